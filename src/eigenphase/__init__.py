@@ -1,0 +1,62 @@
+"""Bayesian quantum phase estimation with mixed Fourier and normal priors.
+
+Names are imported on first use, so that importing the package loads neither Numba nor an extra.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from eigenphase._version import VERSION as _VERSION
+
+__version__ = _VERSION
+
+if TYPE_CHECKING:
+    from eigenphase._model.design import QFT as QFT
+    from eigenphase._model.design import Adaptive as Adaptive
+    from eigenphase._model.design import AdaptiveCyclic as AdaptiveCyclic
+    from eigenphase._model.design import Cyclic as Cyclic
+    from eigenphase._model.design import Fixed as Fixed
+    from eigenphase._model.design import Optimal as Optimal
+    from eigenphase._model.estimate import Caveat as Caveat
+    from eigenphase._model.estimate import Estimate as Estimate
+    from eigenphase._model.method import Method as Method
+    from eigenphase._model.method import Prior as Prior
+    from eigenphase._model.noise import Noise as Noise
+    from eigenphase._model.shots import Shots as Shots
+    from eigenphase._model.spectrum import Spectrum as Spectrum
+    from eigenphase._model.truncation import critical_sigma as critical_sigma
+    from eigenphase._model.truncation import truncation_bound as truncation_bound
+
+_HOMES = {
+    "Adaptive": "_model.design",
+    "AdaptiveCyclic": "_model.design",
+    "Caveat": "_model.estimate",
+    "Cyclic": "_model.design",
+    "Estimate": "_model.estimate",
+    "Fixed": "_model.design",
+    "Method": "_model.method",
+    "Noise": "_model.noise",
+    "Optimal": "_model.design",
+    "Prior": "_model.method",
+    "QFT": "_model.design",
+    "Shots": "_model.shots",
+    "Spectrum": "_model.spectrum",
+    "critical_sigma": "_model.truncation",
+    "truncation_bound": "_model.truncation",
+}
+_MODULES = ("kernels", "plot", "problems", "qiskit")
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return _import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

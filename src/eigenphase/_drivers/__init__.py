@@ -1,0 +1,1 @@
+"""Layer 2, drivers: they turn descriptions into arrays and call the kernels."""

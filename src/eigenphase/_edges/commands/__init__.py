@@ -1,0 +1,1 @@
+"""One module a subcommand, each with `describe(parser)` and `execute(arguments)`."""

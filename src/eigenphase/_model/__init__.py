@@ -1,0 +1,1 @@
+"""Layer 2, descriptions: frozen, validated records. They do not import Numba."""

@@ -1,0 +1,105 @@
+"""Conversions that refuse bad arguments by name."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+T = TypeVar("T")
+
+_SIMPLEX_TOLERANCE = 1e-6
+
+
+def integer(name: str, value: Any, low: int, high: int) -> int:
+    """`value` as an int in [low, high]. A whole float, such as 1e6, is accepted."""
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if isinstance(value, bool) or not whole or not low <= value <= high:
+        raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
+    return int(value)
+
+
+def real(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> float:
+    """`value` as a finite float in [low, high], or in (low, high] if `above`."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not (math.isfinite(number) and low <= number <= high) or (above and number == low):
+        span = f"{'(' if above or low == -math.inf else '['}{low:g}, {high:g}"
+        span += ")" if high == math.inf else "]"
+        raise ValueError(f"{name} must be a finite number in {span}, not {value!r}")
+    return number
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """`value`, if it is one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def instance(name: str, value: Any, kind: type[T]) -> T:
+    """`value`, if it is a `kind`."""
+    if not isinstance(value, kind):
+        raise ValueError(f"{name} must be an eigenphase {kind.__name__}, not {value!r}")
+    return value
+
+
+def numbers(name: str, values: Any) -> NDArray[Any]:
+    """`values` as a rectangular array of real numbers, without a copy where it is one."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries: drop them first")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "O" and all(isinstance(item, Real) for item in array.flat):
+            array = array.astype(float)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must hold real numbers, not values of type {array.dtype}")
+    return array
+
+
+def every(name: str, array: NDArray[Any], good: Any, wanted: str) -> None:
+    """Name the first entry of `array` that is not `good`."""
+    if not np.all(good):
+        where = tuple(int(i) for i in np.unravel_index(np.argmin(good), array.shape))
+        place = f"{name}{list(where)}" if where else "it"
+        raise ValueError(f"{name} must be {wanted}, but {place} is {array[where]}")
+
+
+def finite(name: str, values: Any) -> NDArray[np.float64]:
+    """`values` as a new array of finite floats."""
+    array = numbers(name, values).astype(np.float64)
+    every(name, array, np.isfinite(array), "finite")
+    return array
+
+
+def integers(name: str, values: Any, low: int, high: int) -> NDArray[np.int64]:
+    """`values` as a new array of ints in [low, high]."""
+    array = numbers(name, values)
+    exact = array.astype(np.float64)
+    wanted = "0 or 1" if (low, high) == (0, 1) else f"a whole number from {low} to {high:,}"
+    every(name, array, (exact >= low) & (exact <= high) & (exact == np.floor(exact)), wanted)
+    return array.astype(np.int64)
+
+
+def simplex(name: str, values: Any) -> NDArray[np.float64]:
+    """`values` as weights that are non-negative and sum to one along the last axis."""
+    array = np.atleast_1d(finite(name, values))
+    every(name, array, array >= 0, "non-negative")
+    total = array.sum(axis=-1)
+    if np.any(np.abs(total - 1) > _SIMPLEX_TOLERANCE):
+        worst = np.ravel(total)[np.argmax(np.abs(total - 1))]
+        raise ValueError(f"{name} must sum to 1, not {worst:.9g}: divide them by their sum")
+    return array
+
+
+def settle(record: Any, **fields: Any) -> None:
+    """Store converted fields on a frozen dataclass, making arrays read-only."""
+    for name, value in fields.items():
+        if isinstance(value, np.ndarray):
+            value.setflags(write=False)
+        object.__setattr__(record, name, value)

@@ -1,0 +1,56 @@
+"""A final answer: phases, weights, error bars and what to doubt about them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eigenphase._model import checks
+from eigenphase._model.angles import difference
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """A reason to doubt an estimate: its `kind`, and a `message` with the remedy."""
+
+    kind: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.message}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate:
+    """Eigenphases and their weights, heaviest first.
+
+    Attributes:
+        phases: Radians in [0, 2π).
+        std: One standard error of each phase.
+        weights: They sum to less than one where weak phases were left unresolved.
+        weight_std: One standard error of each weight; NaN from the filter, which has none.
+        warnings: Reasons to doubt the answer.
+        source: "fit" or "filter".
+        learned: The noise parameters that `noise="fit"` found, as name → (value, standard error).
+    """
+
+    phases: NDArray[np.float64]
+    std: NDArray[np.float64]
+    weights: NDArray[np.float64]
+    weight_std: NDArray[np.float64]
+    warnings: list[Caveat] = field(default_factory=list)
+    source: str = "fit"
+    learned: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def energies(self, time: float, near: float | None = None) -> NDArray[np.float64]:
+        """The energies of H for U = exp(−iH·time), on the branch nearest `near` (default 0).
+
+        Their standard errors are `std / abs(time)`.
+        """
+        time = checks.real("time", time)
+        if time == 0 or not math.isfinite(math.pi / time):
+            raise ValueError("time must not be zero")
+        centre = 0.0 if near is None else checks.real("near", near)
+        return centre + difference(-self.phases, centre * time) / time

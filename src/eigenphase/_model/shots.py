@@ -1,0 +1,122 @@
+"""Measured data: settings, outcomes and how often each occurred."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eigenphase._model import checks
+from eigenphase._model.limits import MAX_COUNT, MAX_K, MAX_QFT_BITS, MAX_ROUNDS
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Shots:
+    """Rows of measured data, with P(m | φ) = (1 + cos(kφ + β − mπ))/2 in each round.
+
+    `m` has shape (rows,) or (rows, rounds), and `k` and `beta` broadcast to it. `count` says how
+    often each row occurred, once unless given.
+
+    Attributes:
+        k, beta, m: Shape (rows, rounds).
+        count: Shape (rows,).
+        qft: Whether the rows are QFT outcomes, whose β was fed forward from the true bits.
+    """
+
+    k: NDArray[np.int64]
+    beta: NDArray[np.float64]
+    m: NDArray[np.int64]
+    count: NDArray[np.int64]
+    qft: bool
+
+    def __init__(
+        self, k: ArrayLike, beta: ArrayLike, m: ArrayLike, count: ArrayLike | None = None
+    ) -> None:
+        bits = np.atleast_1d(checks.integers("m", m, 0, 1))
+        if bits.size == 0:
+            raise ValueError("m is empty: there must be at least one shot")
+        if bits.ndim > 2 or bits[0].size > MAX_ROUNDS:
+            raise ValueError(
+                f"m must have shape (rows,) or (rows, rounds ≤ {MAX_ROUNDS}), not {bits.shape}"
+            )
+        rows = len(bits)
+        depths = spread("k", checks.integers("k", k, 0, MAX_K), bits.shape)
+        shifts = spread("beta", checks.finite("beta", beta), bits.shape)
+        counts = checks.integers("count", 1 if count is None else count, 0, MAX_COUNT)
+        counts = spread("count", counts, (rows,))
+        if not 0 < counts.sum(dtype=float) <= MAX_COUNT:
+            raise ValueError(f"count must add up to between 1 and {MAX_COUNT:,} shots")
+        checks.settle(
+            self,
+            k=depths.reshape(rows, -1).copy(),
+            beta=shifts.reshape(rows, -1).copy(),
+            m=bits.reshape(rows, -1).copy(),
+            count=counts.copy(),
+            qft=False,
+        )
+
+    @classmethod
+    def from_qft_counts(cls, counts: Mapping[str, int]) -> "Shots":
+        """A QFT histogram such as {"001": 851}, with the most significant bit on the left."""
+        if not isinstance(counts, Mapping):
+            raise ValueError(f"counts must map bit strings to counts, not be {type(counts)}")
+        return cls._from_qft(_bit_matrix("counts", counts), list(counts.values()))
+
+    @classmethod
+    def from_qft_outcomes(cls, outcomes: Iterable[str]) -> "Shots":
+        """QFT bit strings in the order measured, with the most significant bit on the left."""
+        if isinstance(outcomes, str | Mapping):
+            raise ValueError("outcomes must be a list of bit strings, such as ['001', '101']")
+        return cls._from_qft(_bit_matrix("outcomes", outcomes), None)
+
+    @classmethod
+    def _from_qft(cls, bits: NDArray[np.int64], count: ArrayLike | None) -> "Shots":
+        m = bits[:, ::-1]  # The first round gives the last bit.
+        beta = np.zeros(m.shape)
+        for r in range(1, m.shape[1]):
+            beta[:, r] = (beta[:, r - 1] - math.pi * m[:, r - 1]) / 2
+        shots = cls(2 ** np.arange(m.shape[1])[::-1], beta, m, count)
+        checks.settle(shots, qft=True)
+        return shots
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Shots) and all(
+            np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
+        )
+
+    def __repr__(self) -> str:
+        kind = "QFT bits" if self.qft else "rounds"
+        return f"<Shots: {self.count.sum()} in {len(self)} rows, {kind}: {self.m.shape[1]}>"
+
+
+def spread(name: str, values: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """`values` broadcast to the shape of the outcomes."""
+    try:
+        return np.broadcast_to(values, shape)
+    except ValueError:
+        raise ValueError(
+            f"{name} has shape {values.shape}, which does not match the shape {shape} of m"
+        ) from None
+
+
+def _bit_matrix(name: str, strings: Iterable[str]) -> NDArray[np.int64]:
+    words = list(strings)
+    if not words:
+        raise ValueError(f"{name} is empty: there must be at least one shot")
+    for word in words:
+        if not isinstance(word, str) or not word or word.strip("01"):
+            raise ValueError(f"{name} must hold bit strings such as '001', not {word!r}")
+        if len(word) != len(words[0]):
+            raise ValueError(
+                f"{name} mixes bit strings of different lengths, {words[0]!r} and {word!r}: "
+                "keep their leading zeros"
+            )
+    if len(words[0]) > MAX_QFT_BITS:
+        raise ValueError(f"{name} has {len(words[0])} bits, but the limit is {MAX_QFT_BITS}")
+    digits = np.frombuffer("".join(words).encode(), np.uint8)
+    return digits.reshape(len(words), -1).astype(np.int64) - ord("0")

@@ -1,0 +1,40 @@
+"""The compiler policy of every kernel.
+
+Kernels are serial and release the GIL; the drivers run them on threads. Numba's own parallel
+back ends would abort under concurrent callers or die after `fork`.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from eigenphase._kernels.cache import KernelCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Fused multiply-adds only. NaN and infinity keep their meaning, and sums keep their order.
+_COMMON: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
+_FROM_KERNELS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, and keep its machine code on disk."""
+    compiled = numba.jit(nopython=True, no_cfunc_wrapper=True, _nrt=True, **_COMMON)(function)
+    if not numba.config.DISABLE_JIT:
+        compiled._cache = KernelCache(function)
+    return cast(F, compiled)
+
+
+def routine(function: F) -> F:
+    """Compile a function that only kernels call (from Python it would crash).
+
+    It counts no references, so it can neither allocate an array nor return one.
+    """
+    return cast(F, numba.jit(nopython=True, _nrt=False, **_COMMON, **_FROM_KERNELS)(function))
+
+
+def inline(function: F) -> F:
+    """Compile a `routine` into each of its callers."""
+    options = _COMMON | _FROM_KERNELS
+    return cast(F, numba.jit(nopython=True, _nrt=False, forceinline=True, **options)(function))

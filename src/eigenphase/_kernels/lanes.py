@@ -225,6 +225,12 @@ def any_lane(mask: Lanes) -> bool:
     return bool(mask.any())
 
 
+@_native(lambda word: types.int64, lambda c, b, given, v: b.cttz(v[0], ir.IntType(1)(1)))
+def lowest_bit(word: int) -> int:
+    """The position of the lowest bit that is set in a non-zero integer."""
+    return (word & -word).bit_length() - 1
+
+
 @_native(lambda value, index: value.scalar, lambda c, b, given, v: b.extract_element(*v))
 def lane(value: Lanes, index: int) -> Any:
     """One lane of `value`."""

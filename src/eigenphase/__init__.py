@@ -11,6 +11,7 @@ from eigenphase._version import VERSION as _VERSION
 __version__ = _VERSION
 
 if TYPE_CHECKING:
+    from eigenphase._edges.readers.files import read_shots as read_shots
     from eigenphase._model.design import QFT as QFT
     from eigenphase._model.design import Adaptive as Adaptive
     from eigenphase._model.design import AdaptiveCyclic as AdaptiveCyclic
@@ -42,6 +43,7 @@ _HOMES = {
     "Shots": "_model.shots",
     "Spectrum": "_model.spectrum",
     "critical_sigma": "_model.truncation",
+    "read_shots": "_edges.readers.files",
     "truncation_bound": "_model.truncation",
 }
 _MODULES = ("kernels", "plot", "problems", "qiskit")

@@ -8,7 +8,9 @@ from importlib import import_module
 
 from eigenphase._version import VERSION
 
-_COMMANDS: dict[str, str] = {}
+_COMMANDS: dict[str, str] = {
+    "fit": "Estimate phases and energies from a file of measured data.",
+}
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -1,0 +1,47 @@
+"""NumPy's NPZ archives, read without pickle."""
+
+import io
+import zipfile
+import zlib
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+
+from eigenphase._edges.readers import layouts
+from eigenphase._edges.readers.conventions import Conventions
+from eigenphase._edges.readers.headings import role
+from eigenphase._edges.readers.table import Table
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, TokenError)
+
+
+def read_archive(data: bytes, name: str, conventions: Conventions) -> tuple[Table, Conventions]:
+    """The arrays as columns, and the conventions with those that the archive states added."""
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            if not all(member.endswith(".npy") for member in archive.zip.namelist()):
+                raise ValueError(
+                    f"{name} is a workbook or another zip file, and not NPZ: save the data as CSV"
+                )
+            entries = {key: _values(archive, key, name) for key in archive.files}
+    except _DAMAGE as error:
+        raise ValueError(f"{name} is a damaged NPZ file ({error}): write it again") from None
+    if entries.get("qft") is True and np.ndim(entries.get("m", 0)) == 2:
+        # These are the fields of a `Shots`, whose first round is the least significant bit.
+        entries = {key: value for key, value in entries.items() if key not in ("k", "beta")}
+        entries |= {"bit_order": "lsb-first", "bits": len(entries["m"][0])}
+    return layouts.columns(entries, name), layouts.stated(entries, name, conventions)
+
+
+def _values(archive: Any, key: str, name: str) -> Any:
+    try:
+        array = archive[key]
+    except ValueError as error:
+        if role(key) is None:
+            return None
+        raise ValueError(
+            f"{name}: {key} cannot be read ({error}). Python objects are never unpickled: save "
+            "plain arrays of numbers or strings"
+        ) from None
+    return (np.char.decode(array, "latin-1") if array.dtype.kind == "S" else array).tolist()

@@ -1,0 +1,64 @@
+"""JSON and JSON Lines, parsed so that a repeated key is an error and not a lost count."""
+
+import json
+import re
+from typing import Any
+
+_SPACE = re.compile(r"\s*")
+_TOKEN = re.compile(r'("(?:\\.|[^"\\])*")(\s*:)?|[{}]')
+
+
+class _RepeatedKeyError(Exception):
+    pass
+
+
+def parse_json(text: str, name: str) -> Any:
+    """The value in `text`, or the list of them where several follow one another."""
+    decoder = json.JSONDecoder(object_pairs_hook=_unique)
+    values, position = [], 0
+    try:
+        while (position := _after_space(text, position)) < len(text):
+            value, position = decoder.raw_decode(text, position)
+            values.append(value)
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"{name}, line {error.lineno}, column {error.colno}: this is not JSON ({error.msg}). "
+            "JSON has double quotes round every key, and no comments or trailing commas: write "
+            "it with json.dump"
+        ) from None
+    except _RepeatedKeyError:
+        line, key = _first_repeat(text)
+        raise ValueError(
+            f"{name}, line {line}: the key {key} appears twice in one object: merge the two entries"
+        ) from None
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    return values[0] if len(values) == 1 else values
+
+
+def _after_space(text: str, position: int) -> int:
+    space = _SPACE.match(text, position)
+    return space.end() if space else position
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries = dict(pairs)
+    if len(entries) < len(pairs):
+        raise _RepeatedKeyError
+    return entries
+
+
+def _first_repeat(text: str) -> tuple[int, str]:
+    """The line and the key of the first repeat, which the decoder does not tell."""
+    objects: list[set[str]] = []
+    for token in _TOKEN.finditer(text):
+        if token[0] == "{":
+            objects.append(set())
+        elif token[0] == "}":
+            objects.pop()
+        elif token[2]:
+            key = json.loads(token[1])
+            if key in objects[-1]:
+                return text.count("\n", 0, token.start()) + 1, token[1]
+            objects[-1].add(key)
+    raise AssertionError("the decoder saw a repeated key")

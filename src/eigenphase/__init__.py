@@ -11,6 +11,7 @@ from eigenphase._version import VERSION as _VERSION
 __version__ = _VERSION
 
 if TYPE_CHECKING:
+    from eigenphase._drivers.fit import fit as fit
     from eigenphase._edges.readers.files import read_shots as read_shots
     from eigenphase._model.design import QFT as QFT
     from eigenphase._model.design import Adaptive as Adaptive
@@ -44,6 +45,7 @@ _HOMES = {
     "Spectrum": "_model.spectrum",
     "critical_sigma": "_model.truncation",
     "read_shots": "_edges.readers.files",
+    "fit": "_drivers.fit",
     "truncation_bound": "_model.truncation",
 }
 _MODULES = ("kernels", "plot", "problems", "qiskit")

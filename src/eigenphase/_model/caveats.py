@@ -12,6 +12,11 @@ class Flag(IntFlag):
     UNTALLIED = 2
     DIVERGED = 4
     UNSETTLED = 8
+    AMBIGUOUS = 16
+    MISFIT = 32
+    UNRESOLVED = 64
+    CROWDED = 128
+    FAINT = 256
 
 
 _CAVEATS = {
@@ -30,6 +35,32 @@ _CAVEATS = {
         "unsettled",
         "a heavy component was still moving and was left out, so a phase may be missing: run "
         "more experiments",
+    ),
+    Flag.AMBIGUOUS: Caveat(
+        "ambiguous",
+        "other phases fit the data about as well as these: take more shots, add settings with "
+        "other k and beta, or give ep.fit a window that holds only one of the solutions",
+    ),
+    Flag.MISFIT: Caveat(
+        "misfit",
+        "the model does not explain the data, so the phases may be off by more than their error "
+        'bars: give the right noise model, or learn it with noise="fit"',
+    ),
+    Flag.UNRESOLVED: Caveat(
+        "misfit",
+        "the weights sum to less than one, so there are phases too weak to resolve or noise that "
+        "the model omits, and the error bars may be too small: take more shots at larger k, or "
+        'learn the noise with noise="fit"',
+    ),
+    Flag.CROWDED: Caveat(
+        "misfit",
+        "the data hold more phases than were asked for, and only the heaviest are reported: raise "
+        "components, or check the noise model",
+    ),
+    Flag.FAINT: Caveat(
+        "ambiguous",
+        "the data say next to nothing about where a phase lies: take more shots, at depths k > 0 "
+        "where the signal survives the noise",
     ),
 }
 

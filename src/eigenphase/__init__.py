@@ -11,6 +11,10 @@ from eigenphase._version import VERSION as _VERSION
 __version__ = _VERSION
 
 if TYPE_CHECKING:
+    from eigenphase._drivers.estimator import Estimator as Estimator
+    from eigenphase._drivers.result import Result as Result
+    from eigenphase._drivers.study import Study as Study
+    from eigenphase._drivers.bound import cramer_rao as cramer_rao
     from eigenphase._drivers.fit import fit as fit
     from eigenphase._edges.readers.files import read_shots as read_shots
     from eigenphase._model.design import QFT as QFT
@@ -35,14 +39,18 @@ _HOMES = {
     "Caveat": "_model.estimate",
     "Cyclic": "_model.design",
     "Estimate": "_model.estimate",
+    "Estimator": "_drivers.estimator",
     "Fixed": "_model.design",
     "Method": "_model.method",
     "Noise": "_model.noise",
     "Optimal": "_model.design",
     "Prior": "_model.method",
     "QFT": "_model.design",
+    "Result": "_drivers.result",
     "Shots": "_model.shots",
     "Spectrum": "_model.spectrum",
+    "cramer_rao": "_drivers.bound",
+    "Study": "_drivers.study",
     "critical_sigma": "_model.truncation",
     "read_shots": "_edges.readers.files",
     "fit": "_drivers.fit",

@@ -1,0 +1,79 @@
+"""The likelihood of phase estimation, written as plainly as possible, and data drawn from it."""
+
+import itertools
+import math
+
+import numpy as np
+
+import eigenphase as ep
+from eigenphase._model.angles import difference
+from eigenphase._model.noise import decay_rate, flip_rates
+
+NOISELESS = ep.Noise()
+
+
+def probability(k, beta, m, phases, weights, noise=NOISELESS):
+    """P(m) for rows of shape (rows, rounds) whose β was fixed in advance."""
+    up, down = flip_rates(noise)
+
+    def read(true_one):
+        one = true_one * (1 - down) + (1 - true_one) * up
+        return np.where(m == 1, one, 1 - one).prod(axis=1)
+
+    coherence = np.exp(-decay_rate(noise) * k.sum(axis=1))
+    pure = [read((1 - noise.visibility * np.cos(k * phase + beta)) / 2) for phase in phases]
+    return coherence * np.dot(weights, pure) + (1 - coherence) * read(0.5)
+
+
+def qft_probability(bits, phases, weights, noise=NOISELESS, flips=None):
+    """P(t) for every outcome t. `flips` gives each bit its own rates, the leftmost bit first."""
+    shots = ep.Shots.from_qft_outcomes([f"{t:0{bits}b}" for t in range(2**bits)])
+    before = ep.Noise(k_err=noise.k_err, visibility=noise.visibility)
+    confusion = np.ones((1, 1))
+    for up, down in [flip_rates(noise)] * bits if flips is None else flips:
+        confusion = np.kron(confusion, [[1 - up, down], [up, 1 - down]])
+    return confusion @ probability(shots.k, shots.beta, shots.m, phases, weights, before)
+
+
+def grid(depths, shifts=8):
+    """k, β and m of every outcome at `shifts` values of β a round, for each tuple of depths."""
+    rows = [
+        (k, beta, m)
+        for k in np.reshape(depths, (len(depths), -1))
+        for beta in itertools.product((np.arange(shifts) + 0.5) * math.pi / shifts, repeat=len(k))
+        for m in itertools.product((0, 1), repeat=len(k))
+    ]
+    return tuple(np.array(column) for column in zip(*rows, strict=True))
+
+
+def draw(rng, rows, phases, weights, shots, noise=NOISELESS):
+    """`Shots` spread at random over the settings of `rows`."""
+    p = probability(*rows, phases, weights, noise)
+    return ep.Shots(*rows, rng.multinomial(shots, p / p.sum()))
+
+
+def draw_each(rng, k, phases, weights, noise=NOISELESS):
+    """One shot for each row of `k`, at random β. Decoherence is for single rounds only."""
+    k = np.reshape(k, (len(k), -1))
+    beta = rng.uniform(0, math.tau, k.shape)
+    state = rng.choice(phases, size=(len(k), 1), p=weights)
+    contrast = noise.visibility * np.exp(-decay_rate(noise) * k)
+    m = rng.random(k.shape) < (1 - contrast * np.cos(k * state + beta)) / 2
+    return ep.Shots(k, beta, m)
+
+
+def histogram(rng, p, shots):
+    """The QFT `Shots` of a multinomial draw from `p`."""
+    bits = len(p).bit_length() - 1
+    counts = rng.multinomial(shots, p / p.sum())
+    return ep.Shots.from_qft_counts({f"{t:0{bits}b}": counts[t] for t in np.flatnonzero(counts)})
+
+
+def kinds(estimate):
+    return {warning.kind for warning in estimate.warnings}
+
+
+def assert_recovers(estimate, phases, sigmas=4.5):
+    """The estimate has these phases, in this order, within its error bars."""
+    assert len(estimate.phases) == len(phases)
+    assert np.all(np.abs(difference(estimate.phases, phases)) < sigmas * estimate.std)

@@ -1,0 +1,53 @@
+"""What a simulated trial keeps of its data for the joint fit."""
+
+from typing import NamedTuple
+
+from eigenphase._kernels.compiler import inline, routine
+from eigenphase._kernels.lanes import LANES, Array, Lanes, broadcast, floor, lane, load, where
+from eigenphase._kernels.state import Batch
+
+NOTHING, BY_DEPTH, BY_ROUND, BY_OUTCOME, LOG = range(5)
+
+
+class Book(NamedTuple):
+    """Counts by cell, or a log of every shot.
+
+    A round falls in one of `cells` cells, 2·(the bin of β) + m. With fewer than 2·`bins` cells,
+    β + π is folded onto β with the other outcome. BY_DEPTH puts k before that digit, BY_ROUND
+    joins the digits of all rounds, and BY_OUTCOME counts QFT outcomes.
+    """
+
+    kind: int
+    bins: int  # In a full turn of β
+    cells: int
+    counts: Array  # (G·L, all cells), integers
+    log: Array  # (3, G·L, experiments, R): k, β and m
+
+
+@routine
+def enter(book: Book, group: int, batch: Batch, done: int, experiments: int) -> None:
+    """Enter a batch of LANES columns that follows `done` earlier experiments."""
+    rounds, first = batch.k.shape[1], group * LANES
+    if book.kind == LOG:
+        for i in range(LANES):
+            for e in range(experiments):
+                for r in range(rounds):
+                    book.log[0, first + i, done + e, r] = batch.k[e, r, i]
+                    book.log[1, first + i, done + e, r] = batch.beta[e, r, i]
+                    book.log[2, first + i, done + e, r] = batch.m[e, r, i]
+    elif book.kind != NOTHING:
+        for e in range(experiments):
+            cell = load(batch.k, e, 0) - 1.0 if book.kind == BY_DEPTH else broadcast(0.0)
+            for r in range(rounds):
+                if book.kind == BY_OUTCOME:
+                    cell += (1 << r) * load(batch.m, e, r)
+                else:
+                    cell = book.cells * cell + _digit(book, batch, e, r)
+            for i in range(LANES):
+                book.counts[first + i, int(lane(cell, i))] += 1
+
+
+@inline
+def _digit(book: Book, batch: Batch, e: int, r: int) -> Lanes:
+    setting, m = 2.0 * floor(book.bins * load(batch.beta, e, r)), load(batch.m, e, r)
+    return where(setting < book.cells, setting + m, setting - book.cells + (1.0 - m))

@@ -103,3 +103,8 @@ def settle(record: Any, **fields: Any) -> None:
         if isinstance(value, np.ndarray):
             value.setflags(write=False)
         object.__setattr__(record, name, value)
+
+
+def seed(value: Any) -> int:
+    """`value` as a seed: up to 128 bits, as NumPy's own entropy has."""
+    return integer("seed", value, 0, 2**128 - 1)

@@ -65,7 +65,8 @@ class Method:
         damping: The fraction of each change in a normal's σ² that is applied.
         history: The experiments kept for exact weight solves. Later ones enter a running
             quadratic model, in constant memory. None keeps them all.
-        solve_first: The weights are solved at each of this many first experiments,
+        solve_start: The prior's weights hold until this experiment, which has the first solve.
+        solve_first: The weights are solved at every experiment up to this one,
         solve_spacing: and then each time the experiments have grown by this factor.
         line_search: "curvilinear" projects every trial step; "project-once" only the first.
         depth_factor: Adaptive designs take k = ⌈Σ depth_factor·w/σ⌉.
@@ -81,6 +82,7 @@ class Method:
     variance: str = field(default="exact", kw_only=True)
     damping: float = field(default=0.7, kw_only=True)
     history: int | None = field(default=1024, kw_only=True)
+    solve_start: int = field(default=1, kw_only=True)
     solve_first: int = field(default=32, kw_only=True)
     solve_spacing: float = field(default=1.1, kw_only=True)
     line_search: str = field(default="curvilinear", kw_only=True)
@@ -98,6 +100,7 @@ class Method:
             terms=checks.integer("terms", self.terms, 1, MAX_TERMS),
             epsilon=checks.real("epsilon", self.epsilon, 0, above=True),
             damping=checks.real("damping", self.damping, 0, 1, above=True),
+            solve_start=checks.integer("solve_start", self.solve_start, 1, MAX_EXPERIMENTS),
             solve_first=checks.integer("solve_first", self.solve_first, 1, MAX_EXPERIMENTS),
             solve_spacing=checks.real("solve_spacing", self.solve_spacing, 1, 1000, above=True),
             depth_factor=checks.real("depth_factor", self.depth_factor, 0, above=True),

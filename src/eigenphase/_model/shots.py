@@ -74,10 +74,7 @@ class Shots:
     @classmethod
     def _from_qft(cls, bits: NDArray[np.int64], count: ArrayLike | None) -> "Shots":
         m = bits[:, ::-1]  # The first round gives the last bit.
-        beta = np.zeros(m.shape)
-        for r in range(1, m.shape[1]):
-            beta[:, r] = (beta[:, r - 1] - math.pi * m[:, r - 1]) / 2
-        shots = cls(2 ** np.arange(m.shape[1])[::-1], beta, m, count)
+        shots = cls(*qft_rows(m), m, count)
         checks.settle(shots, qft=True)
         return shots
 
@@ -92,6 +89,14 @@ class Shots:
     def __repr__(self) -> str:
         kind = "QFT bits" if self.qft else "rounds"
         return f"<Shots: {self.count.sum()} in {len(self)} rows, {kind}: {self.m.shape[1]}>"
+
+
+def qft_rows(m: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """The k and β of QFT experiments whose rounds gave the bits `m`, shape (rows, rounds)."""
+    beta = np.zeros(m.shape)
+    for r in range(1, m.shape[1]):
+        beta[:, r] = (beta[:, r - 1] - math.pi * m[:, r - 1]) / 2
+    return np.broadcast_to(2 ** np.arange(m.shape[1])[::-1], m.shape), beta
 
 
 def spread(name: str, values: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:

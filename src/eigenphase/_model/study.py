@@ -1,0 +1,81 @@
+"""What a Monte Carlo study consists of, apart from running it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eigenphase._model import checks
+from eigenphase._model.design import Design
+from eigenphase._model.limits import MAX_COMPONENTS, MAX_EXPERIMENTS, MAX_TRIALS
+from eigenphase._model.method import Method
+from eigenphase._model.noise import Noise
+from eigenphase._model.spectrum import Spectrum
+
+_MAX_DENSITY = 10_000  # Checkpoints a decade.
+
+
+@dataclass(frozen=True, init=False)
+class Specification:
+    """The fields of a `Study`, which documents them."""
+
+    truth: Spectrum
+    design: Design
+    method: Method
+    noise: Noise
+    assumed: Noise | None
+    trials: int
+    experiments: int
+    seed: int
+    checkpoints_per_decade: int
+
+    def __init__(
+        self,
+        truth: Spectrum,
+        design: Design,
+        method: Method | None = None,
+        noise: Noise | None = None,
+        *,
+        assumed: Noise | None = None,
+        trials: int | None = None,
+        experiments: int,
+        seed: int = 0,
+        checkpoints_per_decade: int = 10,
+    ) -> None:
+        *problems, phases = checks.instance("truth", truth, Spectrum).phases.shape
+        if trials is None:
+            trials = math.prod(problems)
+        if method is None:
+            method = Method(min(phases, MAX_COMPONENTS))
+        checks.settle(
+            self,
+            truth=truth,
+            design=checks.instance("design", design, Design),
+            method=checks.instance("method", method, Method),
+            noise=Noise() if noise is None else checks.instance("noise", noise, Noise),
+            assumed=None if assumed is None else checks.instance("assumed", assumed, Noise),
+            trials=checks.integer("trials", trials, 1, MAX_TRIALS),
+            experiments=checks.integer("experiments", experiments, 1, MAX_EXPERIMENTS),
+            seed=checks.seed(seed),
+            checkpoints_per_decade=checks.integer(
+                "checkpoints_per_decade", checkpoints_per_decade, 1, _MAX_DENSITY
+            ),
+        )
+        if problems and problems[0] != self.trials:
+            raise ValueError(f"trials is {trials}, but truth has {problems[0]} problems, one a row")
+
+
+def checkpoints_of(study: Specification) -> NDArray[np.int64]:
+    """The recorded experiment counts: log-spaced, with every power of ten and the last."""
+    density = study.checkpoints_per_decade
+    steps = np.arange(math.ceil(density * math.log10(study.experiments)) + 1)
+    counts = np.rint(10.0 ** (steps / density)).astype(np.int64)
+    return np.unique(np.append(np.minimum(counts, study.experiments), study.experiments))
+
+
+def truth_of(study: Specification, trials: range) -> tuple[NDArray[np.float64], ...]:
+    """The true phases and weights of these trials, each of shape (len(trials), n)."""
+    shape = (study.trials, study.truth.phases.shape[-1])
+    both = (study.truth.phases, study.truth.weights)
+    return tuple(np.broadcast_to(values, shape)[trials.start : trials.stop] for values in both)

@@ -106,6 +106,7 @@ def test_a_deep_power_is_one_gate(unitary):
     assert exact_counts(circuit)["0"] / MANY == pytest.approx((1 + np.cos(0.3 * 2**24 + 0.5)) / 2)
 
 
+@pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")  # From Qiskit.
 def test_time_evolution_gives_the_energy_with_its_sign_and_offset():
     hamiltonian = SparsePauliOp(["I", "Z"], [-0.7, 0.2])
     settings = [(k, beta) for k in (1, 3) for beta in (0, 1.5)]

@@ -68,9 +68,9 @@ def _measured(values: Iterable[float], errors: Iterable[float]) -> list[str]:
 
 def _with_error(value: float, error: float) -> str:
     """`value`, down to the second significant digit of its `error`."""
-    if math.isnan(error):
+    if math.isnan(error) or error == 0:
         return f"{value:.{_PLAIN_DECIMALS}f}"
-    decimals = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else _PLAIN_DECIMALS
+    decimals = 1 - math.floor(math.log10(error)) if error < math.inf else _PLAIN_DECIMALS
     decimals = min(max(decimals, 0), _MOST_DECIMALS)
     return f"{value:.{decimals}f} +/- {error:.{decimals}f}"
 

@@ -39,7 +39,10 @@ def decode(data: bytes, name: str) -> str:
             ) from None
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise ValueError(f"{name} is not a text file, as it holds zero bytes: save it as UTF-8")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(
+            f"{name} is not a text file, as line {line} holds a zero byte: save it as UTF-8"
+        )
     # Joining files leaves marks in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,8 @@ _NOISE_OPTIONS = ("k_err", "readout", "visibility")
 
 def describe(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of the command."""
+    # Otherwise argparse takes values such as -pi/2 and -1e-3 for options.
+    parser._negative_number_matcher = re.compile(r"-(\.?\d|pi|π)")
     parser.add_argument("file", metavar="FILE", help="measured data as CSV, JSON or NPZ")
     _describe_reading(parser.add_argument_group("reading the file"))
     _describe_model(parser.add_argument_group("the model"))
@@ -93,6 +96,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _rates(text: str) -> float | tuple[float, ...]:
     try:
+        if re.fullmatch(r"0,\d*[1-9]\d*", text):  # A decimal comma, and no pair.
+            raise ValueError
         rates = tuple(map(float, text.split(",")))
     except ValueError:
         raise argparse.ArgumentTypeError(f"write 0.02 or 0.01,0.03, not {text!r}") from None

@@ -11,6 +11,7 @@ import numpy as np
 from eigenphase._edges.readers import layouts
 from eigenphase._edges.readers.conventions import Conventions
 from eigenphase._edges.readers.headings import role
+from eigenphase._edges.readers.metadata import stated
 from eigenphase._edges.readers.table import Table
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, TokenError)
@@ -24,6 +25,8 @@ def read_archive(data: bytes, name: str, conventions: Conventions) -> tuple[Tabl
                 raise ValueError(
                     f"{name} is a workbook or another zip file, and not NPZ: save the data as CSV"
                 )
+            if len(archive.files) < _announced_members(data):
+                raise zipfile.BadZipFile("arrays are missing from its directory")
             entries = {key: _values(archive, key, name) for key in archive.files}
     except _DAMAGE as error:
         raise ValueError(f"{name} is a damaged NPZ file ({error}): write it again") from None
@@ -31,7 +34,14 @@ def read_archive(data: bytes, name: str, conventions: Conventions) -> tuple[Tabl
         # These are the fields of a `Shots`, whose first round is the least significant bit.
         entries = {key: value for key, value in entries.items() if key not in ("k", "beta")}
         entries |= {"bit_order": "lsb-first", "bits": len(entries["m"][0])}
-    return layouts.columns(entries, name), layouts.stated(entries, name, conventions)
+    table = layouts.columns(entries, name)
+    return table, stated([entries], table, name, conventions)
+
+
+def _announced_members(data: bytes) -> int:
+    """The number of members, from the zip's end record. `zipfile` does not check it."""
+    start = data.rfind(b"PK\x05\x06") + 10
+    return int.from_bytes(data[start : start + 2], "little")
 
 
 def _values(archive: Any, key: str, name: str) -> Any:

@@ -44,7 +44,12 @@ def angle(cell: Any) -> tuple[float, str | None]:
         value, unit = float(cell), None
     except (ValueError, TypeError, OverflowError):
         value, unit = _written_angle(tidy(cell)) if isinstance(cell, str) else (math.nan, None)
-    if not math.isfinite(value) or isinstance(cell, bool):
+    # Python alone reads 1_0 as ten and True as one.
+    if (
+        not math.isfinite(value)
+        or isinstance(cell, bool)
+        or (isinstance(cell, str) and "_" in cell)
+    ):
         raise ValueError("is not an angle: write a number, or a multiple of pi such as 3pi/4")
     return value, unit
 

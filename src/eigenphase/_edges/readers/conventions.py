@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from typing import Any, NamedTuple
 
 RADIANS_PER = {"radians": 1.0, "turns": math.tau, "half-turns": math.pi, "degrees": math.pi / 180}
@@ -37,7 +38,8 @@ class Conventions(NamedTuple):
 
 def unit_named(text: str) -> str | None:
     """The unit that `text` spells, as in "(deg)", "/ 2π" or "in units of pi"."""
-    text = text.lower().replace("π", "pi").replace("°", " deg ").replace("º", " deg ")
+    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    text = text.lower().replace("π", "pi").replace("°", " deg ")
     words = re.findall(r"[^\W_]+|\ufffd", text)
     return _UNITS.get("".join(word for word in words if word not in _FILLERS))
 

@@ -1,20 +1,24 @@
 """How often each row of a table occurred."""
 
+import re
 from functools import partial
 
 from eigenphase._edges.readers import cells
+from eigenphase._edges.readers.headings import is_label, resembles_count
 from eigenphase._edges.readers.table import Column, Table
+
+_AMOUNT = re.compile(r"\d[\d.,' ]{0,20}")
 
 
 def row_counts(table: Table) -> list[int] | None:
     """The count of each row, or None where every row is one shot."""
     if "count" in table:
         return whole_counts(table["count"], table.mark)
-    table.refuse_unread_counts()
+    _refuse_unread_counts(table)
     if "shots" not in table:
         return None
     counts = whole_counts(table["shots"], table.mark)
-    if len(counts) > 2 and counts[0] <= 1 and counts == [*range(counts[0], counts[-1] + 1)]:
+    if len(counts) > 2 and _numbers_rows(counts):
         raise ValueError(
             f"{table.where}: {table['shots'].title!r} may number the rows or count shots: name "
             "it 'index' or 'count'"
@@ -51,3 +55,45 @@ def whole_counts(column: Column, mark: str | None) -> list[int]:
     if sum(counts) == 1 and str(column.cells[counts.index(1)]).strip() in ("1.0", "1,0"):
         raise column.refusal(counts.index(1), "looks like a probability: give the raw counts")
     return counts
+
+
+def _refuse_unread_counts(table: Table) -> None:
+    """Before rows are counted once each, make sure that no column says otherwise."""
+    if "probability" in table:
+        raise ValueError(
+            f"{table.where}: {table['probability'].title!r} holds probabilities or weights, "
+            "which do not say how large the error bars are: give the raw counts"
+        )
+    for column in table.unread:
+        if is_label(column.title):
+            continue
+        if resembles_count(column.title) or (_holds_amounts(column) and _is_histogram(table)):
+            raise ValueError(
+                f"{table.where}: {column.title!r} would be ignored, but looks like counts: name "
+                "it 'count' if it is, and 'note' if it is not"
+            )
+
+
+def _holds_amounts(column: Column) -> bool:
+    """Whether the cells are unsigned numbers that differ and do not just number the rows."""
+    texts = [str(cell).strip() for cell in column.cells]
+    if len(set(texts)) == 1 or not all(_AMOUNT.fullmatch(text) for text in texts):
+        return False
+    return not (all(map(str.isdecimal, texts)) and _numbers_rows(list(map(int, texts))))
+
+
+def _is_histogram(table: Table) -> bool:
+    """Whether settings repeat but no row does, which a log of single shots rarely manages."""
+    if "shots" in table or "m" not in table:
+        return False
+
+    def distinct(*roles: str) -> int:
+        columns = [each for role in roles if role in table for each in table.rounds(role).values()]
+        return len(set(zip(*(map(str, column.cells) for column in columns), strict=True)))
+
+    rows = len(next(iter(table.rounds("m").values())).cells)
+    return distinct("k", "beta") < distinct("k", "beta", "m") == rows
+
+
+def _numbers_rows(values: list[int]) -> bool:
+    return values[0] <= 1 and values == [*range(values[0], values[0] + len(values))]

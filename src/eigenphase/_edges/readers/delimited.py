@@ -3,38 +3,35 @@
 import csv
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from eigenphase._edges.readers.conventions import Conventions
-from eigenphase._edges.readers.headings import heading, role
-from eigenphase._edges.readers.table import LAYOUTS, Column, Table
-
-_DELIMITERS = ",;\t| "
-_HEAD = 200  # The lines in which to look for the header.
-_LONGEST_HEADER = 10_000
-_WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')  # Keeps "beta (deg)" whole.
-_NUMBERS = re.compile(
-    r"""[\s"]*[-+.]?\d[-+.\deE"]*(?:[,;|\s]+[-+.\d"pi/*][-+.\deE"pi/*]*)+[,;\s]*"""
+from eigenphase._edges.readers.conventions import Conventions, unit_named
+from eigenphase._edges.readers.header import (
+    Header,
+    find_header,
+    is_comment,
+    is_decoration,
+    split_line,
 )
-_RULE = re.compile(r"[-=+:|\s]{3,}")
-_UNIT_REMARK = re.compile(r"(?:beta|β|angle|unit).*\b(degrees|turns|of pi)\b", re.IGNORECASE)
+from eigenphase._edges.readers.headings import heading, role
+from eigenphase._edges.readers.remarks import refuse_order_remark, refuse_unit_remark
+from eigenphase._edges.readers.table import Column, Table
 
-
-class _Header(NamedTuple):
-    line: int  # Counted from one, so it is also the index of the line below.
-    delimiter: str
-    titles: list[str]
+_NUMBER = re.compile(r"[-+.,\deEpi/*π]*[\diπ]")
 
 
 def read_delimited(text: str, name: str, conventions: Conventions) -> Table:
-    """The table under the header, which titles and comments may precede."""
+    """The table under the header, which captions and comments may precede."""
     lines = text.split("\n")
-    header = _find_header(lines, name)
-    _check_preamble(lines, header, name, conventions)
+    header = find_header(lines, name)
+    _refuse_data_above(lines, header, name)
     numbers, rows = [], []
     for number, row in _rows(lines, header, name):
         numbers.append(number)
         rows.append(row)
+    if rows and (titles := _with_units(header.titles, rows[0])):
+        header = header._replace(titles=titles)
+        del numbers[0], rows[0]
+    _check_remarks(lines, header, name, conventions)
     where = f"{name}, line {header.line}"
     if not rows:
         raise ValueError(f"{where}: there are no data under the header")
@@ -50,58 +47,43 @@ def read_delimited(text: str, name: str, conventions: Conventions) -> Table:
     return Table(columns, where, "." if header.delimiter == "," else None)
 
 
-def _find_header(lines: list[str], name: str) -> _Header:
-    """The line, and the delimiter, that give the most titles a meaning."""
-    candidates = [
-        _Header(number, delimiter, _titles(line, delimiter))
-        for number, line in enumerate(lines[:_HEAD], 1)
-        if len(line) < _LONGEST_HEADER
-        for delimiter in _DELIMITERS
-    ]
-
-    def merit(header: _Header) -> tuple[int, bool, int]:
-        # "0" and "1" can be titles, but alone they are data.
-        roles = [role(title) for title in header.titles if title and not title.isdigit()]
-        return len(set(roles) - {None}), not _is_comment(lines[header.line - 1]), -roles.count(None)
-
-    best = max(candidates, key=merit, default=None)
-    if best is None or merit(best)[0] == 0:
-        first = next(number for number, line in enumerate(lines, 1) if line.strip())
-        raise ValueError(f"{name}, line {first}: no header names the columns. Expected {LAYOUTS}")
-    return best
+def _with_units(titles: list[str], row: list[str]) -> list[str] | None:
+    """The titles with the unit of β added, if `row` is a row of units and not of data."""
+    units = {i: row[i].strip("()[] ") for i, title in enumerate(titles) if role(title) == "beta"}
+    named = all(unit_named(unit) and not _NUMBER.fullmatch(unit) for unit in units.values())
+    if not units or not named or re.search(r"\d", "".join(row)):
+        return None
+    return [f"{title} ({units[i]})" if i in units else title for i, title in enumerate(titles)]
 
 
-def _titles(line: str, delimiter: str) -> list[str]:
-    line = line.lstrip(" ").lstrip("#")  # NumPy's savetxt writes the header as a comment.
-    if delimiter == " ":
-        return [word.strip('"') for word in _WORD.findall(line)]
-    titles = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    return [title.strip() for title in titles]
-
-
-def _check_preamble(lines: list[str], header: _Header, name: str, conventions: Conventions) -> None:
-    """What stands above the header is skipped, so it must not be something that matters."""
-    betas = [
-        meaning for meaning in map(heading, header.titles) if meaning and meaning.role == "beta"
-    ]
-    unit_open = conventions.unit is None and any(not meaning.unit for meaning in betas)
-    width = sum(map(bool, header.titles))
+def _refuse_data_above(lines: list[str], header: Header, name: str) -> None:
     for number, line in enumerate(lines[: header.line - 1], 1):
-        if sum(map(bool, _titles(line[:_LONGEST_HEADER], header.delimiter))) >= width and (
-            _NUMBERS.fullmatch(line)
+        cells = dict(enumerate(split_line(line, header.delimiter)))
+        if not is_comment(line) and all(
+            _NUMBER.fullmatch(cells.get(i, ""))
+            for i, title in enumerate(header.titles)
+            if role(title)
         ):
             raise ValueError(
                 f"{name}, line {number}: these data stand above the header, which is on line "
                 f"{header.line}: move the header up"
             )
-        if unit_open and (remark := _UNIT_REMARK.search(line)):
-            raise ValueError(
-                f"{name}, line {number}: {remark[0]!r} speaks of a unit: set unit (--unit), or "
-                "name it in the header, as in 'beta (deg)'"
-            )
 
 
-def _rows(lines: list[str], header: _Header, name: str) -> Iterator[tuple[int, list[str]]]:
+def _check_remarks(lines: list[str], header: Header, name: str, conventions: Conventions) -> None:
+    meanings = [meaning for meaning in map(heading, header.titles) if meaning]
+    betas = [meaning for meaning in meanings if meaning.role == "beta"]
+    unit_open = not all(beta.unit for beta in betas) and "unit" not in map(role, header.titles)
+    for number, line in enumerate(lines, 1):
+        if number > header.line and not is_comment(line):
+            continue
+        if not betas:
+            refuse_order_remark(line, f"{name}, line {number}", conventions)
+        elif unit_open and number != header.line:
+            refuse_unit_remark(line, f"{name}, line {number}", conventions)
+
+
+def _rows(lines: list[str], header: Header, name: str) -> Iterator[tuple[int, list[str]]]:
     """The rows of data with their line numbers, each as long as the header."""
     width = len(header.titles)
     # A first column without a title is an index, as pandas and R write it.
@@ -111,7 +93,8 @@ def _rows(lines: list[str], header: _Header, name: str) -> Iterator[tuple[int, l
         if not "".join(row).strip():
             continue
         row += [""] * (width - len(row))
-        if any(cell.strip() for cell in (*row[width:], *(row[i] for i in untitled))):
+        spare = row[width:] + [row[i] for i in untitled] if untitled else row[width:]
+        if "".join(spare).strip():
             raise ValueError(
                 f"{name}, line {number}: there are more values than titles on line {header.line}: "
                 "give every column a title, and put values that hold the delimiter in quotes"
@@ -119,11 +102,10 @@ def _rows(lines: list[str], header: _Header, name: str) -> Iterator[tuple[int, l
         yield number, row
 
 
-def _records(lines: list[str], header: _Header, name: str) -> Iterator[tuple[int, list[str]]]:
+def _records(lines: list[str], header: Header, name: str) -> Iterator[tuple[int, list[str]]]:
     repeated = lines[header.line - 1]  # Files that were joined repeat their header.
     body = (
-        "" if line == repeated or _is_comment(line) or _RULE.fullmatch(line) else line
-        for line in lines[header.line :]
+        "" if line == repeated or is_decoration(line) else line for line in lines[header.line :]
     )
     if header.delimiter == " ":
         body = (" ".join(line.split()) for line in body)
@@ -143,12 +125,7 @@ def _records(lines: list[str], header: _Header, name: str) -> Iterator[tuple[int
         ) from None
 
 
-def _swallows_rows(row: list[str], header: _Header) -> bool:
+def _swallows_rows(row: list[str], header: Header) -> bool:
     """Whether a value of several lines holds what were meant as further rows."""
     later = (line for cell in row for line in cell.split("\n")[1:])
     return any(re.search(rf"\d *{re.escape(header.delimiter)} *[-\d]", line) for line in later)
-
-
-def _is_comment(line: str) -> bool:
-    # A spreadsheet's #N/A or #REF! stands for a lost value, which has to be reported.
-    return line.lstrip().startswith("#") and not re.match(r"\s*#(N/A|[A-Z/0]+[!?])", line)

@@ -26,6 +26,7 @@ _FOREIGN = {
 }
 # A table may start with a title in square brackets, so a bracket alone does not make JSON.
 _JSON = re.compile(r"""\s*(\{|\[\s*[\[\]{"']|Counter\()""")
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # Left over from copying out of Markdown.
 
 
 def read_shots(
@@ -68,7 +69,7 @@ def _table(data: bytes, name: str, conventions: Conventions) -> tuple[Table, Con
     for signature, problem in _FOREIGN.items():
         if data.startswith(signature):
             raise ValueError(f"{name} {problem}")
-    text = decode(data, name)
+    text = _FENCE.sub("", decode(data, name))
     if not text.strip():
         raise ValueError(f"{name} is empty: there must be at least one shot")
     if _JSON.match(text) or name.lower().endswith((".json", ".jsonl")):

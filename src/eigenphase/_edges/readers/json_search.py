@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from eigenphase._edges.readers import layouts
 from eigenphase._edges.readers.conventions import Conventions
 from eigenphase._edges.readers.headings import role
+from eigenphase._edges.readers.metadata import stated
 from eigenphase._edges.readers.outcomes import is_outcome
 from eigenphase._edges.readers.table import Table
 
@@ -34,9 +35,8 @@ def find_table(document: Any, name: str, conventions: Conventions) -> tuple[Tabl
         )
     value, path, holders = found[0]
     where = f"{name}, at {path}" if path else name
-    for holder in holders:
-        conventions = layouts.stated(holder, name, conventions)
-    return _table(value, where), conventions
+    table = _table(value, where)
+    return table, stated(holders, table, name, conventions)
 
 
 def _search(value: Any, path: str, holders: tuple[dict[str, Any], ...]) -> Iterator[_Found]:

@@ -6,6 +6,8 @@ from typing import Any
 
 _SPACE = re.compile(r"\s*")
 _TOKEN = re.compile(r'("(?:\\.|[^"\\])*")(\s*:)?|[{}]')
+_PRINTED = re.compile(r"\s*(?:Counter\()?(\{[\s\d'xa-f:,]*\})\)?\s*")
+_PRINTED_KEY = re.compile(r"'([^']*)'|(\d+)(?=\s*:)")
 
 
 class _RepeatedKeyError(Exception):
@@ -14,6 +16,7 @@ class _RepeatedKeyError(Exception):
 
 def parse_json(text: str, name: str) -> Any:
     """The value in `text`, or the list of them where several follow one another."""
+    text = _from_python(text)
     decoder = json.JSONDecoder(object_pairs_hook=_unique)
     values, position = [], 0
     try:
@@ -34,6 +37,15 @@ def parse_json(text: str, name: str) -> Any:
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     return values[0] if len(values) == 1 else values
+
+
+def _from_python(text: str) -> str:
+    """A count dictionary as Python prints it, {'001': 851} or Counter({1: 851}), as JSON."""
+    printed = _PRINTED.fullmatch(text)
+    if printed is None:
+        return text
+    blank_lines = "\n" * text.count("\n", 0, printed.start(1))
+    return blank_lines + _PRINTED_KEY.sub(lambda key: f'"{key[1] or key[2] or ""}"', printed[1])
 
 
 def _after_space(text: str, position: int) -> int:

@@ -2,31 +2,12 @@
 
 from typing import Any
 
-from eigenphase._edges.readers.conventions import BIT_ORDERS, Conventions, known_unit
 from eigenphase._edges.readers.headings import role
+from eigenphase._edges.readers.metadata import WIDTHS
 from eigenphase._edges.readers.table import LAYOUTS, Column, Table
-from eigenphase._model import checks
-from eigenphase._model.limits import MAX_ROUNDS
 
-_WIDTHS = ("bits", "num_bits", "n_bits", "memory_slots")
 _OUTCOMES = ("m", "zeros", "ones", "count")
 _PARALLEL = ("k", "beta", "m", "count")
-
-
-def stated(entries: dict[str, Any], name: str, conventions: Conventions) -> Conventions:
-    """`conventions`, with those added that `entries` state beside the data."""
-    for key, value in entries.items():
-        where, plain = f"{name}: {key!r}", key.strip().lower()
-        if isinstance(value, list | dict) or value is None:
-            continue
-        if role(key) == "unit":
-            conventions = conventions.stating("unit", known_unit(str(value), where), where)
-        elif plain == "bit_order":
-            conventions = conventions.stating(plain, checks.choice(where, value, BIT_ORDERS), where)
-        elif plain in _WIDTHS:
-            bits = checks.integer(where, value, 1, MAX_ROUNDS)
-            conventions = conventions.stating("bits", bits, where)
-    return conventions
 
 
 def histogram(counts: dict[str, Any], where: str) -> Table:
@@ -66,7 +47,11 @@ def parallel(lists: list[list[Any]], where: str) -> Table:
 def columns(entries: dict[str, Any], where: str) -> Table:
     """From a list for each column. A single k or β holds for all rows."""
     entries = _without_index(entries)
-    entries = {key: value for key, value in entries.items() if not _is_width(key, value)}
+    entries = {
+        key: value
+        for key, value in entries.items()
+        if value is not None and not _is_width(key, value)
+    }
     lists = {role(key): value for key, value in entries.items() if isinstance(value, list)}
     leading = next((lists[name] for name in _OUTCOMES if name in lists), None)
     if leading is None:
@@ -107,7 +92,7 @@ def _is_per_round(settings: list[Any], outcome: Any) -> bool:
 
 
 def _is_width(key: str, value: Any) -> bool:
-    return key.strip().lower() in _WIDTHS and not isinstance(value, list)
+    return key.strip().lower() in WIDTHS and not isinstance(value, list)
 
 
 def _without_index(entries: dict[str, Any]) -> dict[str, Any]:

@@ -60,7 +60,8 @@ def _check_numbering(table: Table) -> None:
     if any(each != numbers[0] or (None in each and len(each) > 1) for each in numbers):
         raise ValueError(
             f"{table.where}: every round needs its own k, beta and m, as in k1, beta1, m1, k2, "
-            f"beta2, m2, but the columns are {', '.join(table.titles)}"
+            f"beta2, m2, but the columns are {', '.join(table.titles)}. Counts of both outcomes "
+            "are named zeros and ones"
         )
 
 
@@ -87,6 +88,11 @@ def _rounds_of(depths: Any) -> int:
 
 
 def _split(column: Column, rounds: int) -> list[Column]:
+    kinds = set(map(type, column.cells))
+    if rounds == 1 and (
+        kinds <= {int, float} or (kinds == {str} and "[" not in "".join(column.cells))
+    ):
+        return [column]
     rows = column.parse(partial(_items, rounds=rounds))
     return [replace(column, cells=[row[r] for row in rows]) for r in range(rounds)]
 

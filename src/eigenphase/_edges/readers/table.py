@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from eigenphase._edges.readers.headings import heading, resembles_count
+from eigenphase._edges.readers.headings import heading
 
 T = TypeVar("T")
 
@@ -22,20 +22,20 @@ class Column:
 
     def parse(self, convert: Callable[[Any], T]) -> list[T]:
         """`convert` of every cell, with the place added to its errors."""
+        # A log of a million shots holds few distinct values. Those of mixed types are not pooled,
+        # since True equals 1.
+        pooled = set(map(type, self.cells)) in ({str}, {int})
+        distinct = list(dict.fromkeys(self.cells)) if pooled else self.cells
         values: list[T] = []
-        # A log of a million shots holds few distinct texts.
-        seen: dict[str, T] = {}
         try:
-            for cell in self.cells:
-                if not isinstance(cell, str):
-                    values.append(convert(cell))
-                elif cell in seen:
-                    values.append(seen[cell])
-                else:
-                    values.append(seen.setdefault(cell, convert(cell)))
+            for cell in distinct:
+                values.append(convert(cell))
         except ValueError as error:
-            raise self.refusal(len(values), str(error)) from None
-        return values
+            row = self.cells.index(cell) if pooled else len(values)
+            raise self.refusal(row, str(error)) from None
+        if len(values) == len(self.cells):
+            return values
+        return list(map(dict(zip(distinct, values, strict=True)).__getitem__, self.cells))
 
     def refusal(self, row: int, reason: str) -> ValueError:
         """The error for one cell. `reason` continues a sentence that starts with its value."""
@@ -59,6 +59,7 @@ class Table:
         self.where = where
         self.mark = mark
         self.titles: list[str] = []
+        self.unread: list[Column] = []
         self._roles: dict[str, dict[int | None, Column]] = {}
         for column in columns:
             self._add(column)
@@ -77,27 +78,14 @@ class Table:
 
     def lacking(self, role: str) -> ValueError:
         """The error for a column that is not there."""
-        titles = ", ".join(map(repr, self.titles))
+        titles = ", ".join(map(repr, self.titles)) or "the columns"
         return ValueError(f"{self.where}: there is no {role} among {titles}. Expected {LAYOUTS}")
-
-    def refuse_unread_counts(self) -> None:
-        """Before rows are counted once each, make sure that no column says otherwise."""
-        if "probability" in self:
-            raise ValueError(
-                f"{self.where}: {self['probability'].title!r} holds probabilities or weights, "
-                "which do not say how large the error bars are: give the raw counts"
-            )
-        for title in self.titles:
-            if heading(title) is None and resembles_count(title):
-                raise ValueError(
-                    f"{self.where}: {title!r} would be ignored, but looks like counts: name it "
-                    "'count' if it is, and 'note' if it is not"
-                )
 
     def _add(self, column: Column) -> None:
         self.titles.append(column.title)
         meaning = heading(column.title)
         if meaning is None:
+            self.unread.append(column)
             return
         first = self._roles.setdefault(meaning.role, {}).setdefault(meaning.round, column)
         if first is not column and meaning.role != "probability":

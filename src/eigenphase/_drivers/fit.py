@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eigenphase._drivers.fit_rows import tally_of
-from eigenphase._drivers.fit_trials import SPARE_PHASES, channel_of, run_fit
+from eigenphase._drivers.fit_trials import SPARE_PHASES, channel_of, estimates_of, run_fit
 from eigenphase._kernels.fit.records import Request
 from eigenphase._model import checks
 from eigenphase._model.estimate import Estimate
@@ -37,4 +37,4 @@ def fit(
             low=window[0] / math.tau % 1, span=(window[1] - window[0]) / math.tau % 1 or 1.0
         )
     tally = tally_of(shots, complete=any(flip_rates(noise)))
-    return run_fit(tally, channel_of(noise, tally), request, np.empty((1, 0)))[0]
+    return estimates_of(run_fit(tally, channel_of(noise, tally), request, np.empty((1, 0))))[0]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase._kernels.fit.batch import fit_batch
-from eigenphase._kernels.fit.records import Channel, Request, workspace
+from eigenphase._kernels.fit.records import Answers, Channel, Request, Trials, workspace
 from eigenphase._model.estimates import Estimates
 from eigenphase._model.noise import Noise, decay_rate, flip_rates
 from eigenphase._model.tally import Tally
@@ -21,7 +21,7 @@ def fit_trials(tally: Tally, noise: Noise, most: int, starts: NDArray[np.float64
     `starts` (trials, most) are phases worth trying, in radians, or NaN.
     """
     request = Request(1, int(most), int(most) + SPARE_PHASES, 0.0, 1.0, False)
-    return run_fit(tally, channel_of(noise, tally), request, starts)
+    return estimates_of(run_fit(tally, channel_of(noise, tally), request, starts))
 
 
 def channel_of(noise: Noise, tally: Tally) -> Channel:
@@ -33,27 +33,35 @@ def channel_of(noise: Noise, tally: Tally) -> Channel:
 
 def run_fit(
     tally: Tally, channel: Channel, request: Request, starts: NDArray[np.float64]
-) -> Estimates:
+) -> Answers:
     """Run the kernel. If the channel is `mixing`, the tally must list all 2^R outcomes."""
     k, beta, m = np.broadcast_arrays(tally.k, tally.beta, tally.m)
     trials, rows = tally.counts.shape
-    answers = np.full((trials, 4, request.most), np.nan)
-    flags = np.zeros(trials, np.int64)
-    fit_batch(
-        _plain(k, np.int64),
-        _plain(beta, np.float64),
-        _plain(m, np.int64),
-        _plain(np.argsort(np.einsum("tir->ti", k), axis=1, kind="stable"), np.int64),
-        _plain(tally.counts, np.int64),
-        _plain(starts[:, : request.capacity], np.float64),
-        channel,
-        request,
-        *workspace(rows, k.shape[-1], channel, request),
-        answers,
-        flags,
+    data = Trials(
+        k=_plain(k, np.int64),
+        beta=_plain(beta, np.float64),
+        m=_plain(m, np.int64),
+        order=_plain(_by_depth(k), np.int64),
+        counts=_plain(tally.counts, np.int64),
+        hints=_plain(starts[:, : request.capacity], np.float64),
     )
-    phases, std, weights, weight_std = answers.transpose(1, 0, 2).copy()
-    return Estimates(phases, std, weights, weight_std, flags)
+    values = np.full((4, trials, request.most), np.nan)
+    answers = Answers(values, np.zeros(trials, np.int64), np.ones(trials))
+    fit_batch(data, channel, request, *workspace(rows, k.shape[-1], channel, request), answers)
+    return answers
+
+
+def estimates_of(answers: Answers) -> Estimates:
+    """The kernel's answers as a record of the model layer."""
+    phases, std, weights, weight_std = answers.values
+    return Estimates(phases, std, weights, weight_std, answers.flags)
+
+
+def _by_depth(k: NDArray[np.int64]) -> NDArray[np.int64]:
+    depths = np.einsum("tir->ti", k)
+    if depths.max(initial=0) < 2**16:  # NumPy sorts short integers by radix, many times faster.
+        depths = depths.astype(np.uint16)
+    return np.argsort(depths, axis=1, kind="stable")
 
 
 def _plain(array: NDArray[Any], dtype: type) -> NDArray[Any]:

@@ -2,6 +2,7 @@
 
 from eigenphase._kernels.compiler import routine
 from eigenphase._kernels.fit.beam import take_best
+from eigenphase._kernels.fit.economy import YES
 from eigenphase._kernels.fit.likelihood import RATIO, mix
 from eigenphase._kernels.fit.records import COUNT, PLACE, Rows, Work
 
@@ -21,7 +22,7 @@ def scan_bins(rows: Rows, work: Work, most: int) -> int:
         baseline += spots[3, i] / bins
     if rows.channel.mixing:
         for power in range(1, 3):
-            mix(spots[2 + power], rows.channel.flips, True, power)
+            mix(spots[2 + power], rows.channel.flips, YES, power == 2)
     n = 0
     for i in range(rows.size):
         phase = (table[PLACE, i] - request.low + 1.0 / bins) % 1.0 - 1.0 / bins

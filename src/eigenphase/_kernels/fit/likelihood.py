@@ -2,6 +2,7 @@
 
 from eigenphase._kernels.compiler import inline, routine
 from eigenphase._kernels.elementary import TAU, exp_parts, log, maximum, sincos
+from eigenphase._kernels.fit.economy import NO
 from eigenphase._kernels.fit.model import DECAY, DECAYING, FACTS, PHASE, VALUES, WEIGHT, size
 from eigenphase._kernels.fit.records import (
     CHUNK,
@@ -26,11 +27,11 @@ _FLOOR = 1e-16  # A smaller ratio is rounding error.
 
 
 @routine
-def mix(values: Array, flips: Array, backward: bool, power: int) -> None:
+def mix(values: Array, flips: Array, backward: bool, squared: bool) -> None:
     """Apply read-out errors to a function of the 2^R outcomes of a QFT, one bit at a time.
 
-    Each bit's matrix is P(read | true)/Σ_true P(read | true), raised entry by entry to `power`
-    (1 or 2), and transposed if `backward`.
+    Each bit's matrix is P(read | true)/Σ_true P(read | true), transposed if `backward`, and
+    with each entry `squared` if so asked.
     """
     for bit in range(len(flips)):
         up, down = flips[bit, 0], flips[bit, 1]
@@ -38,7 +39,7 @@ def mix(values: Array, flips: Array, backward: bool, power: int) -> None:
         a, d = 1.0 - b, 1.0 - c
         if backward:
             b, c = c, b
-        if power == 2:
+        if squared:
             a, b, c, d = a * a, b * b, c * c, d * d
         gap = 1 << bit
         for pair in range(1 << (len(flips) - 1)):
@@ -106,7 +107,7 @@ def evaluate(rows: Rows, work: Work, model: Array, derivatives: bool) -> float:
             _respond(table, model[VALUES, PHASE + 2 * j], start, stop, columns[1 + 3 * j :])
         if rows.channel.mixing:
             for column in range(1, 1 + 3 * n):
-                mix(columns[column], rows.channel.flips, False, 1)
+                mix(columns[column], rows.channel.flips, NO, NO)
         for i in range(start, stop, LANES):
             at, fade, signal = i - start, load(table, COHERENCE, i), broadcast(0.0)
             if decay > 0.0:

@@ -11,10 +11,13 @@ VALUES, VARIANCES, FACTS = range(3)
 DECAY, PHASE, WEIGHT = range(3)  # Phase j is at PHASE + 2j, and its weight at WEIGHT + 2j.
 SIZE, LIKELIHOOD, SLACK, SLACK_VARIANCE, DECAYING = range(5)
 
-BEST, OTHER, TRIAL, SPARE = range(4)  # The slots of `Work.models`.
+BEST, OTHER, RIVAL, TRIAL, SPARE = range(5)  # The slots of `Work.models`.
 
 # The gain in log-likelihood that justifies slack or decay. Chance gives it once in 4,000 times.
 NUISANCE_PRICE = 6.0
+# A rival within this log-likelihood makes an answer ambiguous. At worst, a wrong answer beats
+# the right one by more than this once in 4,000 times.
+DOUBT = 6.0
 
 
 @inline

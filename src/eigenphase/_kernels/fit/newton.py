@@ -1,6 +1,8 @@
 """The climb from a model to the nearest maximum of the likelihood."""
 
 from eigenphase._kernels.compiler import routine
+from eigenphase._kernels.elementary import TAU
+from eigenphase._kernels.fit.economy import NO, YES
 from eigenphase._kernels.fit.likelihood import evaluate
 from eigenphase._kernels.fit.model import (
     DECAY,
@@ -9,6 +11,7 @@ from eigenphase._kernels.fit.model import (
     PHASE,
     SLACK,
     VALUES,
+    VARIANCES,
     WEIGHT,
     size,
 )
@@ -57,7 +60,7 @@ def climb(rows: Rows, work: Work, model: Array, tight: bool, target: float) -> N
     best, length, closes = -1e300, 1.0, tight
     for evaluation in range(_EVALUATIONS):
         _move(rows.request, vectors, model, length, tight or (closes and length == 1.0))
-        likelihood = evaluate(rows, work, model, True)
+        likelihood = evaluate(rows, work, model, YES)
         if not likelihood >= best - noise and length > 0.0:
             length = 0.3 * length if length > 1e-4 and evaluation < _EVALUATIONS - 2 else 0.0
             continue
@@ -65,7 +68,7 @@ def climb(rows: Rows, work: Work, model: Array, tight: bool, target: float) -> N
         best = likelihood
         if stalled or evaluation >= _EVALUATIONS - 2:
             break
-        factorise(rows, work.matrices, vectors, model, True)
+        factorise(rows, work.matrices, vectors, model, YES)
         gain, closes = solve(lower, vectors, model, tight)
         if evaluation > 1 and best + 30.0 * gain + 2.0 < target:
             break
@@ -81,5 +84,8 @@ def climb(rows: Rows, work: Work, model: Array, tight: bool, target: float) -> N
                 best += gain
             break
     model[FACTS, LIKELIHOOD] = best
-    factorise(rows, work.matrices, vectors, model, False)
+    factorise(rows, work.matrices, vectors, model, NO)
     record_variances(lower, vectors, model)
+    # A shot that the model all but forbids sharpens the maximum, but tells no more than any other.
+    for a in range(PHASE, n, 2):
+        model[VARIANCES, a] = max(model[VARIANCES, a], 1.0 / (TAU * TAU * rows.sharpness))

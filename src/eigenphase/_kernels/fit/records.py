@@ -10,7 +10,7 @@ PER_ROUND = 3
 
 CHUNK = 512  # Rows evaluated together, so that their derivatives stay in the nearest caches.
 FINALISTS = 8  # The most peaks of one scan that are climbed on the exact likelihood.
-MODELS = 4
+MODELS = 5
 
 
 class Channel(NamedTuple):
@@ -34,6 +34,25 @@ class Request(NamedTuple):
     thorough: bool  # Spend milliseconds more on data that no study would produce.
 
 
+class Trials(NamedTuple):
+    """The data of a batch. The first four have one entry for all trials, or one for each."""
+
+    k: Array  # (1 or trials, rows, rounds)
+    beta: Array  # In radians
+    m: Array
+    order: Array  # (1 or trials, rows): the rows by increasing Σk, or by outcome for a QFT.
+    counts: Array  # (trials, rows)
+    hints: Array  # (trials, ≤ capacity): phases worth trying, in radians, or NaN.
+
+
+class Answers(NamedTuple):
+    """What the fit of a batch writes."""
+
+    values: Array  # (4, trials, most): phases, their std, weights, their std; as far as found.
+    flags: Array  # (trials,): the warnings.
+    widening: Array  # (trials,): the factor by which a misfit raised the variances.
+
+
 class Rows(NamedTuple):
     """One trial's data, and what is asked of them.
 
@@ -49,6 +68,7 @@ class Rows(NamedTuple):
     shallowest: float
     deepest: float
     stride: float  # A change of phase that moves a typical fringe by about a radian.
+    sharpness: float  # Σk² over all rounds and shots: no phase gets more information.
     price: float  # The gain in log-likelihood that justifies one more phase.
     channel: Channel
     request: Request

@@ -3,13 +3,15 @@
 import math
 
 from eigenphase._kernels.compiler import routine
+from eigenphase._kernels.fit.economy import NO, spliced
 from eigenphase._kernels.fit.model import (
+    DOUBT,
     FACTS,
     LIKELIHOOD,
     NUISANCE_PRICE,
     OTHER,
     PHASE,
-    TRIAL,
+    RIVAL,
     VALUES,
     VARIANCES,
     WEIGHT,
@@ -18,15 +20,12 @@ from eigenphase._kernels.fit.model import (
     distance,
     merit,
     size,
+    sort,
 )
 from eigenphase._kernels.fit.newton import ROUNDING, climb
 from eigenphase._kernels.fit.records import Rows, Work
-from eigenphase._kernels.fit.selection import SMOOTHING, propose, tighten, without
+from eigenphase._kernels.fit.selection import SMOOTHING, propose, prune, tighten, without
 from eigenphase._kernels.lanes import Array
-
-# A rival within this log-likelihood makes an answer ambiguous. At worst, a wrong answer beats
-# the right one by more than this once in 4,000 times.
-DOUBT = 6.0
 
 _BETTER = 0.05  # A smaller gain is the same maximum again, or a tie.
 
@@ -49,10 +48,10 @@ def _conflicts(rows: Rows, model: Array, rival: Array) -> bool:
     return conflict
 
 
-@routine
+@spliced
 def challenge(rows: Rows, work: Work, model: Array, j: int) -> tuple[bool, bool]:
     """Try phase j elsewhere. Returns whether a better model replaced it, and if one ties."""
-    rest, trial, peaks = work.models[OTHER], work.models[TRIAL], work.peaks
+    rest, rival, peaks = work.models[OTHER], work.models[RIVAL], work.peaks
     phase, weight = model[VALUES, PHASE + 2 * j], model[VALUES, WEIGHT + 2 * j]
     without(model, j, 0.0, rest)
     count, _, ambiguous = propose(rows, work, rest, weight)
@@ -68,16 +67,18 @@ def challenge(rows: Rows, work: Work, model: Array, j: int) -> tuple[bool, bool]
     for i in range(count):
         if i < scanned and distance(peaks[i, 0], phase) < 0.5 * rows.stride:
             continue
-        copy(rest, trial)
-        append(trial, peaks[i, 0], SMOOTHING * weight)
-        climb(rows, work, trial, False, model[FACTS, LIKELIHOOD] - DOUBT - NUISANCE_PRICE)
-        if trial[FACTS, LIKELIHOOD] < model[FACTS, LIKELIHOOD] - DOUBT - NUISANCE_PRICE - noise:
+        copy(rest, rival)
+        append(rival, peaks[i, 0], SMOOTHING * weight)
+        climb(rows, work, rival, NO, model[FACTS, LIKELIHOOD] - DOUBT - NUISANCE_PRICE)
+        if rival[FACTS, LIKELIHOOD] < model[FACTS, LIKELIHOOD] - DOUBT - NUISANCE_PRICE - noise:
             continue
-        tighten(rows, work, trial)
-        lead = merit(trial, rows.price) - merit(model, rows.price)
+        sort(rival)
+        prune(rows, work, rival)  # A phase may have served only to patch up the wrong answer.
+        tighten(rows, work, rival)
+        lead = merit(rival, rows.price) - merit(model, rows.price)
         if lead > _BETTER + noise:
-            copy(trial, model)
+            copy(rival, model)
             improved = True
         elif lead > -DOUBT - noise and not improved:
-            ambiguous = _conflicts(rows, model, trial) or ambiguous
+            ambiguous = _conflicts(rows, model, rival) or ambiguous
     return improved, ambiguous

@@ -16,23 +16,30 @@ from eigenphase._kernels.fit.records import (
     SINE,
     TOTAL,
     Channel,
+    Trials,
 )
 from eigenphase._kernels.lanes import LANES, Array, broadcast, load, sqrt, store, total, where
 
+_GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall in step with no pattern of rows.
+
 
 @routine
-def gather(
-    table: Array, k: Array, beta: Array, m: Array, counts: Array, order: Array, keep_empty: bool
-) -> int:
-    """Copy the rows in `order`, with β and m where their cosine and sine will go.
+def gather(table: Array, data: Trials, trial: int, share: float, keep_empty: bool) -> int:
+    """Copy a trial's rows in order, with β and m where their cosine and sine will go.
 
-    k, beta, m: (rows, rounds). Returns the number of rows, filled up to whole vectors.
+    Takes an even sample if the `share` of the shots is below one. Returns the number of rows,
+    filled up to whole vectors.
     """
-    size = 0
-    for position in range(len(order)):
-        row = order[position]
-        if counts[row] > 0 or keep_empty:
-            table[COUNT, size] = counts[row]
+    own = trial if len(data.k) > 1 else 0
+    k, beta, m, size = data.k[own], data.beta[own], data.m[own], 0
+    for position in range(len(k)):
+        row = data.order[own, position]
+        count = float(data.counts[trial, row])
+        if share < 1.0:
+            dither = position * _GOLDEN
+            count = math.floor(count * share + dither) - math.floor(dither)
+        if count > 0.0 or keep_empty:
+            table[COUNT, size] = count
             for r in range(k.shape[1]):
                 table[DEPTH + PER_ROUND * r, size] = k[row, r]
                 table[COSINE + PER_ROUND * r, size] = beta[row, r]
@@ -47,13 +54,13 @@ def gather(
 
 
 @routine
-def apply_noise(table: Array, size: int, channel: Channel) -> tuple[float, float]:
-    """Finish the table. Returns the number of shots, and the rms depth of their signal.
+def apply_noise(table: Array, size: int, channel: Channel) -> tuple[float, float, float]:
+    """Finish the table. Returns the number of shots, their Σk², and the rms depth of their signal.
 
     A round reads m with probability b + (−1)^m·V·(1 − up − down)·cos(kφ + β)/2, where
     b = (1 + (−1)^m·(down − up))/2. With probability 1 − e^(−Σk/k_err) only the b are left.
     """
-    shots = signal = moment = broadcast(0.0)
+    shots = squares = signal = moment = broadcast(0.0)
     for i in range(0, size, LANES):
         steady = blind = broadcast(1.0)
         depth = place = power = leverage = broadcast(0.0)
@@ -73,6 +80,7 @@ def apply_noise(table: Array, size: int, channel: Channel) -> tuple[float, float
             store(table, COSINE + PER_ROUND * r, i, swing * cosine)
             store(table, SINE + PER_ROUND * r, i, swing * sine)
             depth, place = depth + k, 0.5 * (place + m)
+            squares = squares + load(table, COUNT, i) * k * k
         coherence = broadcast(1.0)
         if channel.decay > 0.0:
             coherence = exp_parts(depth * -channel.decay)[0]
@@ -89,6 +97,5 @@ def apply_noise(table: Array, size: int, channel: Channel) -> tuple[float, float
         shots = shots + count
         signal = signal + count * coherence * coherence * power
         moment = moment + count * coherence * coherence * leverage
-    if not total(signal) > 0.0:
-        return total(shots), 1.0
-    return total(shots), math.sqrt(len(channel.flips) * total(moment) / total(signal))
+    mean_square = total(moment) / total(signal) if total(signal) > 0.0 else 1.0
+    return total(shots), total(squares), math.sqrt(len(channel.flips) * mean_square)

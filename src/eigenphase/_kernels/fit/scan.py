@@ -2,7 +2,7 @@
 
 import math
 
-from eigenphase._kernels.compiler import inline, routine
+from eigenphase._kernels.compiler import routine
 from eigenphase._kernels.fit.beam import (
     extremes,
     keep_above,
@@ -11,6 +11,7 @@ from eigenphase._kernels.fit.beam import (
     split,
     take_best,
 )
+from eigenphase._kernels.fit.economy import NO, YES, spliced
 from eigenphase._kernels.fit.likelihood import LEVER
 from eigenphase._kernels.fit.records import FINALISTS, Rows, Work
 from eigenphase._kernels.fit.score import depths_within, group, score_rounds, score_single
@@ -19,10 +20,13 @@ from eigenphase._kernels.lanes import LANES
 _NARROWEST = 64  # The beam never holds fewer cells.
 _MARGIN = 12.0  # A peak this far below the best, in approximate log-likelihood, is no rival.
 _EXACT_ROWS = 4096  # More multi-round rows than this are scored to first order, or sampled.
-_REFINEMENTS = 12
+_REFINEMENTS = 12  # Halvings of a cell, which leave a peak's height exact to 1e-8.
+# Cells × depths for each level of a beam: for measured data, for a study, and for a study's first
+# phase, which stands out so far that a narrow beam finds it.
+_THOROUGH, _BRISK, _FIRST_LOOK = 2**21, 2**15, 2**11
 
 
-@inline
+@spliced
 def _refine(work: Work, depths: int, n: int, weight: float, cell: float) -> None:
     """Climb each single-round peak by bisection, so that near ties are ranked fairly."""
     spots, probe = work.spots, work.spots[3:]
@@ -30,7 +34,7 @@ def _refine(work: Work, depths: int, n: int, weight: float, cell: float) -> None
         shift = cell * 0.5 ** ((turn + 1) >> 1) * (1 - 2 * (turn & 1)) if turn else 0.0
         for i in range(n):
             probe[0, i] = spots[0, i] + shift
-        score_single(work.groups[:depths], probe, n, weight, False)
+        score_single(work.groups[:depths], probe, n, weight, NO)
         for i in range(n):
             if turn == 0 or probe[1, i] > spots[1, i]:
                 for row in range(3):
@@ -38,19 +42,20 @@ def _refine(work: Work, depths: int, n: int, weight: float, cell: float) -> None
 
 
 @routine
-def scan(rows: Rows, work: Work, weight: float, rivals: bool) -> tuple[int, bool, bool]:
+def scan(rows: Rows, work: Work, weight: float) -> tuple[int, bool, bool]:
     """Put the best places for a phase of this weight (zero: of any) in `work.peaks`.
 
     Shallow data are scored on one grid. For deep data a beam of cells is halved again and again,
     each time seeing the depths that the cells can resolve, and keeping the best.
 
     Returns the number of peaks; whether the data are plain, so that the first peak can be trusted
-    (then only `rivals` asks for more); and whether the beam had to drop cells that it could not
+    (then only a given `weight` asks for more); and whether the beam had to drop cells that it could not
     tell from the best.
     """
     spots, request, single = work.spots, rows.request, rows.rounds == 1
     levers, room = work.fitted[LEVER, : rows.size], spots.shape[1] - 2 * LANES
-    effort = 2**21 if request.thorough else 2**15
+    effort = _THOROUGH if request.thorough else _FIRST_LOOK if weight == 1.0 else _BRISK
+    rivals = weight > 0.0
     fineness = 8.0 if single or rows.size <= _EXACT_ROWS else 4.0  # Cells to the deepest fringe.
     needed = max(fineness * rows.deepest * request.span, 2.0 * LANES)
     depths, plain, skip = 0, True, 1
@@ -72,7 +77,7 @@ def scan(rows: Rows, work: Work, weight: float, rivals: bool) -> tuple[int, bool
         limit = 1.0 / (fineness * cell) if level < levels else rows.deepest
         seen = depths_within(work.groups[:depths], limit)
         if single:
-            score_single(work.groups[:seen], spots, n, weight, True)
+            score_single(work.groups[:seen], spots, n, weight, YES)
         else:
             score_rounds(rows.table, levers, skip, spots, n, weight, limit)
         if level < levels:
@@ -85,9 +90,9 @@ def scan(rows: Rows, work: Work, weight: float, rivals: bool) -> tuple[int, bool
     low, high = extremes(spots, n)
     n = keep_summits(spots, n, cell, request.span == 1.0)
     if plain and not rivals and not request.thorough:
-        return take_best(spots, n, work.peaks, 1), plain, blind
+        return take_best(spots, n, work.peaks, min(n, 1)), plain, blind
     n = keep_above(spots, n, high - _MARGIN - 0.25 * max(high - low, abs(high)), n)
     if single and n > FINALISTS:
         n = keep_best(spots, n, max(effort // (16 * depths), 2 * LANES))
         _refine(work, depths, n, weight, cell)
-    return take_best(spots, n, work.peaks, FINALISTS), plain, blind
+    return take_best(spots, n, work.peaks, min(n, FINALISTS)), plain, blind

@@ -14,18 +14,23 @@ Floats = NDArray[np.float64]
 BUNDLE = math.radians(5)
 _LIGHT = 0.1  # Of the largest weight.
 _RESTLESS = 0.5  # Radians travelled over the drift window.
-_WINDOW, _RECORDS_A_DECADE = 25, 100
+_STEPS, _RECORDS_A_DECADE = 25, 100  # The window: the last steps between the author's records.
 
 
 def drift_window(experiments: int) -> NDArray[np.int64]:
     """The experiment counts over which a component's movement is added up."""
-    counts = experiments * 10.0 ** (-np.arange(_WINDOW) / _RECORDS_A_DECADE)
+    counts = experiments * 10.0 ** (-np.arange(_STEPS + 1) / _RECORDS_A_DECADE)
     return np.unique(np.maximum(np.rint(counts), 1).astype(np.int64))
 
 
 def drift(means: Floats) -> Floats:
     """The distance travelled round the circle by means of shape (trials, records, components)."""
     return np.abs(difference(means[:, 1:], means[:, :-1])).sum(axis=1)
+
+
+def heavy(weight: Floats) -> NDArray[np.bool_]:
+    """Which components, along the last axis, weigh enough to be kept."""
+    return weight >= _LIGHT * weight.max(axis=-1, keepdims=True)
 
 
 def filter_estimates(
@@ -35,9 +40,9 @@ def filter_estimates(
 
     Every array has shape (trials, components).
     """
-    heavy = weight >= _LIGHT * weight.max(axis=1, keepdims=True)
-    restless = heavy & ~(moved <= _RESTLESS)
-    mean, variance, weight = _bundle(mean, std**2, np.where(heavy & ~restless, weight, 0), bundle)
+    restless = heavy(weight) & ~(moved <= _RESTLESS)
+    kept = np.where(heavy(weight) & ~restless, weight, 0)
+    mean, variance, weight = _bundle(mean, std**2, kept, bundle)
     order = np.argsort(-weight, axis=1, kind="stable")
     phases, variance, weights = (
         np.take_along_axis(np.where(weight > 0, values, np.nan), order, axis=1)

@@ -10,6 +10,7 @@ from eigenphase._version import VERSION
 
 _COMMANDS: dict[str, str] = {
     "fit": "Estimate phases and energies from a file of measured data.",
+    "plot": "Draw the errors, spectrum and trajectories of a stored result.",
 }
 
 

@@ -1,0 +1,1 @@
+"""The functions of `eigenphase.plot`, one kind of picture a file."""

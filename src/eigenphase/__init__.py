@@ -14,9 +14,13 @@ if TYPE_CHECKING:
     from eigenphase._drivers.estimator import Estimator as Estimator
     from eigenphase._drivers.result import Result as Result
     from eigenphase._drivers.study import Study as Study
+    from eigenphase._drivers.study import load as load
+    from eigenphase._drivers.sweep import Sweep as Sweep
+    from eigenphase._drivers.sweep import load_sweep as load_sweep
     from eigenphase._drivers.bound import cramer_rao as cramer_rao
     from eigenphase._drivers.fit import fit as fit
     from eigenphase._edges.readers.files import read_shots as read_shots
+    from eigenphase._edges.study_file import read_study as read_study
     from eigenphase._model.design import QFT as QFT
     from eigenphase._model.design import Adaptive as Adaptive
     from eigenphase._model.design import AdaptiveCyclic as AdaptiveCyclic
@@ -51,6 +55,10 @@ _HOMES = {
     "Spectrum": "_model.spectrum",
     "cramer_rao": "_drivers.bound",
     "Study": "_drivers.study",
+    "Sweep": "_drivers.sweep",
+    "load": "_drivers.study",
+    "load_sweep": "_drivers.sweep",
+    "read_study": "_edges.study_file",
     "critical_sigma": "_model.truncation",
     "read_shots": "_edges.readers.files",
     "fit": "_drivers.fit",

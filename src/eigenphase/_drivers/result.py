@@ -1,14 +1,16 @@
 """What a study gives."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._drivers import matching, postprocess
+from eigenphase._drivers import export, matching, postprocess
+from eigenphase._drivers.sources import Source, even_pieces
+from eigenphase._drivers.store.files import PathLike
 from eigenphase._drivers.summary import Summary, summarise
 from eigenphase._model import checks
 from eigenphase._model.caveats import Flag
@@ -20,34 +22,13 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 
-_ESTIMATE = ("estimate_phases", "estimate_std", "estimate_weights")
-
-
-class Source(Protocol):
-    """Where a result's arrays are. They are named as the fields of a `Block`."""
-
-    def whole(self, name: str) -> NDArray[Any]:
-        """One array for all trials."""
-
-    def pieces(self, *names: str) -> Iterator[tuple[range, list[NDArray[Any]]]]:
-        """Consecutive trials and their rows of these arrays, in pieces that fit in memory."""
-
-
-class InMemory:
-    """A `Source` that holds all its arrays."""
-
-    def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
-        self._arrays = arrays
-
-    def whole(self, name: str) -> NDArray[Any]:
-        return self._arrays[name]
-
-    def pieces(self, *names: str) -> Iterator[tuple[range, list[NDArray[Any]]]]:
-        yield range(len(self._arrays["flags"])), [self._arrays[name] for name in names]
+_ESTIMATE = ("estimate_phases", "estimate_std", "estimate_weights", "estimate_weight_std", "flags")
 
 
 class Result:
     """The trajectories and final estimates of a study, from `Study.run` or `load`.
+
+    The result of a stored study reads each array from the store when it is first asked for.
 
     Attributes:
         study: The study that was run.
@@ -92,12 +73,12 @@ class Result:
     @cached_property
     def estimates(self) -> Estimates:
         """The final `Estimate` of each trial."""
-        return Estimates(*map(self._source.whole, (*_ESTIMATE, "estimate_weight_std", "flags")))
+        return Estimates(*map(self._source.whole, _ESTIMATE))
 
     @cached_property
     def errors(self) -> Floats:
         """Shape (trials, true phases): the distance to the nearest final estimate; π if none."""
-        return np.concatenate([np.abs(match.error) for match, _ in self._final_matches()])
+        return np.concatenate([np.abs(match.error) for *_, match in self._final_pieces()])
 
     def filtered(self, bundle: float = postprocess.BUNDLE) -> Estimates:
         """The paper's estimates: the filter's heavy, settled components, merged within `bundle`."""
@@ -123,11 +104,22 @@ class Result:
     def summary(self, tolerance: float = 0.02) -> Summary:
         """Success rate, errors, coverage and warnings of the final estimates."""
         tolerance = checks.real("tolerance", tolerance, 0, above=True)
-        return summarise(self._final_matches(), self.study.truth.phases.shape[-1], tolerance)
+        pieces = ((match, found.flags) for _, found, match in self._final_pieces())
+        return summarise(pieces, self.study.truth.phases.shape[-1], tolerance)
 
-    def _final_matches(self) -> Iterator[tuple[matching.Match, NDArray[np.int64]]]:
-        for trials, (phases, std, weights, flags) in self._source.pieces(*_ESTIMATE, "flags"):
-            yield matching.nearest(phases, std, weights, truth_of(self.study, trials)[0]), flags
+    def to_csv(self, path: PathLike) -> None:
+        """Write a row for each trial: its final estimate, its truth and its errors."""
+        export.write_csv(path, [({}, self)])
+
+    def to_xarray(self) -> Any:
+        """Every array in an `xarray.Dataset`, with named dimensions. Needs the xarray extra."""
+        return export.dataset(self)
+
+    def _final_pieces(self) -> Iterator[tuple[range, Estimates, matching.Match]]:
+        """Consecutive trials, their estimates, and the nearest of those to each true phase."""
+        for trials, arrays in even_pieces(self._source, _ESTIMATE):
+            found, truth = Estimates(*arrays), truth_of(self.study, trials)[0]
+            yield trials, found, matching.nearest(found.phases, found.std, found.weights, truth)
 
     def __repr__(self) -> str:
         return f"<Result of {self.study.trials:,} trials of {self.study.experiments:,} experiments>"

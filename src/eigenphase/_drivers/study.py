@@ -2,18 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from eigenphase._drivers import block
-from eigenphase._drivers.memory import machine_memory, require_memory
-from eigenphase._drivers.progress import Progress
-from eigenphase._drivers.result import InMemory, Result
-from eigenphase._drivers.threads import core_count, run_on_threads
-from eigenphase._model import checks
+from eigenphase._drivers.result import Result
+from eigenphase._drivers.runner import Run, run_studies
+from eigenphase._drivers.store.files import PathLike, path_of
+from eigenphase._drivers.store.folder import reading
 from eigenphase._model.study import Specification
-
-_MAX_THREADS = 4096
 
 
 class Study(Specification):
@@ -33,35 +26,41 @@ class Study(Specification):
         checkpoints_per_decade: How densely the filter is recorded. It changes no estimate.
     """
 
-    def run(self, *, threads: int | None = None, progress: bool | None = None) -> Result:
+    def run(
+        self,
+        *,
+        threads: int | None = None,
+        progress: bool | None = None,
+        out: PathLike | None = None,
+        executor: Any = None,
+    ) -> Result:
         """Run every trial.
 
         Args:
-            threads: By default, one for each core.
+            threads: By default, one for each core. With an executor, how many tasks it runs at
+                once, which by default it is asked.
             progress: Whether to draw a bar. By default, on a terminal or in a notebook.
+            out: A folder that stores blocks of trials as they finish. Trials that it holds
+                already are not run again, so the same call resumes or extends a study.
+            executor: A `concurrent.futures.Executor` or a Dask client to run the blocks.
         """
-        threads = self._threads(threads)
-        size = self.trials * block.result_bytes(self)
-        require_memory(size, "the result", "use fewer trials or checkpoints_per_decade")
-        arrays: dict[str, NDArray[Any]] = {}
+        return run_study(self, threads, progress, out, executor)[0]
 
-        def keep(trials: range, results: block.Block) -> None:
-            for name, rows in results._asdict().items():
-                if name not in arrays:
-                    arrays[name] = np.empty((self.trials, *rows.shape[1:]), rows.dtype)
-                arrays[name][trials.start : trials.stop] = rows
 
-        step = min(block.block_trials(self), -(-self.trials // threads))
-        blocks = (range(self.trials)[first : first + step] for first in range(0, self.trials, step))
-        with Progress(self.trials * self.experiments, progress) as bar:
-            run_on_threads(self, blocks, threads, bar, keep)
-        return Result(self, InMemory(arrays))
+def run_study(
+    study: Study, threads: int | None, progress: bool | None, out: PathLike | None, executor: Any
+) -> tuple[Result, Run]:
+    """The result of a study, and what it took."""
+    folder = None if out is None else path_of("out", out)
+    run = run_studies([(study, folder)], threads, progress, executor)
+    return Result(study, run.sources[0]), run
 
-    def _threads(self, asked: int | None) -> int:
-        """The threads asked for, or as many as can work in half of memory."""
-        wanted = (
-            core_count() if asked is None else checks.integer("threads", asked, 1, _MAX_THREADS)
-        )
-        size = block.trial_bytes(self)
-        require_memory(size, "one trial", "use a bounded history, or fewer terms or components")
-        return max(min(wanted, machine_memory() // (2 * size * block.block_trials(self))), 1)
+
+def load(path: PathLike, *, partial: bool = False) -> Result:
+    """The result that `Study.run(out=path)` stored. Every block is checked, and none is kept.
+
+    Args:
+        partial: Accept an unfinished store, and give the trials before the first missing one.
+    """
+    blocks = reading(path_of("path", path), partial)
+    return Result(Study(**vars(blocks.study)), blocks)

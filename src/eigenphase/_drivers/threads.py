@@ -7,13 +7,14 @@ The calling thread only waits, so it hears Ctrl-C at once. No thread outlives a 
 import os
 import queue
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from eigenphase._drivers.block import Block, Watch, run_block
+from eigenphase._drivers.jobs import POLL, Job
 from eigenphase._drivers.progress import Progress
-from eigenphase._model.study import Specification
 
-_POLL = 0.1  # Seconds between looks at the progress.
+THREAD_NAME = "eigenphase-block"
+
 _PATIENCE = 0.3  # Seconds that a stopped thread is waited for. One that is compiling takes longer.
 
 
@@ -24,49 +25,44 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
-def run_on_threads(
-    study: Specification,
-    blocks: Iterable[range],
-    threads: int,
-    progress: Progress,
-    deliver: Callable[[range, Block], None],
-) -> None:
-    """Run the blocks, and `deliver` each on the calling thread as it finishes."""
-    waiting, done = iter(blocks), 0
-    finished: queue.SimpleQueue[tuple[range, Block | BaseException]] = queue.SimpleQueue()
-    running: dict[range, tuple[threading.Thread, Watch]] = {}
+def run_on_threads(jobs: Iterable[Job], threads: int, progress: Progress) -> None:
+    """Run the jobs, and keep each block on the calling thread as it finishes."""
+    waiting, done = iter(jobs), 0
+    finished: queue.SimpleQueue[tuple[Watch, Block | BaseException]] = queue.SimpleQueue()
+    running: dict[Watch, tuple[Job, threading.Thread]] = {}
 
-    def work(trials: range, watch: Watch) -> None:
+    def work(job: Job, watch: Watch) -> None:
         try:
-            finished.put((trials, run_block(study, trials, watch)))
+            finished.put((watch, run_block(job.study, job.trials, watch)))
         except BaseException as error:
-            finished.put((trials, error))
+            finished.put((watch, error))
 
     def start_more() -> None:
-        while len(running) < threads and (trials := next(waiting, None)) is not None:
+        while len(running) < threads and (job := next(waiting, None)) is not None:
             watch = Watch()
-            thread = threading.Thread(target=work, args=(trials, watch), daemon=True)
-            running[trials] = thread, watch
+            thread = threading.Thread(target=work, args=(job, watch), name=THREAD_NAME, daemon=True)
+            running[watch] = job, thread
             thread.start()
 
     try:
         start_more()
         while running:
-            progress.update(done + sum(watch.experiments() for _, watch in running.values()))
+            progress.update(done + sum(watch.experiments() for watch in running))
             try:
-                trials, outcome = finished.get(timeout=_POLL)
+                watch, outcome = finished.get(timeout=POLL)
             except queue.Empty:
                 continue
-            running.pop(trials)[0].join()
+            job, thread = running.pop(watch)
+            thread.join()
             if isinstance(outcome, BaseException):
                 raise outcome
             start_more()
-            deliver(trials, outcome)
-            done += len(trials) * study.experiments
+            job.keep(job.trials, outcome._asdict())
+            done += job.experiments
         progress.update(done)
     finally:
-        for _, watch in running.values():
+        for watch in running:
             watch.stop()
-        for thread, _ in running.values():
+        for _, thread in running.values():
             if thread.is_alive():
                 thread.join(_PATIENCE / len(running))

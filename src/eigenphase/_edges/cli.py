@@ -9,6 +9,7 @@ from importlib import import_module
 from eigenphase._version import VERSION
 
 _COMMANDS: dict[str, str] = {
+    "run": "Simulate a study or a sweep, and report how well its phases were recovered.",
     "fit": "Estimate phases and energies from a file of measured data.",
     "plot": "Draw the errors, spectrum and trajectories of a stored result.",
 }

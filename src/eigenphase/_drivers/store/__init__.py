@@ -1,0 +1,1 @@
+"""Studies and estimators on disk. docs/formats.md describes the formats."""

@@ -1,0 +1,102 @@
+"""Files that appear whole or not at all, and that show any later damage."""
+
+import contextlib
+import hashlib
+import io
+import os
+import re
+import uuid
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eigenphase._version import VERSION
+
+Arrays = dict[str, NDArray[Any]]
+PathLike = str | os.PathLike[str]
+
+DRAFT = re.compile(r"\.draft-[0-9a-f]{32}")
+
+_SEAL_BYTES = 64  # A SHA-256 digest in hexadecimal.
+
+
+class DamagedError(ValueError):
+    """A file is not as it was written."""
+
+
+def path_of(name: str, value: Any) -> Path:
+    """The argument `name` as an absolute path, which a change of directory leaves valid."""
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise ValueError(f"{name} must be a path, not {value!r}")
+    return Path(os.path.realpath(os.path.expanduser(value)))
+
+
+@contextlib.contextmanager
+def replacing(path: Path, mode: str = "xb", **options: Any) -> Iterator[IO[Any]]:
+    """A new file that takes the place of `path` once it is complete and on the disk."""
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{path} is not an ordinary file, so it cannot be written: name a file")
+    draft = path.with_name(f".draft-{uuid.uuid4().hex}")
+    try:
+        with open(draft, mode, **options) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_sealed(path: Path, arrays: Mapping[str, Any]) -> None:
+    """Write an NPZ file that ends, as its ZIP comment, in the digest of all the bytes before."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.comment = bytes(_SEAL_BYTES)
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, np.asarray(values, order="C"), allow_pickle=False)
+    content = buffer.getbuffer()[:-_SEAL_BYTES]
+    with replacing(path) as file:
+        file.write(content)
+        file.write(_seal(content))
+
+
+def read_sealed(path: Path, names: Iterable[str] | None = None) -> Arrays:
+    """The arrays with these names, by default all, from a file of `write_sealed`."""
+    content = path.read_bytes()
+    if content[-_SEAL_BYTES:] != _seal(memoryview(content)[:-_SEAL_BYTES]):
+        raise DamagedError(f"{path} is damaged: its checksum is wrong")
+    try:
+        with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+            return {name: archive[name] for name in (archive.files if names is None else names)}
+    except (KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        raise DamagedError(f"{path} is damaged: {error}") from None
+
+
+def stamp(kind: str, version: int) -> dict[str, Any]:
+    """The fields that begin every header."""
+    return {"format": f"eigenphase-{kind}", "version": version, "library": VERSION}
+
+
+def check_stamp(header: Any, kind: str, version: int, source: object) -> None:
+    """Refuse a header of another kind, or of a version that this library does not know."""
+    if not isinstance(header, dict) or header.get("format") != f"eigenphase-{kind}":
+        raise ValueError(f"{source} is not a saved eigenphase {kind}")
+    if header.get("version") != version:
+        raise ValueError(
+            f"{source} has format version {header.get('version')}, from eigenphase "
+            f"{header.get('library')}, but eigenphase {VERSION} reads version {version}: upgrade"
+        )
+
+
+def _seal(content: memoryview) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()

@@ -1,0 +1,100 @@
+"""The axes of a sweep: their names, their values and what they do to a study."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+
+from eigenphase._model import plain
+from eigenphase._model.method import Method
+from eigenphase._model.noise import Noise
+from eigenphase._model.study import Specification
+
+Axes = dict[str, list[Any]]
+
+_PARTS = ("design", "noise", "assumed", "method")
+_FIELDS = {f"{part}.{key}" for part in _PARTS for key in plain.KEYS[part]}
+_NAMES = [*_PARTS, *sorted(_FIELDS - {"design.kind", "method.preset"})]
+
+
+def axes_of(given: Any, more: Mapping[str, Any]) -> Axes:
+    """Checked names, each with a list of its values."""
+    if not isinstance(given, Mapping | None) or not (given or more):
+        raise ValueError(f"axes must map names such as 'design' to their values, not {given!r}")
+    return {name: _values(name, values) for name, values in {**(given or {}), **more}.items()}
+
+
+def axes_from(table: Any, study: Specification) -> Axes:
+    """Axes from plain values, where {"noise": {"k_err": …}} stands for {"noise.k_err": …}."""
+    if not isinstance(table, Mapping):
+        raise ValueError(f"sweep must be a table that lists the values of each axis, not {table!r}")
+    flat = {}
+    for name, values in table.items():
+        nested = values.items() if isinstance(values, Mapping) else [("", values)]
+        flat.update({f"{name}.{key}".rstrip("."): each for key, each in nested})
+    return {
+        name: [_value_from(name, value, study) for value in values]
+        for name, values in axes_of(flat, {}).items()
+    }
+
+
+def changed(study: Specification, point: Mapping[str, Any]) -> dict[str, Any]:
+    """The parts of `study` that a point changes. Single fields apply after whole parts."""
+    parts = {name: value for name, value in point.items() if name in _PARTS}
+    for part in _PARTS:
+        fields = {n.split(".")[1]: v for n, v in point.items() if n.startswith(f"{part}.")}
+        if fields:
+            # What is assumed starts out as the true noise.
+            base = parts.get(part, getattr(study, part)) or parts.get("noise", study.noise)
+            parts[part] = _with_fields(part, base, fields)
+    return parts
+
+
+def label_of(value: Any) -> Any:
+    """A value as a number or a short text, for a table or a coordinate."""
+    if isinstance(value, Method):
+        return min(
+            _call("Method", value, Method()), _call("Method.paper", value, Method.paper()), key=len
+        )
+    if isinstance(value, Noise):
+        return _call("Noise", value, Noise())
+    return value if isinstance(value, int | float | str) else repr(value)
+
+
+def _call(name: str, value: Any, default: Any) -> str:
+    fields = (f"{n}={v!r}" for n, v in vars(value).items() if v != getattr(default, n))
+    return f"{name}({', '.join(fields)})"
+
+
+def _values(name: Any, values: Any) -> list[Any]:
+    if name not in _NAMES:
+        ending = [each for each in _NAMES if each.endswith(f".{name}")]
+        advice = plain.suggestion(ending[0] if ending else str(name), _NAMES)
+        if name in ("design.kind", "method.preset"):
+            advice = f"list whole values of {name.split('.')[0]!r}"
+        raise ValueError(f"a sweep has no axis {name!r}: {advice}")
+    if isinstance(values, str | Mapping | Set) or not isinstance(values, Iterable):
+        raise ValueError(f"axis {name} must be a list of values, not {values!r}")
+    listed = [v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in values]
+    if not listed:
+        raise ValueError(f"axis {name} must list at least one value")
+    limitless = name.endswith((".k_err", ".history"))
+    return [math.inf if limitless and value is None else value for value in listed]
+
+
+def _value_from(name: str, value: Any, study: Specification) -> Any:
+    if name in _PARTS and value is not None:
+        return plain.part_from(name, value, study.method.components)
+    return plain.prior_from(value) if name == "method.prior" else value
+
+
+def _with_fields(part: str, base: Any, fields: dict[str, Any]) -> Any:
+    for key in fields:
+        if not (dataclasses.is_dataclass(base) and key in plain.fields_of(base)):
+            raise ValueError(f"axis {part}.{key} does not apply to {base!r}")
+    try:
+        return dataclasses.replace(base, **{n: plain.unbounded(v) for n, v in fields.items()})
+    except ValueError as error:
+        raise ValueError(f"axis {part}.{error}") from None

@@ -1,0 +1,180 @@
+"""Descriptions as plain dictionaries and back, for study files, stores and saved estimators.
+
+Writing spells out every field, so a later change of a default cannot alter what was written.
+Reading fills in defaults, so a field added later must default to the behaviour before it.
+"""
+
+import dataclasses
+import difflib
+import math
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from eigenphase._model.design import QFT, Adaptive, AdaptiveCyclic, Cyclic, Design, Fixed, Optimal
+from eigenphase._model.limits import MAX_COMPONENTS
+from eigenphase._model.method import Method, Prior
+from eigenphase._model.noise import Noise
+from eigenphase._model.spectrum import Spectrum
+from eigenphase._model.study import Specification
+
+T = TypeVar("T")
+S = TypeVar("S", bound=Specification)
+
+DESIGNS: dict[str, type[Design]] = {
+    "fixed": Fixed,
+    "cyclic": Cyclic,
+    "adaptive": Adaptive,
+    "adaptive-cyclic": AdaptiveCyclic,
+    "optimal": Optimal,
+    "qft": QFT,
+}
+_PRESETS: dict[str, Callable[..., Method]] = {"default": Method, "paper": Method.paper}
+
+
+def fields_of(kind: Any) -> list[str]:
+    """The names of a description's fields."""
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+# The keys of each table. The first table that has a key is the one suggested for it.
+KEYS: dict[str, list[str]] = {
+    "": [*fields_of(Specification), "sweep"],  # A study file's reader takes the sweep out.
+    "truth": fields_of(Spectrum),
+    "design": ["kind", *dict.fromkeys(fields_of(kind)[0] for kind in DESIGNS.values())],
+    "method": ["preset", *fields_of(Method)],
+    "method.prior": fields_of(Prior),
+    "noise": fields_of(Noise),
+    "assumed": fields_of(Noise),
+}
+
+
+def to_plain(value: Any) -> Any:
+    """A description, or a field of one, in the types that JSON has."""
+    if dataclasses.is_dataclass(value):
+        fields = {name: to_plain(getattr(value, name)) for name in fields_of(value)}
+        return ({"kind": _kind_of(value)} | fields) if isinstance(value, Design) else fields
+    if isinstance(value, Design):
+        _kind_of(value)
+    return np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
+
+
+def study_from(plain: Any, kind: type[S]) -> S:
+    """The study that `plain` describes. Its truth may be a `Spectrum` already."""
+    fields = table("", plain, required=("truth", "design", "experiments"))
+    if not isinstance(fields["truth"], Spectrum):
+        fields["truth"] = _build("truth", Spectrum, table("truth", fields["truth"], ("phases",)))
+    components = min(fields["truth"].phases.shape[-1], MAX_COMPONENTS)
+    for name in ("design", "method", "noise", "assumed"):
+        if fields.get(name) is not None:
+            fields[name] = part_from(name, fields[name], components)
+    return kind(**fields)
+
+
+def part_from(name: str, plain: Any, components: int = 1) -> Any:
+    """A study's "design", "method", "noise" or "assumed". `components` is a method's default."""
+    if name == "design":
+        return _design(plain)
+    if name == "method":
+        return _method(plain, components)
+    return _build(name, Noise, table(name, plain))
+
+
+def prior_from(plain: Any) -> Any:
+    """A method's prior: a table as a `Prior`, and a name as it is."""
+    if not isinstance(plain, Mapping):
+        return plain
+    return _build("method.prior", Prior, table("method.prior", plain, ("mean", "std")))
+
+
+def unbounded(value: Any) -> Any:
+    """TOML has no None, so inf stands for a limit that is absent."""
+    return None if isinstance(value, float) and value == math.inf else value
+
+
+def table(where: str, plain: Any, required: Collection[str] = ()) -> dict[str, Any]:
+    """A copy of the table `where`, once its keys are known to be right."""
+    if not isinstance(plain, Mapping):
+        keys = ", ".join(KEYS[where])
+        raise ValueError(f"{where or 'a study'} must be a table with keys {keys}, not {plain!r}")
+    for key, value in plain.items():
+        if key not in KEYS[where]:
+            raise ValueError(f"unknown key {_dotted(where, key)!r}: {_advice(where, key)}")
+        if _holds_boolean(value):
+            raise ValueError(f"{_dotted(where, key)} takes no true or false, but is {value!r}")
+    for key in required:
+        if key not in plain:
+            raise ValueError(f"{_dotted(where, key)} is missing")
+    return dict(plain)
+
+
+def suggestion(word: str, options: Collection[str]) -> str:
+    """What to write in place of `word`."""
+    close = _closest(word, options)
+    return f"did you mean {close!r}?" if close else f"use one of {', '.join(map(repr, options))}"
+
+
+def _closest(word: str, options: Collection[str]) -> str | None:
+    return next(iter(difflib.get_close_matches(word.strip().lower(), options, n=1)), None)
+
+
+def _advice(where: str, key: str) -> str:
+    """Where the key belongs if it is in the wrong table, or else the key that it resembles."""
+    homes = {name: home for home, keys in reversed(KEYS.items()) for name in keys}
+    meant = key if key in homes else _closest(key, KEYS[where]) or _closest(key, homes)
+    if meant is None or meant in KEYS[where]:
+        return suggestion(key, KEYS[where])
+    place = f"under [{homes[meant]}]" if homes[meant] else "at the top, above the first [table]"
+    return f"{meant!r} belongs {place}"
+
+
+def _dotted(where: str, key: str) -> str:
+    return f"{where}.{key}" if where else key
+
+
+def _holds_boolean(value: Any) -> bool:
+    return any(map(_holds_boolean, value)) if isinstance(value, list) else isinstance(value, bool)
+
+
+def _build(where: str, make: Callable[..., T], fields: dict[str, Any]) -> T:
+    try:
+        return make(**fields)
+    except ValueError as error:
+        raise ValueError(f"{where}.{error}") from None
+
+
+def _named(key: str, name: Any, options: Mapping[str, T]) -> T:
+    """Case and separators are free, so that a design can be written as its class is."""
+    letters = "".join(filter(str.isalnum, name)).lower() if isinstance(name, str) else None
+    for option, value in options.items():
+        if letters == option.replace("-", ""):
+            return value
+    raise ValueError(f"{key} cannot be {name!r}: {suggestion(str(name), options)}")
+
+
+def _kind_of(design: Design) -> str:
+    for name, kind in DESIGNS.items():
+        if isinstance(design, kind):
+            return name
+    names = ", ".join(kind.__name__ for kind in DESIGNS.values())
+    raise ValueError(f"design must be one of {names}, not {design!r}")
+
+
+def _design(plain: Any) -> Design:
+    fields = table("design", plain, required=("kind",))
+    name = fields.pop("kind")
+    kind = _named("design.kind", name, DESIGNS)
+    (wanted,) = fields_of(kind)
+    if others := sorted(set(fields) - {wanted}):
+        raise ValueError(f"design.{others[0]} does not go with kind {name!r}: use {wanted!r}")
+    return _build("design", kind, table("design", fields, required=(wanted,)))
+
+
+def _method(plain: Any, components: int) -> Method:
+    fields = {"components": components} | table("method", plain)
+    make = _named("method.preset", fields.pop("preset", "default"), _PRESETS)
+    for name, convert in (("prior", prior_from), ("history", unbounded)):
+        if name in fields:
+            fields[name] = convert(fields[name])
+    return _build("method", make, fields)

@@ -11,6 +11,8 @@ from eigenphase._drivers.block import SETTINGS_STREAM
 from eigenphase._drivers.feeder import Feeder
 from eigenphase._drivers.memory import require_memory
 from eigenphase._drivers.staging import experiments_of
+from eigenphase._drivers.store import estimators
+from eigenphase._drivers.store.files import Arrays, PathLike
 from eigenphase._kernels.lanes import LANES, Array, aligned
 from eigenphase._kernels.random import seed_streams
 from eigenphase._kernels.settings import next_settings
@@ -142,6 +144,23 @@ class Estimator:
         angles = checks.finite("phi", phi)
         values = posterior.density(self._feeder.state, angles.ravel())
         return self._own(values.reshape(*values.shape[:2], *angles.shape))
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole state to an NPZ file at exactly `path`, replacing it atomically."""
+        estimators.save(path, estimators.Parts(self._feeder, self._streams, self._trials))
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Estimator":
+        """The estimator that `save` wrote. It goes on exactly as that one would have."""
+        new = cls.__new__(cls)
+        new._feeder, new._streams, new._trials = estimators.load(path)
+        return new
+
+    def __getstate__(self) -> Arrays:
+        return estimators.pack(estimators.Parts(self._feeder, self._streams, self._trials))
+
+    def __setstate__(self, arrays: Arrays) -> None:
+        self._feeder, self._streams, self._trials = estimators.unpack(arrays, "the pickle")
 
     def _read(self, lanes: Array) -> Any:
         return self._own(posterior.from_lanes(lanes, self._trials or 1))

@@ -55,6 +55,12 @@ def test_the_noise_options_remove_the_misfit(path, capsys):
     assert found["phases"] == pytest.approx([PHASE], abs=2e-3)
 
 
+def test_a_plot_is_written_beside_the_json(path, capsys):
+    picture = path.with_suffix(".png")
+    assert len(fields(capsys, *write(path), "--plot", str(picture))["phases"]) == 1
+    assert picture.read_bytes().startswith(b"\x89PNG")
+
+
 def test_a_window_may_start_below_zero(path, capsys):
     command = [*write(path, depths=(2, 4, 6)), "--components", "1", "--window"]
     assert fields(capsys, *command, "-pi/2", "0")["phases"] == pytest.approx([PHASE], abs=2e-3)

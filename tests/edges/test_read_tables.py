@@ -129,6 +129,7 @@ def test_single_shots_keep_their_order_and_ignore_labels(read):
         ("k (log2),beta,m\n1,0,1\n", "line 1: there is no k"),
         ("k,beta,m,outcome\n1,0,1,1\n", "both stand for m"),
         ("1,0,1\nk,beta,m\n1,0,1\n", "line 1: these data stand above"),
+        ("k,beta,m\n1,0,1\n" + CLEAN, "line 2: these data stand above"),
         ("k,beta,m\n\n1,0,5,1\n", "line 3: there are more values"),
         ("k,beta,m\n1,0,1\n1,0\n", "line 3: m has no value"),
         ('k,beta,m,note\n1,0,1,"a\n2,0,1,b\n', "line 2: .*quotation mark"),

@@ -57,16 +57,15 @@ def _with_units(titles: list[str], row: list[str]) -> list[str] | None:
 
 
 def _refuse_data_above(lines: list[str], header: Header, name: str) -> None:
+    # One number may be a caption, such as a year, unless a row holds no more than that.
+    least = min(2, sum(role(title) is not None for title in header.titles))
     for number, line in enumerate(lines[: header.line - 1], 1):
-        cells = dict(enumerate(split_line(line, header.delimiter)))
-        if not is_comment(line) and all(
-            _NUMBER.fullmatch(cells.get(i, ""))
-            for i, title in enumerate(header.titles)
-            if role(title)
-        ):
+        cells = [cell for cell in split_line(line, header.delimiter) if cell]
+        numeric = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+        if not is_comment(line) and numeric >= least and 2 * numeric > len(cells):
             raise ValueError(
                 f"{name}, line {number}: these data stand above the header, which is on line "
-                f"{header.line}: move the header up"
+                f"{header.line}: move the header up, and keep one table in a file"
             )
 
 

@@ -12,6 +12,7 @@ _COMMANDS: dict[str, str] = {
     "run": "Simulate a study or a sweep, and report how well its phases were recovered.",
     "fit": "Estimate phases and energies from a file of measured data.",
     "plot": "Draw the errors, spectrum and trajectories of a stored result.",
+    "reproduce": "Redo the figures and tables of the paper, and compare them.",
 }
 
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 PANEL = (4.8, 3.6)  # Inches: the default fonts stay legible at the width of a journal's column.
 PHASE, BOUND_LABEL, TRUTH_LABEL = "Phase (rad)", "Cramér-Rao bound", "truth"
 TRUTH: dict[str, Any] = {"color": "0.25", "linestyle": (0, (4, 3)), "linewidth": 0.8}
+_REFERENCES = (BOUND_LABEL, TRUTH_LABEL, "published")
 _QUARTERS = ("0", "π/2", "π", "3π/2", "2π")
 
 
@@ -43,7 +44,7 @@ def legend(ax: "Axes", **options: Any) -> None:
     """A legend with each label once, and the references last, if anything is labelled."""
     handles, labels = ax.get_legend_handles_labels()
     pairs = zip(labels, handles, strict=True)
-    entries = dict(sorted(pairs, key=lambda pair: pair[0] in (BOUND_LABEL, TRUTH_LABEL)))
+    entries = dict(sorted(pairs, key=lambda pair: pair[0] in _REFERENCES))
     if entries:
         style: dict[str, Any] = {"fontsize": "small", "edgecolor": "none", "loc": "best"}
         ax.legend(entries.values(), entries.keys(), **(style | options))

@@ -10,12 +10,17 @@ from typing import Any, TypeVar, cast
 import numba
 
 from eigenphase._kernels.cache import KernelCache
+from eigenphase._kernels.fragments import FragmentCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-adds only. NaN and infinity keep their meaning, and sums keep their order.
 _COMMON: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
-_FROM_KERNELS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_FROM_KERNELS: dict[str, Any] = {
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": FragmentCompiler,
+}
 
 
 def kernel(function: F) -> F:

@@ -2,6 +2,10 @@
 
 The expected circular variance is 1 − Σ_m |⟨e^(iφ)·P(m | φ)⟩|. Of several components, one is drawn
 by weight for each experiment, and the setting is the best for that one.
+
+The optimum is exact for a Fourier series, among the k that its terms can follow. A normal hides
+the tails and side peaks of the true posterior, and two allowances stand in for them: k is chosen
+as for a slightly wider normal, and once k has stopped growing it is varied a little.
 """
 
 import math
@@ -29,6 +33,12 @@ from eigenphase._kernels.likelihood import swing
 from eigenphase._kernels.state import Batch, Channel, Filter
 
 _COARSE = 2 * LANES  # Values of β tried for each k, before the best is refined.
+_TERMS_A_K = 5  # A deeper experiment sharpens the density beyond what the series can hold.
+_WIDENING = 1 / 0.9**2  # Of the variance. It halves the trials that lose the peak on the way down.
+# A fixed k cannot tell φ from φ + 2π/k. Once k²v is this small, that doubt outweighs the variance,
+# and k is drawn from the top eighth of its range.
+_SETTLED, _DITHER = 1 / 128, 1 / 8
+_SPARE_BITS = 2.0**26  # The low half of a uniform draw is a second one.
 
 
 @routine
@@ -45,7 +55,10 @@ def choose_optimal(state: Filter, group: int, k_max: float, channel: Channel, ba
         v = where(reached, load(state.variance, group, j), v)
         switched = where(reached, load(state.switched, group, j), switched)
         below += load(state.weight, group, j)
-    k, theta = _for_normal(v, k_max, channel)
+    k = _best_depth(_WIDENING * v, k_max, channel)
+    spare = _SPARE_BITS * draw - floor(_SPARE_BITS * draw)
+    k = where(k * k * v < _SETTLED, k - floor(_DITHER * k * spare), k)
+    theta = _best_angle(k, v, channel)
     store(batch.k, 0, 0, k)
     store(batch.beta, 0, 0, where(rising, -theta, theta) - k * mean)
     pending = bits(switched == math.inf)
@@ -58,22 +71,28 @@ def choose_optimal(state: Filter, group: int, k_max: float, channel: Channel, ba
 
 
 @inline
-def _for_normal(v: Lanes, k_max: float, channel: Channel) -> tuple[Lanes, Lanes]:
-    """The best k and θ = kμ + β for a normal of variance v.
-
-    With contrast c ∝ exp(−k/k_err − k²v/2) and read-out bias d, the variance is expected to fall
-    by (kvc·sin θ)²/(1 − (d + c·cos θ)²). So k maximises k·c, and cos θ solves a quadratic.
-    """
-    decay, d = channel.decay, channel.down - channel.up
+def _best_depth(v: Lanes, k_max: float, channel: Channel) -> Lanes:
+    """The k that maximises k·c, where the contrast is c ∝ exp(−k/k_err − k²v/2)."""
+    decay = channel.decay
     k = floor(2.0 / (decay + sqrt(decay * decay + 4.0 * v)))
     deeper = (k + 1.0) * exp_parts(-decay - (k + 0.5) * v)[0] > k
-    k = maximum(minimum(where(deeper, k + 1.0, k), k_max), 1.0)
+    return maximum(minimum(where(deeper, k + 1.0, k), k_max), 1.0)
+
+
+@inline
+def _best_angle(k: Lanes, v: Lanes, channel: Channel) -> Lanes:
+    """The best θ = kμ + β for a normal of variance v.
+
+    With read-out bias d, the variance is expected to fall by (kvc·sin θ)²/(1 − (d + c·cos θ)²),
+    so cos θ solves a quadratic.
+    """
+    decay, d = channel.decay, channel.down - channel.up
     if d == 0:
-        return k, broadcast(0.25)
+        return broadcast(0.25)
     c = 2.0 * swing(channel) * exp_parts(-k * (decay + 0.5 * k * v))[0]
     slack = 1.0 - c * c - d * d
     cosine = 2.0 * c * d / (slack + sqrt(maximum(slack * slack - 4.0 * c * c * d * d, 0.0)))
-    return k, atan2(sqrt(maximum(1.0 - cosine * cosine, 0.0)), cosine)
+    return atan2(sqrt(maximum(1.0 - cosine * cosine, 0.0)), cosine)
 
 
 @inline
@@ -82,7 +101,7 @@ def _for_series(series: Array, k_max: float, channel: Channel) -> tuple[float, f
     best, best_k, best_beta = -1.0, 1, 0.0
     contrast, first = swing(channel), abs(moment(series, 1))
     bias = channel.down - channel.up
-    for k in range(1, int(min(k_max, series.shape[1])) + 1):
+    for k in range(1, int(min(k_max, series.shape[1] // _TERMS_A_K)) + 1):
         contrast *= math.exp(-channel.decay)
         reach = contrast * (abs(moment(series, k + 1)) + abs(moment(series, k - 1)))
         if first * first + reach * reach / (1.0 - bias * bias) < best * abs(best):

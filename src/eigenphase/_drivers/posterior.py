@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase._kernels.lanes import LANES, Array, aligned, padded
-from eigenphase._kernels.state import BROKEN, EVIDENCE, LEDGER_ROWS, NEXT_SOLVE, Filter, Rules
+from eigenphase._kernels.state import BROKEN, DONE, EVIDENCE, LEDGER_ROWS, NEXT_SOLVE, Filter, Rules
 from eigenphase._model.angles import difference, wrap
 from eigenphase._model.limits import MAX_EXPERIMENTS
 from eigenphase._model.method import WIDEST, Method, initial_prior
@@ -101,9 +101,13 @@ def radians(turns: Array) -> NDArray[np.float64]:
 
 
 def broken(state: Filter) -> NDArray[np.bool_]:
-    """Whether each trial has met a probability that is not positive, or is no longer finite."""
+    """Whether each trial is no longer finite, or broke down in the last nine tenths of its run.
+
+    A series with several sharp peaks can ring below zero early on, and recover.
+    """
     finite = np.isfinite(state.mean + state.variance + state.weight).all(axis=1)
-    return from_lanes((state.ledger[:, BROKEN] != 0) | ~finite, len(state.series))
+    recent = 10 * state.ledger[:, BROKEN] > state.clock[:, DONE, None]
+    return from_lanes(recent | ~finite, len(state.series))
 
 
 def density(state: Filter, phi: NDArray[np.float64]) -> NDArray[np.float64]:

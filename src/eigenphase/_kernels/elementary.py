@@ -68,6 +68,12 @@ def maximum(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inline
+def whole(x: Lanes) -> Lanes:
+    """Whole numbers in [0, 2⁵²) as words, which index an array with no test of their sign."""
+    return as_words(x + 2.0**52) ^ _TWO_52_BITS
+
+
+@inline
 def sincos(turns: Lanes) -> tuple[Lanes, Lanes]:
     """sin(2π·turns) and cos(2π·turns), for |turns| < 2⁵⁰."""
     shifted = 2.0 * turns + _SHIFT

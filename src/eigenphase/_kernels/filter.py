@@ -15,6 +15,7 @@ from eigenphase._kernels.lanes import (
     lane_numbers,
     load,
     lowest_bit,
+    seldom,
     store,
     where,
 )
@@ -81,12 +82,12 @@ def absorb(
             add_overlaps(state, group, likelihood, count, offset, scratch)
         mixture = _mixture(state.weight, group, sums)
         usable = absolute(mixture) > _ROUNDING * offset
-        if any_lane(~usable | (mixture < 0.0)):
+        if seldom(any_lane(~(mixture > _ROUNDING * offset))):
             live = lane_numbers() < live_lanes(state, group)
-            impossible = ~usable & live & (load(ledger, group, BROKEN) == 0.0)
+            impossible = (absolute(mixture) <= _ROUNDING * offset) & live
             if strict and any_lane(impossible):
                 return e * LANES + lowest_bit(bits(impossible))
-            mixture = _set_aside(ledger, group, sums, mixture, usable)
+            mixture = _set_aside(state, group, sums, mixture, usable)
         state.clock[group, DONE] += 1
         _add_evidence(ledger, group, absolute(mixture))
         inverse = 1.0 / mixture
@@ -153,10 +154,10 @@ def _mixture(weight: Array, group: int, sums: Array) -> Lanes:
 
 
 @inline
-def _set_aside(ledger: Array, group: int, sums: Array, mixture: Lanes, usable: Lanes) -> Lanes:
+def _set_aside(state: Filter, group: int, sums: Array, mixture: Lanes, usable: Lanes) -> Lanes:
     """Flag the lanes whose probability is not positive, and make the unusable ones neutral."""
-    sound = usable & (mixture > 0.0)
-    store(ledger, group, BROKEN, where(sound, load(ledger, group, BROKEN), 1.0))
+    sound, now = usable & (mixture > 0.0), state.clock[group, DONE] + 1
+    store(state.ledger, group, BROKEN, where(sound, load(state.ledger, group, BROKEN), now))
     for j in range(sums.shape[0]):
         store(sums, j, 0, where(usable, load(sums, j, 0), 1.0))
     return where(usable, mixture, 1.0)
@@ -166,7 +167,7 @@ def _set_aside(ledger: Array, group: int, sums: Array, mixture: Lanes, usable: L
 def _add_evidence(ledger: Array, group: int, probability: Lanes) -> None:
     evidence = load(ledger, group, EVIDENCE) * probability
     tiny = evidence < _TINY_EVIDENCE
-    if any_lane(tiny):
+    if seldom(any_lane(tiny)):
         moved = where(tiny, log(evidence), 0.0)
         store(ledger, group, LOG_EVIDENCE, load(ledger, group, LOG_EVIDENCE) + moved)
         evidence = where(tiny, 1.0, evidence)
@@ -186,9 +187,9 @@ def _learn_weights(
             for j in range(scratch.sums.shape[0]):
                 state.history[group * LANES + i, j, done - 1] = scratch.sums[j, 0, i]
     due = done == state.clock[group, NEXT_SOLVE] or done == rules.last
-    if due:
+    if seldom(due):
         solve_weights(state, group, done, rules, scratch)
-    if done == rules.history:
+    if seldom(done == rules.history):
         start_model(state, group, done, scratch)
     return due
 

@@ -216,13 +216,28 @@ def bits(mask: Lanes) -> int:
     return sum(1 << i for i in range(LANES) if mask[i])
 
 
-@_native(
-    lambda mask: types.boolean if mask == _TRUTHS else None,
-    lambda c, b, given, v: b.icmp_unsigned("!=", _emit_bits(c, b, given, v), ir.IntType(64)(0)),
-)
+def _emit_any(context: Any, builder: Any, given: Any, values: Any) -> Any:
+    word = _emit_bits(context, builder, given, values)
+    return builder.icmp_unsigned("!=", word, word.type(0))
+
+
+@_native(lambda mask: types.boolean if mask == _TRUTHS else None, _emit_any)
 def any_lane(mask: Lanes) -> bool:
     """Whether `mask` holds in some lane."""
     return bool(mask.any())
+
+
+def _emit_seldom(context: Any, builder: Any, given: Any, values: Any) -> Any:
+    bit = ir.IntType(1)
+    prototype = ir.FunctionType(bit, [bit, bit])
+    expect = cgutils.get_or_insert_function(builder.module, prototype, "llvm.expect.i1")
+    return builder.call(expect, [values[0], bit(0)])
+
+
+@_native(lambda condition: types.boolean if condition == types.boolean else None, _emit_seldom)
+def seldom(condition: bool) -> bool:
+    """`condition`, with the hint that the registers belong to the code that runs without it."""
+    return condition
 
 
 @_native(lambda word: types.int64, lambda c, b, given, v: b.cttz(v[0], ir.IntType(1)(1)))
@@ -306,14 +321,21 @@ def as_reals(value: Lanes) -> Lanes:
 
 def _emit_polynomial(context: Any, builder: Any, given: Any, values: Any) -> Any:
     pairs = zip(cgutils.unpack_tuple(builder, values[1]), given[1], strict=True)
-    *lower, result = (_spread(context, builder, *pair, _REALS) for pair in pairs)
-    for coefficient in reversed(lower):
-        product = builder.fmul(result, values[0], flags=("contract",))
-        result = builder.fadd(product, coefficient, flags=("contract",))
-    return result
+    constant, *terms = (_spread(context, builder, *pair, _REALS) for pair in pairs)
+
+    def join(low: Any, high: Any, power: Any) -> Any:
+        return builder.fadd(
+            builder.fmul(high, power, flags=("contract",)), low, flags=("contract",)
+        )
+
+    power = values[0]
+    while len(terms) > 1:
+        joined = [join(*terms[i : i + 2], power) for i in range(0, len(terms) - 1, 2)]
+        terms, power = joined + terms[2 * len(joined) :], builder.fmul(power, power)
+    return join(constant, terms[0], values[0])
 
 
 @_native(lambda x, coefficients: _REALS if x == _REALS else None, _emit_polynomial)
 def polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
-    """Σ coefficients[n]·xⁿ, by Horner's rule."""
+    """Σ coefficients[n]·xⁿ, by Estrin's scheme, whose chain of dependent steps is short."""
     return np.polyval(coefficients[::-1], x)

@@ -32,6 +32,7 @@ from eigenphase._kernels.lanes import (
     load,
     polynomial,
     rint,
+    seldom,
     where,
 )
 
@@ -64,7 +65,7 @@ def cosine_sums(
     even = decay * square * polynomial(square, _COSH)
     odd = decay * kv * polynomial(square, _SINH)
     wide = exponent < -_NARROW
-    if any_lane(wide):
+    if seldom(any_lane(wide)):
         # Written around e^(kv − k²v/2), which cannot overflow where cosh kv would.
         peak = exp_parts(kv + exponent)[0]
         fall, loss = exp_parts(-kv)
@@ -96,7 +97,7 @@ def series_sums(series: Array, degree: int, mean: Lanes, v: Lanes) -> tuple[Lane
     p_real, p_imag, q_real, q_imag = broadcast(1.0), broadcast(0.0), root * cosine, root * sine
     even = odd = s = x = y = broadcast(0.0)
     for start in range(0, degree, _RESTART):
-        if start > 0:
+        if seldom(start > 0):
             p_imag, p_real = sincos(start * mean)
             size, ratio = exp_parts(-0.5 * start * start * v)[0], exp_parts(-(start + 0.5) * v)[0]
             p_real, p_imag = size * p_real, size * p_imag
@@ -130,7 +131,7 @@ def match_moment(
     new_mean = mean + tangent * polynomial(tangent * tangent, _ATAN_TURNS)
     change = -excess * polynomial(excess, _LOG1P)
     steep = absolute(x) + y * y > _GENTLE
-    if any_lane(steep):
+    if seldom(any_lane(steep)):
         turned = mean + atan2(y, 1.0 + x)
         size = maximum((1.0 + x) * (1.0 + x) + y * y, 1e-300)
         new_mean = where(steep, turned - rint(turned), new_mean)
@@ -138,7 +139,7 @@ def match_moment(
     if holevo:
         exact = v + change
         inflated = exact * polynomial(exact, _EXPM1)
-        if any_lane(exact > _NARROW):
+        if seldom(any_lane(exact > _NARROW)):
             inflated = where(exact > _NARROW, exp_parts(minimum(exact, FLAT))[1], inflated)
         change = inflated - v
     return new_mean, minimum(MAX_VARIANCE, v + damping * change)

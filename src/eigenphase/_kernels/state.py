@@ -10,6 +10,7 @@ from typing import NamedTuple
 from eigenphase._kernels.lanes import Array
 
 # Rows of Filter.ledger. The evidence is a product, moved into its logarithm before it underflows.
+# BROKEN is the last experiment whose probability or update made no sense, or 0.
 EVIDENCE, LOG_EVIDENCE, BROKEN, LAST_K, LEDGER_ROWS = range(5)
 # Columns of Filter.clock.
 DONE, NEXT_SOLVE = range(2)

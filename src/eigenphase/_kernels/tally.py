@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from eigenphase._kernels.compiler import inline, routine
+from eigenphase._kernels.elementary import whole
 from eigenphase._kernels.lanes import LANES, Array, Lanes, broadcast, floor, lane, load, where
 from eigenphase._kernels.state import Batch
 
@@ -36,6 +37,7 @@ def enter(book: Book, group: int, batch: Batch, done: int, experiments: int) -> 
                     book.log[1, first + i, done + e, r] = batch.beta[e, r, i]
                     book.log[2, first + i, done + e, r] = batch.m[e, r, i]
     elif book.kind != NOTHING:
+        counts = book.counts[first:]
         for e in range(experiments):
             cell = load(batch.k, e, 0) - 1.0 if book.kind == BY_DEPTH else broadcast(0.0)
             for r in range(rounds):
@@ -43,8 +45,9 @@ def enter(book: Book, group: int, batch: Batch, done: int, experiments: int) -> 
                     cell += (1 << r) * load(batch.m, e, r)
                 else:
                     cell = book.cells * cell + _digit(book, batch, e, r)
+            index = whole(cell)
             for i in range(LANES):
-                book.counts[first + i, int(lane(cell, i))] += 1
+                counts[i, lane(index, i)] += 1
 
 
 @inline

@@ -2,20 +2,33 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from eigenphase._drivers.fit_rows import tally_of
+from eigenphase._drivers.fit_rows import MAX_NOISY_QFT_BITS, tally_of
+from eigenphase._drivers.fit_symmetry import (
+    CIRCLE,
+    Symmetry,
+    Window,
+    place,
+    symmetry_caveats,
+    symmetry_of,
+)
 from eigenphase._drivers.fit_trials import SPARE_PHASES, channel_of, estimates_of, run_fit
+from eigenphase._drivers.learning.search import learn
 from eigenphase._kernels.fit.records import Request
 from eigenphase._model import checks
-from eigenphase._model.estimate import Estimate
+from eigenphase._model.angles import difference
+from eigenphase._model.estimate import Caveat, Estimate
 from eigenphase._model.limits import MAX_COMPONENTS
 from eigenphase._model.noise import Noise, flip_rates
 from eigenphase._model.shots import Shots
+from eigenphase._model.tally import Tally
 
 _NOISELESS = Noise()
-_MOST_UNASKED = 24
+_MOST_UNASKED = 32  # Phases reported without `components`. Data that hold more get a warning.
+_ON_EDGE = 1e-3  # In standard errors.
 
 
 def fit(
@@ -24,17 +37,103 @@ def fit(
     components: int | None = None,
     window: Sequence[float] | None = None,
 ) -> Estimate:
-    """Maximise the joint likelihood of all phases and weights."""
+    """Find the phases and weights that make `shots` most likely, with error bars.
+
+    Args:
+        shots: Single-round, multi-round or QFT data, in any order.
+        noise: The noise of the device, or "fit" to learn it: `k_err` and `visibility`, or for QFT
+            data `k_err` and each bit's read-out error. See `Estimate.learned`.
+        components: The number of phases to report. By default, as many as the data support.
+        window: (low, high) in radians, a range known to hold every phase.
+
+    Returns:
+        The estimate, heaviest phase first. Read its `warnings`: "ambiguous" says that other phases
+        fit as well, and "misfit" that the model does not explain the data.
+    """
     checks.instance("shots", shots, Shots)
-    if isinstance(noise, str):
-        raise ValueError(f"noise must be an eigenphase Noise, not {noise!r}")
-    request = Request(1, _MOST_UNASKED, _MOST_UNASKED + SPARE_PHASES, 0.0, 1.0, True)
+    if not (isinstance(noise, Noise) or (isinstance(noise, str) and noise == "fit")):
+        raise ValueError(f'noise must be an eigenphase Noise or "fit", not {noise!r}')
     if components is not None:
-        n = checks.integer("components", components, 1, MAX_COMPONENTS)
-        request = request._replace(least=n, most=n, capacity=n + SPARE_PHASES)
-    if window is not None:
-        request = request._replace(
-            low=window[0] / math.tau % 1, span=(window[1] - window[0]) / math.tau % 1 or 1.0
+        components = checks.integer("components", components, 1, MAX_COMPONENTS)
+    allowed = _window(window)
+    if not shots.k[shots.count > 0].any():
+        raise ValueError(
+            "shots must include some with k > 0: at k = 0 no phase affects the outcome"
         )
-    tally = tally_of(shots, complete=any(flip_rates(noise)))
-    return estimates_of(run_fit(tally, channel_of(noise, tally), request, np.empty((1, 0))))[0]
+    if isinstance(noise, Noise):
+        tally = tally_of(shots, complete=any(flip_rates(noise)))
+    else:
+        tally = tally_of(shots, complete=shots.m.shape[1] <= MAX_NOISY_QFT_BITS)
+    symmetry = symmetry_of(tally)
+    estimate = _fit_one_image(tally, noise, components, symmetry, allowed)
+    warnings = [
+        *symmetry_caveats(estimate, symmetry, allowed),
+        *estimate.warnings,
+        *_edge_caveats(estimate, symmetry, allowed),
+    ]
+    if components is not None and len(estimate.phases) < components:
+        message = (
+            f"{components} phases were asked for, but the data fit no better than with "
+            f"{len(estimate.phases)}: take more shots at more depths k, or leave components unset"
+        )
+        warnings.append(Caveat("ambiguous", message))
+    return replace(estimate, warnings=warnings)
+
+
+def _window(window: Sequence[float] | None) -> Window:
+    if window is None:
+        return CIRCLE
+    ends = checks.finite("window", window)
+    if ends.shape != (2,):
+        raise ValueError(f"window must be a pair (low, high) in radians, not {window!r}")
+    low, high = ends.tolist()
+    if not low < high:
+        raise ValueError(
+            f"window must have low < high, not {window!r}: write one across zero as (-0.5, 0.5)"
+        )
+    if high - low > math.tau + 0.02:  # 6.3 is a fair way to write 2π.
+        raise ValueError(f"window is in radians and can span at most 2*pi, but it is {window!r}")
+    return Window(low % math.tau, min(high - low, math.tau))
+
+
+def _fit_one_image(
+    tally: Tally, noise: Noise | str, components: int | None, symmetry: Symmetry, window: Window
+) -> Estimate:
+    """Fit factor·φ, over a range that holds each solution only once."""
+    low, span = window.low / symmetry.period % 1, min(window.width / symmetry.period, 1.0)
+    if symmetry.mirrored:
+        low, span = _folded(low, span)
+    most = components or _MOST_UNASKED
+    request = Request(components or 1, most, most + SPARE_PHASES, low, span, True)
+    tally = tally._replace(k=tally.k // symmetry.factor)
+    if isinstance(noise, Noise):
+        channel = channel_of(noise, tally)
+        channel = channel._replace(decay=channel.decay * symmetry.factor)
+        estimate, learned = estimates_of(run_fit(tally, channel, request, np.empty((1, 0))))[0], {}
+    else:
+        estimates, learned = learn(tally, request)
+        estimate = estimates[0]
+        if "k_err" in learned:
+            length, error = learned["k_err"]
+            learned["k_err"] = (length * symmetry.factor, error * symmetry.factor)
+    phases = place(estimate.phases / symmetry.factor, symmetry, window)
+    return replace(estimate, phases=phases, std=estimate.std / symmetry.factor, learned=learned)
+
+
+def _folded(low: float, span: float) -> tuple[float, float]:
+    """The range of |φ| for φ in [low, low + span], all in turns."""
+    ends = [abs((end + 0.5) % 1 - 0.5) for end in (low, low + span)]
+    first = 0.0 if low + span >= 1 else min(ends)
+    last = 0.5 if (0.5 - low) % 1 <= span else max(ends)
+    return first, last - first
+
+
+def _edge_caveats(estimate: Estimate, symmetry: Symmetry, window: Window) -> list[Caveat]:
+    edges = np.array([window.low, window.low + window.width])
+    if symmetry.mirrored:  # A phase on an axis of the mirror is a true maximum.
+        edges = edges[np.abs(np.sin(symmetry.factor * edges)) > _ON_EDGE]
+    gaps = np.abs(difference(estimate.phases, edges[:, None]))
+    if window.width >= symmetry.period or not np.any(gaps < _ON_EDGE * estimate.std):
+        return []
+    message = "a phase lies on the edge of the window, and would fit better outside it: widen it"
+    return [Caveat("misfit", message)]

@@ -20,17 +20,17 @@ def tally_of(shots: Shots, *, complete: bool) -> Tally:
     k, beta, m = shots.k[seen], wrap(shots.beta[seen]), shots.m[seen]
     order = np.lexsort([*m.T, *beta.T, *k.T])
     k, beta, m = k[order], beta[order], m[order]
-    firsts = np.flatnonzero(changes(k) | changes(beta) | changes(m))
+    firsts = np.flatnonzero(_changes(k) | _changes(beta) | _changes(m))
     counts = np.add.reduceat(shots.count[seen][order], firsts)
     return Tally(k[None, firsts], beta[None, firsts], m[None, firsts], counts[None], 1.0, False)
 
 
-def changes(rows: NDArray[np.int64] | NDArray[np.float64]) -> NDArray[np.bool_]:
+def _changes(rows: NDArray[np.int64] | NDArray[np.float64]) -> NDArray[np.bool_]:
     """Whether each row differs from the one before it."""
     return np.concatenate([[True], (rows[1:] != rows[:-1]).any(axis=1)])
 
 
-def qft_tally(outcomes: NDArray[np.int64], counts: NDArray[np.int64], bits: int) -> Tally:
+def _qft_tally(outcomes: NDArray[np.int64], counts: NDArray[np.int64], bits: int) -> Tally:
     """The rows of these outcomes t: round r has k = 2^(bits−1−r), and gives bit r of t."""
     rounds = np.arange(bits)
     m = (outcomes[:, None] >> rounds) & 1
@@ -53,4 +53,4 @@ def _histogram(shots: Shots, complete: bool) -> Tally:
         )
     counts = np.zeros(len(listed), np.int64)
     np.add.at(counts, outcomes, shots.count[seen])
-    return qft_tally(listed, counts, bits)
+    return _qft_tally(listed, counts, bits)

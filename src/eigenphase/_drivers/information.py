@@ -66,18 +66,26 @@ def several_rounds(phases: Reals, weights: Reals, noise: Noise, k: tuple[int, ..
     return _mixture(weights, value, coherence * slope.reshape(value.shape), share / betas.shape[1])
 
 
+def qft_response(phases: Reals, visibility: float, bits: int) -> Reals:
+    """P(t | φ) before decoherence and read-out, and its slopes in φ and V: (3, phases, 2^bits)."""
+    result = np.zeros((3, len(phases), 2**bits))
+    result[0, :, 0] = 1.0
+    for r in range(bits):  # Round r gives bit r of the outcome t, and sees β = −πt/2^r.
+        depth, zero, one = 2 ** (bits - 1 - r), result[..., : 1 << r], result[..., 1 << r : 2 << r]
+        half = ((depth * phases % math.tau)[:, None] - math.pi * np.arange(1 << r) / 2**r) / 2
+        cosine, sine = np.cos(half), np.sin(half)
+        changes = zero[0] * np.array([visibility * depth * cosine * sine, sine * sine - 0.5])
+        one[:] = zero * (0.5 * (1 - visibility) + visibility * sine * sine)
+        zero *= 0.5 * (1 - visibility) + visibility * cosine * cosine
+        one[1:] += changes
+        zero[1:] -= changes
+    return result
+
+
 def qft(phases: Reals, weights: Reals, noise: Noise, bits: int) -> Reals:
     """The information of one shot of a QFT."""
     up, down = flip_rates(noise)
-    phases = phases + _NUDGE * math.tau / 2**bits
-    value, slope = np.ones((len(phases), 1)), np.zeros((len(phases), 1))
-    for r in range(bits):  # Round r gives bit r of the outcome t, and sees β − mπ = −πt/2^r.
-        depth = 2 ** (bits - 1 - r)
-        angle = (depth * phases % math.tau)[:, None] - math.pi * np.arange(2 << r) / 2**r
-        factor = 0.5 * (1 - noise.visibility) + noise.visibility * np.cos(angle / 2) ** 2
-        value, slope = np.tile(value, 2), np.tile(slope, 2)
-        slope = slope * factor - value * 0.5 * noise.visibility * depth * np.sin(angle)
-        value = value * factor
+    value, slope, _ = qft_response(phases + _NUDGE * math.tau / 2**bits, noise.visibility, bits)
     coherence = math.exp(-decay_rate(noise) * (2**bits - 1))
     both = np.stack([coherence * value + (1 - coherence) / 2**bits, coherence * slope])
     for r in range(bits if up or down else 0):

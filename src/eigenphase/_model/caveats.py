@@ -17,6 +17,7 @@ class Flag(IntFlag):
     UNRESOLVED = 64
     CROWDED = 128
     FAINT = 256
+    UNLEARNED = 512
 
 
 _CAVEATS = {
@@ -38,8 +39,9 @@ _CAVEATS = {
     ),
     Flag.AMBIGUOUS: Caveat(
         "ambiguous",
-        "other phases fit the data about as well as these: take more shots, add settings with "
-        "other k and beta, or give ep.fit a window that holds only one of the solutions",
+        "other phases fit the data about as well as these (in a QFT, often the mirror image about "
+        "the nearest bin): take more shots, add settings with other k and beta, or give ep.fit a "
+        "window that holds only one of the solutions",
     ),
     Flag.MISFIT: Caveat(
         "misfit",
@@ -61,6 +63,12 @@ _CAVEATS = {
         "ambiguous",
         "the data say next to nothing about where a phase lies: take more shots, at depths k > 0 "
         "where the signal survives the noise",
+    ),
+    Flag.UNLEARNED: Caveat(
+        "misfit",
+        "even the learned noise does not explain the data, so the phases may be off by more than "
+        "their error bars: check the sign and unit of beta and the bit order, or look for drift "
+        "and gate errors in the device",
     ),
 }
 

@@ -20,7 +20,7 @@ _MANY_ROWS, _PILOT_SHOTS = 4096, 1024
 
 
 def price_of_a_phase(shots: float, deepest: float) -> float:
-    """The gain in log-likelihood that justifies one more phase: ln N, or more if chance can give it.
+    """The gain in log-likelihood that justifies a phase: ln N, or more if chance can give that.
 
     The highest of about `deepest` noise peaks gains over ln(deepest) + 7 once in a thousand times.
     """

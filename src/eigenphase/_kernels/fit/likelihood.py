@@ -3,6 +3,7 @@
 from eigenphase._kernels.compiler import inline, routine
 from eigenphase._kernels.elementary import TAU, exp_parts, log, maximum, sincos
 from eigenphase._kernels.fit.economy import NO
+from eigenphase._kernels.fit.mixing import mix
 from eigenphase._kernels.fit.model import DECAY, DECAYING, FACTS, PHASE, VALUES, WEIGHT, size
 from eigenphase._kernels.fit.records import (
     CHUNK,
@@ -26,48 +27,33 @@ RATIO, LEVER = range(2)  # Rows of `Work.fitted`.
 _FLOOR = 1e-16  # A smaller ratio is rounding error.
 
 
-@routine
-def mix(values: Array, flips: Array, backward: bool, squared: bool) -> None:
-    """Apply read-out errors to a function of the 2^R outcomes of a QFT, one bit at a time.
-
-    Each bit's matrix is P(read | true)/Σ_true P(read | true), transposed if `backward`, and
-    with each entry `squared` if so asked.
-    """
-    for bit in range(len(flips)):
-        up, down = flips[bit, 0], flips[bit, 1]
-        b, c = down / max(1.0 - up + down, _FLOOR), up / max(1.0 + up - down, _FLOOR)
-        a, d = 1.0 - b, 1.0 - c
-        if backward:
-            b, c = c, b
-        if squared:
-            a, b, c, d = a * a, b * b, c * c, d * d
-        gap = 1 << bit
-        for pair in range(1 << (len(flips) - 1)):
-            i = pair + (pair & -gap)
-            zero, one = values[i], values[i + gap]
-            values[i], values[i + gap] = a * zero + b * one, c * zero + d * one
-
-
 @inline
-def _respond(table: Array, phase: float, start: int, stop: int, out: Array) -> None:
-    """out[0:3] = 1 + x(φ) and its first two derivatives, for the rows from start to stop."""
-    for field in range(0, len(table) - DEPTH, PER_ROUND):
+def _respond(table: Array, phase: float, start: int, stop: int, listed: bool, out: Array) -> None:
+    """out[0:3] = 1 + x(φ) and its first two derivatives, for the rows from start to stop.
+
+    If the rows are all the outcomes of a QFT, `listed` in order, the product of the first r rounds
+    repeats every 2^r rows, and only one period of it is computed.
+    """
+    period = LANES
+    for r in range((len(table) - DEPTH) // PER_ROUND):
+        field, wrap = PER_ROUND * r, period - 1 if listed else -1
+        period = max(2 << r, LANES) if listed else stop - start
         last = sine = cosine = broadcast(-1.0)
-        for i in range(start, stop, LANES):
-            k = load(table, DEPTH + field, i)
+        for i in range(period - LANES, -1, -LANES):
+            k = load(table, DEPTH + field, start + i)
             if any_lane(~(k == last)):
                 sine, cosine = sincos(k * phase)
                 last = k
-            a, b, rate = load(table, COSINE + field, i), load(table, SINE + field, i), k * TAU
-            fringe = a * cosine - b * sine
+            a, b = load(table, COSINE + field, start + i), load(table, SINE + field, start + i)
+            fringe, rate = a * cosine - b * sine, k * TAU
             f, slope, bend = 1.0 + fringe, -rate * (a * sine + b * cosine), -rate * rate * fringe
-            if field:
-                g, g_slope = load(out, 0, i - start), load(out, 1, i - start)
-                bend = bend * g + 2.0 * slope * g_slope + f * load(out, 2, i - start)
+            if r:
+                g, g_slope = load(out, 0, i & wrap), load(out, 1, i & wrap)
+                bend = bend * g + 2.0 * slope * g_slope + f * load(out, 2, i & wrap)
                 f, slope = f * g, slope * g + f * g_slope
-            store(out, 0, i - start, f)
-            store(out, 1, i - start, slope)
-            store(out, 2, i - start, bend)
+            store(out, 0, i, f)
+            store(out, 1, i, slope)
+            store(out, 2, i, bend)
 
 
 @inline
@@ -104,9 +90,10 @@ def evaluate(rows: Rows, work: Work, model: Array, derivatives: bool) -> float:
     for start in range(0, rows.size, chunk):
         stop = min(start + chunk, rows.size)
         for j in range(n):
-            _respond(table, model[VALUES, PHASE + 2 * j], start, stop, columns[1 + 3 * j :])
+            phase = model[VALUES, PHASE + 2 * j]
+            _respond(table, phase, start, stop, rows.channel.mixing, columns[1 + 3 * j :])
         if rows.channel.mixing:
-            for column in range(1, 1 + 3 * n):
+            for column in range(1, 1 + 3 * n, 1 if derivatives else 3):
                 mix(columns[column], rows.channel.flips, NO, NO)
         for i in range(start, stop, LANES):
             at, fade, signal = i - start, load(table, COHERENCE, i), broadcast(0.0)

@@ -54,7 +54,7 @@ def climb(rows: Rows, work: Work, model: Array, tight: bool, target: float) -> N
     """
     vectors, lower, n = work.vectors, work.matrices[FACTOR], PHASE + 2 * size(model)
     noise = ROUNDING * rows.shots
-    tolerance = 1e-6 if rows.request.thorough else 5e-3
+    tolerance = 1e-6 if rows.request.thorough else 3e-2
     for a in range(n):
         vectors[ORIGIN, a], vectors[STEP, a] = model[VALUES, a], 0.0
     best, length, closes = -1e300, 1.0, tight
@@ -70,7 +70,7 @@ def climb(rows: Rows, work: Work, model: Array, tight: bool, target: float) -> N
             break
         factorise(rows, work.matrices, vectors, model, YES)
         gain, closes = solve(lower, vectors, model, tight)
-        if evaluation > 1 and best + 30.0 * gain + 2.0 < target:
+        if evaluation > 0 and best + 30.0 * gain + 2.0 < target:
             break
         length = 1.0
         for a in range(n):

@@ -49,8 +49,8 @@ def scan(rows: Rows, work: Work, weight: float) -> tuple[int, bool, bool]:
     each time seeing the depths that the cells can resolve, and keeping the best.
 
     Returns the number of peaks; whether the data are plain, so that the first peak can be trusted
-    (then only a given `weight` asks for more); and whether the beam had to drop cells that it could not
-    tell from the best.
+    (then only a given `weight` asks for more); and whether the beam had to drop cells that it
+    could not tell from the best.
     """
     spots, request, single = work.spots, rows.request, rows.rounds == 1
     levers, room = work.fitted[LEVER, : rows.size], spots.shape[1] - 2 * LANES
@@ -64,7 +64,7 @@ def scan(rows: Rows, work: Work, weight: float) -> tuple[int, bool, bool]:
     elif rows.size > _EXACT_ROWS:
         weight = 0.0
         skip = (rows.size // _EXACT_ROWS) | 1 if needed > 4 * _NARROWEST else 1
-    levels, n = 0, int(math.ceil(needed))
+    levels, n = 0, math.ceil(needed)
     while n > _NARROWEST:
         seen = depths_within(work.groups[:depths], n / (fineness * request.span))
         if n <= room and n * (seen if single else rows.size // skip) <= effort:

@@ -15,6 +15,8 @@ from eigenphase._kernels.lanes import LANES, Array, broadcast, load, store, wher
 _K, _SHOTS, _C, _S, _CC, _CS, _SS, _TEMPER = range(8)  # The fields of `Work.groups`.
 
 _EVEN_SHOTS = 16.0  # No depth is tempered to fewer shots than this.
+_LEAST_RATIO = 1e-3  # Keeps a cell from being condemned by one shot that its centre forbids.
+_RUN = 256  # Rows scored together, so that they stay in the nearest cache.
 
 
 @routine
@@ -73,6 +75,17 @@ def score_single(groups: Array, out: Array, n: int, weight: float, tempered: boo
 
 
 @routine
+def _end_of_run(table: Array, first: int, size: int, skip: int) -> int:
+    """The next of every `skip`-th row whose depths differ from those of row `first`."""
+    for field in range(DEPTH, len(table), PER_ROUND):
+        row = first
+        while row < size and table[field, row] == table[field, first]:
+            row += skip
+        size = min(row, size)
+    return size
+
+
+@routine
 def score_rounds(
     table: Array, levers: Array, skip: int, out: Array, n: int, weight: float, limit: float
 ) -> None:
@@ -80,24 +93,27 @@ def score_rounds(
 
     Looks at every `skip`-th of the len(levers) rows. out[3:5] is scratch space.
     """
-    fields = len(table) - DEPTH
+    rounds, first = (len(table) - DEPTH) // PER_ROUND, 0
     for i in range(0, n, LANES):
-        phase, gain, previous = load(out, 0, i), broadcast(0.0), -1
-        for row in range(0, len(levers), skip):
-            product = broadcast(1.0)
-            for field in range(0, fields, PER_ROUND):
-                k, at = table[DEPTH + field, row], field * LANES
-                if k > limit:
-                    continue
-                if previous < 0 or k != table[DEPTH + field, previous]:
-                    s, c = sincos(phase * k)
-                    store(out, 3, at, s)
-                    store(out, 4, at, c)
-                a, b = table[COSINE + field, row], table[SINE + field, row]
-                product = product * (1.0 + load(out, 4, at) * a - load(out, 3, at) * b)
-            y = (product - 1.0) * levers[row]
-            if weight > 0.0:
-                y = log(maximum(1.0 + y * weight, 1e-3))
-            gain, previous = gain + y * table[COUNT, row], row
-        store(out, 1, i, gain)
+        store(out, 1, i, 0.0)
         store(out, 2, i, 0.0)
+    while first < len(levers):
+        stop = _end_of_run(table, first, min(first + _RUN * skip, len(levers)), skip)
+        for i in range(0, n, LANES):
+            for r in range(rounds):
+                k = table[DEPTH + PER_ROUND * r, first]
+                s, c = sincos(load(out, 0, i) * k)
+                store(out, 3, r * LANES, s * (k <= limit))
+                store(out, 4, r * LANES, c * (k <= limit))
+            gain = load(out, 1, i)
+            for row in range(first, stop, skip):
+                product = broadcast(1.0)
+                for r in range(rounds):
+                    a, b = table[COSINE + PER_ROUND * r, row], table[SINE + PER_ROUND * r, row]
+                    product *= 1.0 + load(out, 4, r * LANES) * a - load(out, 3, r * LANES) * b
+                y = (product - 1.0) * levers[row]
+                if weight > 0.0:
+                    y = log(maximum(1.0 + y * weight, _LEAST_RATIO))
+                gain += y * table[COUNT, row]
+            store(out, 1, i, gain)
+        first = stop

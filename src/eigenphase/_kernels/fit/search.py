@@ -95,7 +95,7 @@ def _develop(rows: Rows, work: Work, model: Array) -> tuple[bool, bool]:
 
 @spliced
 def _sweep(rows: Rows, work: Work, model: Array) -> tuple[bool, bool]:
-    """Challenge each phase until the model improves. Returns whether it did, and if a rival ties."""
+    """Challenge each phase until the model improves. Returns whether it did, and any tie."""
     improved = ambiguous = NO
     for j in range(size(model)):
         improved, tied = challenge(rows, work, model, j)
@@ -132,7 +132,7 @@ def search(rows: Rows, work: Work, hints: Array, vetted: bool) -> bool:
             copy(other, best)
             sort(best)
         unrivalled = lone or (vetted and size(best) == given)
-        if stage == _GIVEN and unrivalled and best[FACTS, SLACK] == 0.0:
-            if not rows.request.thorough:
-                break
+        settled = stage == _GIVEN and unrivalled and best[FACTS, SLACK] == 0.0
+        if settled and not rows.request.thorough:
+            break
     return ambiguous

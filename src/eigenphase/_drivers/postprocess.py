@@ -33,6 +33,11 @@ def heavy(weight: Floats) -> NDArray[np.bool_]:
     return weight >= _LIGHT * weight.max(axis=-1, keepdims=True)
 
 
+def settled(moved: Floats) -> NDArray[np.bool_]:
+    """Which components have a small enough `drift` to be kept."""
+    return moved <= _RESTLESS
+
+
 def filter_estimates(
     mean: Floats, std: Floats, weight: Floats, moved: Floats, bundle: float = BUNDLE
 ) -> Estimates:
@@ -40,7 +45,7 @@ def filter_estimates(
 
     Every array has shape (trials, components).
     """
-    restless = heavy(weight) & ~(moved <= _RESTLESS)
+    restless = heavy(weight) & ~settled(moved)
     kept = np.where(heavy(weight) & ~restless, weight, 0)
     mean, variance, weight = _bundle(mean, std**2, kept, bundle)
     order = np.argsort(-weight, axis=1, kind="stable")

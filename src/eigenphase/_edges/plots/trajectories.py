@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._drivers.postprocess import heavy
+from eigenphase._drivers import postprocess
 from eigenphase._drivers.result import Result
 from eigenphase._edges.plots import canvas
 from eigenphase._model import checks
@@ -24,8 +24,8 @@ _LIGHT: dict[str, Any] = {"color": "0.8", "linewidth": 0.9, "zorder": 1}
 def phases(result: Result, *, ax: "Axes | None" = None, trial: int = 0) -> "Axes":
     """Draw the mean of each component of one trial, with the true phases dashed.
 
-    A dot marks a switch from Fourier series to normal. Components that end with under a tenth of
-    the largest weight are grey.
+    A dot marks a switch from Fourier series to normal. Components that end light or still
+    wandering, which the paper's post-processing drops, are grey.
     """
     trial = _trial(result, trial)
     ax, counts = canvas.axes_for(ax), result.checkpoints
@@ -62,6 +62,13 @@ def round_the_seam(counts: NDArray[np.int64], angles: Floats) -> tuple[Floats, F
     return np.insert(1.0 * counts, places, x.ravel()), np.insert(angles, places, y.ravel())
 
 
+def lasting(result: Result) -> NDArray[np.bool_]:
+    """Shape (trials, components): which end heavy and, as far as the checkpoints show, settled."""
+    late = result.checkpoints >= postprocess.drift_window(result.study.experiments)[0]
+    moved = postprocess.drift(result.mean[:, late])
+    return postprocess.heavy(result.weight[:, -1]) & postprocess.settled(moved)
+
+
 def _trial(result: Result, trial: int) -> int:
     checks.instance("result", result, Result)
     return checks.integer("trial", trial, 0, result.study.trials - 1)
@@ -69,11 +76,11 @@ def _trial(result: Result, trial: int) -> int:
 
 def _styles(result: Result, trial: int) -> list[dict[str, Any]]:
     """A style for each component: the colour cycle from the heaviest down, then grey."""
-    final = result.weight[trial, -1]
-    ranks = np.argsort(np.argsort(-final, kind="stable"))
+    coloured = lasting(result)[trial]
+    ranks = np.argsort(np.argsort(-result.weight[trial, -1] * coloured, kind="stable"))
     return [
         {"color": f"C{rank}", "linewidth": 1.4} if kept else _LIGHT
-        for rank, kept in zip(ranks, heavy(final), strict=True)
+        for rank, kept in zip(ranks, coloured, strict=True)
     ]
 
 

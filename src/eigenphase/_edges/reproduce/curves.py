@@ -84,7 +84,7 @@ def run_curves(
         if curve.colour:
             options = {"at": reference, "band": None, "bound": False, **curve.style}
             ep.plot.error(result, ax=sheet.axes[panel], label=curve.label, **options)
-    sheet.frame(panel, "lower left")
+    sheet.frame(panel)
     return results
 
 

@@ -26,7 +26,7 @@ def fig2(lab: Lab) -> Sheet:
         sheet.draw(panel, f"{terms} terms", "density", phi, series, color=BLUE)
         sheet.draw(panel, "Error", "density", phi, whole - series, color=GREEN, linestyle=":")
         sheet.draw(panel, "Bound", "density", [0, math.tau], [[bound, -bound]] * 2, **canvas.TRUTH)
-        sheet.frame(panel, "upper right", xlabel=canvas.PHASE, ylabel="Density", ylim=(-0.4, 4.2))
+        sheet.frame(panel, xlabel=canvas.PHASE, ylabel="Density", ylim=(-0.4, 4.2))
         canvas.whole_circle(sheet.axes[panel].xaxis)
         sheet.comparisons += [
             Comparison(f"({panel}) largest error", float(np.abs(whole - series).max())),

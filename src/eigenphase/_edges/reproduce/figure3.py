@@ -131,7 +131,7 @@ def _widths(
         # As in the paper, a phase without weight counts as unknown.
         widths = np.median(np.where(match.weight > 0, match.std, 20), axis=0)
         sheet.draw(panel, curve.label, "median std", result.checkpoints, widths, **curve.style)
-    sheet.frame(panel, "lower left", xlabel="Experiments", ylabel="Median σ (rad)", **_LOGARITHMIC)
+    sheet.frame(panel, xlabel="Experiments", ylabel="Median σ (rad)", **_LOGARITHMIC)
 
 
 def _truncation(sheet: Sheet, panel: str) -> None:
@@ -145,7 +145,7 @@ def _truncation(sheet: Sheet, panel: str) -> None:
         sheet.record(panel, f"{terms:,} terms", "summed error", sigma, error)
         sheet.axes[panel].plot(sigma, error, "k:", linewidth=1, label="Summed")
     labels = {"xlabel": "σ (rad)", "ylabel": "Truncation error"}
-    sheet.frame(panel, "lower left", ylim=(1e-10, 1e6), **labels, **_LOGARITHMIC)
+    sheet.frame(panel, ylim=(1e-10, 1e6), **labels, **_LOGARITHMIC)
 
 
 def _weight_errors(lab: Lab, sheet: Sheet, panel: str) -> None:
@@ -162,4 +162,4 @@ def _weight_errors(lab: Lab, sheet: Sheet, panel: str) -> None:
             sheet.comparisons.append(comparison.median(quantity, late, published, STORED_TRIALS))
     labels = {"xlabel": "Experiments", "ylabel": "Median error of the worst weight"}
     span = (1, lab.experiments(_DRAWN))
-    sheet.frame(panel, "lower left", xlim=span, ylim=(1e-4, 1), **labels, **_LOGARITHMIC)
+    sheet.frame(panel, xlim=span, ylim=(1e-4, 1), **labels, **_LOGARITHMIC)

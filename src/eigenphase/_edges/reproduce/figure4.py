@@ -140,7 +140,7 @@ def fig4def(lab: Lab) -> Sheet:
         sheet.draw("f", label, "median c_max", result.checkpoints, middle, **curve.style)
         name, times = f"(f) {label}: c_max reaches 50 at", first_time(result, depth >= _CAP)
         sheet.comparisons.append(comparison.median(name, times, published, STORED_TRIALS))
-    sheet.frame("f", "lower right", xscale="log", xlabel="Experiments", ylabel=r"Median $c_\max$")
+    sheet.frame("f", xscale="log", xlabel="Experiments", ylabel=r"Median $c_\max$")
     return sheet
 
 
@@ -149,7 +149,7 @@ def _transitions(lab: Lab, sheet: Sheet, panel: str) -> None:
     trials, experiments = lab.trials(_BIAS_TRIALS), lab.experiments(_BIAS_EXPERIMENTS)
     truth = ep.Spectrum(5 + np.outer(_BIASES, np.resize([1, -1], trials)).reshape(-1, 1))
     for terms, c_max, published, colour in _TRANSITIONS:
-        label = f"Cyclic {c_max}, critical σ of {terms:,} terms"
+        label = f"Cyclic {c_max}, σ({terms:,} terms)"
         method = normal(1, prior=ep.Prior([5], ep.critical_sigma(terms)))
         study = ep.Study(
             truth, Cyclic(c_max), method, experiments=experiments, checkpoints_per_decade=1
@@ -162,4 +162,4 @@ def _transitions(lab: Lab, sheet: Sheet, panel: str) -> None:
         for bias, failures in published.items() if experiments == _BIAS_EXPERIMENTS else ():
             name = f"({panel}) {label}: % failed at bias {bias}"
             sheet.comparisons.append(comparison.count(name, failed[bias == _BIASES], failures, 100))
-    sheet.frame(panel, "lower right", xlabel="Bias of the prior (rad)", ylabel="Failed trials (%)")
+    sheet.frame(panel, xlabel="Bias of the prior (rad)", ylabel="Failed trials (%)")

@@ -1,13 +1,12 @@
-"""Figure 6: single trials from the two tables, chosen as the paper's were, to show what can happen."""
+"""Figure 6: single trials from the two tables, chosen to show what can happen."""
 
 import math
 
 import numpy as np
 
 import eigenphase as ep
-from eigenphase._drivers.postprocess import heavy
 from eigenphase._edges.plots import canvas
-from eigenphase._edges.plots.trajectories import round_the_seam
+from eigenphase._edges.plots.trajectories import lasting, round_the_seam
 from eigenphase._edges.reproduce.lab import Lab
 from eigenphase._edges.reproduce.sheet import Sheet
 from eigenphase._edges.reproduce.tables import found, study_of
@@ -25,8 +24,8 @@ def fig6(lab: Lab) -> Sheet:
             study_of(lab, ep.problems.ladder(9, trials), ep.Method.paper(12), _DENSITY),
         ]
     )
-    # The trial in which most is filtered out to leave three, and one that loses fewest phases.
-    crowded = int(np.argmax(heavy(three.weight[:, -1]).sum(axis=1) * (_count(three) == 3)))
+    # The trial in which most is bundled to leave three, and one that loses the fewest phases.
+    crowded = int(np.argmax(lasting(three).sum(axis=1) * (_count(three) == 3)))
     lossy = int(np.argmax(np.where(_count(nine) < 9, _count(nine), -1)))
     for panel, result, trial in (("a", three, crowded), ("c", nine, lossy)):
         ep.plot.phases(result, ax=sheet.axes[panel], trial=trial)
@@ -51,7 +50,7 @@ def _bundled(sheet: Sheet, panel: str, result: ep.Result, trial: int) -> None:
     ax, counts = sheet.axes[panel], result.checkpoints
     for phase in result.filtered(_BUNDLE)[trial].phases:
         offsets = difference(means, phase)
-        shares = weights * heavy(weights) * (np.abs(offsets[-1]) <= _BUNDLE)
+        shares = weights * lasting(result)[trial] * (np.abs(offsets[-1]) <= _BUNDLE)
         path = wrap(phase + np.average(offsets, axis=1, weights=shares))
         ax.plot(*round_the_seam(counts, path), linewidth=1.4)
         sheet.record(panel, f"estimate {phase:.3f}", "mean", counts, path)
@@ -59,4 +58,4 @@ def _bundled(sheet: Sheet, panel: str, result: ep.Result, trial: int) -> None:
         ax.axhline(phase, **canvas.TRUTH)
     canvas.whole_circle(ax.yaxis)
     labels = {"xlabel": "Experiments", "ylabel": canvas.PHASE}
-    sheet.frame(panel, "best", xscale="log", ylim=(0, math.tau), **labels)
+    sheet.frame(panel, xscale="log", ylim=(0, math.tau), **labels)

@@ -17,7 +17,7 @@ _DOTS_AN_INCH = 110
 
 
 class Record(NamedTuple):
-    """What the report needs of a finished item. `reused` means that `seconds` is not its full cost."""
+    """What the report needs of a finished item. If `reused`, `seconds` is not its full cost."""
 
     seconds: float
     reused: bool
@@ -26,7 +26,7 @@ class Record(NamedTuple):
 
 
 class Output:
-    """The files of one scale in a folder. Those of a smaller scale carry its label in their names."""
+    """The files of one scale in a folder. A smaller scale puts its label in their names."""
 
     def __init__(self, folder: Path, scale: Scale) -> None:
         self.folder, self.scale = folder, scale
@@ -40,8 +40,8 @@ class Output:
         """An item's record, if this version made all its files at this scale."""
         try:
             stored = json.loads(self.path(name, ".json").read_bytes())
-            stamp, record = stored.pop("stamp"), Record(**stored)
-            record = record._replace(comparisons=[Comparison(**c) for c in _read(record)])
+            stamp, rows = stored.pop("stamp"), stored.pop("comparisons")
+            record = Record(**stored, comparisons=[_comparison(row) for row in rows])
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return None
         whole = all(self.path(name, suffix).is_file() for suffix in (".png", ".csv"))
@@ -78,6 +78,6 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
-def _read(record: Record) -> list[dict[str, Any]]:
-    rows: list[Any] = record.comparisons
-    return [{key: math.nan if v is None else v for key, v in row.items()} for row in rows]
+def _comparison(row: dict[str, Any]) -> Comparison:
+    fields: dict[str, Any] = {key: math.nan if v is None else v for key, v in row.items()}
+    return Comparison(**fields)

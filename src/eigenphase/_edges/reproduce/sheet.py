@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from eigenphase._edges.plots import canvas
 from eigenphase._edges.reproduce.comparison import Comparison
 
+_BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2, "fontsize": 8}
+_HEIGHT_WITH_LEGEND = 4.4  # Inches.
+
 
 class Sheet:
     """An item's output, with a panel for each letter of `panels`.
@@ -44,10 +47,13 @@ class Sheet:
             line.set_label(curve)
         self.record(panel, curve, quantity, x, y)
 
-    def frame(self, panel: str, legend: str, **properties: Any) -> None:
-        """Set a panel's labels, scales and limits, and the place of its legend."""
-        self.axes[panel].set(xmargin=0, **properties)
-        canvas.legend(self.axes[panel], loc=legend, fontsize="x-small")
+    def frame(self, panel: str, **properties: Any) -> None:
+        """Set a panel's labels, scales and limits. Its legend goes below, and so hides no curve."""
+        ax = self.axes[panel]
+        ax.set(**({"xmargin": 0} | properties))
+        canvas.legend(ax, **_BELOW)
+        if ax.get_legend():
+            self.figure.set_figheight(_HEIGHT_WITH_LEGEND)
 
 
 def markdown_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

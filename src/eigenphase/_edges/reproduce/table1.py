@@ -71,12 +71,12 @@ def table1(lab: Lab) -> Sheet:
     default = {count: _default_row(sheet, next(results), count) for count in problems}
 
     for column, (panel, bundle) in enumerate(zip("abc", _BUNDLES, strict=True)):
-        for count, colour in _COLOURS.items():
+        for rank, (count, colour) in enumerate(_COLOURS.items()):
             row = {spare: cells[column] for (c, spare), cells in paper.items() if c == count}
-            draw_counts(sheet.axes[panel], [*row], [*row.values()], f"{count} spurious", colour)
+            label = f"{count} spurious"
+            draw_counts(sheet.axes[panel], [*row], [*row.values()], label, colour, rank)
         labels = {"xlabel": "Spare components", "ylabel": "Failed problems (%)"}
-        sheet.frame(panel, "upper right", title=f"τ = {bundle}°", ylim=(-2, 70), **labels)
-        sheet.axes[panel].set_xmargin(0.04)
+        sheet.frame(panel, title=f"τ = {bundle}°", ylim=(-2, 60), xmargin=0.04, **labels)
     rows = [["`Method.paper`", *key, *_cells(cells)] for key, cells in paper.items()]
     rows += [["`Method`", count, SPARE, *_cells(cells)] for count, cells in default.items()]
     failures = f"% failed at τ = {' / '.join(f'{bundle}°' for bundle in _BUNDLES)}"

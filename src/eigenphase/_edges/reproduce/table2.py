@@ -74,10 +74,11 @@ def table2(lab: Lab) -> Sheet:
     for panel, bundle in (("a", 0.01), ("b", 5)):
         ax = sheet.axes[panel]
         for spare, colour in _COLOURS.items():
-            draw_counts(ax, _SIZES, table[bundle, spare], f"Method.paper(n + {spare})", colour)
-        draw_counts(ax, _SIZES, default, f"Method(n + {SPARE})", "black")
+            label = f"Method.paper(n + {spare})"
+            draw_counts(ax, _SIZES, table[bundle, spare], label, colour, rank=spare)
+        draw_counts(ax, _SIZES, default, f"Method(n + {SPARE})", "black", rank=len(_COLOURS))
         labels = {"xlabel": "Phases n", "ylabel": "Recovered problems (%)"}
-        sheet.frame(panel, "lower left", title=f"τ = {bundle}°", xlim=(0.6, 12.4), **labels)
+        sheet.frame(panel, title=f"τ = {bundle}°", xmargin=0.03, **labels)
     rows = [(f"`Method.paper(n+{spare})`", f"{t}°", cells) for (t, spare), cells in table.items()]
     rows.append((f"`Method(n+{SPARE})`", "", default))
     lines = [[name, bundle, *(beside(c, ".0f") for c in cells)] for name, bundle, cells in rows]

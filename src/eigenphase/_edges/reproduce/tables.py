@@ -16,6 +16,7 @@ from eigenphase._model.estimates import Estimates
 
 PROBLEMS = 100  # In each cell.
 SPARE = 3  # The components beyond the phases sought that the default method is given.
+_DODGE = 0.011  # Of a panel's width.
 
 Floats = NDArray[np.float64]
 
@@ -59,12 +60,16 @@ def percentage(quantity: str, hits: NDArray[np.bool_], published: float = np.nan
 
 
 def draw_counts(
-    ax: Any, x: Sequence[int], cells: Sequence[Comparison], label: str, colour: str
+    ax: Any, x: Sequence[int], cells: Sequence[Comparison], label: str, colour: str, rank: int
 ) -> None:
-    """Our counts as a line in their 95% band, and the published ones as open circles."""
+    """Our counts with their 95% intervals, and the published ones as open circles.
+
+    Curves are moved sideways by their `rank` in the panel, so that the intervals do not overlap.
+    """
     _, ours, low, high, published, _ = zip(*cells, strict=True)
-    ax.plot(x, ours, color=colour, marker=".", linewidth=1.2, label=label)
-    ax.fill_between(x, low, high, color=colour, alpha=0.12, linewidth=0)
-    ax.plot(x, published, "o", color=colour, markerfacecolor="none")
+    moved = np.add(x, _DODGE * len(x) * (rank - 1.5))
+    ax.plot(moved, ours, color=colour, marker=".", linewidth=1.2, label=label)
+    ax.vlines(moved, low, high, color=colour, alpha=0.5, linewidth=0.8)
+    ax.plot(moved, published, "o", color=colour, markersize=5, markerfacecolor="none")
     ax.plot([], [], "o", color="0.25", markerfacecolor="none", label="published")
     ax.set_xticks(x)

@@ -55,6 +55,12 @@ def test_the_noise_options_remove_the_misfit(path, capsys):
     assert found["phases"] == pytest.approx([PHASE], abs=2e-3)
 
 
+def test_the_noise_can_be_learned(path, capsys):
+    found = fields(capsys, *write(path, lambda k: 0.8 * np.exp(-k / 10)), "--noise", "fit")
+    assert found["learned"]["k_err"][0] == pytest.approx(10, rel=0.01)
+    assert found["learned"]["visibility"][0] == pytest.approx(0.8, rel=0.01)
+
+
 def test_a_plot_is_written_beside_the_json(path, capsys):
     picture = path.with_suffix(".png")
     assert len(fields(capsys, *write(path), "--plot", str(picture))["phases"]) == 1

@@ -44,7 +44,7 @@ def posterior(
     means, widths, shares = np.atleast_2d(estimator.mean, estimator.std, estimator.weight)
     trial = checks.integer("trial", trial, 0, len(means) - 1)
     low, high = _window(window)
-    marks = [] if truth is None else low + wrap(one_problem(truth).phases - low)
+    marks = np.empty(0) if truth is None else low + wrap(one_problem(truth).phases - low)
     peaks = low + wrap(means[trial, :, None] + widths[trial, :, None] * _PEAK - low)
     angles: NDArray[np.float64] = np.union1d(np.linspace(low, high, _POINTS), peaks[peaks < high])
     densities = estimator.pdf(angles).reshape(*means.shape, -1)[trial]

@@ -43,7 +43,8 @@ class Sheet:
         self, panel: str, curve: str, quantity: str, x: ArrayLike, y: ArrayLike, **style: Any
     ) -> None:
         """Plot a curve, and keep its points."""
-        for line in self.axes[panel].plot(x, y, **({"linewidth": 1.2} | style)):
+        style.setdefault("linewidth", 1.2)
+        for line in self.axes[panel].plot(x, y, **style):
             line.set_label(curve)
         self.record(panel, curve, quantity, x, y)
 

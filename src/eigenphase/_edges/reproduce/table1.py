@@ -59,7 +59,11 @@ _NOTE = f"""\
 Each cell is ours, then the paper's in brackets. `Method.paper` fails where its filtered estimates
 are not exactly three, and the errors are those of the other problems at τ = {_ERROR_BUNDLE}°.
 `Method` also reports the spurious phases that it resolves, so its three heaviest are judged, and it
-fails where one is over {CONVERGED} rad out. It has no τ."""
+fails where one is over {CONVERGED} rad out. It has no τ.
+
+The author's problems are not quite those that the paper describes, which are the ones run here: in
+99 of each 100 the first spurious phase is under 0.005, far from the main ones. So our median errors
+are larger where there are few spurious phases."""
 
 
 def table1(lab: Lab) -> Sheet:

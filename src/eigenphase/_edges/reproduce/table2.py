@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import eigenphase as ep
+from eigenphase._edges.reproduce.comparison import Comparison
 from eigenphase._edges.reproduce.curves import BLUE, GREEN, ORANGE, PURPLE
 from eigenphase._edges.reproduce.lab import Lab
 from eigenphase._edges.reproduce.sheet import Sheet, beside, markdown_table
@@ -58,7 +59,7 @@ def table2(lab: Lab) -> Sheet:
     results, sheet = iter(lab.run_all(studies)), Sheet("ab")
     paper = {key: next(results) for key in methods}
 
-    table = {}
+    table: dict[tuple[float, int], list[Comparison]] = {}
     for (bundle, spare), counts in _PUBLISHED.items():
         table[bundle, spare] = row = []
         for n, published in zip(_SIZES, counts, strict=True):

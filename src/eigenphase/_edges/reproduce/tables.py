@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 import eigenphase as ep
 from eigenphase._edges.reproduce import comparison
@@ -54,7 +54,7 @@ def enter(sheet: Sheet, result: ep.Result, cell: Comparison, **place: Any) -> Co
     return cell
 
 
-def percentage(quantity: str, hits: NDArray[np.bool_], published: float = np.nan) -> Comparison:
+def percentage(quantity: str, hits: ArrayLike, published: float = np.nan) -> Comparison:
     """A count of problems, as a percentage so that a quick run has the paper's scale."""
     return comparison.count(quantity, hits, published, PROBLEMS)
 

@@ -1,7 +1,7 @@
 """Blocks of trials on threads of this process.
 
-The calling thread only waits, so it hears Ctrl-C at once. No thread outlives a run, which keeps
-`fork` safe.
+The calling thread only waits, so it hears Ctrl-C at once. No thread outlives a run that
+ends normally, which keeps `fork` safe.
 """
 
 import os
@@ -13,9 +13,8 @@ from eigenphase._drivers.block import Block, Watch, run_block
 from eigenphase._drivers.jobs import POLL, Job
 from eigenphase._drivers.progress import Progress
 
-THREAD_NAME = "eigenphase-block"
-
-_PATIENCE = 0.3  # Seconds that a stopped thread is waited for. One that is compiling takes longer.
+_NAME = "eigenphase-block"
+_PATIENCE = 0.2  # Seconds that a stopped thread is waited for. One that is compiling takes longer.
 
 
 def core_count() -> int:
@@ -23,6 +22,11 @@ def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def any_left_behind() -> bool:
+    """Whether a thread has outlived its run, as one that was compiling at Ctrl-C does."""
+    return any(thread.name == _NAME for thread in threading.enumerate())
 
 
 def run_on_threads(jobs: Iterable[Job], threads: int, progress: Progress) -> None:
@@ -40,7 +44,7 @@ def run_on_threads(jobs: Iterable[Job], threads: int, progress: Progress) -> Non
     def start_more() -> None:
         while len(running) < threads and (job := next(waiting, None)) is not None:
             watch = Watch()
-            thread = threading.Thread(target=work, args=(job, watch), name=THREAD_NAME, daemon=True)
+            thread = threading.Thread(target=work, args=(job, watch), name=_NAME, daemon=True)
             running[watch] = job, thread
             thread.start()
 

@@ -1,10 +1,12 @@
 """`eigenphase run`: a study or a sweep from a TOML file."""
 
 import argparse
+import atexit
 import contextlib
 import dataclasses
 import decimal
 import json
+import os
 import sys
 import warnings
 from collections.abc import Iterator
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from eigenphase._drivers.sweep import Sweep, SweepResult
 
 _OVERRIDES = ("trials", "experiments", "seed")
+_INTERRUPTED = 130  # The exit status after Ctrl-C.
 _MOST_DIGITS = 40  # Of a whole number: a seed has up to 39.
 
 
@@ -86,7 +89,7 @@ def _run_and_report(arguments: argparse.Namespace) -> None:
 
     _check_output(arguments)
     work, out = _read(arguments)
-    with _plain_warnings(), _cluster(arguments.scheduler) as client:
+    with _explained(out), _plain_warnings(), _cluster(arguments.scheduler) as client:
         result, run = _run(_overridden(work, arguments), arguments, out, client)
     if arguments.json:
         print(json.dumps(as_json(result, run, arguments.tolerance), indent=2))
@@ -160,6 +163,28 @@ def _cluster(address: str | None) -> contextlib.AbstractContextManager[Any]:
     if not address.strip():  # Dask would start a cluster of its own.
         raise ValueError("--scheduler must be an address, such as tcp://127.0.0.1:8786")
     return require("distributed", "dask").Client(address, set_as_default=False)
+
+
+@contextlib.contextmanager
+def _explained(out: str | None) -> Iterator[None]:
+    """After Ctrl-C or a failure of the disk or the cluster, say what is kept."""
+    try:
+        yield
+    except (KeyboardInterrupt, OSError) as error:
+        if out is not None and os.path.isdir(out):
+            print(f"Finished trials are in {out}: the same command resumes.", file=sys.stderr)
+        if isinstance(error, KeyboardInterrupt):
+            atexit.register(_leave_compiler)
+        raise
+
+
+def _leave_compiler() -> None:
+    """A compiler cannot be stopped, and shutting Python down around it takes seconds."""
+    from eigenphase._drivers.threads import any_left_behind
+
+    if any_left_behind():
+        sys.stderr.flush()
+        os._exit(_INTERRUPTED)
 
 
 @contextlib.contextmanager

@@ -15,14 +15,17 @@ from eigenphase._model.study import Specification
 Axes = dict[str, list[Any]]
 
 _PARTS = ("design", "noise", "assumed", "method")
-_FIELDS = {f"{part}.{key}" for part in _PARTS for key in plain.KEYS[part]}
-_NAMES = [*_PARTS, *sorted(_FIELDS - {"design.kind", "method.preset"})]
+_SELECTORS = ("design.kind", "method.preset")  # Keys of a file that are not fields.
+_FIELDS = [f"{part}.{key}" for part in _PARTS for key in plain.KEYS[part]]
+_NAMES = [*_PARTS, *(name for name in _FIELDS if name not in _SELECTORS)]
 
 
 def axes_of(given: Any, more: Mapping[str, Any]) -> Axes:
     """Checked names, each with a list of its values."""
-    if not isinstance(given, Mapping | None) or not (given or more):
+    if not isinstance(given, Mapping | None):
         raise ValueError(f"axes must map names such as 'design' to their values, not {given!r}")
+    if not (given or more):
+        raise ValueError("a sweep needs at least one axis, such as 'design' or 'noise.k_err'")
     return {name: _values(name, values) for name, values in {**(given or {}), **more}.items()}
 
 
@@ -72,7 +75,7 @@ def _values(name: Any, values: Any) -> list[Any]:
     if name not in _NAMES:
         ending = [each for each in _NAMES if each.endswith(f".{name}")]
         advice = plain.suggestion(ending[0] if ending else str(name), _NAMES)
-        if name in ("design.kind", "method.preset"):
+        if name in _SELECTORS:
             advice = f"list whole values of {name.split('.')[0]!r}"
         raise ValueError(f"a sweep has no axis {name!r}: {advice}")
     if isinstance(values, str | Mapping | Set) or not isinstance(values, Iterable):
@@ -80,6 +83,8 @@ def _values(name: Any, values: Any) -> list[Any]:
     listed = [v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in values]
     if not listed:
         raise ValueError(f"axis {name} must list at least one value")
+    if plain.holds_boolean(listed):
+        raise ValueError(f"axis {name} takes no true or false, but is {values!r}")
     limitless = name.endswith((".k_err", ".history"))
     return [math.inf if limitless and value is None else value for value in listed]
 

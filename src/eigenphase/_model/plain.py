@@ -101,7 +101,7 @@ def table(where: str, plain: Any, required: Collection[str] = ()) -> dict[str, A
     for key, value in plain.items():
         if key not in KEYS[where]:
             raise ValueError(f"unknown key {_dotted(where, key)!r}: {_advice(where, key)}")
-        if _holds_boolean(value):
+        if holds_boolean(value):
             raise ValueError(f"{_dotted(where, key)} takes no true or false, but is {value!r}")
     for key in required:
         if key not in plain:
@@ -133,8 +133,9 @@ def _dotted(where: str, key: str) -> str:
     return f"{where}.{key}" if where else key
 
 
-def _holds_boolean(value: Any) -> bool:
-    return any(map(_holds_boolean, value)) if isinstance(value, list) else isinstance(value, bool)
+def holds_boolean(value: Any) -> bool:
+    """Whether there is a true or false in `value`, which NumPy would take for a number."""
+    return any(map(holds_boolean, value)) if isinstance(value, list) else isinstance(value, bool)
 
 
 def _build(where: str, make: Callable[..., T], fields: dict[str, Any]) -> T:

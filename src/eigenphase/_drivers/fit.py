@@ -18,8 +18,9 @@ from eigenphase._drivers.fit_symmetry import (
 from eigenphase._drivers.fit_trials import SPARE_PHASES, channel_of, estimates_of, run_fit
 from eigenphase._drivers.learning.search import learn
 from eigenphase._kernels.fit.records import Request
+from eigenphase._kernels.fit.verdict import UNIFORM_STD
 from eigenphase._model import checks
-from eigenphase._model.angles import difference
+from eigenphase._model.angles import difference, wrap
 from eigenphase._model.estimate import Caveat, Estimate
 from eigenphase._model.limits import MAX_COMPONENTS
 from eigenphase._model.noise import Noise, flip_rates
@@ -71,13 +72,7 @@ def fit(
         *estimate.warnings,
         *_edge_caveats(estimate, symmetry, allowed),
     ]
-    if components is not None and len(estimate.phases) < components:
-        message = (
-            f"{components} phases were asked for, but the data fit no better than with "
-            f"{len(estimate.phases)}: take more shots at more depths k, or leave components unset"
-        )
-        warnings.append(Caveat("ambiguous", message))
-    return replace(estimate, warnings=warnings)
+    return _filled(replace(estimate, warnings=warnings), components or 0, allowed)
 
 
 def _window(window: Sequence[float] | None) -> Window:
@@ -106,16 +101,17 @@ def _fit_one_image(
     most = components or _MOST_UNASKED
     request = Request(components or 1, most, most + SPARE_PHASES, low, span, True)
     tally = tally._replace(k=tally.k // symmetry.factor)
+    learned: dict[str, tuple[float, float]] = {}
     if isinstance(noise, Noise):
         channel = channel_of(noise, tally)
         channel = channel._replace(decay=channel.decay * symmetry.factor)
-        estimate, learned = estimates_of(run_fit(tally, channel, request, np.empty((1, 0))))[0], {}
+        estimates = estimates_of(run_fit(tally, channel, request, np.empty((1, 0))))
     else:
         estimates, learned = learn(tally, request)
-        estimate = estimates[0]
         if "k_err" in learned:
             length, error = learned["k_err"]
             learned["k_err"] = (length * symmetry.factor, error * symmetry.factor)
+    estimate = estimates[0]
     phases = place(estimate.phases / symmetry.factor, symmetry, window)
     return replace(estimate, phases=phases, std=estimate.std / symmetry.factor, learned=learned)
 
@@ -137,3 +133,23 @@ def _edge_caveats(estimate: Estimate, symmetry: Symmetry, window: Window) -> lis
         return []
     message = "a phase lies on the edge of the window, and would fit better outside it: widen it"
     return [Caveat("misfit", message)]
+
+
+def _filled(estimate: Estimate, components: int, window: Window) -> Estimate:
+    """`estimate` with `components` phases, of which those beyond the best fit weigh nothing."""
+    found = len(estimate.phases)
+    if found >= components:
+        return estimate
+    message = (
+        f"{components} phases were asked for, but the data fit best with {found}, so the others "
+        "have no weight and could lie anywhere: take more shots, or leave components unset"
+    )
+    rest = np.ones(components - found)
+    return replace(
+        estimate,
+        phases=np.r_[estimate.phases, rest * wrap(window.low + window.width / 2)],
+        std=np.r_[estimate.std, rest * UNIFORM_STD],
+        weights=np.r_[estimate.weights, rest * 0],
+        weight_std=np.r_[estimate.weight_std, rest * estimate.weight_std.max()],
+        warnings=[*estimate.warnings, Caveat("ambiguous", message)],
+    )

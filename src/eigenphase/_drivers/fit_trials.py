@@ -66,6 +66,6 @@ def _by_depth(k: NDArray[np.int64]) -> NDArray[np.int64]:
 
 def _plain(array: NDArray[Any], dtype: type) -> NDArray[Any]:
     """A contiguous read-only view, since any other kind of array would compile the fit again."""
-    view = np.ascontiguousarray(array, dtype).view()
+    view: NDArray[Any] = np.ascontiguousarray(array, dtype).view()
     view.setflags(write=False)
     return view

@@ -10,8 +10,7 @@ import numpy as np
 
 from eigenphase._drivers.information import Reals
 from eigenphase._drivers.learning.families import Family
-
-_TWO_SIGMA = 2.0  # The loss in log-likelihood two standard errors from a maximum.
+from eigenphase._kernels.fit.model import TWO_SIGMA
 
 _STEPS = 300
 _DAMPING = 1e-3  # Of the first step.
@@ -20,7 +19,7 @@ _TOLERANCE = 1e-4  # A smaller gain in log-likelihood ends the climb.
 _LEAST_WEIGHT = 1e-9  # At zero a phase would drop out of the likelihood.
 _RIDGE = 1e-12  # Keeps a flat direction solvable, with a variance too large to overlook.
 _ROUNDING = 1e-16  # In a probability, relative to chance.
-_PROFILE_GROWTH = 1.5
+_BISECTIONS = 4  # They place the end of an interval to 3%.
 
 
 class Point(NamedTuple):
@@ -67,10 +66,11 @@ def ascend(
     low = np.r_[low, np.full(n, _LEAST_WEIGHT), family.low]
     high = np.r_[high, np.full(n, np.inf), family.high]
     point, damping = evaluate(family, np.clip(theta, low, high), n), _DAMPING
-    for _ in range(_STEPS):
+    for tries in range(_STEPS):
         step = _step(point, damping, low - point.theta, high - point.theta)
         promise = step @ point.gradient
-        hopeless = damping < _DAMPING and point.likelihood + _PATIENCE * promise < target
+        reach = point.likelihood + _PATIENCE * (1 + damping) * promise
+        hopeless = reach < target and (damping < _DAMPING or tries > _PATIENCE)
         if hopeless or not promise > _TOLERANCE:
             break
         trial = evaluate(family, np.clip(point.theta + step, low, high), n)
@@ -121,15 +121,18 @@ def profile_error(family: Family, point: Point, j: int, first: float, last: floa
 
     That is σ if the likelihood is Gaussian. It looks at distances from `first` to about `last`.
     """
-    farthest = 0.0
+    low, high = np.full(point.size, -np.inf), np.full(point.size, np.inf)
+    floor, farthest = point.likelihood - TWO_SIGMA, 0.0
     for side in (-1, 1):
-        low, high = np.full(point.size, -np.inf), np.full(point.size, np.inf)
-        moved, distances, losses = point, [0.0], [0.0]
-        while losses[-1] < _TWO_SIGMA and distances[-1] < last:
-            distances.append(max(first, _PROFILE_GROWTH * distances[-1]))
-            low[j] = high[j] = point.phases[j] + side * distances[-1]
-            moved = ascend(family, moved.theta, point.size, low, high)
-            losses.append(max(point.likelihood - moved.likelihood, 0.0))
-        crossing = np.interp(math.sqrt(_TWO_SIGMA), np.sqrt(losses[-2:]), distances[-2:])
-        farthest = max(farthest, float(crossing) if losses[-1] >= _TWO_SIGMA else distances[-1])
+        start, inside, outside, halvings = point, 0.0, math.inf, 0
+        while inside < last and halvings < _BISECTIONS:
+            halvings += outside < math.inf
+            distance = (inside + outside) / 2 if halvings else max(first, 2 * inside)
+            low[j] = high[j] = point.phases[j] + side * distance
+            moved = ascend(family, start.theta, point.size, low, high, floor)
+            if moved.likelihood > floor:
+                start, inside = moved, distance
+            else:
+                outside = distance
+        farthest = max(farthest, (inside + outside) / 2 if halvings else inside)
     return farthest / 2

@@ -2,10 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eigenphase._drivers.information import Reals, qft_response
 from eigenphase._kernels.fit.records import Channel
@@ -137,12 +135,13 @@ class Flipping(Family):
         return super().named(noise, std) | {f"readout[{bit}]": pair for bit, pair in from_left}
 
 
-def _flipped(values: Reals, rates: Reals) -> NDArray[np.float64]:
+def _flipped(values: Reals, rates: Reals) -> Reals:
     """A function of the true outcome (the last axis), as one of the outcome that is read."""
     result = values
     for first in range(0, len(rates), _BITS_AT_ONCE):
-        flips = [[[1 - rate, rate], [rate, 1 - rate]] for rate in rates[first:][:_BITS_AT_ONCE]]
-        matrix = reduce(np.kron, flips[::-1], np.ones((1, 1)))
+        matrix: Reals = np.ones((1, 1))
+        for rate in rates[first : first + _BITS_AT_ONCE]:
+            matrix = np.kron([[1 - rate, rate], [rate, 1 - rate]], matrix)
         if first == 0:
             result = result.reshape(-1, len(matrix)) @ matrix
         else:

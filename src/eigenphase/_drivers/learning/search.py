@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eigenphase._drivers.fit_trials import run_fit
 from eigenphase._drivers.information import Reals
@@ -16,6 +17,7 @@ from eigenphase._drivers.learning.families import Fading, Family, Flipping
 from eigenphase._kernels.fit.batch import price_of_a_phase
 from eigenphase._kernels.fit.model import DOUBT
 from eigenphase._kernels.fit.records import Answers, Request
+from eigenphase._kernels.fit.rivals import BETTER
 from eigenphase._kernels.fit.verdict import UNIFORM_STD, WIDEST_WEIGHT_STD
 from eigenphase._model.angles import difference, wrap
 from eigenphase._model.caveats import Flag
@@ -24,7 +26,6 @@ from eigenphase._model.tally import Tally
 
 _PASSES = 16
 _CERTAIN = 40.0  # A phase whose (w/σ)² is this many times its price is surely needed.
-_BETTER = 0.05  # A smaller gain is the same maximum again.
 _REGULAR = 8.0  # A phase this many standard errors from a QFT bin has a Gaussian likelihood.
 
 
@@ -44,7 +45,9 @@ def learn(tally: Tally, request: Request) -> tuple[Estimates, dict[str, tuple[fl
         flags |= Flag.CROWDED
     if search.has_rival(best, shown, std):
         flags |= Flag.AMBIGUOUS
-    if best.likelihood < search.price or not (std[shown] < UNIFORM_STD / 2).all():
+    if best.likelihood < search.price:
+        std[:n] = UNIFORM_STD
+    if not (std[shown] < UNIFORM_STD / 2).all():
         flags = flags & ~Flag.AMBIGUOUS | Flag.FAINT
     estimates = Estimates(
         phases=wrap(best.phases)[None, shown],
@@ -74,7 +77,7 @@ class _Search:
             self._vary(best)
             self._propose(best.noise, best.phases)
             self._propose(self.family.milder(best.noise), best.phases)
-            if self._merit(self._best()) < self._merit(best) + _BETTER:
+            if self._merit(self._best()) < self._merit(best) + BETTER:
                 break
         return self._best()
 
@@ -114,11 +117,12 @@ class _Search:
                 std[j] = profile_error(self.family, point, j, first, min(8 * self.bin, math.pi))
         return std
 
-    def has_rival(self, best: Point, shown: Reals, std: Reals) -> bool:
+    def has_rival(self, best: Point, shown: NDArray[np.intp], std: Reals) -> bool:
         """Whether a maximum about as good lacks one of the phases `shown`."""
         for rival in self.maxima:
+            close = rival.size <= best.size and self._merit(rival) > self._merit(best) - DOUBT
             gaps = np.abs(difference(best.phases[:, None], rival.phases)).min(axis=1)
-            if self._merit(rival) > self._merit(best) - DOUBT and any(gaps[shown] > 3 * std[shown]):
+            if close and any(gaps[shown] > 3 * std[shown]):
                 return True
         return False
 

@@ -4,13 +4,13 @@ import math
 
 from eigenphase._kernels.compiler import kernel, routine
 from eigenphase._kernels.elementary import TAU
-from eigenphase._kernels.fit.economy import NO, spliced
 from eigenphase._kernels.fit.likelihood import RATIO, evaluate
 from eigenphase._kernels.fit.model import BEST, clear
 from eigenphase._kernels.fit.newton import ROUNDING
 from eigenphase._kernels.fit.records import TOTAL, Answers, Channel, Request, Rows, Trials, Work
 from eigenphase._kernels.fit.rows import apply_noise, gather
 from eigenphase._kernels.fit.search import search
+from eigenphase._kernels.fit.truths import NO
 from eigenphase._kernels.fit.verdict import AMBIGUOUS, judge, report
 from eigenphase._kernels.lanes import Array
 
@@ -41,25 +41,6 @@ def _pilot_share(data: Trials, trial: int, channel: Channel, request: Request) -
     return _PILOT_SHOTS / shots if rows > _MANY_ROWS else 1.0
 
 
-@spliced
-def _describe(table: Array, length: int, channel: Channel, request: Request) -> Rows:
-    shots, sharpness, depth = apply_noise(table, length, channel)
-    deepest = max(table[TOTAL, length - 1], 1.0)
-    return Rows(
-        table=table,
-        size=length,
-        rounds=len(channel.flips),
-        shots=shots,
-        shallowest=table[TOTAL, 0],
-        deepest=deepest,
-        stride=1.0 / (TAU * depth),
-        sharpness=sharpness,
-        price=_price_of_a_phase(shots, deepest),
-        channel=channel,
-        request=request,
-    )
-
-
 @kernel
 def fit_batch(
     data: Trials, channel: Channel, request: Request, table: Array, work: Work, answers: Answers
@@ -71,7 +52,21 @@ def fit_batch(
         share, vetted = _pilot_share(data, trial, channel, request), NO
         while True:
             length = gather(table, data, trial, share, channel.mixing)
-            rows = _describe(table, length, channel, request)
+            shots, sharpness, depth = apply_noise(table, length, channel)
+            deepest = max(table[TOTAL, length - 1], 1.0)
+            rows = Rows(
+                table=table,
+                size=length,
+                rounds=len(channel.flips),
+                shots=shots,
+                shallowest=table[TOTAL, 0],
+                deepest=deepest,
+                stride=1.0 / (TAU * depth),
+                sharpness=sharpness,
+                price=_price_of_a_phase(shots, deepest),
+                channel=channel,
+                request=request,
+            )
             ambiguous = search(rows, work, data.hints[trial], vetted)
             if share == 1.0:
                 break

@@ -2,10 +2,10 @@
 
 from eigenphase._kernels.compiler import routine
 from eigenphase._kernels.fit.beam import take_best
-from eigenphase._kernels.fit.economy import YES
 from eigenphase._kernels.fit.likelihood import RATIO
 from eigenphase._kernels.fit.mixing import mix
 from eigenphase._kernels.fit.records import COUNT, PLACE, Rows, Work
+from eigenphase._kernels.fit.truths import YES
 
 
 @routine

@@ -2,7 +2,6 @@
 
 from eigenphase._kernels.compiler import inline, routine
 from eigenphase._kernels.elementary import TAU, exp_parts, log, maximum, sincos
-from eigenphase._kernels.fit.economy import NO
 from eigenphase._kernels.fit.mixing import mix
 from eigenphase._kernels.fit.model import DECAY, DECAYING, FACTS, PHASE, VALUES, WEIGHT, size
 from eigenphase._kernels.fit.records import (
@@ -18,6 +17,7 @@ from eigenphase._kernels.fit.records import (
     Rows,
     Work,
 )
+from eigenphase._kernels.fit.truths import NO
 from eigenphase._kernels.lanes import LANES, Array, any_lane, broadcast, load, store, total
 
 GRADIENT, BEND = range(2)  # Rows of `Work.vectors`.

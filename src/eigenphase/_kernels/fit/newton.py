@@ -2,7 +2,6 @@
 
 from eigenphase._kernels.compiler import routine
 from eigenphase._kernels.elementary import TAU
-from eigenphase._kernels.fit.economy import NO, YES
 from eigenphase._kernels.fit.likelihood import evaluate
 from eigenphase._kernels.fit.model import (
     DECAY,
@@ -17,6 +16,7 @@ from eigenphase._kernels.fit.model import (
 )
 from eigenphase._kernels.fit.records import Request, Rows, Work
 from eigenphase._kernels.fit.step import FACTOR, ORIGIN, STEP, factorise, record_variances, solve
+from eigenphase._kernels.fit.truths import NO, YES
 from eigenphase._kernels.lanes import Array
 
 ROUNDING = 1e-15  # The error of a log-likelihood, per shot.

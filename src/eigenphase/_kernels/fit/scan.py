@@ -11,10 +11,10 @@ from eigenphase._kernels.fit.beam import (
     split,
     take_best,
 )
-from eigenphase._kernels.fit.economy import NO, YES, spliced
 from eigenphase._kernels.fit.likelihood import LEVER
 from eigenphase._kernels.fit.records import FINALISTS, Rows, Work
 from eigenphase._kernels.fit.score import depths_within, group, score_rounds, score_single
+from eigenphase._kernels.fit.truths import NO, YES
 from eigenphase._kernels.lanes import LANES
 
 _NARROWEST = 64  # The beam never holds fewer cells.
@@ -26,7 +26,7 @@ _REFINEMENTS = 12  # Halvings of a cell, which leave a peak's height exact to 1e
 _THOROUGH, _BRISK, _FIRST_LOOK = 2**21, 2**15, 2**11
 
 
-@spliced
+@routine
 def _refine(work: Work, depths: int, n: int, weight: float, cell: float) -> None:
     """Climb each single-round peak by bisection, so that near ties are ranked fairly."""
     spots, probe = work.spots, work.spots[3:]

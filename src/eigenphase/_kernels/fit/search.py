@@ -4,7 +4,6 @@ import math
 
 from eigenphase._kernels.compiler import routine
 from eigenphase._kernels.elementary import TAU
-from eigenphase._kernels.fit.economy import NO, spliced
 from eigenphase._kernels.fit.model import (
     BEST,
     DECAY,
@@ -33,6 +32,7 @@ from eigenphase._kernels.fit.selection import (
     prune,
     tighten,
 )
+from eigenphase._kernels.fit.truths import NO
 from eigenphase._kernels.lanes import Array
 
 _GIVEN, _HINTED, _DECAYING, _RIVALS = range(4)  # The stages of a search. The last one repeats.
@@ -71,7 +71,7 @@ def _start_decaying(rows: Rows, best: Array, model: Array) -> bool:
     return suspect and rows.shallowest < rows.deepest
 
 
-@spliced
+@routine
 def _develop(rows: Rows, work: Work, model: Array) -> tuple[bool, bool]:
     """Climb, then add and drop phases until none is worth its price.
 
@@ -93,7 +93,7 @@ def _develop(rows: Rows, work: Work, model: Array) -> tuple[bool, bool]:
     return plain, lone
 
 
-@spliced
+@routine
 def _sweep(rows: Rows, work: Work, model: Array) -> tuple[bool, bool]:
     """Challenge each phase until the model improves. Returns whether it did, and any tie."""
     improved = ambiguous = NO
@@ -105,7 +105,7 @@ def _sweep(rows: Rows, work: Work, model: Array) -> tuple[bool, bool]:
     return improved, ambiguous
 
 
-@spliced
+@routine
 def search(rows: Rows, work: Work, hints: Array, vetted: bool) -> bool:
     """Improve the model in slot BEST, which may be empty. Returns whether it is ambiguous.
 

@@ -2,7 +2,6 @@
 
 from eigenphase._kernels.compiler import routine
 from eigenphase._kernels.fit.bins import scan_bins
-from eigenphase._kernels.fit.economy import NO, YES, spliced
 from eigenphase._kernels.fit.likelihood import evaluate
 from eigenphase._kernels.fit.model import (
     DOUBT,
@@ -27,6 +26,7 @@ from eigenphase._kernels.fit.model import (
 from eigenphase._kernels.fit.newton import climb
 from eigenphase._kernels.fit.records import Rows, Work
 from eigenphase._kernels.fit.scan import scan
+from eigenphase._kernels.fit.truths import NO, YES
 from eigenphase._kernels.lanes import Array
 
 ANY_TARGET = -1e300
@@ -38,7 +38,7 @@ _FEW_BINS = 1024  # In a longer histogram only the best bin is tried.
 _HINT_OF_SLACK = 1.5  # Standard errors. A second phase that gains its price shows as three or more.
 
 
-@spliced
+@routine
 def propose(rows: Rows, work: Work, model: Array, weight: float) -> tuple[int, bool, bool]:
     """`scan` for a phase to add to `model`, by whichever method suits the data."""
     evaluate(rows, work, model, NO)
@@ -71,7 +71,7 @@ def complete(rows: Rows, model: Array) -> bool:
     return model[FACTS, SLACK] ** 2 < _HINT_OF_SLACK**2 * model[FACTS, SLACK_VARIANCE]
 
 
-@spliced
+@routine
 def extend(rows: Rows, work: Work, model: Array) -> tuple[bool, bool, bool]:
     """Add the phase that gains most, if it is the first or gains its price.
 

@@ -12,9 +12,11 @@ import os
 import pickle
 import re
 import sys
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +25,14 @@ import numba
 import numpy as np
 from numba.core import serialize
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.compiler_lock import global_compiler_lock
+
+import eigenphase
 
 _PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from eigenphase\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+# Only an import at the top level can give a kernel a global.
+_FROM = re.compile(r"^from (eigenphase[\w.]*|\.[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^import (eigenphase\.[\w.]+)", re.MULTILINE)
 _DIGEST_BYTES = 32
 
 
@@ -38,6 +45,7 @@ class KernelCache(NullCache):
         self._stamp = _stamp(function.__module__)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        _guard_forks()
         context.refresh()
         name = self._file_name(signature, context.codegen())
         for folder in _folders():
@@ -100,25 +108,49 @@ def _announce() -> None:
 
 
 @cache
-def _source(module: str) -> str | None:
-    try:
-        return _PACKAGE.joinpath(*module.split(".")).with_suffix(".py").read_text("utf-8")
-    except OSError:
-        return None
+def _guard_forks() -> None:
+    """Make `fork` wait for a thread that is compiling, whose lock the child could never take."""
+    if hasattr(os, "register_at_fork"):
+        take, release = global_compiler_lock.acquire, global_compiler_lock.release
+        os.register_at_fork(before=take, after_in_parent=release, after_in_child=release)
 
 
-@cache
 def _stamp(module: str) -> bytes | None:
-    """A digest of `module` and all that it imports from the package; None if it has no source."""
-    root = module.removeprefix("eigenphase.")
-    if _source(root) is None:
-        return None
+    """A digest of `module` and all that it imports from the package.
+
+    It is None where the source is missing, or may not be the one that this process imported.
+    """
     sources: dict[str, str] = {}
-    pending = [root]
-    while pending:
-        name = pending.pop()
-        if name not in sources and (text := _source(name)) is not None:
-            sources[name] = text
-            for parent, names in _IMPORT.findall(text):
-                pending += [parent, *(f"{parent}.{word}" for word in re.findall(r"\w+", names))]
-    return hashlib.sha256(repr(sorted(sources.items())).encode()).digest()
+    pending = [module]
+    try:
+        while pending:
+            name = pending.pop()
+            if name not in sources and (path := _source_file(name)):
+                sources[name] = path.read_text("utf-8")
+                if _changed_since_import(path):
+                    return None
+                pending += _imports(sources[name], sys.modules[name].__package__)
+    except (OSError, ImportError):
+        return None
+    return hashlib.sha256(repr(sorted(sources.items())).encode()).digest() if sources else None
+
+
+def _source_file(name: str) -> Path | None:
+    """The source of an imported module of the package; None if `name` is anything else."""
+    file = getattr(sys.modules.get(name), "__file__", None)
+    return Path(file).with_suffix(".py") if file and name.startswith("eigenphase.") else None
+
+
+def _changed_since_import(path: Path) -> bool:
+    # An installer may set the time of modification back, but not the time of change.
+    status = path.stat()
+    return any(eigenphase._IMPORTED <= t <= time.time() for t in (status.st_mtime, status.st_ctime))
+
+
+def _imports(source: str, package: str | None) -> Iterator[str]:
+    """Every name in the imports of `source` that could be a module of the package."""
+    yield from _IMPORT.findall(source)
+    for parent, names in _FROM.findall(source):
+        parent = resolve_name(parent, package)
+        yield parent
+        yield from (f"{parent}.{word}" for word in re.findall(r"\w+", names))

@@ -22,7 +22,7 @@ Job = Callable[[], object]
 @numba.njit
 def _expand(space, batch, channel):
     for _ in range(REPEATS):
-        likelihood.expand_dense(space.series, space.factors, batch, 0, 0, channel)
+        likelihood.expand_dense(space.series, space.factors, batch, 0, channel)
 
 
 @numba.njit

@@ -70,10 +70,10 @@ def expand_likelihood(
     series, harmonics = np.empty((2, 2, count + 1, LANES)), np.arange(count + 1)
     if depth < listed:
         factors = np.empty((rounds + 1, 4, LANES))
-        offset = likelihood.expand_dense(series, factors, batch, 0, 0, channel)[0]
+        offset = likelihood.expand_dense(series, factors, batch, 0, channel)[0]
     else:
         cosines = np.empty((3, count + 1, LANES))
-        offset = likelihood.expand_sparse(cosines, batch, 0, 0, channel)[0]
+        offset = likelihood.expand_sparse(cosines, batch, 0, channel)[0]
         likelihood.cosines_to_series(cosines, series, count)
         for h in range(1, count + 1):
             harmonics[h] = int(cosines[likelihood.DEPTH, h, 0])

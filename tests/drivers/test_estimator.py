@@ -124,10 +124,10 @@ def test_an_impossible_outcome_in_the_last_trial_changes_no_trial():
 def test_ctrl_c_changes_nothing(monkeypatch):
     stage = feeder._stage
 
-    def interrupted(data, first, start, batch):
-        if start:
+    def interrupted(data, trials, experiments):
+        if experiments.start:
             raise KeyboardInterrupt
-        return stage(data, first, start, batch)
+        return stage(data, trials, experiments)
 
     monkeypatch.setattr(feeder, "_stage", interrupted)
     estimator = ep.Estimator(ep.Method(2))

@@ -24,8 +24,6 @@ from eigenphase._model.study import Specification, checkpoints_of, truth_of
 
 SETTINGS_STREAM, DEVICE_STREAM = range(2)
 
-_BATCH_ROUNDS = 64  # Rounds simulated ahead of the filter: 24 kB, which stays in the L1 cache.
-_BATCH_HARMONICS = 2**13  # Keeps a batch short, and Ctrl-C quick, where experiments are costly.
 _BLOCK_SHOTS = 2**19  # Enough work to dwarf the cost of setting up a block.
 _BLOCK_TRIALS = 1024
 _BLOCK_BYTES = 2**26  # Beyond this a block is one group of lanes, or as much of one as fits.
@@ -129,7 +127,7 @@ def _simulate(
     assumed = workspace.channel_of(study.assumed or study.noise)
     state = watch.state = posterior.new_filter(method, len(trials), study.experiments)
     likelihood, scratch = workspace.new_workspace(method, assumed, expansion)
-    ahead = min(_BATCH_ROUNDS // expansion.rounds, _BATCH_HARMONICS // expansion.harmonics)
+    ahead = 1 if isinstance(study.design, Responsive) else workspace.batch_length(expansion)
     shape = (len(state.mean), stops.size)
     records = Records(stops, aligned(3, *shape, method.components, LANES), aligned(*shape, LANES))
     kept = book.new_book(_layout(study), len(trials), expansion.rounds)
@@ -138,9 +136,7 @@ def _simulate(
         state,
         posterior.rules_of(method, last=study.experiments),
         assumed,
-        workspace.new_batch(
-            1 if isinstance(study.design, Responsive) else max(ahead, 1), expansion.rounds
-        ),
+        workspace.new_batch(ahead, expansion.rounds),
         likelihood,
         scratch._replace(halt=watch.halt),
         workspace.plan_of(study.design, method, streams),

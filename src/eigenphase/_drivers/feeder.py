@@ -1,26 +1,42 @@
 """Feeding experiments to a filter: all of them, or after an error none."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eigenphase._drivers import posterior, workspace
 from eigenphase._drivers.memory import require_memory
 from eigenphase._drivers.staging import Experiments
+from eigenphase._kernels.compiler import entry_point
 from eigenphase._kernels.feed import ACCEPTED, MALFORMED, feed
-from eigenphase._kernels.lanes import LANES, aligned, padded
-from eigenphase._kernels.state import DONE, Batch, Filter, Likelihood, Scratch
+from eigenphase._kernels.lanes import LANES, Array, aligned, padded
+from eigenphase._kernels.state import DONE, Batch, Channel, Filter, Likelihood, Scratch
 from eigenphase._model.limits import MAX_K
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 
-# Rounds copied into lanes for one call of the kernel: few enough to stay in the L2 cache, and to
+# Rounds copied for one call of the kernel: few enough to stay in the L2 cache, and to
 # let Ctrl-C through.
 _CHUNK = 2**14
 _SINGLE = workspace.expansion_for(1, MAX_K)
 _SMALL_ARRAYS = ("mean", "variance", "weight", "switched", "model", "ledger", "clock")
+
+
+class _Tools(NamedTuple):
+    """The working memory for experiments of one form."""
+
+    expansion: workspace.Expansion
+    batch: Batch
+    likelihood: Likelihood
+    scratch: Scratch
+
+    @classmethod
+    def of(cls, method: Method, channel: Channel, expansion: workspace.Expansion) -> "_Tools":
+        batch = workspace.new_batch(workspace.batch_length(expansion), expansion.rounds)
+        return cls(expansion, batch, *workspace.new_workspace(method, channel, expansion))
 
 
 class Feeder:
@@ -29,53 +45,49 @@ class Feeder:
     def __init__(self, method: Method, noise: Noise, state: Filter) -> None:
         self.method, self.noise, self.state = method, noise, state
         self.channel, self._rules = workspace.channel_of(noise), posterior.rules_of(method)
-        self._workspaces = {_SINGLE: workspace.new_workspace(method, self.channel, _SINGLE)}
-        self._shot = workspace.new_batch(1, 1)
-        self._shot_cells = [values.reshape(-1).data for values in self._shot]
+        self._single = self._latest = _Tools.of(method, self.channel, _SINGLE)
+        self._shot = np.zeros((3, 1, 1, 1))
+        self._shot_cells = self._shot.reshape(3).data
+        self._feed: Callable[..., int] | None = None
         self._make_room(0)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Feeder, (self.method, self.noise, self.state)
 
     def absorb_shot(self, k: Any, beta: Any, m: Any) -> bool:
         """Absorb one round into a lone trial, the quick way; or change nothing and say False."""
-        depths, shifts, bits = self._shot_cells
+        cells = self._shot_cells
         try:
-            depths[0], shifts[0], bits[0] = k, beta, m
+            cells[0], cells[1], cells[2] = k, beta, m
         except (OverflowError, ValueError):
             return False
         if self.state.clock[0, DONE] >= self._room:
             self._make_room(1)
-        likelihood, scratch = self._workspaces[_SINGLE]
-        return ACCEPTED == feed(
-            self.state, self._rules, self.channel, self._shot, likelihood, scratch, 0
-        )
+        return self._call(self._single, self._shot, 0) == ACCEPTED
 
     def absorb(self, data: Experiments) -> None:
         """Absorb experiments into every trial."""
         trials, experiments, rounds = data.m.shape
         if experiments == 0:
             return
-        expansion = self._expansion(data)
-        likelihood, scratch = self._workspace(expansion)
+        tools = self._tools(self._expansion(data))
         self._make_room(experiments)
-        cells = _CHUNK // max(rounds, expansion.harmonics // LANES)
+        cells = _CHUNK // max(rounds, tools.expansion.harmonics // LANES)
         length = max(min(experiments, cells // LANES), 1)
-        width = padded(max(min(trials, cells // length), 1))
+        width = padded(max(cells // length, 1))
         with self._all_or_nothing():
-            batch = workspace.new_batch(length, rounds, width)
-            for first in range(0, trials, width):
-                if trials - first < width:
-                    batch = workspace.new_batch(length, rounds, padded(trials - first))
-                for start in range(0, experiments, length):
-                    chunk = _stage(data, first, start, batch)
-                    rules, group = self._rules, first // LANES
-                    code = feed(self.state, rules, self.channel, chunk, likelihood, scratch, group)
-                    if code == MALFORMED:
-                        data.check()
-                    if code != ACCEPTED:
-                        e, column = divmod(code, chunk.k.shape[2])
-                        raise _impossible(data, first + column, start + e)
+            for first, start in product(range(0, trials, width), range(0, experiments, length)):
+                shots = _stage(data, slice(first, first + width), slice(start, start + length))
+                code = self._call(tools, shots, first // LANES)
+                if code == MALFORMED:
+                    data.check()
+                if code != ACCEPTED:
+                    trial, e = divmod(code, shots.shape[2])
+                    raise _impossible(data, first + trial, start + e)
+
+    def _call(self, tools: _Tools, shots: Array, group: int) -> int:
+        _, batch, likelihood, scratch = tools
+        arguments = self.state, self._rules, self.channel, batch, likelihood, scratch, shots, group
+        if self._feed is None:
+            self._feed = entry_point(feed, *arguments)
+        return self._feed(*arguments)
 
     def _expansion(self, data: Experiments) -> workspace.Expansion:
         rounds = data.m.shape[2]
@@ -87,13 +99,12 @@ class Feeder:
             data.check()
         return workspace.expansion_for(rounds, int(depth), data.qft)
 
-    def _workspace(self, expansion: workspace.Expansion) -> tuple[Likelihood, Scratch]:
-        if expansion not in self._workspaces:
-            self._workspaces = {
-                _SINGLE: self._workspaces[_SINGLE],
-                expansion: workspace.new_workspace(self.method, self.channel, expansion),
-            }
-        return self._workspaces[expansion]
+    def _tools(self, expansion: workspace.Expansion) -> _Tools:
+        if expansion == _SINGLE:
+            return self._single
+        if expansion != self._latest.expansion:
+            self._latest = _Tools.of(self.method, self.channel, expansion)
+        return self._latest
 
     def _make_room(self, more: int) -> None:
         """Grow the history, if need be, to take `more` experiments."""
@@ -124,16 +135,10 @@ class Feeder:
             raise
 
 
-def _stage(data: Experiments, first: int, start: int, batch: Batch) -> Batch:
-    """Copy what fits in `batch`, from trial `first` and experiment `start` on."""
-    length, _, width = batch.k.shape
-    for lanes, values in zip(batch, (data.k, data.beta, data.m), strict=True):
-        part = values[first : first + width, start : start + length].transpose(1, 2, 0)
-        lanes[: len(part), :, : part.shape[2]] = part
-    live = part.shape[2]
-    if live < width and batch.k.shape[1] > 1:
-        batch.k[:, :, live:] = batch.k[:, :, live - 1, None]  # Lanes that share k go faster.
-    return Batch(*(lanes[: len(part)] for lanes in batch))
+def _stage(data: Experiments, trials: slice, experiments: slice) -> Array:
+    """These trials and experiments as one new array of floats, the form that `feed` takes."""
+    parts = [values[trials, experiments] for values in (data.k, data.beta, data.m)]
+    return np.array(parts, np.float64, order="C")
 
 
 def _impossible(data: Experiments, trial: int, experiment: int) -> ValueError:

@@ -41,6 +41,8 @@ _KINDS = {
     Optimal: settings.OPTIMAL,
 }
 _COSINE_COST = 3  # A listed cosine takes as long as this many harmonics of a recurrence.
+_BATCH_ROUNDS = 64  # 24 kB, which stays in the L1 cache.
+_BATCH_HARMONICS = 2**13  # Keeps a batch short, and Ctrl-C quick, where experiments are costly.
 
 
 class Expansion(NamedTuple):
@@ -62,7 +64,7 @@ def expansion_for(rounds: int, depth: int, qft: bool = False) -> Expansion:
     if qft:
         return Expansion(FEED_FORWARD, rounds, depth)
     if rounds > 1 and depth <= min(_COSINE_COST * cosines, MAX_HARMONICS):
-        return Expansion(DENSE, rounds, depth)
+        return Expansion(DENSE, rounds, max(depth, 1))
     if cosines > MAX_HARMONICS:
         raise ValueError(
             f"k adds up to {depth:,} over {rounds} rounds, and the filter's limit is "
@@ -97,9 +99,14 @@ def channel_of(noise: Noise) -> Channel:
     return Channel(decay_rate(noise), noise.visibility, *flip_rates(noise))
 
 
-def new_batch(experiments: int, rounds: int, columns: int = LANES) -> Batch:
-    """Room for this many experiments of `columns` trials."""
-    return Batch(*aligned(3, experiments, rounds, columns))
+def batch_length(expansion: Expansion) -> int:
+    """How many experiments are best handed to the filter at a time."""
+    return max(min(_BATCH_ROUNDS // expansion.rounds, _BATCH_HARMONICS // expansion.harmonics), 1)
+
+
+def new_batch(experiments: int, rounds: int) -> Batch:
+    """Room for this many experiments."""
+    return Batch(*aligned(3, experiments, rounds, LANES))
 
 
 def new_workspace(

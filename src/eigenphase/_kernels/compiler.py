@@ -31,6 +31,16 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
+def entry_point(function: F, *example: Any) -> F:
+    """The machine code of a `kernel` for arguments of exactly these types, which it does not check.
+
+    Finding the types of named tuples takes Numba longer than a small kernel takes to run.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, example))))
+
+
 def routine(function: F) -> F:
     """Compile a function that only kernels call (from Python it would crash).
 

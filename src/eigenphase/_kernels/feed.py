@@ -6,7 +6,7 @@ from eigenphase._kernels.compiler import inline, kernel
 from eigenphase._kernels.elementary import TAU
 from eigenphase._kernels.filter import absorb
 from eigenphase._kernels.fourier_stage import refresh
-from eigenphase._kernels.lanes import LANES, absolute, any_lane, floor, load, rint, store
+from eigenphase._kernels.lanes import LANES, Array, absolute, any_lane, floor, load, rint, store
 from eigenphase._kernels.state import Batch, Channel, Filter, Likelihood, Rules, Scratch
 from eigenphase._model.limits import MAX_K
 
@@ -21,38 +21,51 @@ def feed(
     batch: Batch,
     likelihood: Likelihood,
     scratch: Scratch,
+    shots: Array,
     first_group: int,
 ) -> int:
-    """Check a batch with β in radians, and absorb it into the groups from `first_group` on.
+    """Absorb `shots` into the groups from `first_group` on, a batch at a time.
 
-    Returns ACCEPTED; or MALFORMED, with nothing changed; or e·columns + column for an impossible
-    outcome, with the experiments before it applied.
+    `shots` has shape (3, trials, experiments, R): k, β in radians, and m. The result is ACCEPTED,
+    MALFORMED, or trial·experiments + e for an impossible outcome. The batches before a refused one
+    stay applied.
     """
-    experiments, _, columns = batch.k.shape
-    if not _normalise(batch):
-        return MALFORMED
-    for column in range(0, columns, LANES):
-        group = first_group + column // LANES
-        stop = absorb(
-            state, group, rules, channel, batch, column, experiments, likelihood, scratch, True
-        )
-        if stop >= 0:
-            return stop // LANES * columns + column + stop % LANES
+    _, trials, experiments, _ = shots.shape
+    for first in range(0, trials, LANES):
+        group = first_group + first // LANES
+        for start in range(0, experiments, batch.k.shape[0]):
+            count = min(batch.k.shape[0], experiments - start)
+            if not _fill(batch, shots, first, start, count):
+                return MALFORMED
+            stop = absorb(state, group, rules, channel, batch, count, likelihood, scratch, True)
+            if stop >= 0:
+                return (first + stop % LANES) * experiments + start + stop // LANES
         refresh(state, group, rules.holevo)
     return ACCEPTED
 
 
 @inline
-def _normalise(batch: Batch) -> bool:
-    """Bring β to turns in [−1/2, 1/2]; say whether all values are in their domains."""
-    experiments, rounds, columns = batch.k.shape
-    for e in range(experiments):
-        for r in range(rounds):
-            for column in range(0, columns, LANES):
-                k, m = load(batch.k, e, r, column), load(batch.m, e, r, column)
-                turns = load(batch.beta, e, r, column) * (1 / TAU)
-                good = (k >= 0.0) & (k <= MAX_K) & (k == floor(k)) & ((m == 0.0) | (m == 1.0))
-                if any_lane(~(good & (absolute(turns) < math.inf))):
-                    return False
-                store(batch.beta, e, r, column, turns - rint(turns))
+def _fill(batch: Batch, shots: Array, first: int, start: int, count: int) -> bool:
+    """Copy shots into the lanes, with β in turns; say whether all values are in their domains."""
+    cells = count * shots.shape[3]
+    for i in range(LANES):
+        trial = min(first + i, shots.shape[1] - 1)  # Unused lanes repeat the last trial.
+        _transpose(shots[0, trial, start:], batch.k, i, cells)
+        _transpose(shots[1, trial, start:], batch.beta, i, cells)
+        _transpose(shots[2, trial, start:], batch.m, i, cells)
+    for e in range(count):
+        for r in range(shots.shape[3]):
+            k, m = load(batch.k, e, r), load(batch.m, e, r)
+            turns = load(batch.beta, e, r) * (1 / TAU)
+            good = (k >= 0.0) & (k <= MAX_K) & (k == floor(k)) & ((m == 0.0) | (m == 1.0))
+            if any_lane(~(good & (absolute(turns) < math.inf))):
+                return False
+            store(batch.beta, e, r, turns - rint(turns))
     return True
+
+
+@inline
+def _transpose(row: Array, lanes: Array, i: int, cells: int) -> None:
+    source, target = row.flat, lanes.flat
+    for cell in range(cells):
+        target[cell * LANES + i] = source[cell]

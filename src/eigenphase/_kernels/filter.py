@@ -59,13 +59,12 @@ def absorb(
     rules: Rules,
     channel: Channel,
     batch: Batch,
-    column: int,
     experiments: int,
     likelihood: Likelihood,
     scratch: Scratch,
     strict: bool,
 ) -> int:
-    """Update one group with the first `experiments` of the batch, whose lanes start at `column`.
+    """Update one group with the first `experiments` of the batch.
 
     Each experiment computes the C values, solves the weights if due, and updates the phases.
     An impossible outcome flags its trial and is skipped. If `strict`, it is not applied at all
@@ -74,7 +73,7 @@ def absorb(
     sums, ledger = scratch.sums, state.ledger
     several = sums.shape[0] > 1
     for e in range(experiments):
-        offset, count = _expand(likelihood, batch, e, column, channel)
+        offset, count = _expand(likelihood, batch, e, channel)
         any_series = _normal_sums(state, group, likelihood, count, offset, sums)
         if any_series:
             if likelihood.form == SPARSE:
@@ -97,21 +96,19 @@ def absorb(
         _update_normals(state, group, sums, where(usable, inverse, 0.0), rules)
         if any_series:
             update_series(state, group, likelihood, count, offset, mixture, usable, rules, scratch)
-    store(ledger, group, LAST_K, load(batch.k, experiments - 1, 0, column))
+    store(ledger, group, LAST_K, load(batch.k, experiments - 1, 0))
     return -1
 
 
 @inline
-def _expand(
-    likelihood: Likelihood, batch: Batch, e: int, column: int, channel: Channel
-) -> tuple[Lanes, int]:
+def _expand(likelihood: Likelihood, batch: Batch, e: int, channel: Channel) -> tuple[Lanes, int]:
     if likelihood.form == FEED_FORWARD:
-        return expand_qft(likelihood.series, likelihood.fringe, batch.m, e, column, channel)
+        return expand_qft(likelihood.series, likelihood.fringe, batch.m, e, channel)
     if likelihood.form == DENSE:
-        return expand_dense(likelihood.series, likelihood.factors, batch, e, column, channel)
+        return expand_dense(likelihood.series, likelihood.factors, batch, e, channel)
     if batch.k.shape[1] > 1:
-        return expand_sparse(likelihood.cosines, batch, e, column, channel)
-    return expand_single(likelihood.cosines, batch, e, column, channel), 1
+        return expand_sparse(likelihood.cosines, batch, e, channel)
+    return expand_single(likelihood.cosines, batch, e, channel), 1
 
 
 @inline

@@ -49,30 +49,28 @@ def swing(channel: Channel) -> float:
 
 
 @inline
-def expand_single(cosines: Array, batch: Batch, e: int, column: int, channel: Channel) -> Lanes:
+def expand_single(cosines: Array, batch: Batch, e: int, channel: Channel) -> Lanes:
     """Write the one cosine of single-round experiment `e`, and return the offset."""
-    k, m = load(batch.k, e, 0, column), load(batch.m, e, 0, column)
+    k, m = load(batch.k, e, 0), load(batch.m, e, 0)
     store(cosines, DEPTH, 1, k)
     store(cosines, AMPLITUDE, 1, swing(channel) * survival(k, channel))
-    store(cosines, ANGLE, 1, load(batch.beta, e, 0, column) - 0.5 * m)
+    store(cosines, ANGLE, 1, load(batch.beta, e, 0) - 0.5 * m)
     return level(m, channel)
 
 
 @routine
-def expand_sparse(
-    cosines: Array, batch: Batch, e: int, column: int, channel: Channel
-) -> tuple[Lanes, int]:
+def expand_sparse(cosines: Array, batch: Batch, e: int, channel: Channel) -> tuple[Lanes, int]:
     """Write the (3^R − 1)/2 cosines with k_h = |k₁ ± k₂ ± …|; return the offset and their number.
 
     The cost does not depend on k. Equal harmonics are left unmerged.
     """
     depth = broadcast(0.0)
     for r in range(batch.k.shape[1]):
-        depth += load(batch.k, e, r, column)
+        depth += load(batch.k, e, r)
     coherent, offset, count = survival(depth, channel), broadcast(1.0), 0
     for r in range(batch.k.shape[1]):
-        k, m = load(batch.k, e, r, column), load(batch.m, e, r, column)
-        gamma, a = load(batch.beta, e, r, column) - 0.5 * m, level(m, channel)
+        k, m = load(batch.k, e, r), load(batch.m, e, r)
+        gamma, a = load(batch.beta, e, r) - 0.5 * m, level(m, channel)
         for h in range(1, count + 1):
             old_k, old_angle = load(cosines, DEPTH, h), load(cosines, ANGLE, h)
             amplitude = load(cosines, AMPLITUDE, h)
@@ -104,7 +102,7 @@ def cosines_to_series(cosines: Array, series: Array, count: int) -> None:
 
 @routine
 def expand_dense(
-    series: Array, factors: Array, batch: Batch, e: int, column: int, channel: Channel
+    series: Array, factors: Array, batch: Batch, e: int, channel: Channel
 ) -> tuple[Lanes, int]:
     """Write c_h for k_h = h = 1..Σk; return the offset and the largest Σk among the lanes.
 
@@ -114,8 +112,8 @@ def expand_dense(
     rounds = batch.k.shape[1]
     depth, flat, shared = broadcast(0.0), broadcast(1.0), True
     for r in range(rounds):
-        k, m = load(batch.k, e, r, column), load(batch.m, e, r, column)
-        sine, cosine = sincos(load(batch.beta, e, r, column) - 0.5 * m)
+        k, m = load(batch.k, e, r), load(batch.m, e, r)
+        sine, cosine = sincos(load(batch.beta, e, r) - 0.5 * m)
         store(factors, r, ROUND_K, k)
         store(factors, r, ROUND_LEVEL, level(m, channel))
         store(factors, r, ROUND_REAL, 0.5 * swing(channel) * cosine)

@@ -27,14 +27,14 @@ def qft_fringe(rounds: int, channel: Channel) -> Array:
 
 @routine
 def expand_qft(
-    series: Array, fringe: Array, m: Array, e: int, column: int, channel: Channel
+    series: Array, fringe: Array, m: Array, e: int, channel: Channel
 ) -> tuple[Lanes, int]:
     """Write c_h for k_h = h = 1..M − 1; return the offset and M − 1. Round r gives bit r."""
     store(series, 0, 0, 0, broadcast(1.0))
     store(series, 0, 1, 0, broadcast(0.0))
     period = 1
     for r in range(m.shape[1] - 1, -1, -1):  # Each bit's factor doubles the period in h.
-        one = load(m, e, r, column) > 0.5
+        one = load(m, e, r) > 0.5
         from_zero = where(one, channel.up, 1.0 - channel.up)
         from_one = where(one, 1.0 - channel.down, channel.down)
         for h in range(period):

@@ -22,7 +22,7 @@ class Device(NamedTuple):
 
 @routine
 def measure(device: Device, group: int, batch: Batch, experiments: int) -> None:
-    """Write the outcomes m of a batch of LANES columns.
+    """Write the outcomes m of a batch.
 
     Each experiment collapses onto one eigenstate, and escapes decoherence or not, as a whole.
     """

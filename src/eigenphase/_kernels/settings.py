@@ -28,7 +28,7 @@ class Plan(NamedTuple):
 def choose(
     state: Filter, group: int, plan: Plan, channel: Channel, batch: Batch, experiments: int
 ) -> None:
-    """Write k and β of a group's next experiments into a batch of LANES columns."""
+    """Write k and β of a group's next experiments into a batch."""
     stream = open_stream(plan.streams, group)
     for e in range(experiments):
         for r in range(plan.depths.size):

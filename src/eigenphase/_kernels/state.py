@@ -56,7 +56,7 @@ class Channel(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Experiments on their way to the filter. Each array has shape (experiments, R, columns)."""
+    """Experiments on their way to the filter. Each array has shape (experiments, R, L)."""
 
     k: Array
     beta: Array

@@ -27,7 +27,7 @@ class Book(NamedTuple):
 
 @routine
 def enter(book: Book, group: int, batch: Batch, done: int, experiments: int) -> None:
-    """Enter a batch of LANES columns that follows `done` earlier experiments."""
+    """Enter a batch that follows `done` earlier experiments."""
     rounds, first = batch.k.shape[1], group * LANES
     if book.kind == LOG:
         for i in range(LANES):

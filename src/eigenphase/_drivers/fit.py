@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from eigenphase._drivers.fit_caveats import all_caveats
 from eigenphase._drivers.fit_rows import MAX_NOISY_QFT_BITS, tally_of
 from eigenphase._drivers.fit_symmetry import (
     CIRCLE,
     Symmetry,
     Window,
     place,
-    symmetry_caveats,
     symmetry_of,
 )
 from eigenphase._drivers.fit_trials import SPARE_PHASES, channel_of, estimates_of, run_fit
@@ -20,7 +20,7 @@ from eigenphase._drivers.learning.search import learn
 from eigenphase._kernels.fit.records import Request
 from eigenphase._kernels.fit.verdict import UNIFORM_STD
 from eigenphase._model import checks
-from eigenphase._model.angles import difference, wrap
+from eigenphase._model.angles import wrap
 from eigenphase._model.estimate import Caveat, Estimate
 from eigenphase._model.limits import MAX_COMPONENTS
 from eigenphase._model.noise import Noise, flip_rates
@@ -29,7 +29,6 @@ from eigenphase._model.tally import Tally
 
 _NOISELESS = Noise()
 _MOST_UNASKED = 32  # Phases reported without `components`. Data that hold more get a warning.
-_ON_EDGE = 1e-3  # In standard errors.
 
 
 def fit(
@@ -67,11 +66,7 @@ def fit(
         tally = tally_of(shots, complete=shots.m.shape[1] <= MAX_NOISY_QFT_BITS)
     symmetry = symmetry_of(tally)
     estimate = _fit_one_image(tally, noise, components, symmetry, allowed)
-    warnings = [
-        *symmetry_caveats(estimate, symmetry, allowed),
-        *estimate.warnings,
-        *_edge_caveats(estimate, symmetry, allowed),
-    ]
+    warnings = all_caveats(estimate, tally, symmetry, allowed)
     return _filled(replace(estimate, warnings=warnings), components or 0, allowed)
 
 
@@ -122,17 +117,6 @@ def _folded(low: float, span: float) -> tuple[float, float]:
     first = 0.0 if low + span >= 1 else min(ends)
     last = 0.5 if (0.5 - low) % 1 <= span else max(ends)
     return first, last - first
-
-
-def _edge_caveats(estimate: Estimate, symmetry: Symmetry, window: Window) -> list[Caveat]:
-    edges = np.array([window.low, window.low + window.width])
-    if symmetry.mirrored:  # A phase on an axis of the mirror is a true maximum.
-        edges = edges[np.abs(np.sin(symmetry.factor * edges)) > _ON_EDGE]
-    gaps = np.abs(difference(estimate.phases, edges[:, None]))
-    if window.width >= symmetry.period or not np.any(gaps < _ON_EDGE * estimate.std):
-        return []
-    message = "a phase lies on the edge of the window, and would fit better outside it: widen it"
-    return [Caveat("misfit", message)]
 
 
 def _filled(estimate: Estimate, components: int, window: Window) -> Estimate:

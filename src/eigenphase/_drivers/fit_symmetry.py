@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._model.angles import difference, wrap
-from eigenphase._model.estimate import Caveat, Estimate
+from eigenphase._model.angles import wrap
 from eigenphase._model.tally import Tally
 
 _ROUNDED = 1e-3  # A β this close to a multiple of π is one, written with few digits.
@@ -49,25 +48,3 @@ def place(phases: NDArray[np.float64], symmetry: Symmetry, window: Window) -> ND
     # Rounding must not carry a phase on the window's lower edge once round the circle.
     offsets[offsets > symmetry.period * (1 - 1e-12)] = 0.0
     return wrap(window.low + offsets.min(axis=0))
-
-
-def symmetry_caveats(estimate: Estimate, symmetry: Symmetry, window: Window) -> list[Caveat]:
-    """A warning for each symmetry that puts a second image of a placed phase in `window`."""
-    period, offsets = symmetry.period, wrap(estimate.phases - window.low + 1e-12)
-    found = []
-    if symmetry.factor > 1 and np.any(offsets + period <= window.width):
-        message = (
-            f"every k is a multiple of {symmetry.factor}, so phases that differ by "
-            f"2*pi/{symmetry.factor} fit equally well: add shots at k = 1, or give a window no "
-            f"wider than {period:.4g} rad"
-        )
-        found.append(Caveat("ambiguous", message))
-    inside = (-estimate.phases - window.low) % period <= window.width
-    apart = np.abs(difference(2 * symmetry.factor * estimate.phases, 0)) / symmetry.factor
-    if symmetry.mirrored and np.any(inside & (apart > estimate.std)):
-        message = (
-            "every beta is a multiple of pi, so a phase and its negative fit equally well: add "
-            f"shots at beta = pi/2, or give a window such as (0, {period / 2:.4g})"
-        )
-        found.append(Caveat("ambiguous", message))
-    return found

@@ -1,0 +1,107 @@
+"""What `fit` warns of, and the remedies that it names."""
+
+import math
+
+import numpy as np
+import pytest
+from fit_oracle import assert_recovers, draw, grid, histogram, kinds, qft_probability
+
+import eigenphase as ep
+
+CYCLE = grid(np.arange(1, 11), 4)
+
+
+def without_shifts(depths):
+    k, _, m = grid(depths, 1)
+    return k, math.pi * (k % 2), m
+
+
+@pytest.mark.parametrize("noise", [ep.Noise(), "fit"])
+def test_beta_a_multiple_of_pi_hides_the_sign(noise):
+    shots = draw(np.random.default_rng(0), without_shifts(np.arange(1, 9)), [4.0], [1], 5000)
+    unsure = ep.fit(shots, noise)
+    assert_recovers(unsure, [math.tau - 4.0])
+    assert [w.kind for w in unsure.warnings] == ["ambiguous"]
+    assert "beta" in unsure.warnings[0].message and "window" in unsure.warnings[0].message
+    for window in [(math.pi, math.tau), (-math.pi, 0), (2.5, 4.5)]:
+        sure = ep.fit(shots, noise, window=window)
+        assert_recovers(sure, [4.0])
+        assert not sure.warnings
+    assert kinds(ep.fit(shots, noise, window=(2, 4.5))) == {"ambiguous"}
+
+
+def test_a_common_factor_leaves_aliases():
+    noise = ep.Noise(k_err=12)
+    shots = draw(np.random.default_rng(1), grid([3, 6, 9], 2), [4.0], [1], 10**5, noise)
+    unsure = ep.fit(shots, noise)
+    assert_recovers(unsure, [4.0 - math.tau / 3])
+    assert [w.kind for w in unsure.warnings] == ["ambiguous"]
+    assert "multiple of 3" in unsure.warnings[0].message
+    sure = ep.fit(shots, noise, window=(3, 5))
+    assert_recovers(sure, [4.0])
+    assert not sure.warnings
+    length, error = ep.fit(shots, "fit", window=(3, 5)).learned["k_err"]
+    assert abs(length - 12) < 4 * error < 3
+
+
+def test_one_setting_has_two_solutions():
+    assert kinds(ep.fit(ep.Shots(1, 0.3, [0, 1], [700, 300]))) == {"ambiguous"}
+
+
+def test_a_wrong_mirror_image_is_never_silent_and_a_window_cures_it():
+    rng, noise, warned = np.random.default_rng(2), ep.Noise(readout=0.35), 0
+    phase = math.tau * 5.25 / 16
+    for _ in range(40):
+        shots = histogram(rng, qft_probability(4, [phase], [1], noise), 4000)
+        estimate = ep.fit(shots, noise)
+        warned += "ambiguous" in kinds(estimate)
+        if "ambiguous" not in kinds(estimate):
+            assert_recovers(estimate, [phase])
+        assert_recovers(ep.fit(shots, noise, window=(math.tau * 5 / 16, 3)), [phase])
+    assert warned > 20
+
+
+def test_a_window_across_zero():
+    shots = draw(np.random.default_rng(3), CYCLE, [6.2, 0.3], [0.6, 0.4], 10**5)
+    assert_recovers(ep.fit(shots, window=(-0.5, 0.5)), [6.2, 0.3])
+
+
+@pytest.mark.parametrize("window", [(1.0, 1.999), (3, 4)])
+def test_a_window_that_misses_the_phase(window):
+    shots = draw(np.random.default_rng(4), CYCLE, [2.0], [1], 10**6)
+    assert ep.fit(shots, window=window).warnings
+
+
+@pytest.mark.parametrize(
+    ("real", "assumed"),
+    [
+        (ep.Noise(k_err=9), ep.Noise()),
+        (ep.Noise(visibility=0.7), ep.Noise()),
+        (ep.Noise(), ep.Noise(k_err=9)),
+    ],
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_wrong_noise_is_a_misfit(real, assumed, seed):
+    estimate = ep.fit(draw(np.random.default_rng(seed), CYCLE, [1.1], [1], 2400, real), assumed)
+    assert "misfit" in kinds(estimate)
+    assert abs(estimate.phases[0] - 1.1) < 0.05
+
+
+def test_unmodelled_read_out_errors_of_a_qft_are_a_misfit():
+    p = qft_probability(3, [math.pi / 4], [1], ep.Noise(readout=0.15))
+    assert "misfit" in kinds(ep.fit(histogram(np.random.default_rng(5), p, 2048)))
+
+
+def test_many_weak_phases_are_a_misfit():
+    rng = np.random.default_rng(6)
+    phases, weights = np.r_[2, 4, rng.uniform(0, math.tau, 40)], np.r_[0.6, 0.3, [0.1 / 40] * 40]
+    estimate = ep.fit(draw(rng, grid(np.arange(1, 21), 4), phases, weights, 10**5))
+    assert "misfit" in kinds(estimate)
+    assert estimate.phases[:2] == pytest.approx([2, 4], abs=0.01)
+
+
+@pytest.mark.parametrize("noise", [ep.Noise(), ep.Noise(visibility=0), "fit"])
+def test_coin_tosses_locate_nothing(noise):
+    shots = draw(np.random.default_rng(7), CYCLE, [1.0], [1], 3000, ep.Noise(visibility=0))
+    estimate = ep.fit(shots, noise)
+    assert "ambiguous" in kinds(estimate) and estimate.std[0] > 1

@@ -1,9 +1,10 @@
 import csv
 import math
+import os
 
 import numpy as np
 import pytest
-from study_tools import assert_same, contents, problems, tiny
+from study_tools import assert_same, contents, exit_code, forked, posix, problems, tiny
 
 import eigenphase as ep
 
@@ -90,6 +91,26 @@ def test_a_folder_takes_one_sweep_and_no_study(tmp_path):
     with pytest.raises(ValueError, match="load_sweep"):
         ep.load(tmp_path / "sweep")
     assert contents(tmp_path) == before
+
+
+def test_a_refused_sweep_does_not_claim_its_folder(tmp_path):
+    with pytest.raises(ValueError, match="bits"):
+        ep.Sweep(tiny(), design=[ep.QFT(3), ep.QFT(25)]).run(out=tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+@posix
+def test_a_sweep_may_have_more_points_than_a_process_has_open_files(tmp_path):
+    def run():
+        import resource
+
+        most = len(os.listdir("/dev/fd")) + 30
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+        ep.Sweep(tiny(trials=1), {"noise.k_err": range(1, 71)}).run(out=tmp_path)
+
+    tiny().run()
+    assert exit_code(forked(run)) == 0
+    assert len(ep.load_sweep(tmp_path)) == 70
 
 
 @pytest.fixture(scope="module")

@@ -37,21 +37,31 @@ class Run(NamedTuple):
 
 
 def run_studies(
-    targets: Sequence[Target], threads: int | None, progress: bool | None, executor: Any
+    targets: Sequence[Target],
+    threads: int | None,
+    progress: bool | None,
+    executor: Any,
+    claim: contextlib.AbstractContextManager[None] | None = None,
 ) -> Run:
-    """Run whatever the stores do not hold yet. All studies share the workers and one bar."""
+    """Run whatever the stores do not hold yet. All studies share the workers and one bar.
+
+    No store is touched until everything else has been checked. A `claim` on all the stores is
+    then held in place of their own locks, which would take an open file each.
+    """
     threads = None if threads is None else checks.integer("threads", threads, 1, _MAX_THREADS)
     pool = None if executor is None else Pool(executor, threads)
     _require_result_memory([study for study, folder in targets if folder is None])
     affordable = min(_affordable_threads(study) for study, _ in targets)
     workers = pool.workers() if pool else min(threads or core_count(), affordable)
-    with contextlib.ExitStack() as stores:
+    with contextlib.ExitStack() as locks:
+        locks.enter_context(claim or contextlib.nullcontext())
         sources: list[Source] = []
         todo: list[Job] = []
         for study, folder in targets:
-            sink: InMemory | Blocks = (
-                stores.enter_context(writing(folder, study)) if folder else InMemory(study.trials)
-            )
+            sink: InMemory | Blocks = InMemory(study.trials)
+            if folder is not None:
+                with contextlib.ExitStack() as briefly:
+                    sink = (briefly if claim else locks).enter_context(writing(folder, study))
             gaps = sink.gaps() if isinstance(sink, Blocks) else [range(study.trials)]
             sources.append(sink)
             todo += [Job(study, gap, sink.write) for gap in gaps]

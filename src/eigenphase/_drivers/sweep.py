@@ -8,7 +8,7 @@ from typing import Any, overload
 
 from eigenphase._drivers import export
 from eigenphase._drivers.result import Result
-from eigenphase._drivers.runner import Run, run_studies
+from eigenphase._drivers.runner import Run, Target, run_studies
 from eigenphase._drivers.store import sweeps
 from eigenphase._drivers.store.files import PathLike, path_of
 from eigenphase._drivers.store.folder import stored_study
@@ -112,10 +112,14 @@ def run_sweep(
     sweep: Sweep, threads: int | None, progress: bool | None, out: PathLike | None, executor: Any
 ) -> tuple[SweepResult, Run]:
     """The result of a sweep, and what it took."""
-    folders: Sequence[Any] = [None] * len(sweep.studies)
+    targets: list[Target] = [(study, None) for study in sweep.studies]
+    claim = None
     if out is not None:
-        folders = sweeps.claim(path_of("out", out), sweep.study, sweep.axes, sweep.studies)
-    run = run_studies(list(zip(sweep.studies, folders, strict=True)), threads, progress, executor)
+        folder = path_of("out", out)
+        names = list(map(sweeps.point_name, sweep.studies))
+        targets = [(study, folder / name) for study, name in zip(sweep.studies, names, strict=True)]
+        claim = sweeps.claimed(folder, sweep.study, sweep.axes, names)
+    run = run_studies(targets, threads, progress, executor, claim)
     pairs = zip(sweep.studies, run.sources, strict=True)
     return SweepResult(sweep, [Result(study, source) for study, source in pairs]), run
 

@@ -1,7 +1,8 @@
 """The folder of a sweep: a manifest of its axes, and an ordinary store for each point."""
 
+import contextlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,14 +17,14 @@ from eigenphase._model.study import Specification
 _STORED = re.compile(rf"{re.escape(SWEEP_MANIFEST)}|point-[0-9a-f]{{12}}|truth-\d+\.npz")
 
 
-def claim(
-    folder: Path, study: Specification, axes: Axes, studies: Sequence[Specification]
-) -> list[Path]:
-    """Create or extend the manifest, and give the store of each point.
+def point_name(study: Specification) -> str:
+    """A point's store is named for its study, so it keeps its name when an axis gains values."""
+    return f"point-{manifest.identity_of(manifest.outline(study))[:12]}"
 
-    A store is named for its study, so it keeps its name when values are added to an axis.
-    """
-    names = [f"point-{manifest.identity_of(manifest.outline(s))[:12]}" for s in studies]
+
+@contextlib.contextmanager
+def claimed(folder: Path, study: Specification, axes: Axes, names: list[str]) -> Iterator[None]:
+    """Create or extend the manifest of a sweep with these points, and keep other runs out."""
     _extends(folder, study, names)  # Refuse before leaving any file.
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
@@ -31,7 +32,7 @@ def claim(
             values = [[n, [to_plain(unbounded(v)) for v in each]] for n, each in axes.items()]
             content = manifest.write_study(folder, larger) | {"axes": values, "points": names}
             manifest.write_header(folder / SWEEP_MANIFEST, "sweep", content)
-    return [folder / name for name in names]
+        yield
 
 
 def read(folder: Path) -> tuple[Specification, Axes, list[Path]]:

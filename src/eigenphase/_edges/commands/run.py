@@ -157,12 +157,22 @@ def _run(
     return run_sweep(work, *options) if isinstance(work, Sweep) else run_study(work, *options)
 
 
-def _cluster(address: str | None) -> contextlib.AbstractContextManager[Any]:
+@contextlib.contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    """A Dask client, or None without an address."""
     if address is None:
-        return contextlib.nullcontext()
+        yield None
+        return
     if not address.strip():  # Dask would start a cluster of its own.
         raise ValueError("--scheduler must be an address, such as tcp://127.0.0.1:8786")
-    return require("distributed", "dask").Client(address, set_as_default=False)
+    from concurrent.futures import CancelledError
+
+    distributed = require("distributed", "dask")
+    try:
+        with distributed.Client(address, set_as_default=False) as client:
+            yield client
+    except (distributed.KilledWorker, CancelledError) as error:
+        raise ConnectionError(f"the cluster at {address} gave up a block. {error}") from None
 
 
 @contextlib.contextmanager

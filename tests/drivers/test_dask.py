@@ -20,16 +20,15 @@ STUDY = tiny(trials=60, truth=problems(60))
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     STUDY.run()  # Compile once here, and not in each worker.
-    cluster = distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        local_directory=str(tmp_path_factory.mktemp("dask")),
+    # Even without a dashboard each node serves HTTP, by default on every interface.
+    loopback = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    worker = loopback | {"nthreads": 1, "local_directory": str(tmp_path_factory.mktemp("dask"))}
+    cluster = distributed.SpecCluster(
+        scheduler={"cls": distributed.Scheduler, "options": loopback | {"port": 0}},
+        workers={name: {"cls": distributed.Nanny, "options": worker} for name in "ab"},
     )
     with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=PATIENCE)
         yield client
 
 
@@ -66,21 +65,17 @@ def test_the_command_runs_on_a_scheduler(client, capsys, tmp_path):
 @posix
 def test_a_worker_killed_in_mid_run_changes_nothing(client, monkeypatch):
     def doom():
-        """The worker dies inside its second block."""
-        run_block, calls = executors.run_block, []
+        """The worker dies with its next block computed, but not yet delivered."""
+        run_block = executors.run_block
 
         def fatal(*arguments):
-            calls.append(run_block(*arguments))
-            if len(calls) == 2:
-                os.kill(os.getpid(), signal.SIGKILL)
-            return calls[-1]
+            run_block(*arguments)
+            os.kill(os.getpid(), signal.SIGKILL)
 
         executors.run_block = fatal
 
     use_blocks_of(monkeypatch, 2)
-    pids = client.run(os.getpid)
-    victim = min(pids)
+    victim = min(client.nthreads())
     client.run(doom, workers=[victim])
     assert_same(STUDY.run(executor=client), STUDY.run())
-    client.wait_for_workers(2, timeout=PATIENCE)
-    assert pids[victim] not in client.run(os.getpid).values()
+    assert victim not in client.nthreads()

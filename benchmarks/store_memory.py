@@ -8,7 +8,6 @@ import multiprocessing
 import resource
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -32,10 +31,9 @@ def _summarise(out: Path) -> None:
 
 
 def _measured(step: Callable[..., None], *arguments: object) -> str:
-    start = time.perf_counter()
     step(*arguments)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _RSS_UNIT
-    return f"{peak / 1e6:.0f} MB, {time.perf_counter() - start:.1f} s"
+    return f"{peak / 1e6:.0f} MB"
 
 
 def _in_new_process(step: Callable[..., None], *arguments: object) -> str:

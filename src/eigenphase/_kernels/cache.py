@@ -26,6 +26,7 @@ import numpy as np
 from numba.core import serialize
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 import eigenphase
 
@@ -46,7 +47,8 @@ class KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         _guard_forks()
-        context.refresh()
+        # All that loaded code needs. Numba's `context.refresh()` would import SciPy as well.
+        rtsys.initialize(context)
         name = self._file_name(signature, context.codegen())
         for folder in _folders():
             with contextlib.suppress(OSError):

@@ -75,4 +75,6 @@ _CAVEATS = {
 
 def caveats(flags: Flag) -> list[Caveat]:
     """The warnings that `flags` stands for."""
+    if not flags & Flag.FILTER:
+        flags &= ~Flag.DIVERGED  # The fit reads the data themselves, whatever became of the filter.
     return [caveat for flag, caveat in _CAVEATS.items() if flag & flags]

@@ -79,29 +79,34 @@ def table_1(threads):
             )
 
 
-def three_phases(threads):
-    print("Three phases, 1,000 trials: all within 0.02 and no other reported")
+def three_phases(threads, design, components, trials, **noise):
     truth = ep.Spectrum(THREE_PHASES, THREE_WEIGHTS)
-    for design, components, noise in [
-        (ep.Cyclic(5), 3, {}),
-        (ep.Cyclic(20), 3, {}),
-        (ep.Cyclic(20), 5, {}),
-        (ep.Cyclic(50), 5, {"k_err": 100}),
-        (ep.Fixed([1, 2, 5]), 5, {}),
-        (ep.QFT(5), 5, {"readout": 0.35}),
-        (ep.QFT(5), 5, {"readout": 0.4}),
-    ]:
-        estimates = run(threads, truth, design, components, 1000, **noise)
-        errors, std = compare(estimates, THREE_PHASES)
-        right = (errors < 0.02).all(axis=1) & (found(estimates) == 3)
-        bound = ep.cramer_rao(truth, design, ep.Noise(**noise), experiments=EXPERIMENTS)
-        print(
-            f"  {design}, {components} components, {noise or 'no noise'}: {right.mean():.1%}, "
-            f"inside the 95% interval {np.mean(errors < NINETY_FIVE * std):.1%}, "
-            f"RMS/bound {np.sqrt(np.mean((errors / bound) ** 2)):.3f}, "
-            f"warned {warned(estimates, 'misfit', 'ambiguous').mean():.1%}, "
-            f"wrong without `ambiguous` {np.sum(~right & ~warned(estimates, 'ambiguous'))}"
-        )
+    estimates = run(threads, truth, design, components, trials, **noise)
+    errors, std = compare(estimates, THREE_PHASES)
+    right = (errors < 0.02).all(axis=1) & (found(estimates) == 3)
+    bound = ep.cramer_rao(truth, design, ep.Noise(**noise), experiments=EXPERIMENTS)
+    print(
+        f"  {design}, {components} components, {noise or 'no noise'}: {right.sum()} of {trials}, "
+        f"inside the 95% interval {np.mean(errors < NINETY_FIVE * std):.1%}, "
+        f"RMS/bound {np.sqrt(np.mean((errors / bound) ** 2)):.3f}, "
+        f"warned {warned(estimates, 'misfit', 'ambiguous').sum()}, "
+        f"wrong without `ambiguous` {np.sum(~right & ~warned(estimates, 'ambiguous'))}"
+    )
+
+
+def three(threads):
+    print("Three phases: all within 0.02 and no other reported")
+    three_phases(threads, ep.Cyclic(5), 3, 400)
+    three_phases(threads, ep.Cyclic(20), 3, 400)
+    three_phases(threads, ep.Cyclic(20), 5, 400)
+    three_phases(threads, ep.Cyclic(50), 5, 400, k_err=100)
+    three_phases(threads, ep.Fixed([1, 2, 5]), 5, 400)
+
+
+def qft(threads):
+    print("Three phases from a QFT: all within 0.02 and no other reported")
+    for readout in (0.35, 0.4):
+        three_phases(threads, ep.QFT(5), 3, 100, readout=readout)
 
 
 def adaptive(threads):
@@ -117,7 +122,7 @@ def adaptive(threads):
             )
 
 
-PARTS = {"table-2": table_2, "table-1": table_1, "three": three_phases, "adaptive": adaptive}
+PARTS = {"table-2": table_2, "table-1": table_1, "three": three, "qft": qft, "adaptive": adaptive}
 
 
 def main():

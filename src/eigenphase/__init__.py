@@ -13,14 +13,14 @@ __version__ = _VERSION
 _IMPORTED = _time()  # The kernel cache distrusts a source file that has changed since.
 
 if TYPE_CHECKING:
+    from eigenphase._drivers.bound import cramer_rao as cramer_rao
     from eigenphase._drivers.estimator import Estimator as Estimator
+    from eigenphase._drivers.fit import fit as fit
     from eigenphase._drivers.result import Result as Result
     from eigenphase._drivers.study import Study as Study
     from eigenphase._drivers.study import load as load
     from eigenphase._drivers.sweep import Sweep as Sweep
     from eigenphase._drivers.sweep import load_sweep as load_sweep
-    from eigenphase._drivers.bound import cramer_rao as cramer_rao
-    from eigenphase._drivers.fit import fit as fit
     from eigenphase._edges.readers.files import read_shots as read_shots
     from eigenphase._edges.study_file import read_study as read_study
     from eigenphase._model.design import QFT as QFT

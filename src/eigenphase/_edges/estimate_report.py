@@ -46,10 +46,10 @@ def as_table(estimate: Estimate, *, time: float | None = None, near: float | Non
     }
     if time is not None:
         columns["energy"] = _measured(estimate.energies(time, near), estimate.std / abs(time))
-    blocks = [_aligned(columns) if len(estimate.phases) else "No phase was found."]
+    blocks = [aligned_columns(columns) if len(estimate.phases) else "No phase was found."]
     if estimate.learned:
         values = [_with_error(*pair) for pair in estimate.learned.values()]
-        blocks.append(_aligned({"noise": list(estimate.learned), "learned": values}))
+        blocks.append(aligned_columns({"noise": list(estimate.learned), "learned": values}))
     for warning in estimate.warnings:
         message = f"warning, {warning}"
         blocks.append(
@@ -75,7 +75,7 @@ def _with_error(value: float, error: float) -> str:
     return f"{value:.{decimals}f} +/- {error:.{decimals}f}"
 
 
-def _aligned(columns: dict[str, list[str]]) -> str:
+def aligned_columns(columns: dict[str, list[str]]) -> str:
     cells = [[title, *column] for title, column in columns.items()]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in cells]
     return "\n".join("   ".join(row).rstrip() for row in zip(*padded, strict=True))

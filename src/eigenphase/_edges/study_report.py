@@ -13,7 +13,7 @@ from eigenphase._drivers.store.manifest import outline
 from eigenphase._drivers.summary import Summary
 from eigenphase._drivers.sweep import SweepResult
 from eigenphase._edges import estimate_report
-from eigenphase._edges.estimate_report import _aligned
+from eigenphase._edges.estimate_report import aligned_columns
 from eigenphase._model.axes import label_of
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.plain import to_plain, unbounded
@@ -75,7 +75,7 @@ def _phases(result: Result, summary: Summary) -> str:
         "rms error": [f"{error:.2e}" for error in summary.rms_error],
         "in 95% interval": [f"{share:.1%}" for share in summary.coverage],
     }
-    return _aligned(columns)
+    return aligned_columns(columns)
 
 
 def _points(results: SweepResult, tolerance: float) -> str:
@@ -88,7 +88,7 @@ def _points(results: SweepResult, tolerance: float) -> str:
         "warnings": [_warnings(each.warnings) for each in summaries],
     }
     return (
-        f"{_aligned(columns)}\n\nA success has every phase within {tolerance:g} rad. "
+        f"{aligned_columns(columns)}\n\nA success has every phase within {tolerance:g} rad. "
         "The median error is the worst phase's."
     )
 

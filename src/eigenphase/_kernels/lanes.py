@@ -330,7 +330,7 @@ def _emit_polynomial(context: Any, builder: Any, given: Any, values: Any) -> Any
 
     power = values[0]
     while len(terms) > 1:
-        joined = [join(*terms[i : i + 2], power) for i in range(0, len(terms) - 1, 2)]
+        joined = [join(terms[i], terms[i + 1], power) for i in range(0, len(terms) - 1, 2)]
         terms, power = joined + terms[2 * len(joined) :], builder.fmul(power, power)
     return join(constant, terms[0], values[0])
 

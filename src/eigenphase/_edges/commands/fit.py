@@ -131,14 +131,10 @@ def _check_output(arguments: argparse.Namespace) -> None:
         raise ValueError("--time must not be zero")
     if arguments.near is not None and (arguments.time is None or not math.isfinite(arguments.near)):
         raise ValueError("--near chooses among energies: it needs a finite value, and --time")
-    if arguments.plot is None:
-        return
-    path = Path(arguments.plot)
-    formats = require("matplotlib.backend_bases", "plot").FigureCanvasBase.get_supported_filetypes()
-    if path.suffix[1:].lower() not in formats:
-        raise ValueError(f"--plot must end in .png, .pdf, .svg or another image type, not {path}")
-    if not path.parent.is_dir():
-        raise ValueError(f"--plot cannot be written, as there is no directory {path.parent}")
+    if arguments.plot is not None:
+        from eigenphase._edges.plots.canvas import check_image_path
+
+        check_image_path("--plot", Path(arguments.plot))
 
 
 def _draw(estimate: "Estimate", path: str) -> None:

@@ -89,6 +89,8 @@ def test_a_wrong_mirror_image_is_flagged():
     estimates = run(qft(ep.Noise(readout=0.4), 200), 3, ep.Noise(readout=0.4))
     wrong = ~(np.abs(estimates.phases - THREE.phases) < 0.02).all(axis=1)
     assert wrong.any() and np.all(estimates.flags[wrong] & Flag.AMBIGUOUS)
+    spans_a_mirror_image = (estimates.std > 0.03).any(axis=1)
+    assert np.all(estimates.flags[spans_a_mirror_image] & Flag.AMBIGUOUS)
 
 
 def test_twelve_phases():

@@ -107,7 +107,7 @@ def challenge(rows: Rows, work: Work, model: Array, j: int) -> tuple[bool, bool]
     phase, weight = model[VALUES, PHASE + 2 * j], model[VALUES, WEIGHT + 2 * j]
     without(model, j, 0.0, rest)
     count, plain, ambiguous = propose(rows, work, rest, weight)
-    scanned, improved = count, NO
+    scanned = count
     if rows.channel.qft:
         bins = float(1 << rows.rounds)
         peaks[count, 0] = 2.0 * math.floor(phase * bins + 0.5) / bins - phase
@@ -119,9 +119,11 @@ def challenge(rows: Rows, work: Work, model: Array, j: int) -> tuple[bool, bool]
         if i >= scanned or distance(peaks[i, 0], phase) >= 0.5 * rows.stride:
             copy(rest, rival)
             append(rival, peaks[i, 0], SMOOTHING * weight)
-            better, tied = _contest(rows, work, model, rival)
-            improved, ambiguous = improved or better, ambiguous or tied
-    if improved or rows.rounds > 1 or (plain and not rows.request.thorough):
-        return improved, ambiguous
+            improved, tied = _contest(rows, work, model, rival)
+            if improved:  # At once: a tie now would widen a bar, and so hide from the next sweep.
+                return YES, NO
+            ambiguous = ambiguous or tied
+    if rows.rounds > 1 or (plain and not rows.request.thorough):
+        return NO, ambiguous
     improved, tied = _exchange(rows, work, model, j)
     return improved, ambiguous or tied

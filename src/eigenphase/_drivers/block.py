@@ -130,7 +130,7 @@ def _simulate(
     ahead = 1 if isinstance(study.design, Responsive) else workspace.batch_length(expansion)
     shape = (len(state.mean), stops.size)
     records = Records(stops, aligned(3, *shape, method.components, LANES), aligned(*shape, LANES))
-    kept = book.new_book(_layout(study), len(trials), expansion.rounds)
+    kept = book.new_book(_layout(study), len(trials), expansion.rounds, ahead)
     streams = seed_streams(study.seed, SETTINGS_STREAM, trials.start, len(trials))
     simulate(
         state,

@@ -7,7 +7,7 @@ import numpy as np
 
 from eigenphase._drivers.workspace import depths_of
 from eigenphase._kernels import tally
-from eigenphase._kernels.lanes import padded
+from eigenphase._kernels.lanes import LANES, aligned, padded
 from eigenphase._model.design import QFT, Design, Fixed, Optimal
 from eigenphase._model.noise import Noise, flip_rates
 from eigenphase._model.shots import qft_rows
@@ -59,15 +59,16 @@ def _table(design: Design, assumed: Noise, experiments: int) -> Layout | None:
 
 def book_bytes(layout: Layout, rounds: int) -> int:
     """The memory of one trial's book, and of the tally made from it."""
-    return 8 * layout.rows * (6 * rounds if layout.kind == tally.LOG else 1)
+    return layout.rows * (48 * rounds if layout.kind == tally.LOG else 17)
 
 
-def new_book(layout: Layout, trials: int, rounds: int) -> tally.Book:
-    """An empty book."""
+def new_book(layout: Layout, trials: int, rounds: int, batch: int) -> tally.Book:
+    """An empty book, for up to `batch` experiments at a time."""
     logged = layout.rows if layout.kind == tally.LOG else 0
     counts = np.zeros((padded(trials), layout.rows - logged), np.int64)
+    units, places = np.zeros(counts.shape, np.uint8), aligned(batch * LANES, dtype=np.uint64)
     log = np.empty((3, padded(trials), logged, rounds))
-    return tally.Book(layout.kind, layout.bins, layout.cells, counts, log)
+    return tally.Book(layout.kind, layout.bins, layout.cells, counts, units, places, log)
 
 
 def tally_of(book: tally.Book, design: Design, trials: int) -> Tally:
@@ -76,7 +77,7 @@ def tally_of(book: tally.Book, design: Design, trials: int) -> Tally:
         k, beta, m = book.log[:, :trials]
         ones = np.ones(k.shape[:2], np.int64)
         return Tally(k.astype(np.int64), math.tau * beta, m.astype(np.int64), ones, 1.0, False)
-    counts, depths = book.counts[:trials], np.array(depths_of(design))
+    counts, depths = book.counts[:trials] + book.units[:trials], np.array(depths_of(design))
     row = np.arange(counts.shape[1])[:, None]
     if book.kind == tally.BY_OUTCOME:
         m = (row >> np.arange(depths.size)) & 1

@@ -34,7 +34,8 @@ def choose(
         for r in range(plan.depths.size):
             beta, stream = uniform(stream)
             store(batch.beta, e, r, beta)
-            store(batch.k, e, r, plan.depths[r])
+            if plan.kind == FIXED:
+                store(batch.k, e, r, plan.depths[r])
     close_stream(plan.streams, group, stream)
     if plan.kind == CYCLIC:
         k = state.clock[group, DONE] % int(plan.depths[0])

@@ -4,7 +4,18 @@ from typing import NamedTuple
 
 from eigenphase._kernels.compiler import inline, routine
 from eigenphase._kernels.elementary import whole
-from eigenphase._kernels.lanes import LANES, Array, Lanes, broadcast, floor, lane, load, where
+from eigenphase._kernels.lanes import (
+    LANES,
+    Array,
+    Lanes,
+    broadcast,
+    floor,
+    lane_numbers,
+    load,
+    seldom,
+    store,
+    where,
+)
 from eigenphase._kernels.state import Batch
 
 NOTHING, BY_DEPTH, BY_ROUND, BY_OUTCOME, LOG = range(5)
@@ -16,12 +27,16 @@ class Book(NamedTuple):
     A round falls in one of `cells` cells, 2·(the bin of β) + m. With fewer than 2·`bins` cells,
     β + π is folded onto β with the other outcome. BY_DEPTH puts k before that digit, BY_ROUND
     joins the digits of all rounds, and BY_OUTCOME counts QFT outcomes.
+
+    A cell's count is `counts` + `units`. The bytes take the traffic, since they fit in the cache.
     """
 
     kind: int
     bins: int  # In a full turn of β
     cells: int
-    counts: Array  # (G·L, all cells), integers
+    counts: Array  # (G·L, all cells), integers: multiples of 256
+    units: Array  # (G·L, all cells), bytes
+    places: Array  # (batch·L,), words: scratch
     log: Array  # (3, G·L, experiments, R): k, β and m
 
 
@@ -37,17 +52,26 @@ def enter(book: Book, group: int, batch: Batch, done: int, experiments: int) -> 
                     book.log[1, first + i, done + e, r] = batch.beta[e, r, i]
                     book.log[2, first + i, done + e, r] = batch.m[e, r, i]
     elif book.kind != NOTHING:
-        counts = book.counts[first:]
+        start = (first + lane_numbers()) * book.counts.shape[1]
         for e in range(experiments):
-            cell = load(batch.k, e, 0) - 1.0 if book.kind == BY_DEPTH else broadcast(0.0)
-            for r in range(rounds):
-                if book.kind == BY_OUTCOME:
-                    cell += (1 << r) * load(batch.m, e, r)
-                else:
-                    cell = book.cells * cell + _digit(book, batch, e, r)
-            index = whole(cell)
-            for i in range(LANES):
-                counts[i, lane(index, i)] += 1
+            store(book.places, e * LANES, whole(start + _cell(book, batch, e)))
+        counts, units = book.counts.flat, book.units.flat
+        for i in range(experiments * LANES):
+            place = book.places[i]
+            units[place] += 1
+            if seldom(units[place] == 0):
+                counts[place] += 256
+
+
+@inline
+def _cell(book: Book, batch: Batch, e: int) -> Lanes:
+    cell = load(batch.k, e, 0) - 1.0 if book.kind == BY_DEPTH else broadcast(0.0)
+    for r in range(batch.k.shape[1]):
+        if book.kind == BY_OUTCOME:
+            cell += (1 << r) * load(batch.m, e, r)
+        else:
+            cell = book.cells * cell + _digit(book, batch, e, r)
+    return cell
 
 
 @inline

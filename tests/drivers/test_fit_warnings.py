@@ -61,6 +61,19 @@ def test_a_wrong_mirror_image_is_never_silent_and_a_window_cures_it():
     assert warned > 20
 
 
+@pytest.mark.parametrize(("lead", "doubted"), [(8, True), (10, False)])
+def test_a_mirror_image_is_doubted_until_it_is_far_behind(lead, doubted):
+    noise, phase, mirror = ep.Noise(readout=0.35), math.tau * 5.25 / 16, math.tau * 4.75 / 16
+    p = qft_probability(4, [phase], [1], noise)
+    rivals = (qft_probability(4, [mirror + d], [1], noise) for d in np.linspace(-0.03, 0.03, 61))
+    counts = np.rint(p * lead / min(p @ np.log(p / q) for q in rivals))
+    estimate = ep.fit(
+        ep.Shots.from_qft_counts({f"{t:04b}": int(counts[t]) for t in range(16)}), noise
+    )
+    assert_recovers(estimate, [phase])
+    assert ("ambiguous" in kinds(estimate)) == doubted
+
+
 def test_a_window_across_zero():
     shots = draw(np.random.default_rng(3), CYCLE, [6.2, 0.3], [0.6, 0.4], 10**5)
     assert_recovers(ep.fit(shots, window=(-0.5, 0.5)), [6.2, 0.3])

@@ -15,7 +15,7 @@ from eigenphase._drivers.learning.ascent import (
 )
 from eigenphase._drivers.learning.families import Fading, Family, Flipping
 from eigenphase._kernels.fit.batch import price_of_a_phase
-from eigenphase._kernels.fit.model import DOUBT
+from eigenphase._kernels.fit.model import DOUBT, QFT_DOUBT
 from eigenphase._kernels.fit.records import Answers, Request
 from eigenphase._kernels.fit.rivals import BETTER
 from eigenphase._kernels.fit.verdict import UNIFORM_STD, WIDEST_WEIGHT_STD
@@ -66,6 +66,7 @@ class _Search:
         self.family, self.request = family, request
         self.price = price_of_a_phase(family.counts.sum(), family.depths.max())
         self.bin = math.tau / 2**family.rounds
+        self.doubt = QFT_DOUBT if family.tally.qft else DOUBT
         self.maxima: list[Point] = []
 
     def run(self) -> Point:
@@ -120,7 +121,7 @@ class _Search:
     def has_rival(self, best: Point, shown: NDArray[np.intp], std: Reals) -> bool:
         """Whether a maximum about as good lacks one of the phases `shown`."""
         for rival in self.maxima:
-            close = rival.size <= best.size and self._merit(rival) > self._merit(best) - DOUBT
+            close = rival.size <= best.size and self._merit(rival) > self._merit(best) - self.doubt
             gaps = np.abs(difference(best.phases[:, None], rival.phases)).min(axis=1)
             if close and any(gaps[shown] > 3 * std[shown]):
                 return True
@@ -171,5 +172,5 @@ class _Search:
             )
             phases = (low + high) / 2 + difference(phases, (low + high) / 2)
         theta = np.r_[phases, weights / weights.sum(), noise]
-        target = max(map(self._merit, self.maxima), default=-math.inf) + self.price * n - DOUBT
+        target = max(map(self._merit, self.maxima), default=-math.inf) + self.price * n - self.doubt
         self.maxima.append(ascend(self.family, theta, n, np.full(n, low), np.full(n, high), target))

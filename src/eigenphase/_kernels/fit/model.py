@@ -18,6 +18,8 @@ NUISANCE_PRICE = 6.0
 # A rival within this log-likelihood makes an answer ambiguous. At worst, a wrong answer beats
 # the right one by more than this once in 4,000 times.
 DOUBT = 6.0
+# In a noisy QFT that worst case is ordinary: each phase has a mirror image. Once in 90,000 times.
+QFT_DOUBT = 9.0
 TWO_SIGMA = 2.0  # The loss in log-likelihood at the ends of a 95% interval.
 
 

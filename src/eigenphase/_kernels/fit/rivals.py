@@ -10,6 +10,7 @@ from eigenphase._kernels.fit.model import (
     NUISANCE_PRICE,
     OTHER,
     PHASE,
+    QFT_DOUBT,
     RIVAL,
     TWO_SIGMA,
     VALUES,
@@ -60,7 +61,8 @@ def _conflicts(rows: Rows, model: Array, rival: Array, likely: bool) -> bool:
 def _contest(rows: Rows, work: Work, model: Array, rival: Array) -> tuple[bool, bool]:
     """Climb from `rival`. Returns whether it then replaced `model`, and whether it ties."""
     noise = 10.0 * ROUNDING * rows.shots
-    floor = model[FACTS, LIKELIHOOD] - DOUBT - NUISANCE_PRICE - noise
+    doubt = noise + (QFT_DOUBT if rows.channel.qft else DOUBT)
+    floor = model[FACTS, LIKELIHOOD] - doubt - NUISANCE_PRICE
     climb(rows, work, rival, NO, floor)
     if rival[FACTS, LIKELIHOOD] < floor:
         return NO, NO
@@ -71,7 +73,7 @@ def _contest(rows: Rows, work: Work, model: Array, rival: Array) -> tuple[bool, 
     if lead > BETTER + noise:
         copy(rival, model)
         return YES, NO
-    return NO, lead > -DOUBT - noise and _conflicts(rows, model, rival, lead > -TWO_SIGMA)
+    return NO, lead > -doubt and _conflicts(rows, model, rival, lead > -TWO_SIGMA)
 
 
 @routine

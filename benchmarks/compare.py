@@ -18,14 +18,21 @@ def main() -> None:
     options = parser.parse_args()
     if options.author and not options.author.is_file():
         parser.error(f"--author: {options.author} is not a file")
+    if min(options.repeats, options.experiments) < 1:
+        parser.error("--repeats and --experiments must be at least 1")
     peer = "author's C" if options.author else "plain NumPy"
     print(f"{timing.machine()}\nOne core, {options.experiments:,} experiments, ns an experiment.")
     print("" if options.author else baseline.__doc__)
     print(f"| workload | trials | {peer} | eigenphase | ratio | asked |\n|---|--:|--:|--:|--:|--:|")
     for name in options.only or WORKLOADS:
         workload = WORKLOADS[name]
-        theirs = _peer_cost(workload, options.author, options.repeats)
-        ours = timing.study_cost(workload.study(options.experiments), options.repeats)
+        study = workload.study(options.experiments)
+        # The two sides take turns, so that a slow spell of the machine falls on both.
+        turns = [
+            (_peer_cost(workload, options.author), timing.study_cost(study, 1))
+            for _ in range(options.repeats)
+        ]
+        theirs, ours = map(min, zip(*turns, strict=True))
         asked = workload.floor if options.author else "-"
         cells = (
             name,
@@ -38,11 +45,11 @@ def main() -> None:
         print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def _peer_cost(workload: Workload, author: Path | None, repeats: int) -> float:
+def _peer_cost(workload: Workload, author: Path | None) -> float:
     if author:
-        return timing.author_cost(author, workload.run, repeats)
+        return timing.author_cost(author, workload.run, 1)
     study = workload.study(_BASELINE_EXPERIMENTS)
-    elapsed = timing.seconds(lambda: baseline.run(study), repeats)
+    elapsed = timing.seconds(lambda: baseline.run(study), 1)
     return 1e9 * elapsed / (study.trials * study.experiments)
 
 

@@ -1,3 +1,5 @@
+import itertools
+
 import mpmath
 import numba
 import numpy as np
@@ -69,6 +71,23 @@ def test_normal_update_has_no_cancellation(sigma, k, holevo):
         exact = abs(first) ** -2 - 1 if holevo else -2 * mpmath.log(abs(first))
     assert variance == pytest.approx(float(exact), rel=1e-12, abs=0)
     assert abs(oracle.gap(mean, float(mpmath.arg(first)))) < 2e-15
+
+
+@pytest.mark.parametrize("k", [1, 3, 50])
+def test_each_short_series_is_exact_up_to_where_the_next_takes_over(k):
+    # Half-octave steps, each approached from below, and both ends of every series among them.
+    for power, beta in itertools.product(np.arange(-24, -3, 0.5), [4.0, 5.5]):
+        v = 2 * 2.0**power / k**2 * (1 - 1e-9)
+        likelihood = kernels.expand_likelihood(np.array([k]), np.array([beta]), np.array([0]))
+        mean, variance = kernels.normal_update(0.0, v, *likelihood, 1.0, 0.0, 1.0, False)
+        with mpmath.workdps(50):
+            up, here, down, same = (
+                mpmath.exp(-(n**2) * mpmath.mpf(v) / 2) for n in (k + 1, 1, k - 1, k)
+            )
+            turn = mpmath.expj(beta)
+            first = (here + (turn * up + down / turn) / 2) / (1 + turn.real * same)
+            assert mean == pytest.approx(float(mpmath.arg(first)), rel=1e-14, abs=0)
+            assert variance == pytest.approx(float(-2 * mpmath.log(abs(first))), rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize("seed", range(20))

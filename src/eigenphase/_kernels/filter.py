@@ -70,6 +70,26 @@ def absorb(
     An impossible outcome flags its trial and is skipped. If `strict`, it is not applied at all
     and e·LANES + lane is returned; otherwise the result is −1.
     """
+    data = (state, group, rules, channel, batch, experiments, likelihood, scratch, strict)
+    if scratch.sums.shape[0] == 1 and batch.k.shape[1] == 1 and likelihood.form == SPARSE:
+        # The same code, in a copy from which the compiler drops every loop of one pass. The test
+        # is the same for all trials, so none gets other bits in other company.
+        return _steps(*data)
+    return _steps(*data)
+
+
+@inline
+def _steps(
+    state: Filter,
+    group: int,
+    rules: Rules,
+    channel: Channel,
+    batch: Batch,
+    experiments: int,
+    likelihood: Likelihood,
+    scratch: Scratch,
+    strict: bool,
+) -> int:
     sums, ledger = scratch.sums, state.ledger
     several = sums.shape[0] > 1
     for e in range(experiments):
@@ -194,11 +214,14 @@ def _learn_weights(
 @inline
 def _update_normals(state: Filter, group: int, sums: Array, inverse: Lanes, rules: Rules) -> None:
     for j in range(sums.shape[0]):
-        share = load(state.weight, group, j) * inverse
-        x, y = share * load(sums, j, 1), share * load(sums, j, 2)
+        w = load(state.weight, group, j)
+        x, y = w * load(sums, j, 1) * inverse, w * load(sums, j, 2) * inverse
         mean, v = load(state.mean, group, j), _normal_variance(state, group, j)
         new_mean, new_v = normal.match_moment(mean, v, x, y, rules.holevo, rules.damping)
         # As in the author's program, an update without a positive variance is skipped.
         valid = new_v > 0.0
-        store(state.mean, group, j, where(valid, new_mean, mean))
-        store(state.variance, group, j, where(valid, new_v, load(state.variance, group, j)))
+        if seldom(any_lane(~valid)):
+            new_mean = where(valid, new_mean, mean)
+            new_v = where(valid, new_v, load(state.variance, group, j))
+        store(state.mean, group, j, new_mean)
+        store(state.variance, group, j, new_v)

@@ -39,15 +39,15 @@ from eigenphase._kernels.lanes import (
 MAX_VARIANCE = 400.0  # The author's cap, σ = 20.
 FLAT = 70.0  # From this variance on, a wrapped normal is uniform to rounding.
 
-_NARROW = 2.0**-7  # k²v/2 up to which the next three series hold.
+_SHARP = 2.0**-13  # k²v/2 up to which the next three series hold.
+_SHORT_EXP, _SHORT_SINH, _SHORT_COSH = (1.0, 1.0, 1 / 2, 1 / 6), (1.0, 1 / 6), (1 / 2, 1 / 24)
+_NARROW = 2.0**-7  # Likewise for the next three.
 _EXP = tuple(1 / math.factorial(n) for n in range(7))
 _SINH = (1.0, 1 / 6, 1 / 120, 1 / 5040)
 _COSH = (1 / 2, 1 / 24, 1 / 720)
 _EXPM1 = tuple(1 / math.factorial(n + 1) for n in range(7))
-_GENTLE = 2.0**-14  # |Re z| + |Im z|² up to which the next three hold.
+_GENTLE = 2.0**-14  # |Re z| + |Im z|² up to which short series give ln(1 + z).
 _LOG1P = (1.0, -1 / 2, 1 / 3, -1 / 4)
-_RECIPROCAL = (1.0, -1.0, 1.0, -1.0)
-_ATAN_TURNS = tuple(c / TAU for c in (1.0, -1 / 3, 1 / 5, -1 / 7))
 _RESTART = 64  # A recurrence loses digits as the square of its length.
 _LARGEST_KV = 230.0  # Beyond this, e^(−k²v/2) erases cosh kv, so it may be clipped.
 _LARGEST_COSH = math.cosh(_LARGEST_KV)
@@ -61,19 +61,23 @@ def cosine_sums(
     sine, cosine = sincos(k * mean + angle)
     kv = k * v
     exponent, square = -0.5 * k * kv, kv * kv
-    decay = polynomial(exponent, _EXP)
-    even = decay * square * polynomial(square, _COSH)
-    odd = decay * kv * polynomial(square, _SINH)
-    wide = exponent < -_NARROW
-    if seldom(any_lane(wide)):
-        # Written around e^(kv − k²v/2), which cannot overflow where cosh kv would.
-        peak = exp_parts(kv + exponent)[0]
-        fall, loss = exp_parts(-kv)
-        decay = where(wide, peak * fall, decay)
-        even = where(wide, 0.5 * peak * loss * loss, even)
-        odd = where(wide, -0.5 * peak * loss * (2.0 + loss), odd)
-    cosine = amplitude * cosine
-    return cosine * decay, cosine * even, -(amplitude * sine) * odd
+    decay = amplitude * polynomial(exponent, _SHORT_EXP)
+    even = decay * square * polynomial(square, _SHORT_COSH)
+    odd = decay * kv * polynomial(square, _SHORT_SINH)
+    blunt = exponent < -_SHARP
+    if seldom(any_lane(blunt)):
+        decay = where(blunt, amplitude * polynomial(exponent, _EXP), decay)
+        even = where(blunt, decay * square * polynomial(square, _COSH), even)
+        odd = where(blunt, decay * kv * polynomial(square, _SINH), odd)
+        wide = exponent < -_NARROW
+        if seldom(any_lane(wide)):
+            # Written around e^(kv − k²v/2), which cannot overflow where cosh kv would.
+            peak = amplitude * exp_parts(kv + exponent)[0]
+            fall, loss = exp_parts(-kv)
+            decay = where(wide, peak * fall, decay)
+            even = where(wide, 0.5 * peak * loss * loss, even)
+            odd = where(wide, -0.5 * peak * loss * (2.0 + loss), odd)
+    return cosine * decay, cosine * even, -sine * odd
 
 
 @inline
@@ -126,14 +130,16 @@ def match_moment(
     μ′ = μ + arg(1 + z) and v′ = v − ln|1 + z|², or the Holevo variance e^(v′) − 1. The variance
     moves by the fraction `damping` of its change.
     """
-    excess = x * (2.0 + x) + y * y
-    tangent = y * polynomial(x, _RECIPROCAL)
-    new_mean = mean + tangent * polynomial(tangent * tangent, _ATAN_TURNS)
+    square = y * y
+    excess = x * (2.0 + x) + square
+    # Im ln(1 + z)/y, to third order in x and y². The next experiment waits for it, so it is flat.
+    low = (1.0 - x) * (1.0 + x * x) - square * ((1 / 3 - x) + 2.0 * (x * x))
+    new_mean = mean + (y * (1 / TAU)) * (low + (square * square) * ((0.2 - x) - square * (1 / 7)))
     change = -excess * polynomial(excess, _LOG1P)
-    steep = absolute(x) + y * y > _GENTLE
+    steep = absolute(x) + square > _GENTLE
     if seldom(any_lane(steep)):
         turned = mean + atan2(y, 1.0 + x)
-        size = maximum((1.0 + x) * (1.0 + x) + y * y, 1e-300)
+        size = maximum((1.0 + x) * (1.0 + x) + square, 1e-300)
         new_mean = where(steep, turned - rint(turned), new_mean)
         change = where(steep, -log_scaled(size, excess), change)
     if holevo:

@@ -26,12 +26,20 @@ def _python(*arguments: str, python: str | Path = sys.executable) -> str:
     return subprocess.run([python, *arguments], check=True, capture_output=True, text=True).stdout
 
 
+def _in_turns(repeats: int, *jobs: tuple[ep.Study, int]) -> list[float]:
+    """The least cost of each study on its threads. A slow spell of the machine falls on all."""
+    turns = [[study_cost(study, 1, threads) for study, threads in jobs] for _ in range(repeats)]
+    return [min(costs) for costs in zip(*turns, strict=True)]
+
+
 def _scaling(author: Path | None) -> Rows:
     three = WORKLOADS["three"]
-    base = study_cost(three.study())
-    yield "two threads against one", f"{base / study_cost(three.study(), threads=2):.2f}×"
-    yield "time for 10× the trials", f"{10 * study_cost(three.study(trials=640), 1) / base:.1f}×"
-    yield "time for 10× the experiments", f"{10 * study_cost(three.study(10**7), 1) / base:.1f}×"
+    base, both = _in_turns(8, (three.study(trials=32), 1), (three.study(trials=32), 2))
+    yield "two threads against one", f"{base / both:.2f}×"
+    sizes = (three.study(trials=16), three.study(trials=160), three.study(10**7, 16))
+    base, wide, long = _in_turns(3, *((study, 1) for study in sizes))
+    yield "time for 10× the trials", f"{10 * wide / base:.1f}×"
+    yield "time for 10× the experiments", f"{10 * long / base:.1f}×"
     alone = study_cost(three.study(trials=1))
     ratio = f", {author_cost(author, three.run) / alone:.1f}× the author's C" if author else ""
     yield "one trial alone", f"{alone:.0f} ns an experiment{ratio}"
@@ -60,7 +68,7 @@ def _processes() -> Rows:
         "small study, from process start",
         f"{seconds(lambda: _python('-c', probes.SMALL_STUDY)):.2f} s",
     )
-    yield "the same, first run ever", f"{seconds(lambda: _python('-c', probes.FIRST_RUN), 1):.0f} s"
+    yield "the same, first run ever", f"{seconds(lambda: _python('-c', probes.FIRST_RUN)):.0f} s"
     if sys.platform == "linux":
         for trials, power in ((32, 6), (32, 7), (1000, 6)):
             kilobytes = int(_python("-c", _PEAK.format(trials, 10**power)))

@@ -1,5 +1,7 @@
 """Small jobs that both the asv suite and the overheads script time."""
 
+import textwrap
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,7 +15,7 @@ FIRST_RUN = f"""
 import os, tempfile
 with tempfile.TemporaryDirectory() as empty:
     os.environ["NUMBA_CACHE_DIR"] = empty
-    exec({SMALL_STUDY!r})
+{textwrap.indent(SMALL_STUDY, "    ")}
 """
 
 

@@ -109,5 +109,5 @@ class Accuracy:
 
     def track_error(self, name):
         study = WORKLOADS[name].study(30_000, 512)
-        bound = ep.cramer_rao(study.truth, study.design, study.noise, study.experiments)
+        bound = ep.cramer_rao(study.truth, study.design, study.noise, experiments=study.experiments)
         return float(np.sqrt(np.mean((study.run(progress=False).errors / bound) ** 2)))

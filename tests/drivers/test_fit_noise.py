@@ -111,3 +111,18 @@ def test_noise_of_another_kind_is_still_a_misfit():
     estimate = ep.fit(ep.Shots(k, beta, m, counts), "fit")
     assert "misfit" in kinds(estimate)
     assert not any('noise="fit"' in warning.message for warning in estimate.warnings)
+
+
+def test_flips_that_never_occurred_are_known_to_be_rare():
+    estimate = ep.fit(ep.Shots.from_qft_counts({"001": 10**6}), noise="fit")
+    for bit in range(3):  # No flip has the chance (1 − rate)^N, which is e^(−2) at 2/N.
+        assert estimate.learned[f"readout[{bit}]"] == pytest.approx((0, 1e-6), rel=0.01)
+
+
+def test_weights_beside_outcomes_that_never_occurred():
+    counts = {"001": 851_000, "101": 57_000, "011": 52_000, "000": 40_000}
+    estimate, w = (
+        ep.fit(ep.Shots.from_qft_counts(counts), noise="fit"),
+        np.array([*counts.values()]) / 1e6,
+    )
+    np.testing.assert_allclose(estimate.weight_std, np.sqrt(w * (1 - w) / 1e6), rtol=0.02)

@@ -105,9 +105,16 @@ def _inverse(matrix: Reals) -> Reals:
 
 
 def standard_errors(family: Family, point: Point) -> Reals:
-    """From the inverse information. Noise that sits on a bound still counts as unknown."""
+    """From the inverse information. Noise that sits on a bound still counts as unknown.
+
+    There the likelihood also falls along its gradient g, by 2 at a distance of 2/|g|, as it would
+    with the information g². That is all that outcomes which never occurred contribute.
+    """
     free = np.r_[np.ones(2 * point.size, bool), family.high > family.low]
-    matrix = point.information[np.ix_(free, free)]
+    bound = np.r_[
+        [False] * 2 * point.size, (point.noise <= family.low) | (point.noise >= family.high)
+    ]
+    matrix = (point.information + np.diag(bound * point.gradient**2))[np.ix_(free, free)]
     variances = np.zeros(len(free))
     variances[free] = np.diag(_inverse(matrix + np.diag(_RIDGE * (np.diag(matrix) + 1))))
     # The term N·Σw lets the total weight vary like a count, which it does not.

@@ -74,6 +74,14 @@ def test_a_mirror_image_is_doubted_until_it_is_far_behind(lead, doubted):
     assert ("ambiguous" in kinds(estimate)) == doubted
 
 
+def test_a_one_bit_qft_cannot_tell_the_sign():
+    shots, phase = ep.Shots.from_qft_counts({"0": 700, "1": 300}), math.acos(0.4)
+    assert "multiple of pi" in ep.fit(shots).warnings[0].message
+    estimate = ep.fit(shots, window=(0, math.pi))
+    assert not estimate.warnings and estimate.phases == pytest.approx([phase], abs=1e-3)
+    assert estimate.std == pytest.approx([1000**-0.5], rel=1e-2)
+
+
 def test_a_window_across_zero():
     shots = draw(np.random.default_rng(3), CYCLE, [6.2, 0.3], [0.6, 0.4], 10**5)
     assert_recovers(ep.fit(shots, window=(-0.5, 0.5)), [6.2, 0.3])

@@ -14,7 +14,7 @@ MAX_NOISY_QFT_BITS = 20  # Read-out errors mix all 2^bits outcomes, so all must 
 
 def tally_of(shots: Shots, *, complete: bool) -> Tally:
     """The distinct rows that occurred, sorted; or if `complete`, every outcome of a QFT."""
-    if shots.qft:
+    if shots.qft and shots.m.shape[1] > 1:  # One bit is a plain round, with nothing fed forward.
         return _histogram(shots, complete)
     seen = shots.count > 0
     k, beta, m = shots.k[seen], wrap(shots.beta[seen]), shots.m[seen]

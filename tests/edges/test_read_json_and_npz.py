@@ -130,6 +130,7 @@ def test_the_counts_of_a_circuit_with_two_rounds(read):
         ({**COLUMNS, "k": [1, 2]}, "k has 2 values, but there are 3"),
         ({**COLUMNS, "k": [1, True, 2]}, "row 2: k True"),
         ([*RECORDS, {"k": 1, "m": 0, "count": 1}], "record 4: beta has no value"),
+        ([*RECORDS, {**RECORDS[0], "unit": "degrees"}], "record 1: unit has no value"),
         ([[1, 0.5, 0], [2, 0.5, 1], [3, 0.5, 1]], "not clearly the three lists"),
     ],
     ids=lambda value: str(value)[:30],

@@ -58,7 +58,8 @@ def numbers(name: str, values: Any) -> NDArray[Any]:
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in "biuf":
-        raise ValueError(f"{name} must hold real numbers, not values of type {array.dtype}")
+        found = "text" if array.dtype.kind in "SU" else f"values of type {array.dtype}"
+        raise ValueError(f"{name} must hold real numbers, not {found}")
     return array
 
 

@@ -39,9 +39,11 @@ def _stated_unit(column: Column, table: Table, conventions: Conventions) -> str 
         where = f"{table.where}: {column.title!r}"
         conventions = conventions.stating("unit", known_unit(meaning.unit, table.where), where)
     if "unit" in table:
-        names = [str(cell) for cell in table["unit"].cells]
+        names = ["" if cell is None else str(cell) for cell in table["unit"].cells]
         for name in dict.fromkeys(names):
             where = table["unit"].place(names.index(name))
+            if not name.strip():
+                raise ValueError(f"{where}: unit has no value: state it everywhere or nowhere")
             conventions = conventions.stating("unit", known_unit(name, where), where)
     return conventions.unit
 

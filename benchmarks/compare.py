@@ -1,6 +1,7 @@
 """The side-by-side table: python -m benchmarks.compare [--author EXECUTABLE]."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from . import baseline, timing
@@ -26,13 +27,11 @@ def main() -> None:
     print(f"| workload | trials | {peer} | eigenphase | ratio | asked |\n|---|--:|--:|--:|--:|--:|")
     for name in options.only or WORKLOADS:
         workload = WORKLOADS[name]
-        study = workload.study(options.experiments)
-        # The two sides take turns, so that a slow spell of the machine falls on both.
-        turns = [
-            (_peer_cost(workload, options.author), timing.study_cost(study, 1))
-            for _ in range(options.repeats)
-        ]
-        theirs, ours = map(min, zip(*turns, strict=True))
+        theirs, ours = timing.in_turns(
+            options.repeats,
+            partial(_peer_cost, workload, options.author),
+            partial(timing.study_cost, workload.study(options.experiments), 1),
+        )
         asked = workload.floor if options.author else "-"
         cells = (
             name,

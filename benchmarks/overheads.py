@@ -4,12 +4,13 @@ import argparse
 import subprocess
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import eigenphase as ep
 
 from . import probes
-from .timing import author_cost, machine, seconds, study_cost
+from .timing import author_cost, in_turns, machine, seconds, study_cost
 from .workloads import WORKLOADS
 
 Rows = Iterator[tuple[str, str]]
@@ -26,18 +27,13 @@ def _python(*arguments: str, python: str | Path = sys.executable) -> str:
     return subprocess.run([python, *arguments], check=True, capture_output=True, text=True).stdout
 
 
-def _in_turns(repeats: int, *jobs: tuple[ep.Study, int]) -> list[float]:
-    """The least cost of each study on its threads. A slow spell of the machine falls on all."""
-    turns = [[study_cost(study, 1, threads) for study, threads in jobs] for _ in range(repeats)]
-    return [min(costs) for costs in zip(*turns, strict=True)]
-
-
 def _scaling(author: Path | None) -> Rows:
     three = WORKLOADS["three"]
-    base, both = _in_turns(8, (three.study(trials=32), 1), (three.study(trials=32), 2))
+    on_threads = partial(study_cost, three.study(trials=32), 1)
+    base, both = in_turns(8, partial(on_threads, 1), partial(on_threads, 2))
     yield "two threads against one", f"{base / both:.2f}×"
     sizes = (three.study(trials=16), three.study(trials=160), three.study(10**7, 16))
-    base, wide, long = _in_turns(3, *((study, 1) for study in sizes))
+    base, wide, long = in_turns(3, *(partial(study_cost, study, 1) for study in sizes))
     yield "time for 10× the trials", f"{10 * wide / base:.1f}×"
     yield "time for 10× the experiments", f"{10 * long / base:.1f}×"
     alone = study_cost(three.study(trials=1))

@@ -26,6 +26,12 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+def in_turns(repeats: int, *costs: Callable[[], float]) -> list[float]:
+    """The least value of each cost. They take turns, so a slow spell of the machine hits all."""
+    turns = [[cost() for cost in costs] for _ in range(repeats)]
+    return [min(values) for values in zip(*turns, strict=True)]
+
+
 def study_cost(study: ep.Study, repeats: int = 3, threads: int = 1) -> float:
     """Nanoseconds an experiment for the whole of `study.run`, with the kernels loaded."""
     ep.Study(ep.Spectrum(1), ep.Cyclic(2), experiments=10).run(progress=False)

@@ -59,6 +59,7 @@ def _table(design: Design, assumed: Noise, experiments: int) -> Layout | None:
 
 def book_bytes(layout: Layout, rounds: int) -> int:
     """The memory of one trial's book, and of the tally made from it."""
+    # A table has a count and a byte in the book, and their sum in the tally.
     return layout.rows * (48 * rounds if layout.kind == tally.LOG else 17)
 
 

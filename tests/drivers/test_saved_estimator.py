@@ -9,7 +9,7 @@ import pytest
 import eigenphase as ep
 from eigenphase._drivers.store import files
 
-VERSION_1 = Path(__file__).parent / "version1" / "estimator.npz"
+VERSION_1 = Path(__file__).parents[1] / "promises" / "version1" / "estimator.npz"
 READINGS = ("mean", "std", "weight", "switched", "log_evidence", "diverged", "experiments")
 NOISE = ep.Noise(k_err=300, readout=(0.01, 0.02))
 METHODS = {
@@ -106,20 +106,3 @@ def test_a_failed_save_keeps_the_older_file(tmp_path, monkeypatch):
         ep.Estimator(trials=3).save(tmp_path / "state")
     assert len(ep.Estimator.load(tmp_path / "state").mean) == 2
     assert [path.name for path in tmp_path.iterdir()] == ["state"]
-
-
-def test_a_version_1_estimator_opens_whole(tmp_path):
-    estimator = ep.Estimator.load(VERSION_1)
-    assert (estimator.experiments, estimator.noise) == (61, NOISE)
-    assert (estimator.method.terms, estimator.method.history) == (12, 8)
-    assert estimator.weight[1].tolist() == [0.15000307284761788, 0.8499969271523821]
-    np.testing.assert_allclose(
-        estimator.mean[1], [1.3758252215523645, 1.9630356325378617], rtol=1e-15
-    )
-    estimator.save(tmp_path / "again")
-    old, new = dict(np.load(VERSION_1)), dict(np.load(tmp_path / "again"))
-    del old["header"]
-    np.testing.assert_equal({name: new[name] for name in old}, old)
-    advance(estimator, 3, seed=0)
-    assert estimator.experiments == 65
-    assert np.isfinite(estimator.mean).all()

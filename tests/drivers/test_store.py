@@ -1,7 +1,6 @@
 import dataclasses
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +10,6 @@ import eigenphase as ep
 from eigenphase._drivers import sources
 from eigenphase._drivers.store import files, folder, manifest
 
-VERSION_1 = Path(__file__).parent / "version1"
 MIDDLE = "block-0000000004-0000000008.npz"
 
 
@@ -228,55 +226,3 @@ def test_a_sealed_file_with_a_pickle_is_not_unpickled(tmp_path, monkeypatch):
     files.write_sealed(tmp_path / "file", {"values": np.array([{}])})
     with pytest.raises(ValueError, match="damaged"):
         files.read_sealed(tmp_path / "file")
-
-
-def version_1_study(trials):
-    method = ep.Method(
-        2,
-        representation="mixed",
-        terms=12,
-        epsilon=1e-3,
-        prior=ep.Prior([1.0, 4.0], [2.0, 2.5], [0.75, 0.25]),
-        variance="exact",
-        damping=0.7,
-        history=8,
-        solve_start=1,
-        solve_first=4,
-        solve_spacing=1.5,
-        line_search="curvilinear",
-        depth_factor=0.5,
-        estimate="fit",
-    )
-    truth = ep.Spectrum([[1.0, 4.0], [1.5, 4.5], [2.0, 5.0], [2.5, 5.5]][:trials], [0.7, 0.3])
-    noise, assumed = ep.Noise(k_err=50, readout=(0.01, 0.02)), ep.Noise(visibility=0.9)
-    sizes = {"experiments": 500, "seed": 2**100, "checkpoints_per_decade": 1}
-    return ep.Study(truth, ep.Cyclic(3), method, noise, assumed=assumed, **sizes)
-
-
-def test_a_version_1_store_opens_whole():
-    result = ep.load(VERSION_1 / "store")
-    assert result.study == version_1_study(3)
-    assert result.checkpoints.tolist() == [1, 10, 100, 500]
-    blocks = [dict(np.load(path)) for path in sorted((VERSION_1 / "store").glob("block-*"))]
-    stored = {name: np.concatenate([b[name] for b in blocks]) for name in list(blocks[0])[2:]}
-    data = result.to_xarray()
-    for name in set(stored) - {"drift"}:
-        np.testing.assert_array_equal(data[name], stored[name])
-    assert len(result.filtered()) == 3
-    assert result.mean[2, -1].tolist() == [2.0413766736593004, 5.143432505675185]
-    assert result.estimates[0].phases.tolist() == [0.9823301671439426, 4.037637749778364]
-
-
-@pytest.mark.filterwarnings("ignore:.*was written by eigenphase")
-def test_a_version_1_store_can_be_extended(tmp_path):
-    shutil.copytree(VERSION_1 / "store", tmp_path / "store")
-    longer = version_1_study(4).run(out=tmp_path / "store")
-    np.testing.assert_array_equal(longer.mean[:3], ep.load(VERSION_1 / "store").mean)
-    np.testing.assert_array_equal(longer.mean[3], version_1_study(4).run().mean[3])
-
-
-def test_a_version_1_sweep_opens_whole():
-    results = ep.load_sweep(VERSION_1 / "sweep")
-    assert results.sweep.axes == {"design": [ep.Fixed([1, 2])], "noise.k_err": [20, np.inf]}
-    assert [result.study for result in results] == results.sweep.studies
-    assert [result.mean.shape for result in results] == [(1, 4, 2)] * 2

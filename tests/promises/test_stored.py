@@ -1,0 +1,147 @@
+"""What a release stored opens whole, and resumes.
+
+`version1` was written when that format was fixed, and `version1/released` by commit 4f1c33c. Its
+store and its sweep each lack their last block.
+"""
+
+import pickle
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import eigenphase as ep
+
+VERSION_1 = Path(__file__).parent / "version1"
+RELEASED = VERSION_1 / "released"
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*was written by eigenphase")
+
+
+def version_1_study(trials):
+    method = ep.Method(
+        2,
+        representation="mixed",
+        terms=12,
+        epsilon=1e-3,
+        prior=ep.Prior([1.0, 4.0], [2.0, 2.5], [0.75, 0.25]),
+        variance="exact",
+        damping=0.7,
+        history=8,
+        solve_start=1,
+        solve_first=4,
+        solve_spacing=1.5,
+        line_search="curvilinear",
+        depth_factor=0.5,
+        estimate="fit",
+    )
+    truth = ep.Spectrum([[1.0, 4.0], [1.5, 4.5], [2.0, 5.0], [2.5, 5.5]][:trials], [0.7, 0.3])
+    noise, assumed = ep.Noise(k_err=50, readout=(0.01, 0.02)), ep.Noise(visibility=0.9)
+    sizes = {"experiments": 500, "seed": 2**100, "checkpoints_per_decade": 1}
+    return ep.Study(truth, ep.Cyclic(3), method, noise, assumed=assumed, **sizes)
+
+
+def test_a_version_1_store_opens_whole():
+    result = ep.load(VERSION_1 / "store")
+    assert result.study == version_1_study(3)
+    assert result.checkpoints.tolist() == [1, 10, 100, 500]
+    blocks = [dict(np.load(path)) for path in sorted((VERSION_1 / "store").glob("block-*"))]
+    stored = {name: np.concatenate([b[name] for b in blocks]) for name in list(blocks[0])[2:]}
+    data = result.to_xarray()
+    for name in set(stored) - {"drift"}:
+        np.testing.assert_array_equal(data[name], stored[name])
+    assert len(result.filtered()) == 3
+    assert result.mean[2, -1].tolist() == [2.0413766736593004, 5.143432505675185]
+    assert result.estimates[0].phases.tolist() == [0.9823301671439426, 4.037637749778364]
+
+
+def test_a_version_1_store_can_be_extended(tmp_path):
+    shutil.copytree(VERSION_1 / "store", tmp_path / "store")
+    longer = version_1_study(4).run(out=tmp_path / "store")
+    np.testing.assert_array_equal(longer.mean[:3], ep.load(VERSION_1 / "store").mean)
+    np.testing.assert_array_equal(longer.mean[3], version_1_study(4).run().mean[3])
+
+
+def test_a_version_1_sweep_opens_whole():
+    results = ep.load_sweep(VERSION_1 / "sweep")
+    assert results.sweep.axes == {"design": [ep.Fixed([1, 2])], "noise.k_err": [20, np.inf]}
+    assert [result.study for result in results] == results.sweep.studies
+    assert [result.mean.shape for result in results] == [(1, 4, 2)] * 2
+
+
+def test_a_version_1_estimator_opens_whole(tmp_path):
+    estimator = ep.Estimator.load(VERSION_1 / "estimator.npz")
+    assert (estimator.experiments, estimator.noise) == (
+        61,
+        ep.Noise(k_err=300, readout=(0.01, 0.02)),
+    )
+    assert (estimator.method.terms, estimator.method.history) == (12, 8)
+    assert estimator.weight[1].tolist() == [0.15000307284761788, 0.8499969271523821]
+    np.testing.assert_allclose(
+        estimator.mean[1], [1.3758252215523645, 1.9630356325378617], rtol=1e-15
+    )
+    estimator.save(tmp_path / "again")
+    old, new = dict(np.load(VERSION_1 / "estimator.npz")), dict(np.load(tmp_path / "again"))
+    del old["header"]
+    np.testing.assert_equal({name: new[name] for name in old}, old)
+    for m in (0, 1, 1, 0):
+        estimator.update(*estimator.next_setting(ep.AdaptiveCyclic(30)), m)
+    assert estimator.experiments == 65
+    assert np.isfinite(estimator.mean).all()
+
+
+def released_study():
+    method, noise = ep.Method(2, terms=12, history=8), ep.Noise(k_err=50, visibility=0.8)
+    sizes = {"trials": 3, "experiments": 4000, "seed": 5, "checkpoints_per_decade": 1}
+    truth = ep.Spectrum([2.0, 4.0], [0.6, 0.4])
+    return ep.Study(truth, ep.Cyclic(4), method, noise, assumed=ep.Noise(k_err=50), **sizes)
+
+
+def blocks_in(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("block-*")}
+
+
+def test_an_unfinished_store_resumes_and_keeps_its_trials(tmp_path):
+    out = shutil.copytree(RELEASED / "store", tmp_path / "store")
+    before = ep.load(out, partial=True)
+    assert before.study == replace(released_study(), trials=2)
+    result = released_study().run(out=out)
+    assert blocks_in(out).items() > blocks_in(RELEASED / "store").items()
+    np.testing.assert_array_equal(result.estimates.phases[:2], before.estimates.phases)
+    np.testing.assert_array_equal(ep.load(out).errors[2], released_study().run().errors[2])
+
+
+def test_an_unfinished_sweep_resumes_in_its_own_folders_and_gains_points(tmp_path):
+    out = shutil.copytree(RELEASED / "sweep", tmp_path / "sweep")
+    study, rates = replace(released_study(), trials=2), [0.0, (0.01, 0.05)]
+    ep.Sweep(study, {"noise.readout": rates}).run(out=out)
+    assert blocks_in(out).items() > blocks_in(RELEASED / "sweep").items()
+    assert len(blocks_in(out)) == len(blocks_in(RELEASED / "sweep")) + 1
+    ep.Sweep(study, {"noise.readout": [*rates, 0.1]}).run(out=out)
+    assert [result.summary().trials for result in ep.load_sweep(out)] == [2, 2, 2]
+
+
+@pytest.fixture
+def pickled():
+    return pickle.loads((RELEASED / "objects.pickle").read_bytes())
+
+
+def test_a_saved_and_a_pickled_estimator_go_on_alike(pickled):
+    both = ep.Estimator.load(RELEASED / "estimator.npz"), pickled["estimator"]
+    for estimator in both:
+        assert (estimator.experiments, estimator.noise) == (40, released_study().noise)
+        estimator.update(*estimator.next_setting(ep.Adaptive(4)), 1)
+    np.testing.assert_array_equal(both[0].mean, both[1].mean)
+
+
+def test_pickled_results_open(pickled):
+    result = pickled["result"]
+    assert result.study == pickled["study"] == released_study()
+    assert result.summary().success == pickled["summary"].success
+    np.testing.assert_allclose(result.matched().error, pickled["matched"].error)
+    np.testing.assert_array_equal(result.estimates[1].phases, pickled["estimates"][1:][0].phases)
+    assert pickled["sweep"].to_xarray()["mean"].shape == (2, 2, 5, 2)
+    assert ep.fit(pickled["shots"]).phases[0] == pytest.approx(np.pi / 4, abs=0.3)
+    assert pickled["estimate"].energies(1.0)[0] == pytest.approx(-np.pi / 4, abs=0.3)

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import eigenphase as ep
-from eigenphase._drivers import block
+from eigenphase._study import block
 
 PATIENCE = 600  # Seconds after which a test has hung: far more than a cold compile takes.
 COMMAND = (sys.executable, "-m", "eigenphase")

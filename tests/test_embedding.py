@@ -10,7 +10,7 @@ import pytest
 from study_tools import assert_same, output_of, posix, tiny
 
 import eigenphase as ep
-from eigenphase._edges.cli import _COMMANDS
+from eigenphase._cli.main import _COMMANDS
 
 EXTRAS = {"matplotlib", "xarray", "dask", "distributed", "qiskit", "pandas"}
 MODULES = "print(*sys.modules, file=sys.stderr)"
@@ -40,7 +40,7 @@ import eigenphase as ep
 for name in ep.__all__:
     getattr(ep, name)
 assert state() == before
-from eigenphase._kernels.simulate import simulate
+from eigenphase._study.simulate import simulate
 assert not simulate.signatures
 """
 
@@ -70,7 +70,7 @@ def test_importing_changes_nothing_writes_nothing_and_prints_nothing():
 @pytest.mark.parametrize("words", [[], *([name] for name in _COMMANDS)], ids=str)
 def test_help_loads_neither_numba_nor_numpy(words):
     code = (
-        "import contextlib\nfrom eigenphase._edges.cli import main\n"
+        "import contextlib\nfrom eigenphase._cli.main import main\n"
         f"with contextlib.suppress(SystemExit): main({[*words, '--help']})"
     )
     assert not loaded_by(code) & {"numpy", "numba", "llvmlite", *EXTRAS}

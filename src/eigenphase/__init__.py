@@ -13,16 +13,11 @@ __version__ = _VERSION
 _IMPORTED = _time()  # The kernel cache distrusts a source file that has changed since.
 
 if TYPE_CHECKING:
-    from eigenphase._drivers.bound import cramer_rao as cramer_rao
-    from eigenphase._drivers.estimator import Estimator as Estimator
-    from eigenphase._drivers.fit import fit as fit
-    from eigenphase._drivers.result import Result as Result
-    from eigenphase._drivers.study import Study as Study
-    from eigenphase._drivers.study import load as load
-    from eigenphase._drivers.sweep import Sweep as Sweep
-    from eigenphase._drivers.sweep import load_sweep as load_sweep
-    from eigenphase._edges.readers.files import read_shots as read_shots
-    from eigenphase._edges.study_file import read_study as read_study
+    from eigenphase._filter.estimator import Estimator as Estimator
+    from eigenphase._fit.bound import cramer_rao as cramer_rao
+    from eigenphase._fit.measured import fit as fit
+    from eigenphase._io.readers.files import read_shots as read_shots
+    from eigenphase._io.study_file import read_study as read_study
     from eigenphase._model.design import QFT as QFT
     from eigenphase._model.design import Adaptive as Adaptive
     from eigenphase._model.design import AdaptiveCyclic as AdaptiveCyclic
@@ -38,6 +33,11 @@ if TYPE_CHECKING:
     from eigenphase._model.spectrum import Spectrum as Spectrum
     from eigenphase._model.truncation import critical_sigma as critical_sigma
     from eigenphase._model.truncation import truncation_bound as truncation_bound
+    from eigenphase._study.result import Result as Result
+    from eigenphase._study.study import Study as Study
+    from eigenphase._study.study import load as load
+    from eigenphase._study.sweep import Sweep as Sweep
+    from eigenphase._study.sweep import load_sweep as load_sweep
 
 _HOMES = {
     "Adaptive": "_model.design",
@@ -45,25 +45,25 @@ _HOMES = {
     "Caveat": "_model.estimate",
     "Cyclic": "_model.design",
     "Estimate": "_model.estimate",
-    "Estimator": "_drivers.estimator",
+    "Estimator": "_filter.estimator",
     "Fixed": "_model.design",
     "Method": "_model.method",
     "Noise": "_model.noise",
     "Optimal": "_model.design",
     "Prior": "_model.method",
     "QFT": "_model.design",
-    "Result": "_drivers.result",
+    "Result": "_study.result",
     "Shots": "_model.shots",
     "Spectrum": "_model.spectrum",
-    "cramer_rao": "_drivers.bound",
-    "Study": "_drivers.study",
-    "Sweep": "_drivers.sweep",
-    "load": "_drivers.study",
-    "load_sweep": "_drivers.sweep",
-    "read_study": "_edges.study_file",
+    "cramer_rao": "_fit.bound",
+    "Study": "_study.study",
+    "Sweep": "_study.sweep",
+    "load": "_study.study",
+    "load_sweep": "_study.sweep",
+    "read_study": "_io.study_file",
     "critical_sigma": "_model.truncation",
-    "read_shots": "_edges.readers.files",
-    "fit": "_drivers.fit",
+    "read_shots": "_io.readers.files",
+    "fit": "_fit.measured",
     "truncation_bound": "_model.truncation",
 }
 _MODULES = ("kernels", "plot", "problems", "qiskit")

@@ -1,6 +1,6 @@
 """`python -m eigenphase`."""
 
-from eigenphase._edges.cli import main
+from eigenphase._cli.main import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

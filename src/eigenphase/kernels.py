@@ -12,11 +12,11 @@ import math
 
 import numpy as np
 
-from eigenphase._kernels import fourier, likelihood, normal, simplex, weights
-from eigenphase._kernels.compiler import inline, kernel
-from eigenphase._kernels.lanes import LANES, Array, broadcast, lane, load, total
-from eigenphase._kernels.state import Batch, Channel
+from eigenphase._filter import fourier, likelihood, normal, simplex, weights
+from eigenphase._filter.state import Batch, Channel
 from eigenphase._model.limits import MAX_HARMONICS, MAX_K
+from eigenphase._simd.compiler import inline, kernel
+from eigenphase._simd.lanes import LANES, Array, broadcast, lane, load, total
 
 __all__ = [
     "expand_likelihood",

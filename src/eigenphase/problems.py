@@ -8,9 +8,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._drivers.memory import require_memory
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_TRIALS
+from eigenphase._model.memory import require_memory
 from eigenphase._model.spectrum import Spectrum
 
 __all__ = ["ladder", "spurious"]

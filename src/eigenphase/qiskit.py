@@ -4,7 +4,7 @@ Each round has an ancilla of its own and all are measured at the end, so the cir
 sampler. Round r is read into bit r, which Qiskit prints r places from the right.
 """
 
-from eigenphase._edges.qiskit_circuits import circuits, qft_circuit
-from eigenphase._edges.qiskit_results import to_shots
+from eigenphase._io.qiskit_circuits import circuits, qft_circuit
+from eigenphase._io.qiskit_results import to_shots
 
 __all__ = ["circuits", "qft_circuit", "to_shots"]

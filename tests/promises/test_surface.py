@@ -10,7 +10,7 @@ import inspect
 from pathlib import Path
 
 import eigenphase as ep
-from eigenphase._edges.cli import _parser
+from eigenphase._cli.main import _parser
 
 RECORD = Path(__file__).with_name("surface.txt")
 PROTOCOLS = ("__len__", "__getitem__", "__iter__")

@@ -1,0 +1,144 @@
+"""`eigenphase fit`: phases and energies from a file of measured data."""
+
+import argparse
+import json
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import eigenphase as ep
+from eigenphase._extras import require
+from eigenphase._io.readers.conventions import BIT_ORDERS, RADIANS_PER
+
+if TYPE_CHECKING:
+    from eigenphase._model.estimate import Estimate
+    from eigenphase._model.noise import Noise
+
+_NOISE_OPTIONS = ("k_err", "readout", "visibility")
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of the command."""
+    # Otherwise argparse takes values such as -pi/2 and -1e-3 for options.
+    parser._negative_number_matcher = re.compile(r"-(\.?\d|pi|π)")
+    parser.add_argument("file", metavar="FILE", help="measured data as CSV, JSON or NPZ")
+    _describe_reading(parser.add_argument_group("reading the file"))
+    _describe_model(parser.add_argument_group("the model"))
+    _describe_output(parser.add_argument_group("output"))
+
+
+def _describe_reading(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--unit", choices=RADIANS_PER, help="of beta (default: as the file says, or else radians)"
+    )
+    group.add_argument(
+        "--bit-order",
+        choices=BIT_ORDERS,
+        help="which bit of an outcome is on the left (default for a QFT: msb-first)",
+    )
+    group.add_argument(
+        "--bits", type=int, metavar="N", help="width of QFT outcomes that are written as numbers"
+    )
+
+
+def _describe_model(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--k-err", type=float, metavar="K", help="decoherence length")
+    group.add_argument(
+        "--readout",
+        type=_rates,
+        metavar="P[,Q]",
+        help="probability that a bit is flipped, or that of 0 to 1 and that of 1 to 0",
+    )
+    group.add_argument("--visibility", type=float, metavar="V", help="contrast of every round")
+    group.add_argument("--noise", choices=["fit"], help="learn the noise from the data")
+    group.add_argument(
+        "--components", type=int, metavar="N", help="number of phases (default: as the data show)"
+    )
+    group.add_argument(
+        "--window",
+        type=_angle,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="look for phases in this range only, in radians, such as 0 pi",
+    )
+
+
+def _describe_output(group: argparse._ArgumentGroup) -> None:
+    group.add_argument(
+        "--time", type=_angle, metavar="T", help="report the energies of H for U = exp(-iHT)"
+    )
+    group.add_argument(
+        "--near", type=float, metavar="E", help="take the energies nearest to E (default: 0)"
+    )
+    group.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    group.add_argument("--plot", metavar="FILE", help="also draw the spectrum, as PNG, PDF or SVG")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    """Read, fit and report."""
+    from eigenphase._cli.estimate_report import as_json, as_table
+
+    _check_output(arguments)
+    noise = _noise(arguments)
+    shots = ep.read_shots(
+        arguments.file, unit=arguments.unit, bit_order=arguments.bit_order, bits=arguments.bits
+    )
+    window = None if arguments.window is None else tuple(arguments.window)
+    estimate = ep.fit(shots, noise=noise, components=arguments.components, window=window)
+    if arguments.json:
+        print(json.dumps(as_json(estimate, time=arguments.time, near=arguments.near), indent=2))
+    else:
+        print(as_table(estimate, time=arguments.time, near=arguments.near))
+    if arguments.plot is not None:
+        _draw(estimate, arguments.plot)
+
+
+def _rates(text: str) -> float | tuple[float, ...]:
+    try:
+        if re.fullmatch(r"0,\d*[1-9]\d*", text):  # A decimal comma, and no pair.
+            raise ValueError
+        rates = tuple(map(float, text.split(",")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write 0.02 or 0.01,0.03, not {text!r}") from None
+    return rates[0] if len(rates) == 1 else rates
+
+
+def _angle(text: str) -> float:
+    from eigenphase._io.readers.cells import angle
+
+    try:
+        value, unit = angle(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write 1.57 or pi/2, not {text!r}") from None
+    return value * RADIANS_PER[unit or "radians"]
+
+
+def _noise(arguments: argparse.Namespace) -> "Noise | str":
+    given = {name: vars(arguments)[name] for name in _NOISE_OPTIONS}
+    given = {name: value for name, value in given.items() if value is not None}
+    if arguments.noise is None:
+        return ep.Noise(**given)
+    if given:
+        option = next(iter(given)).replace("_", "-")
+        raise ValueError(f"--noise fit learns the noise and --{option} states it: use one of them")
+    return arguments.noise
+
+
+def _check_output(arguments: argparse.Namespace) -> None:
+    """Refuse now what would otherwise fail only after the fit."""
+    if arguments.time == 0:
+        raise ValueError("--time must not be zero")
+    if arguments.near is not None and (arguments.time is None or not math.isfinite(arguments.near)):
+        raise ValueError("--near chooses among energies: it needs a finite value, and --time")
+    if arguments.plot is not None:
+        from eigenphase._plot.canvas import check_image_path
+
+        check_image_path("--plot", Path(arguments.plot))
+
+
+def _draw(estimate: "Estimate", path: str) -> None:
+    # A bare Figure needs no display and leaves pyplot's state alone.
+    figure = require("matplotlib.figure", "plot").Figure(layout="constrained")
+    ep.plot.spectrum(estimate, ax=figure.subplots())
+    figure.savefig(path)

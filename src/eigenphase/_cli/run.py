@@ -1,0 +1,209 @@
+"""`eigenphase run`: a study or a sweep from a TOML file."""
+
+import argparse
+import atexit
+import contextlib
+import dataclasses
+import decimal
+import json
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eigenphase._cli.examples import examples
+from eigenphase._extras import require
+
+if TYPE_CHECKING:
+    from eigenphase._study.result import Result
+    from eigenphase._study.runner import Run
+    from eigenphase._study.study import Study
+    from eigenphase._study.sweep import Sweep, SweepResult
+
+_OVERRIDES = ("trials", "experiments", "seed")
+_INTERRUPTED = 130  # The exit status after Ctrl-C.
+_MOST_DIGITS = 40  # Of a whole number: a seed has up to 39.
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of the command."""
+    names = list(examples())
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument(
+        "study", nargs="?", metavar="STUDY", help="a TOML file, or a store to finish and report"
+    )
+    what.add_argument(
+        "--example", choices=names, metavar="NAME", help=f"run one of: {', '.join(names)}"
+    )
+    what.add_argument("--list-examples", action="store_true", help="say what each example is")
+    what.add_argument(
+        "--show-example", choices=names, metavar="NAME", help="print an example, to start from"
+    )
+    changes = parser.add_argument_group("in place of the file's values")
+    for name in _OVERRIDES:
+        changes.add_argument(f"--{name}", type=_whole, metavar="N")
+    _describe_running(parser.add_argument_group("running"))
+    _describe_output(parser.add_argument_group("output"))
+
+
+def _describe_running(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--threads", type=_whole, metavar="N", help="default: one for each core")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    group.add_argument(
+        "--out", metavar="FOLDER", help="store trials as they finish; the same command resumes"
+    )
+
+
+def _describe_output(group: argparse._ArgumentGroup) -> None:
+    group.add_argument("--json", action="store_true", help="print JSON instead of tables")
+    group.add_argument("--csv", metavar="FILE", help="also write a row for each trial")
+    group.add_argument(
+        "--tolerance",
+        type=float,
+        default=0.02,
+        metavar="RAD",
+        help="the error that counts as a miss (default: %(default)s)",
+    )
+    group.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="draw a bar on standard error (default: on a terminal)",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    """Print examples, or run and report."""
+    if arguments.list_examples:
+        for name, text in examples().items():
+            print(f"{name:<10}{text.splitlines()[0].removeprefix('# ')}")
+    elif arguments.show_example:
+        print(examples()[arguments.show_example], end="")
+    else:
+        _run_and_report(arguments)
+
+
+def _run_and_report(arguments: argparse.Namespace) -> None:
+    from eigenphase._cli.study_report import as_json, as_table
+
+    _check_output(arguments)
+    work, out = _read(arguments)
+    with _explained(out), _plain_warnings(), _cluster(arguments.scheduler) as client:
+        result, run = _run(_overridden(work, arguments), arguments, out, client)
+    if arguments.json:
+        print(json.dumps(as_json(result, run, arguments.tolerance), indent=2))
+    else:
+        print(as_table(result, run, arguments.tolerance))
+    if arguments.csv is not None:
+        result.to_csv(arguments.csv)
+
+
+def _whole(text: str) -> int:
+    with contextlib.suppress(ArithmeticError, ValueError):
+        number = decimal.Decimal(text)
+        if number.adjusted() < _MOST_DIGITS and number == int(number):
+            return int(number)
+    raise argparse.ArgumentTypeError(f"write a whole number, such as 1000 or 1e6, not {text!r}")
+
+
+def _check_output(arguments: argparse.Namespace) -> None:
+    """Refuse now what would otherwise fail only after the run."""
+    from eigenphase._files import path_of
+    from eigenphase._model import checks
+
+    checks.real("--tolerance", arguments.tolerance, 0, above=True)
+    if arguments.csv is not None:
+        path = path_of("--csv", arguments.csv)
+        made = arguments.out is not None and path.parent == path_of("--out", arguments.out)
+        if (path.exists() and not path.is_file()) or not (made or path.parent.is_dir()):
+            raise ValueError(f"--csv must name a file in a folder that exists, not {path}")
+        if arguments.study is not None and path == path_of("STUDY", arguments.study):
+            raise ValueError(f"--csv would overwrite the study {path}: name another file")
+
+
+def _read(arguments: argparse.Namespace) -> "tuple[Study | Sweep, str | None]":
+    """What to run, and where to store it."""
+    from eigenphase._io.study_file import parse_study, read_study
+    from eigenphase._study.sweep import stored_work
+
+    if arguments.example is not None:
+        return parse_study(examples()[arguments.example], arguments.example), arguments.out
+    path = Path(arguments.study)
+    if path.is_dir():
+        return stored_work(path), arguments.study if arguments.out is None else arguments.out
+    if not path.exists():
+        hint = f": for the example, write --example {path.stem}" if path.stem in examples() else ""
+        raise ValueError(f"there is no file {path}{hint}")
+    return read_study(path), arguments.out
+
+
+def _overridden(work: "Study | Sweep", arguments: argparse.Namespace) -> "Study | Sweep":
+    from eigenphase._study.sweep import Sweep
+
+    changes = {n: vars(arguments)[n] for n in _OVERRIDES if vars(arguments)[n] is not None}
+    if isinstance(work, Sweep):
+        return Sweep(dataclasses.replace(work.study, **changes), work.axes)
+    return dataclasses.replace(work, **changes)
+
+
+def _run(
+    work: "Study | Sweep", arguments: argparse.Namespace, out: str | None, client: Any
+) -> "tuple[Result | SweepResult, Run]":
+    from eigenphase._study.study import run_study
+    from eigenphase._study.sweep import Sweep, run_sweep
+
+    options = (arguments.threads, arguments.progress, out, client)
+    return run_sweep(work, *options) if isinstance(work, Sweep) else run_study(work, *options)
+
+
+@contextlib.contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    """A Dask client, or None without an address."""
+    if address is None:
+        yield None
+        return
+    if not address.strip():  # Dask would start a cluster of its own.
+        raise ValueError("--scheduler must be an address, such as tcp://127.0.0.1:8786")
+    from concurrent.futures import CancelledError
+
+    distributed = require("distributed", "dask")
+    try:
+        with distributed.Client(address, set_as_default=False) as client:
+            yield client
+    except (distributed.KilledWorker, CancelledError) as error:
+        raise ConnectionError(f"the cluster at {address} gave up a block. {error}") from None
+
+
+@contextlib.contextmanager
+def _explained(out: str | None) -> Iterator[None]:
+    """After Ctrl-C or a failure of the disk or the cluster, say what is kept."""
+    try:
+        yield
+    except (KeyboardInterrupt, OSError) as error:
+        if out is not None and os.path.isdir(out):
+            print(f"Finished trials are in {out}: the same command resumes.", file=sys.stderr)
+        if isinstance(error, KeyboardInterrupt):
+            atexit.register(_leave_compiler)
+        raise
+
+
+def _leave_compiler() -> None:
+    """A compiler cannot be stopped, and shutting Python down around it takes seconds."""
+    from eigenphase._study.threads import any_left_behind
+
+    if any_left_behind():
+        sys.stderr.flush()
+        os._exit(_INTERRUPTED)
+
+
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print warnings without the line of source that raised them."""
+
+    def show(message: Warning | str, *place: Any, **more: Any) -> None:
+        print(f"eigenphase run: warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield

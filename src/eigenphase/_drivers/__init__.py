@@ -1,1 +1,0 @@
-"""Layer 2, drivers: they turn descriptions into arrays and call the kernels."""

@@ -1,1 +1,0 @@
-"""Layer 3: files, the command line and other libraries. No lower layer imports these."""

@@ -1,1 +1,0 @@
-"""One module a subcommand, each with `describe(parser)` and `execute(arguments)`."""

@@ -1,0 +1,71 @@
+"""The way into the filter for a caller's own shots."""
+
+import math
+
+from eigenphase._filter.fourier_stage import refresh
+from eigenphase._filter.state import Batch, Channel, Filter, Likelihood, Rules, Scratch
+from eigenphase._filter.step import absorb
+from eigenphase._model.limits import MAX_K
+from eigenphase._simd.compiler import inline, kernel
+from eigenphase._simd.elementary import TAU
+from eigenphase._simd.lanes import LANES, Array, absolute, any_lane, floor, load, rint, store
+
+ACCEPTED, MALFORMED = -1, -2
+
+
+@kernel
+def feed(
+    state: Filter,
+    rules: Rules,
+    channel: Channel,
+    batch: Batch,
+    likelihood: Likelihood,
+    scratch: Scratch,
+    shots: Array,
+    first_group: int,
+) -> int:
+    """Absorb `shots` into the groups from `first_group` on, a batch at a time.
+
+    `shots` has shape (3, trials, experiments, R): k, β in radians, and m. The result is ACCEPTED,
+    MALFORMED, or trial·experiments + e for an impossible outcome. The batches before a refused one
+    stay applied.
+    """
+    _, trials, experiments, _ = shots.shape
+    for first in range(0, trials, LANES):
+        group = first_group + first // LANES
+        for start in range(0, experiments, batch.k.shape[0]):
+            count = min(batch.k.shape[0], experiments - start)
+            if not _fill(batch, shots, first, start, count):
+                return MALFORMED
+            stop = absorb(state, group, rules, channel, batch, count, likelihood, scratch, True)
+            if stop >= 0:
+                return (first + stop % LANES) * experiments + start + stop // LANES
+        refresh(state, group, rules.holevo)
+    return ACCEPTED
+
+
+@inline
+def _fill(batch: Batch, shots: Array, first: int, start: int, count: int) -> bool:
+    """Copy shots into the lanes, with β in turns; say whether all values are in their domains."""
+    cells = count * shots.shape[3]
+    for i in range(LANES):
+        trial = min(first + i, shots.shape[1] - 1)  # Unused lanes repeat the last trial.
+        _transpose(shots[0, trial, start:], batch.k, i, cells)
+        _transpose(shots[1, trial, start:], batch.beta, i, cells)
+        _transpose(shots[2, trial, start:], batch.m, i, cells)
+    for e in range(count):
+        for r in range(shots.shape[3]):
+            k, m = load(batch.k, e, r), load(batch.m, e, r)
+            turns = load(batch.beta, e, r) * (1 / TAU)
+            good = (k >= 0.0) & (k <= MAX_K) & (k == floor(k)) & ((m == 0.0) | (m == 1.0))
+            if any_lane(~(good & (absolute(turns) < math.inf))):
+                return False
+            store(batch.beta, e, r, turns - rint(turns))
+    return True
+
+
+@inline
+def _transpose(row: Array, lanes: Array, i: int, cells: int) -> None:
+    source, target = row.flat, lanes.flat
+    for cell in range(cells):
+        target[cell * LANES + i] = source[cell]

@@ -1,0 +1,182 @@
+"""The likelihood of an experiment as a sum of harmonics (equations 5, 15, 21 and 22 of the paper).
+
+Read-out flips act round by round, so with γ = β − mπ and s = exp(−Σk/k_err),
+
+    P(m | φ) = s·Π (a + b·cos(kφ + γ)) + (1 − s)·Π a,
+
+where a is the chance of reading m from a random bit, and b is half the contrast.
+"""
+
+from eigenphase._filter.state import Batch, Channel
+from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.elementary import exp_parts, sincos
+from eigenphase._simd.lanes import (
+    LANES,
+    Array,
+    Lanes,
+    absolute,
+    any_lane,
+    broadcast,
+    lane,
+    load,
+    store,
+    where,
+)
+
+# Rows of Likelihood.cosines.
+DEPTH, AMPLITUDE, ANGLE = range(3)
+# Columns of Likelihood.factors for a round, and for the row after the last round.
+ROUND_K, ROUND_LEVEL, ROUND_REAL, ROUND_IMAG = range(4)
+SURVIVAL, FLOOR = range(2)
+
+
+@inline
+def survival(depth: Lanes, channel: Channel) -> Lanes:
+    """exp(−depth/k_err): the chance that an experiment escapes decoherence."""
+    return exp_parts(-channel.decay * depth)[0] if channel.decay > 0 else broadcast(1.0)
+
+
+@inline
+def level(m: Lanes, channel: Channel) -> Lanes:
+    """a: the chance of reading `m` from a uniformly random bit."""
+    return 0.5 + (channel.down - channel.up) * (0.5 - m)
+
+
+@inline
+def swing(channel: Channel) -> float:
+    """b: half the contrast of one round."""
+    return 0.5 * channel.visibility * (1.0 - channel.up - channel.down)
+
+
+@inline
+def expand_single(cosines: Array, batch: Batch, e: int, channel: Channel) -> Lanes:
+    """Write the one cosine of single-round experiment `e`, and return the offset."""
+    k, m = load(batch.k, e, 0), load(batch.m, e, 0)
+    store(cosines, DEPTH, 1, k)
+    store(cosines, AMPLITUDE, 1, swing(channel) * survival(k, channel))
+    store(cosines, ANGLE, 1, load(batch.beta, e, 0) - 0.5 * m)
+    return level(m, channel)
+
+
+@routine
+def expand_sparse(cosines: Array, batch: Batch, e: int, channel: Channel) -> tuple[Lanes, int]:
+    """Write the (3^R − 1)/2 cosines with k_h = |k₁ ± k₂ ± …|; return the offset and their number.
+
+    The cost does not depend on k. Equal harmonics are left unmerged.
+    """
+    depth = broadcast(0.0)
+    for r in range(batch.k.shape[1]):
+        depth += load(batch.k, e, r)
+    coherent, offset, count = survival(depth, channel), broadcast(1.0), 0
+    for r in range(batch.k.shape[1]):
+        k, m = load(batch.k, e, r), load(batch.m, e, r)
+        gamma, a = load(batch.beta, e, r) - 0.5 * m, level(m, channel)
+        for h in range(1, count + 1):
+            old_k, old_angle = load(cosines, DEPTH, h), load(cosines, ANGLE, h)
+            amplitude = load(cosines, AMPLITUDE, h)
+            half = 0.5 * swing(channel) * amplitude
+            store(cosines, AMPLITUDE, h, a * amplitude)
+            _put_cosine(cosines, count + h, old_k + k, half, old_angle + gamma)
+            _put_cosine(cosines, 2 * count + h, old_k - k, half, old_angle - gamma)
+        count = 3 * count + 1
+        _put_cosine(cosines, count, k, swing(channel) * coherent * offset, gamma)
+        offset *= a
+    return offset, count
+
+
+@inline
+def _put_cosine(cosines: Array, h: int, k: Lanes, amplitude: Lanes, angle: Lanes) -> None:
+    store(cosines, DEPTH, h, absolute(k))
+    store(cosines, AMPLITUDE, h, amplitude)
+    store(cosines, ANGLE, h, where(k < 0.0, -angle, angle))
+
+
+@inline
+def cosines_to_series(cosines: Array, series: Array, count: int) -> None:
+    """Write c_h = amplitude·e^(i·angle), which the Fourier update needs."""
+    for h in range(1, count + 1):
+        sine, cosine = sincos(load(cosines, ANGLE, h))
+        store(series, 0, 0, h, load(cosines, AMPLITUDE, h) * cosine)
+        store(series, 0, 1, h, load(cosines, AMPLITUDE, h) * sine)
+
+
+@routine
+def expand_dense(
+    series: Array, factors: Array, batch: Batch, e: int, channel: Channel
+) -> tuple[Lanes, int]:
+    """Write c_h for k_h = h = 1..Σk; return the offset and the largest Σk among the lanes.
+
+    `factors` keeps the product form: (k, a, Re and Im of b·e^(iγ)/2) for each round, and then
+    (s, (1 − s)·Πa).
+    """
+    rounds = batch.k.shape[1]
+    depth, flat, shared = broadcast(0.0), broadcast(1.0), True
+    for r in range(rounds):
+        k, m = load(batch.k, e, r), load(batch.m, e, r)
+        sine, cosine = sincos(load(batch.beta, e, r) - 0.5 * m)
+        store(factors, r, ROUND_K, k)
+        store(factors, r, ROUND_LEVEL, level(m, channel))
+        store(factors, r, ROUND_REAL, 0.5 * swing(channel) * cosine)
+        store(factors, r, ROUND_IMAG, 0.5 * swing(channel) * sine)
+        depth, flat = depth + k, flat * level(m, channel)
+        shared &= not any_lane(~(k == lane(k, 0)))
+    coherent = survival(depth, channel)
+    store(factors, rounds, SURVIVAL, coherent)
+    store(factors, rounds, FLOOR, (1.0 - coherent) * flat)
+    degree = _multiply_out(series, factors) if shared else _multiply_out_by_lane(series, factors)
+    return 0.5 * load(series, 0, 0, 0) + (1.0 - coherent) * flat, degree
+
+
+@inline
+def _multiply_out(series: Array, factors: Array) -> int:
+    """Multiply the rounds, c′_h = a·c_h + p·c_(h−k) + p̄·c_(h+k), where all lanes share k."""
+    rounds = factors.shape[0] - 1
+    old, degree = rounds % 2, 0  # The two buffers alternate, and the last round lands in 0.
+    store(series, old, 0, 0, 2.0 * load(factors, rounds, SURVIVAL))
+    store(series, old, 1, 0, 0.0)
+    for r in range(rounds):
+        k, a = int(factors[r, ROUND_K, 0]), load(factors, r, ROUND_LEVEL)
+        p_real, p_imag = load(factors, r, ROUND_REAL), load(factors, r, ROUND_IMAG)
+        for h in range(degree + k + 1):
+            real, imag = broadcast(0.0), broadcast(0.0)
+            if h <= degree:
+                real, imag = a * load(series, old, 0, h), a * load(series, old, 1, h)
+            if abs(h - k) <= degree:
+                x, y = load(series, old, 0, abs(h - k)), load(series, old, 1, abs(h - k))
+                y = y if h >= k else -y
+                real, imag = real + p_real * x - p_imag * y, imag + p_real * y + p_imag * x
+            if h + k <= degree:
+                x, y = load(series, old, 0, h + k), load(series, old, 1, h + k)
+                real, imag = real + p_real * x + p_imag * y, imag + p_real * y - p_imag * x
+            store(series, 1 - old, 0, h, real)
+            store(series, 1 - old, 1, h, imag)
+        old, degree = 1 - old, degree + k
+    return degree
+
+
+@routine
+def _multiply_out_by_lane(series: Array, factors: Array) -> int:
+    """`_multiply_out` where the lanes differ in k, as they can in a caller's own data."""
+    rounds, degree = factors.shape[0] - 1, series.shape[2] - 1
+    for i in range(LANES):
+        old = rounds % 2
+        for h in range(degree + 1):
+            series[old, 0, h, i] = 2.0 * factors[rounds, SURVIVAL, i] if h == 0 else 0.0
+            series[old, 1, h, i] = 0.0
+        for r in range(rounds):
+            k, a = int(factors[r, ROUND_K, i]), factors[r, ROUND_LEVEL, i]
+            p = complex(factors[r, ROUND_REAL, i], factors[r, ROUND_IMAG, i])
+            for h in range(degree + 1):
+                c = a * _coefficient(series, old, h, i) + p * _coefficient(series, old, h - k, i)
+                c += p.conjugate() * _coefficient(series, old, h + k, i)
+                series[1 - old, 0, h, i], series[1 - old, 1, h, i] = c.real, c.imag
+            old = 1 - old
+    return degree
+
+
+@inline
+def _coefficient(series: Array, buffer: int, h: int, i: int) -> complex:
+    if abs(h) >= series.shape[2]:
+        return 0j
+    real, imag = series[buffer, 0, abs(h), i], series[buffer, 1, abs(h), i]
+    return complex(real, imag if h >= 0 else -imag)

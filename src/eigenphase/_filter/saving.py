@@ -1,0 +1,132 @@
+"""An estimator's state as arrays by trial, which say nothing of the lanes that it runs in."""
+
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eigenphase import _files as files
+from eigenphase._filter import posterior
+from eigenphase._filter import state as layout
+from eigenphase._filter.feeder import Feeder
+from eigenphase._model import checks
+from eigenphase._model.limits import MAX_TRIALS
+from eigenphase._model.memory import require_memory
+from eigenphase._model.method import Method
+from eigenphase._model.plain import part_from, to_plain
+from eigenphase._simd.lanes import LANES, Array
+
+FORMAT_VERSION = 1
+
+_LEDGER = {
+    "evidence": layout.EVIDENCE,
+    "log_evidence": layout.LOG_EVIDENCE,
+    "broken": layout.BROKEN,
+    "last_k": layout.LAST_K,
+}
+_CLOCK = {"experiments": layout.DONE, "next_solve": layout.NEXT_SOLVE}
+_STREAM_WORDS = 4
+_LATEST = 2**62  # A clock that an int64 can still count on from.
+
+
+class Parts(NamedTuple):
+    """All that an `Estimator` holds."""
+
+    feeder: Feeder
+    streams: Array
+    trials: int | None
+
+
+def pack(parts: Parts) -> files.Arrays:
+    """The state, sharing no memory with the estimator."""
+    method, state = parts.feeder.method, parts.feeder.state
+    header = files.stamp("estimator", FORMAT_VERSION) | {
+        "method": to_plain(method),
+        "noise": to_plain(parts.feeder.noise),
+        "trials": parts.trials,
+        **{name: int(state.clock[0, column]) for name, column in _CLOCK.items()},
+    }
+    lanes = _in_lanes(state, parts.streams).items()
+    return {
+        "header": np.array(json.dumps(header)),
+        **{name: posterior.from_lanes(values, len(state.series)) for name, values in lanes},
+        **{name: values.copy() for name, values in _by_trial(state, method).items()},
+    }
+
+
+def unpack(arrays: files.Arrays, source: object) -> Parts:
+    """What `pack` was given. Every shape is checked, because the kernels check none."""
+    header = json.loads(str(arrays.get("header", "null")))
+    files.check_stamp(header, "estimator", FORMAT_VERSION, source)
+    try:
+        return _restored(header, arrays)
+    except KeyError as error:
+        raise files.DamagedError(f"{source} is damaged: it has no {error}") from None
+    except ValueError as error:
+        raise ValueError(f"{source} cannot be restored: {error}") from None
+
+
+def save(path: files.PathLike, parts: Parts) -> None:
+    """Write the state to a file, which replaces an older one only once it is whole."""
+    files.write_sealed(files.path_of("path", path), pack(parts))
+
+
+def load(path: files.PathLike) -> Parts:
+    """What `save` was given."""
+    file = files.path_of("path", path)
+    try:
+        arrays = files.read_sealed(file)
+    except (files.DamagedError, IsADirectoryError):
+        raise files.DamagedError(f"{file} is damaged, or is not a saved estimator") from None
+    return unpack(arrays, file)
+
+
+def _restored(header: dict[str, Any], arrays: files.Arrays) -> Parts:
+    method, noise = part_from("method", header["method"]), part_from("noise", header["noise"])
+    trials = header["trials"]
+    count = 1 if trials is None else checks.integer("trials", trials, 1, MAX_TRIALS)
+    clock = {name: checks.integer(name, header[name], 0, _LATEST) for name in _CLOCK}
+    room = max(clock["experiments"], 1)
+    require_memory(count * posterior.filter_bytes(method, room), "it", "use a larger machine")
+    # A new filter has the right values in the lanes that no trial uses.
+    state = posterior.new_filter(method, count, room)
+    streams = np.zeros((len(state.mean), _STREAM_WORDS, LANES), np.uint64)
+    for name, column in _CLOCK.items():
+        state.clock[:, column] = clock[name]
+    group, lane = np.divmod(np.arange(count), LANES)
+    for name, lanes in _in_lanes(state, streams).items():
+        lanes[group, ..., lane] = _like(name, arrays[name], lanes[group, ..., lane])
+    for name, values in _by_trial(state, method).items():
+        values[:] = _like(name, arrays[name], values)
+    return Parts(Feeder(method, noise, state), streams, None if trials is None else count)
+
+
+def _in_lanes(state: layout.Filter, streams: Array) -> files.Arrays:
+    """Views of shape (groups, …, LANES), by their saved names."""
+    return {
+        "mean_turns": state.mean,
+        "variance": state.variance,
+        "weight": state.weight,
+        "switched": state.switched,
+        "model": state.model,
+        "streams": streams,
+        **{name: state.ledger[:, row] for name, row in _LEDGER.items()},
+    }
+
+
+def _by_trial(state: layout.Filter, method: Method) -> files.Arrays:
+    """Views of shape (trials, …), without their padding."""
+    done = int(state.clock[0, layout.DONE])
+    return {
+        "series": state.series[..., : method.terms + 1],
+        "history": state.history[..., : min(done, method.history or done)],
+    }
+
+
+def _like(name: str, saved: Array, wanted: Array) -> Array:
+    if saved.shape != wanted.shape or not np.can_cast(saved.dtype, wanted.dtype, "equiv"):
+        raise ValueError(
+            f"{name} must be {wanted.dtype} of shape {wanted.shape}, not {saved.dtype} of shape "
+            f"{saved.shape}"
+        )
+    return saved

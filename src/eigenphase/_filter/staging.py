@@ -1,0 +1,72 @@
+"""The arguments of `Estimator.update`, brought to one shape."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eigenphase._model import checks
+from eigenphase._model.limits import MAX_K, MAX_ROUNDS
+from eigenphase._model.shots import Shots, spread
+from eigenphase._simd.lanes import Array
+
+_MAX_REPEATS = 10**7  # Shots that counts are spelt out into.
+
+
+class Experiments(NamedTuple):
+    """Views of shape (trials, experiments, rounds), whose values are yet to be checked."""
+
+    k: Array
+    beta: Array
+    m: Array
+    qft: bool
+    given: tuple[Array, Array, Array]  # In the caller's shapes, for error messages.
+
+    def check(self) -> None:
+        """Raise the ValueError that names the first bad value, if there is one."""
+        k, beta, m = self.given
+        checks.integers("k", k, 0, MAX_K)
+        checks.finite("beta", beta)
+        checks.integers("m", m, 0, 1)
+
+
+def experiments_of(k: Any, beta: Any, m: Any, trials: int | None) -> Experiments:
+    """The experiments in `update(k, beta, m)` or `update(shots)`."""
+    if isinstance(k, Shots):
+        if beta is not None or m is not None:
+            raise ValueError("beta and m must be left out when Shots are given")
+        rows = _interleaved(k.count)
+        given = k.k[rows], k.beta[rows], k.m[rows]
+        shape = (trials or 1, *given[0].shape)
+        depths, shifts, bits = (np.broadcast_to(values, shape) for values in given)
+        return Experiments(depths, shifts, bits, k.qft, given)
+    if beta is None or m is None:
+        raise ValueError("beta and m must be given with k, or else pass Shots alone")
+    given = checks.numbers("k", k), checks.numbers("beta", beta), checks.numbers("m", m)
+    shape = given[2].shape
+    if trials is not None and not shape:
+        shape = (trials,)
+    full = (1, *shape) if trials is None else shape
+    if len(full) > 3 or full[0] != (trials or 1) or not 1 <= (*full, 1, 1)[2] <= MAX_ROUNDS:
+        lead = "" if trials is None else f"{trials} trials, "
+        raise ValueError(
+            f"m must have shape ({lead}experiments[, 1 to {MAX_ROUNDS} rounds]), not {shape}"
+        )
+    depths, shifts, bits = (
+        spread(name, values, shape).reshape((*full, 1, 1)[:3])
+        for name, values in zip(("k", "beta", "m"), given, strict=True)
+    )
+    return Experiments(depths, shifts, bits, False, given)
+
+
+def _interleaved(count: Array) -> Array:
+    """Row numbers, each as often as its count. The repeats of a row are evenly spaced."""
+    if count.max() == 1:
+        return np.flatnonzero(count)
+    if count.sum() > _MAX_REPEATS:
+        raise ValueError(
+            f"count adds up to {count.sum():,} shots, and the filter takes them one by one, up to "
+            f"{_MAX_REPEATS:,} at a time: ep.fit takes any counts"
+        )
+    rows = np.repeat(np.arange(count.size), count)
+    repeat = np.arange(rows.size) - (count.cumsum() - count)[rows]
+    return rows[np.argsort((repeat + 0.5) / count[rows], kind="stable")]

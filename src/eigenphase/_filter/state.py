@@ -1,0 +1,83 @@
+"""The arrays and constants that travel between the filter's kernels.
+
+Trials are filtered in groups of LANES. In the shapes below, G counts groups, L is LANES, n counts
+components and R rounds; trial t is lane t % L of group t // L. Angles are in turns and variances
+in radians squared.
+"""
+
+from typing import NamedTuple
+
+from eigenphase._simd.lanes import Array
+
+# Rows of Filter.ledger. The evidence is a product, moved into its logarithm before it underflows.
+# BROKEN is the last experiment whose probability or update made no sense, or 0.
+EVIDENCE, LOG_EVIDENCE, BROKEN, LAST_K, LEDGER_ROWS = range(5)
+# Columns of Filter.clock.
+DONE, NEXT_SOLVE = range(2)
+# Forms of a likelihood: a list of cosines, every harmonic up to Σk, or the latter for a QFT.
+SPARSE, DENSE, FEED_FORWARD = range(3)
+
+
+class Filter(NamedTuple):
+    """The posterior of every trial."""
+
+    mean: Array  # (G, n, L); for a Fourier component, as of the last `refresh`
+    variance: Array  # (G, n, L); likewise
+    weight: Array  # (G, n, L)
+    switched: Array  # (G, n, L): the experiment at which it became a normal; inf until then
+    series: Array  # (trials, n, 2, padded(terms + 1)): Re and Im of ⟨e^(ikφ)⟩, k = 0, 1, …
+    history: Array  # (trials, n, padded capacity): the C values of the first experiments
+    model: Array  # (G, n + n(n + 1)/2, L): Σu and the lower triangle of Σuuᵀ, u = C/⟨C, w⟩
+    ledger: Array  # (G, LEDGER_ROWS, L)
+    clock: Array  # (G, 2), integers
+
+
+class Rules(NamedTuple):
+    """A method, as the kernels read it."""
+
+    terms: int
+    switch: float  # The |⟨e^(iφ)⟩|² above which a Fourier component becomes a normal
+    holevo: bool
+    damping: float
+    history: int
+    solve_first: int
+    solve_spacing: float
+    curvilinear: bool
+    last: int  # The experiment that ends a study with one more solve; 0 for none
+
+
+class Channel(NamedTuple):
+    """A noise model, as the kernels read it."""
+
+    decay: float  # 1/k_err
+    visibility: float
+    up: float  # P(0 is read as 1)
+    down: float  # P(1 is read as 0)
+
+
+class Batch(NamedTuple):
+    """Experiments on their way to the filter. Each array has shape (experiments, R, L)."""
+
+    k: Array
+    beta: Array
+    m: Array
+
+
+class Likelihood(NamedTuple):
+    """One experiment's P(m | φ) = offset + Re Σ c_h e^(i k_h φ) in every lane, h = 1..H."""
+
+    form: int
+    cosines: Array  # (3, H + 1, L): k_h, and c_h as an amplitude and an angle; if SPARSE
+    series: Array  # (2, 2, H + 1, L): Re and Im of c_h in [0]; [1] is scratch
+    factors: Array  # (R + 1, 4, L): the product form that `expand_dense` describes
+    fringe: Array  # (3, 2^R): the table of `qft_fringe`; if FEED_FORWARD
+
+
+class Scratch(NamedTuple):
+    """Working memory of one thread."""
+
+    sums: Array  # (n, 3, L): each component's C, and its two first-moment sums
+    padded: Array  # (3, 2, 6·padded(terms + 1)): series with room on both sides
+    taps: Array  # (H, 3): one lane's harmonics as (k, Re c, Im c)
+    vectors: Array  # (n + 6, n·L): for the weight solvers
+    halt: Array  # (1,): another thread sets it to stop a kernel early

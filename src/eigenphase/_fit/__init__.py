@@ -1,0 +1,1 @@
+"""The joint fit of phases and weights, its warnings, and the Cramér-Rao bound."""

@@ -1,0 +1,1 @@
+"""Other people's formats: files of measured data, study files and Qiskit."""

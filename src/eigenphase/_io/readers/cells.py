@@ -1,0 +1,119 @@
+"""Single values as people and spreadsheets write them. Nothing here evaluates text.
+
+An error's message continues a sentence that starts with the value and its place.
+"""
+
+import math
+import re
+import unicodedata
+from typing import Any
+
+from eigenphase._io.readers.conventions import unit_named
+from eigenphase._model.limits import MAX_COUNT, MAX_K
+
+_DECIMAL = r"(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?"
+_ANGLE = re.compile(
+    rf"""(?P<sign>[+-]?)\ *
+    (?:(?P<factor>{_DECIMAL})\ *(?:/\ *(?P<under>{_DECIMAL})(?![\d.,]|pi))?)?\ *
+    (?P<pi>(?:\*\ *)?pi(?:\ *\*\ *(?P<times>{_DECIMAL}))?(?:\ */\ *(?P<over>{_DECIMAL}))?)?\ *
+    (?P<unit>[a-z°][a-z\ -]*)?""",
+    re.VERBOSE,
+)
+_PI = re.compile(r"(?:np\.|numpy\.|math\.|\\)?pi(?:\(\))?|π")
+_SIGNS = str.maketrans({"−": "-", "–": "-", "⁄": "/", "×": "*", "·": "*", "’": "'"})
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
+_LONGEST = 100  # Characters in a number; it bounds the backtracking of the patterns above.
+_TRUTH = {"false": 0, "true": 1}
+
+
+def tidy(text: str) -> str:
+    """`text` in lower case, with plain digits, signs and spaces and no spreadsheet quoting."""
+    if not text.isascii():
+        # Normalising would turn 2² into 22 and 1½ into 11/2, so those are left to be refused.
+        text = "".join(
+            c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c)
+            for c in text.replace("º", "°")
+            if unicodedata.category(c) != "Cf"
+        ).translate(_SIGNS)
+    return text.strip().removeprefix("=").strip("\"' ").lower()
+
+
+def angle(cell: Any) -> tuple[float, str | None]:
+    """A number such as 0.5, "0,5", "3pi/4" or "90°", and the unit that it implies, if any."""
+    try:
+        value, unit = float(cell), None
+    except (ValueError, TypeError, OverflowError):
+        value, unit = _written_angle(tidy(cell)) if isinstance(cell, str) else (math.nan, None)
+    # Python alone reads 1_0 as ten and True as one.
+    if (
+        not math.isfinite(value)
+        or isinstance(cell, bool)
+        or (isinstance(cell, str) and "_" in cell)
+    ):
+        raise ValueError("is not an angle: write a number, or a multiple of pi such as 3pi/4")
+    return value, unit
+
+
+def bit(cell: Any) -> int:
+    """An outcome, 0 or 1."""
+    value = _TRUTH.get(tidy(cell), _number(tidy(cell))) if isinstance(cell, str) else cell
+    if value not in (0, 1):
+        raise ValueError("is not an outcome: write 0 or 1 (for ±1 outcomes, +1 is 0 and -1 is 1)")
+    return int(value)
+
+
+def depth(cell: Any, mark: str | None) -> int:
+    """A value of k. `mark` is the file's decimal mark, where that is known."""
+    value = _ungrouped(cell, mark)
+    if not (0 <= value <= MAX_K and value == int(value)):
+        raise ValueError(f"is not a depth: write a whole number from 0 to {MAX_K}")
+    return int(value)
+
+
+def count(cell: Any, mark: str | None) -> int:
+    """A number of shots. `mark` is the file's decimal mark, where that is known."""
+    value = _ungrouped(cell, mark)
+    if str(cell).rstrip().endswith("%") or (abs(value) < MAX_COUNT and value != int(value)):
+        raise ValueError(
+            "is not a whole number of shots. Probabilities and mitigated counts do not say how "
+            "large the error bars are: give the raw counts"
+        )
+    if not 0 <= value <= MAX_COUNT:
+        raise ValueError(f"is not a count: write a whole number from 0 to {MAX_COUNT}")
+    return int(value)
+
+
+def _written_angle(text: str) -> tuple[float, str | None]:
+    match = _ANGLE.fullmatch(_PI.sub("pi", text)) if len(text) <= _LONGEST else None
+    if match is None or not (match["factor"] or match["pi"]):
+        return math.nan, None
+    unit = unit_named(match["unit"]) if match["unit"] else None
+    factor, times, under, over = (
+        _number(match[name] or "1") for name in ("factor", "times", "under", "over")
+    )
+    if (match["unit"] and not unit) or (match["pi"] and unit not in (None, "radians")):
+        return math.nan, None
+    if under * over == 0:
+        return math.nan, None
+    value = factor * times * (math.pi if match["pi"] else 1) / (under * over)
+    return -value if match["sign"] == "-" else value, "radians" if match["pi"] else unit
+
+
+def _ungrouped(cell: Any, mark: str | None) -> float:
+    """A number that may have its thousands set apart, or NaN."""
+    if not isinstance(cell, str):
+        return cell if isinstance(cell, int | float) and not isinstance(cell, bool) else math.nan
+    text = tidy(cell)
+    grouped = _GROUPED.fullmatch(text)
+    if grouped is None or grouped[1] == mark:
+        return _number(text)
+    if mark is None and grouped[1] in ".," and text.count(grouped[1]) == 1:
+        raise ValueError(
+            f"is ambiguous, as {grouped[1]!r} may mark decimals or thousands: write digits only"
+        )
+    return _number(text.replace(grouped[1], ""))
+
+
+def _number(text: str) -> float:
+    plain = len(text) <= _LONGEST and re.fullmatch(rf"[+-]?{_DECIMAL}", text)
+    return float(text.replace(",", ".")) if plain else math.nan

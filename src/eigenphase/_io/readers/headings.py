@@ -1,0 +1,94 @@
+"""What the title of a column says that it holds."""
+
+import difflib
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from eigenphase._io.readers.conventions import unit_named
+
+_COUNT_OF = "n num count counts shots nm countm countsm"
+_NAMES = {
+    "k": "k ks depth depths power powers exponent",
+    "m": "m ms outcome outcomes bit bits bitstring bitstrings result results measurement "
+    "measurements memory state",
+    "count": "count counts cnt occurrences frequency freq multiplicity measurementcounts histogram",
+    "shots": "shots n nshots numshots total totalshots repetitions",
+    "zeros": "0 0s zero zeros zeroes nzeros numzeros countzeros zerocount zeroscount "
+    + " ".join(f"{word}0" for word in _COUNT_OF.split()),
+    "ones": "1 1s one ones nones numones countones onecount onescount "
+    + " ".join(f"{word}1" for word in _COUNT_OF.split()),
+    "probability": "p p0 p1 prob probs probability probabilities percent percentage fraction "
+    "weight weights measurementprobabilities quasidists",
+    "unit": "unit units betaunit betaunits angleunit angleunits",
+    "round": "round",
+}
+_ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+# The look-ahead keeps the 2 of "beta_2pi" with its unit.
+_BETA = re.compile(r"(?:beta|β|(?:phase[ _-]?)?shift)s?(?:[ _\[]*(\d+)\]?(?!\d| ?pi| ?π))?(.*)")
+_NOTE = re.compile(r"[(\[].*[)\]]")
+_SCALE = re.compile(r"[(\[](?:k[)\]]|.*(?:log|\^|000|thousand|million|1e\d))")  # "count (×1000)"
+_LABEL = re.compile(
+    r"shot(no|number)?|counter|.*(id|index|note|notes|seed|qubits?)|(time(?!s$)|date|unnamed).*"
+    r"|run|job|batch|row|trial|experiment|circuit|setting"
+)
+_SIMILAR = 0.75  # Lets one wrong letter in four, or a swapped pair in five, count as a slip.
+
+
+class Heading(NamedTuple):
+    """A column's `role`, its `round` as in "k2", and the text that names its `unit`."""
+
+    role: str
+    round: int | None = None
+    unit: str = ""
+
+
+@lru_cache(maxsize=1024)
+def heading(title: str) -> Heading | None:
+    """The meaning of `title`, whatever its case, spaces and punctuation. None if it has none."""
+    text = unicodedata.normalize("NFKC", title.replace("º", "°")).casefold().strip(" \t\"'#$\\")
+    if "%" in text:
+        return Heading("probability")
+    if outcome := re.fullmatch(r"m *= *([01])", text):
+        return Heading(_ROLES[outcome[1]])
+    for name in (_compact(text), _compact(text if _SCALE.search(text) else _NOTE.sub("", text))):
+        if name in _ROLES:
+            return Heading(_ROLES[name])
+        if numbered := re.fullmatch(r"([km])(\d{1,3})", name):
+            return Heading(numbered[1], int(numbered[2]))
+    return _beta(text)
+
+
+def role(title: str) -> str | None:
+    """The role alone."""
+    meaning = heading(title)
+    return None if meaning is None else meaning.role
+
+
+def is_label(title: str) -> bool:
+    """Whether a title with no meaning says that its column only labels the rows."""
+    return _LABEL.fullmatch(_compact(title.casefold())) is not None
+
+
+def resembles_count(title: str) -> bool:
+    """Whether a title with no meaning may be a slip for a column of counts."""
+    name = _compact(title.casefold())
+    spellings = ("count", "counts", "shots", "occurrences", "frequency", "zeros", "ones")
+    near = difflib.get_close_matches(name, spellings, 1, _SIMILAR)
+    return bool(near or re.search("count(?!r)|shots|^(num|number|tally|hits|reps)$", name))
+
+
+def _beta(text: str) -> Heading | None:
+    match = _BETA.fullmatch(text)
+    if match is None:
+        return None
+    number, rest = match[1], match[2].strip()
+    # "beta (mrad)" is β in a unit to refuse, while "beta_error" is some other column.
+    if rest and (rest[0] == "*" or (unit_named(rest) is None and rest[0] not in "([/")):
+        return None
+    return Heading("beta", None if number is None else int(number), rest)
+
+
+def _compact(text: str) -> str:
+    return re.sub(r"[\W_]", "", text)

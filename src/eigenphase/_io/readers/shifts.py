@@ -1,0 +1,57 @@
+"""A column of β, brought to radians."""
+
+import math
+
+from eigenphase._io.readers import cells
+from eigenphase._io.readers.conventions import RADIANS_PER, Conventions, known_unit
+from eigenphase._io.readers.headings import heading
+from eigenphase._io.readers.table import Column, Table
+
+
+def radians(column: Column, table: Table, conventions: Conventions) -> list[float]:
+    """The cells in radians. The option, the title and the cells must agree on their unit."""
+    unit = _stated_unit(column, table, conventions)
+    angles = column.parse(cells.angle)
+    own = {own for _, own in angles if own}
+    for row, (value, its) in enumerate(angles if own else ()):
+        if unit and its not in (None, unit):
+            raise column.refusal(row, f"is in {its}, but the unit is given as {unit}")
+        if not unit and not its and value and own != {"radians"}:
+            raise column.refusal(row, "has no unit, though others have: set unit (--unit)")
+    if not unit and not own:
+        _refuse_bare_degrees(column, [value for value, _ in angles])
+    return [value * RADIANS_PER[its or unit or "radians"] for value, its in angles]
+
+
+def decimal_mark(table: Table) -> str | None:
+    """The decimal mark that β is written with, which settles what a count of 1.000 means."""
+    column = next(iter(table.rounds("beta").values()))
+    text = "".join(cell for cell in column.cells if isinstance(cell, str) and "[" not in cell)
+    marks = [mark for mark in ".," if mark in text]
+    if not marks:
+        return table.mark
+    return marks[0] if len(marks) == 1 else None
+
+
+def _stated_unit(column: Column, table: Table, conventions: Conventions) -> str | None:
+    meaning = heading(column.title)
+    if meaning and meaning.unit:
+        where = f"{table.where}: {column.title!r}"
+        conventions = conventions.stating("unit", known_unit(meaning.unit, table.where), where)
+    if "unit" in table:
+        names = ["" if cell is None else str(cell) for cell in table["unit"].cells]
+        for name in dict.fromkeys(names):
+            where = table["unit"].place(names.index(name))
+            if not name.strip():
+                raise ValueError(f"{where}: unit has no value: state it everywhere or nowhere")
+            conventions = conventions.stating("unit", known_unit(name, where), where)
+    return conventions.unit
+
+
+def _refuse_bare_degrees(column: Column, values: list[float]) -> None:
+    """Radians past a full turn do occur, but not as round numbers only."""
+    largest = max(values, key=abs)
+    if abs(largest) > math.tau and all((2 * value).is_integer() for value in values):
+        raise column.refusal(
+            values.index(largest), "looks like degrees: set unit (--unit) to degrees or radians"
+        )

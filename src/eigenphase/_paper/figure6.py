@@ -1,0 +1,61 @@
+"""Figure 6: single trials from the two tables, chosen to show what can happen."""
+
+import math
+
+import numpy as np
+
+import eigenphase as ep
+from eigenphase._model.angles import difference, wrap
+from eigenphase._paper.lab import Lab
+from eigenphase._paper.sheet import Sheet
+from eigenphase._paper.tables import found, study_of
+from eigenphase._plot import canvas
+from eigenphase._plot.trajectories import lasting, round_the_seam
+
+_CANDIDATES, _DENSITY = 16, 100
+_BUNDLE = math.radians(5)
+
+
+def fig6(lab: Lab) -> Sheet:
+    sheet, trials = Sheet("abc"), lab.trials(_CANDIDATES)
+    three, nine = lab.run_all(
+        [
+            study_of(lab, ep.problems.spurious(2, trials), ep.Method.paper(8), _DENSITY),
+            study_of(lab, ep.problems.ladder(9, trials), ep.Method.paper(12), _DENSITY),
+        ]
+    )
+    # The trial in which most is bundled to leave three, and one that loses the fewest phases.
+    crowded = int(np.argmax(lasting(three).sum(axis=1) * (_count(three) == 3)))
+    lossy = int(np.argmax(np.where(_count(nine) < 9, _count(nine), -1)))
+    for panel, result, trial in (("a", three, crowded), ("c", nine, lossy)):
+        ep.plot.phases(result, ax=sheet.axes[panel], trial=trial)
+        sheet.record(panel, f"trial {trial}", "mean", result.checkpoints, result.mean[trial])
+    _bundled(sheet, "b", three, crowded)
+    sheet.text = (
+        f"Panels (a) and (b) are problem {crowded} of Table 1, with two spurious phases and eight "
+        f"components: filtering leaves {_count(three)[crowded]} phases. Panel (c) is problem "
+        f"{lossy} of Table 2, with nine phases and twelve components: it leaves "
+        f"{_count(nine)[lossy]}. Single trials cannot be compared; the tables count such outcomes."
+    )
+    return sheet
+
+
+def _count(result: ep.Result) -> np.ndarray:
+    return found(result.filtered(_BUNDLE))
+
+
+def _bundled(sheet: Sheet, panel: str, result: ep.Result, trial: int) -> None:
+    """Each final estimate, traced back as the weighted mean of the components that end in it."""
+    means, weights = result.mean[trial], result.weight[trial, -1]
+    ax, counts = sheet.axes[panel], result.checkpoints
+    for phase in result.filtered(_BUNDLE)[trial].phases:
+        offsets = difference(means, phase)
+        shares = weights * lasting(result)[trial] * (np.abs(offsets[-1]) <= _BUNDLE)
+        path = wrap(phase + np.average(offsets, axis=1, weights=shares))
+        ax.plot(*round_the_seam(counts, path), linewidth=1.4)
+        sheet.record(panel, f"estimate {phase:.3f}", "mean", counts, path)
+    for phase in result.study.truth.phases[trial, :3]:
+        ax.axhline(phase, **canvas.TRUTH)
+    canvas.whole_circle(ax.yaxis)
+    labels = {"xlabel": "Experiments", "ylabel": canvas.PHASE}
+    sheet.frame(panel, xscale="log", ylim=(0, math.tau), **labels)

@@ -1,0 +1,73 @@
+"""Running an item's studies: at what size, and each only once."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import eigenphase as ep
+from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_TRIALS
+from eigenphase._paper.comparison import Comparison
+from eigenphase._study.runner import run_studies
+from eigenphase._study.store.manifest import identity_of, outline
+
+MILLION = 1_000_000
+
+
+class Scale(NamedTuple):
+    """Caps on the size of every study. A smaller run than the paper's has a `label`."""
+
+    label: str
+    trials: int
+    experiments: int
+    table_experiments: int  # The tables' tolerances mean nothing in a run as short as a curve's.
+
+
+FULL = Scale("", MAX_TRIALS, MAX_EXPERIMENTS, MAX_EXPERIMENTS)
+QUICK = Scale("quick", 16, 10_000, 100_000)
+
+
+class Lab:
+    """Runs the studies of one item into stores, where other items and later runs find them.
+
+    Attributes:
+        reused: Whether some trials were in their store already.
+    """
+
+    def __init__(self, folder: Path, scale: Scale, threads: int | None = None) -> None:
+        self.scale, self.threads, self.reused = scale, threads, False
+        self._folder = folder
+        self._seconds: dict[ep.Study, float] = {}
+
+    def trials(self, wanted: int) -> int:
+        """As many of these trials as the scale allows."""
+        return min(wanted, self.scale.trials)
+
+    def experiments(self, wanted: int) -> int:
+        """As many of these experiments as the scale allows."""
+        return min(wanted, self.scale.experiments)
+
+    def run(self, study: ep.Study) -> ep.Result:
+        """The result of one study."""
+        return self.run_all([study])[0]
+
+    def run_all(self, studies: Sequence[ep.Study]) -> list[ep.Result]:
+        """The results of distinct studies. They share the threads, so none waits for another."""
+        targets = [(study, self._store(study)) for study in studies]
+        run = run_studies(targets, self.threads, None, None)
+        if run.experiments < sum(study.trials * study.experiments for study in studies):
+            self.reused |= not self._seconds.keys() >= set(studies)
+        else:
+            self._seconds |= dict.fromkeys(studies, run.seconds)
+        return [ep.load(store) for _, store in targets]
+
+    def timing(self, name: str, study: ep.Study, published: float) -> Comparison:
+        """The seconds a trial that `run` took. The paper's come from another machine."""
+        seconds = self._seconds.get(study, math.nan) / study.trials
+        return Comparison(f"{name}: seconds a trial", seconds, published=published)
+
+    def _store(self, study: ep.Study) -> Path:
+        name = f"{ep.__version__} {identity_of(outline(study))} {study.trials}".encode()
+        digest = hashlib.sha256(name + study.truth.phases.tobytes() + study.truth.weights.tobytes())
+        return self._folder.resolve() / digest.hexdigest()[:12]

@@ -1,0 +1,83 @@
+"""The output folder: each item's files, and the record that says it is finished."""
+
+import csv
+import json
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from eigenphase._files import replacing
+from eigenphase._paper.comparison import Comparison
+from eigenphase._paper.lab import Scale
+from eigenphase._paper.sheet import Sheet
+from eigenphase._version import VERSION
+
+_DOTS_AN_INCH = 110
+
+
+class Record(NamedTuple):
+    """What the report needs of a finished item. If `reused`, `seconds` is not its full cost."""
+
+    seconds: float
+    reused: bool
+    text: str
+    comparisons: list[Comparison]
+
+
+class Output:
+    """The files of one scale in a folder. A smaller scale puts its label in their names."""
+
+    def __init__(self, folder: Path, scale: Scale) -> None:
+        self.folder, self.scale = folder, scale
+        self._stamp = {"library": VERSION, "scale": scale._asdict()}
+
+    def path(self, name: str, suffix: str = "") -> Path:
+        """Where a file goes."""
+        return self.folder / ("-".join(filter(None, (name, self.scale.label))) + suffix)
+
+    def finished(self, name: str) -> Record | None:
+        """An item's record, if this version made all its files at this scale."""
+        try:
+            stored = json.loads(self.path(name, ".json").read_bytes())
+            stamp, rows = stored.pop("stamp"), stored.pop("comparisons")
+            record = Record(**stored, comparisons=[_comparison(row) for row in rows])
+        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+            return None
+        whole = all(self.path(name, suffix).is_file() for suffix in (".png", ".csv"))
+        return record if whole and stamp == self._stamp else None
+
+    def save(self, name: str, sheet: Sheet, record: Record) -> None:
+        """Write an item. The record goes last, so that an interrupted item has none."""
+        self.path(name, ".json").unlink(missing_ok=True)
+        if label := self.scale.label:
+            warning = f"{label.title()} run: fewer trials and experiments than the paper's"
+            sheet.figure.suptitle(warning, color="firebrick", fontsize="medium")
+        with replacing(self.path(name, ".png")) as file:
+            sheet.figure.savefig(file, format="png", dpi=_DOTS_AN_INCH)
+        self.write_csv(name, sheet.rows)
+        rows = [{key: _plain(v) for key, v in c._asdict().items()} for c in record.comparisons]
+        content = record._asdict() | {"comparisons": rows, "stamp": self._stamp}
+        self.write_text(name, ".json", json.dumps(content, indent=1))
+
+    def write_csv(self, name: str, rows: Iterable[Mapping[str, Any]]) -> None:
+        """Write rows that all have the same keys, with NaN as an empty cell."""
+        with replacing(self.path(name, ".csv"), "x", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file)
+            for number, row in enumerate(rows):
+                writer.writerows([row.keys()] if number == 0 else [])
+                writer.writerow(map(_plain, row.values()))
+
+    def write_text(self, name: str, suffix: str, text: str) -> None:
+        """Write a file whole or not at all."""
+        with replacing(self.path(name, suffix), "x", encoding="utf-8") as file:
+            print(text, file=file)
+
+
+def _plain(value: Any) -> Any:
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def _comparison(row: dict[str, Any]) -> Comparison:
+    fields: dict[str, Any] = {key: math.nan if v is None else v for key, v in row.items()}
+    return Comparison(**fields)

@@ -1,0 +1,93 @@
+"""The error of a study against its cost."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eigenphase._fit.bound import cramer_rao
+from eigenphase._model import checks
+from eigenphase._model.design import Responsive
+from eigenphase._model.spectrum import Spectrum
+from eigenphase._plot import canvas
+from eigenphase._study.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COSTS = {"experiments": "Experiments", "depth": r"Total depth $\Sigma k$"}
+_MEDIAN_OF_SIGMA = 0.6744897501960817  # The median of |x| for a standard normal x.
+_BOUND_PROBLEMS = 64  # Of a truth with a problem per trial: enough for the median of their bounds.
+_NAMED_PHASES = 6  # A legend with more would hide the curves.
+
+
+def error(
+    result: Result,
+    *,
+    ax: "Axes | None" = None,
+    against: str = "experiments",
+    phase: int | None = None,
+    at: int | None = None,
+    band: float | None = 0.5,
+    bound: bool | None = None,
+    label: str | None = None,
+    **style: Any,
+) -> "Axes":
+    """Draw the filter's median error for each true phase, on logarithmic axes.
+
+    Args:
+        result: From `Study.run` or `load`.
+        ax: By default, a new figure.
+        against: "experiments", or "depth" for the median total depth Σk.
+        phase: The number of one true phase to draw. By default, all.
+        at: The experiment at which components are matched to phases, as in `Result.matched`.
+        band: The central share of trials to shade: 0.5 lies between the quartiles. None for none.
+        bound: Whether to draw the Cramér-Rao bound. By default, if the design is not adaptive.
+            It is drawn as 0.674σ, the median error of an estimator that attains it.
+        label: Names the study in the legend, and gives all its phases one colour.
+        style: For the lines, as in matplotlib's `plot`.
+    """
+    checks.instance("result", result, Result)
+    checks.choice("against", against, _COSTS)
+    count = result.study.truth.phases.shape[-1]
+    shown = range(count) if phase is None else [checks.integer("phase", phase, 0, count - 1)]
+    half = 0.0 if band is None else checks.real("band", band, 0, 1) / 2
+    if bound is None:
+        bound = not isinstance(result.study.design, Responsive)
+    least = _least_error(result) if bound else None
+    distance = np.nan_to_num(np.abs(result.matched(at).error), nan=np.pi)
+    low, median, high = np.quantile(distance, [0.5 - half, 0.5, 0.5 + half], axis=0)
+    cost = result.checkpoints if against == "experiments" else np.median(result.depth, axis=0)
+
+    ax = canvas.axes_for(ax)
+    for j in shown:
+        name = _name(result, j) if label is None and len(shown) <= _NAMED_PHASES else label
+        (line,) = ax.plot(cost, median[:, j], label=name, **style)
+        colour = line.get_color()
+        if label is not None:
+            style = {key: value for key, value in style.items() if key != "c"} | {"color": colour}
+        if half:
+            ax.fill_between(cost, low[:, j], high[:, j], color=colour, alpha=0.18, linewidth=0)
+        if least is not None:
+            ax.plot(cost, least[:, j], color=colour, linestyle=":", linewidth=1.2)
+    if least is not None:
+        ax.plot([], [], color="0.25", linestyle=":", linewidth=1.2, label=canvas.BOUND_LABEL)
+    ax.set(xscale="log", yscale="log", xlabel=_COSTS[against], ylabel="Median phase error (rad)")
+    ax.set_xmargin(0)
+    canvas.legend(ax, loc="lower left")
+    return ax
+
+
+def _least_error(result: Result) -> NDArray[np.float64]:
+    """Shape (C, true phases), and NaN where the bound says nothing about an angle."""
+    study = result.study
+    phases, weights = np.atleast_2d(study.truth.phases, study.truth.weights)
+    truth = Spectrum(phases[:_BOUND_PROBLEMS], weights[:_BOUND_PROBLEMS])
+    sigma = cramer_rao(truth, study.design, study.noise, experiments=result.checkpoints)
+    least = _MEDIAN_OF_SIGMA * np.median(sigma, axis=0)
+    return np.where(least < np.pi / 2, least, np.nan)
+
+
+def _name(result: Result, j: int) -> str:
+    values = np.unique(result.study.truth.phases[..., j])
+    return f"φ = {values[0]:.4g}" if values.size == 1 else f"phase {j}"

@@ -1,0 +1,1 @@
+"""Vector lanes, elementary functions, random numbers and the compiler: nothing about phases."""

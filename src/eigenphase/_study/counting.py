@@ -1,0 +1,80 @@
+"""What a simulated trial keeps of its data for the joint fit."""
+
+from typing import NamedTuple
+
+from eigenphase._filter.state import Batch
+from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.elementary import whole
+from eigenphase._simd.lanes import (
+    LANES,
+    Array,
+    Lanes,
+    broadcast,
+    floor,
+    lane_numbers,
+    load,
+    seldom,
+    store,
+    where,
+)
+
+NOTHING, BY_DEPTH, BY_ROUND, BY_OUTCOME, LOG = range(5)
+
+
+class Book(NamedTuple):
+    """Counts by cell, or a log of every shot.
+
+    A round falls in one of `cells` cells, 2·(the bin of β) + m. With fewer than 2·`bins` cells,
+    β + π is folded onto β with the other outcome. BY_DEPTH puts k before that digit, BY_ROUND
+    joins the digits of all rounds, and BY_OUTCOME counts QFT outcomes.
+
+    A cell's count is `counts` + `units`. The bytes take the traffic, since they fit in the cache.
+    """
+
+    kind: int
+    bins: int  # In a full turn of β
+    cells: int
+    counts: Array  # (G·L, all cells), integers: multiples of 256
+    units: Array  # (G·L, all cells), bytes
+    places: Array  # (batch·L,), words: scratch
+    log: Array  # (3, G·L, experiments, R): k, β and m
+
+
+@routine
+def enter(book: Book, group: int, batch: Batch, done: int, experiments: int) -> None:
+    """Enter a batch that follows `done` earlier experiments."""
+    rounds, first = batch.k.shape[1], group * LANES
+    if book.kind == LOG:
+        for i in range(LANES):
+            for e in range(experiments):
+                for r in range(rounds):
+                    book.log[0, first + i, done + e, r] = batch.k[e, r, i]
+                    book.log[1, first + i, done + e, r] = batch.beta[e, r, i]
+                    book.log[2, first + i, done + e, r] = batch.m[e, r, i]
+    elif book.kind != NOTHING:
+        start = (first + lane_numbers()) * book.counts.shape[1]
+        for e in range(experiments):
+            store(book.places, e * LANES, whole(start + _cell(book, batch, e)))
+        counts, units = book.counts.flat, book.units.flat
+        for i in range(experiments * LANES):
+            place = book.places[i]
+            units[place] += 1
+            if seldom(units[place] == 0):
+                counts[place] += 256
+
+
+@inline
+def _cell(book: Book, batch: Batch, e: int) -> Lanes:
+    cell = load(batch.k, e, 0) - 1.0 if book.kind == BY_DEPTH else broadcast(0.0)
+    for r in range(batch.k.shape[1]):
+        if book.kind == BY_OUTCOME:
+            cell += (1 << r) * load(batch.m, e, r)
+        else:
+            cell = book.cells * cell + _digit(book, batch, e, r)
+    return cell
+
+
+@inline
+def _digit(book: Book, batch: Batch, e: int, r: int) -> Lanes:
+    setting, m = 2.0 * floor(book.bins * load(batch.beta, e, r)), load(batch.m, e, r)
+    return where(setting < book.cells, setting + m, setting - book.cells + (1.0 - m))

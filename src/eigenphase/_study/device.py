@@ -1,0 +1,62 @@
+"""The simulated device: outcomes for given settings."""
+
+from typing import NamedTuple
+
+from eigenphase._filter.likelihood import survival
+from eigenphase._filter.state import Batch, Channel
+from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.elementary import sincos
+from eigenphase._simd.lanes import Array, Lanes, broadcast, load, store, where
+from eigenphase._simd.random import Stream, close_stream, open_stream, uniform
+
+
+class Device(NamedTuple):
+    """The truth behind every trial."""
+
+    phases: Array  # (G, phases, L), in turns
+    below: Array  # (G, phases, L): the total weight of the phases before each
+    channel: Channel
+    feed_forward: bool  # Whether β follows the true bits, as in a QFT
+    streams: Array  # (G, 4, L): the generators behind the outcomes
+
+
+@routine
+def measure(device: Device, group: int, batch: Batch, experiments: int) -> None:
+    """Write the outcomes m of a batch.
+
+    Each experiment collapses onto one eigenstate, and escapes decoherence or not, as a whole.
+    """
+    channel, rounds = device.channel, batch.k.shape[1]
+    stream = open_stream(device.streams, group)
+    for e in range(experiments):
+        phase, stream = _eigenphase(device, group, stream)
+        half_contrast = broadcast(0.5 * channel.visibility)
+        if channel.decay > 0:
+            depth = broadcast(0.0)
+            for r in range(rounds):
+                depth += load(batch.k, e, r)
+            draw, stream = uniform(stream)
+            half_contrast = where(draw < survival(depth, channel), half_contrast, 0.0)
+        fed = broadcast(0.0)
+        for r in range(rounds):
+            beta = fed if device.feed_forward else load(batch.beta, e, r)
+            cosine = sincos(load(batch.k, e, r) * phase + beta)[1]
+            draw, stream = uniform(stream)
+            one = draw >= 0.5 + half_contrast * cosine
+            fed = 0.5 * fed - where(one, 0.25, 0.0)
+            if channel.up > 0 or channel.down > 0:
+                draw, stream = uniform(stream)
+                one = one ^ (draw < where(one, channel.down, channel.up))
+            store(batch.m, e, r, where(one, 1.0, 0.0))
+    close_stream(device.streams, group, stream)
+
+
+@inline
+def _eigenphase(device: Device, group: int, stream: Stream) -> tuple[Lanes, Stream]:
+    phase = load(device.phases, group, 0)
+    if device.phases.shape[1] > 1:
+        draw, stream = uniform(stream)
+        for j in range(1, device.phases.shape[1]):
+            reached = draw >= load(device.below, group, j)
+            phase = where(reached, load(device.phases, group, j), phase)
+    return phase, stream

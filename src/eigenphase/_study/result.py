@@ -1,0 +1,126 @@
+"""What a study gives."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eigenphase._files import PathLike
+from eigenphase._filter import postprocess
+from eigenphase._model import checks
+from eigenphase._model.caveats import Flag
+from eigenphase._model.estimates import Estimates
+from eigenphase._model.study import checkpoints_of, truth_of
+from eigenphase._study import export, matching
+from eigenphase._study.sources import Source, even_pieces
+from eigenphase._study.summary import Summary, summarise
+
+if TYPE_CHECKING:
+    from eigenphase._study.study import Study
+
+Floats = NDArray[np.float64]
+
+_ESTIMATE = ("estimate_phases", "estimate_std", "estimate_weights", "estimate_weight_std", "flags")
+
+
+class Result:
+    """The trajectories and final estimates of a study, from `Study.run` or `load`.
+
+    The result of a stored study reads each array from the store when it is first asked for.
+
+    Attributes:
+        study: The study that was run.
+        checkpoints: Shape (C,): the experiment counts at which the filter was recorded.
+    """
+
+    def __init__(self, study: "Study", source: Source) -> None:
+        self.study = study
+        self.checkpoints = checkpoints_of(study)
+        self._source = source
+
+    @cached_property
+    def mean(self) -> Floats:
+        """Shape (trials, C, components): each component's circular mean, in [0, 2π)."""
+        return self._source.whole("mean")
+
+    @cached_property
+    def std(self) -> Floats:
+        """Shape (trials, C, components): each component's σ, at most 20."""
+        return self._source.whole("std")
+
+    @cached_property
+    def weight(self) -> Floats:
+        """Shape (trials, C, components): each component's weight."""
+        return self._source.whole("weight")
+
+    @cached_property
+    def depth(self) -> Floats:
+        """Shape (trials, C): the total depth Σk spent so far."""
+        return self._source.whole("depth")
+
+    @cached_property
+    def switched(self) -> Floats:
+        """Shape (trials, components): the experiment at which each became a normal, or inf."""
+        return self._source.whole("switched")
+
+    @cached_property
+    def diverged(self) -> NDArray[np.bool_]:
+        """Shape (trials,): whether the filter broke down."""
+        return self._source.whole("flags") & int(Flag.DIVERGED) != 0
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        """The final `Estimate` of each trial."""
+        return Estimates(*map(self._source.whole, _ESTIMATE))
+
+    @cached_property
+    def errors(self) -> Floats:
+        """Shape (trials, true phases): the distance to the nearest final estimate; π if none."""
+        return np.concatenate([np.abs(match.error) for *_, match in self._final_pieces()])
+
+    def filtered(self, bundle: float = postprocess.BUNDLE) -> Estimates:
+        """The paper's estimates: the filter's heavy, settled components, merged within `bundle`."""
+        bundle = checks.real("bundle", bundle, 0, math.pi)
+        mean, std, weight = self.mean[:, -1], self.std[:, -1], self.weight[:, -1]
+        drift = self._source.whole("drift")
+        estimates = postprocess.filter_estimates(mean, std, weight, drift, bundle)
+        estimates.flags[self.diverged] |= int(Flag.DIVERGED)
+        return estimates
+
+    def matched(self, at: int | None = None) -> matching.Match:
+        """The filter's error, std and weight, each of shape (trials, C, true phases).
+
+        A component belongs to the true phase nearest to it at the first checkpoint from
+        experiment `at` on, by default the last. The components of one phase are averaged by weight.
+        """
+        last = self.study.experiments
+        at = last if at is None else checks.integer("at", at, 1, last)
+        truth = truth_of(self.study, range(self.study.trials))[0]
+        reference = int(self.checkpoints.searchsorted(at))
+        return matching.collate(self.mean, self.std, self.weight, truth, reference)
+
+    def summary(self, tolerance: float = 0.02) -> Summary:
+        """Success rate, errors, coverage and warnings of the final estimates."""
+        tolerance = checks.real("tolerance", tolerance, 0, above=True)
+        pieces = ((match, found.flags) for _, found, match in self._final_pieces())
+        return summarise(pieces, self.study.truth.phases.shape[-1], tolerance)
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write a row for each trial: its final estimate, its truth and its errors."""
+        export.write_csv(path, [({}, self)])
+
+    def to_xarray(self) -> Any:
+        """Every array in an `xarray.Dataset`, with named dimensions. Needs the xarray extra."""
+        return export.dataset(self)
+
+    def _final_pieces(self) -> Iterator[tuple[range, Estimates, matching.Match]]:
+        """Consecutive trials, their estimates, and the nearest of those to each true phase."""
+        for trials, arrays in even_pieces(self._source, _ESTIMATE):
+            found, truth = Estimates(*arrays), truth_of(self.study, trials)[0]
+            yield trials, found, matching.nearest(found.phases, found.std, found.weights, truth)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.study.trials:,} trials of {self.study.experiments:,} experiments>"

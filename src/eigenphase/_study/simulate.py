@@ -1,0 +1,57 @@
+"""Whole trials: design, device, tally and filter in one loop."""
+
+from typing import NamedTuple
+
+from eigenphase._filter.fourier_stage import refresh
+from eigenphase._filter.settings import Plan, choose
+from eigenphase._filter.state import DONE, Batch, Channel, Filter, Likelihood, Rules, Scratch
+from eigenphase._filter.step import absorb
+from eigenphase._simd.compiler import kernel
+from eigenphase._simd.lanes import Array, broadcast, load, store
+from eigenphase._study.counting import Book, enter
+from eigenphase._study.device import Device, measure
+
+
+class Records(NamedTuple):
+    """The filter's trajectory."""
+
+    stops: Array  # (S,): rising experiment counts, the last of which ends the trial
+    values: Array  # (3, G, S, n, L): mean, variance and weight at each
+    depth: Array  # (G, S, L): Σk so far
+
+
+@kernel
+def simulate(
+    state: Filter,
+    rules: Rules,
+    assumed: Channel,
+    batch: Batch,
+    likelihood: Likelihood,
+    scratch: Scratch,
+    plan: Plan,
+    device: Device,
+    book: Book,
+    records: Records,
+) -> None:
+    """Run every group to the last stop, a batch at a time, or until `scratch.halt` is set."""
+    for group in range(state.mean.shape[0]):
+        depth = broadcast(0.0)
+        for s in range(records.stops.size):
+            while state.clock[group, DONE] < records.stops[s]:
+                if scratch.halt[0]:
+                    return
+                done = state.clock[group, DONE]
+                count = min(batch.k.shape[0], records.stops[s] - done)
+                choose(state, group, plan, assumed, batch, count)
+                measure(device, group, batch, count)
+                enter(book, group, batch, done, count)
+                for e in range(count):
+                    for r in range(batch.k.shape[1]):
+                        depth += load(batch.k, e, r)
+                absorb(state, group, rules, assumed, batch, count, likelihood, scratch, False)
+            refresh(state, group, rules.holevo)
+            store(records.depth, group, s, depth)
+            for j in range(state.mean.shape[1]):
+                store(records.values, 0, group, s, j, load(state.mean, group, j))
+                store(records.values, 1, group, s, j, load(state.variance, group, j))
+                store(records.values, 2, group, s, j, load(state.weight, group, j))

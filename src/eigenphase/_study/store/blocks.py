@@ -1,0 +1,111 @@
+"""The files of a store that hold finished trials.
+
+A file holds any run of consecutive trials, and its name says which. So the layout depends on
+neither the machine nor the threads, and files may even overlap.
+"""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eigenphase import _files as files
+from eigenphase._model.memory import require_memory
+from eigenphase._model.study import Specification, truth_of
+from eigenphase._version import VERSION
+
+BLOCK = re.compile(r"block-(\d{10})-(\d{10})\.npz")
+
+_TRUTH = ("true_phases", "true_weights")
+_LABELS = ("identity", "trial", *_TRUTH)
+
+
+class ForeignError(files.DamagedError):
+    """A block is intact, but not this study's."""
+
+
+def span(trials: range) -> str:
+    """Trials as a message names them."""
+    return f"trial {trials[0]}" if len(trials) == 1 else f"trials {trials[0]} to {trials[-1]}"
+
+
+class Blocks:
+    """The blocks of one study in a folder, and a `Source` that reads them on demand."""
+
+    def __init__(self, folder: Path, study: Specification, identity: str) -> None:
+        self.folder, self.study, self.identity = folder, study, identity
+
+    def path(self, trials: range) -> Path:
+        """The file of these trials."""
+        return self.folder / f"block-{trials.start:010d}-{trials.stop:010d}.npz"
+
+    def listed(self) -> list[range]:
+        """The trials of each file that holds some of the study's, in order."""
+        names = filter(None, map(BLOCK.fullmatch, sorted(os.listdir(self.folder))))
+        found = (range(int(name[1]), int(name[2])) for name in names)
+        return [trials for trials in found if trials and trials.start < self.study.trials]
+
+    def gaps(self) -> list[range]:
+        """The trials that no file holds."""
+        found, reached = [], 0
+        for trials in [*self.listed(), range(self.study.trials, self.study.trials)]:
+            if trials.start > reached:
+                found.append(range(reached, trials.start))
+            reached = max(reached, trials.stop)
+        return found
+
+    def faults(self) -> Iterator[tuple[range, files.DamagedError]]:
+        """Check every file, and give those that cannot be used."""
+        for trials in self.listed():
+            try:
+                self._read(trials, ())
+            except files.DamagedError as error:
+                yield trials, error
+
+    def write(self, trials: range, arrays: files.Arrays) -> None:
+        """Store finished trials."""
+        labels = {"identity": self.identity, "library": VERSION, "trial": _numbers(trials)}
+        truth = dict(zip(_TRUTH, truth_of(self.study, trials), strict=True))
+        files.write_sealed(self.path(trials), labels | truth | arrays)
+
+    def whole(self, name: str) -> NDArray[Any]:
+        result = np.empty(0)
+        for trials, (rows,) in self.pieces(name):
+            if trials.start == 0:
+                size = self.study.trials * rows[0].nbytes
+                require_memory(size, name, "use summary() or to_csv(), or read single blocks")
+                result = np.empty((self.study.trials, *rows.shape[1:]), rows.dtype)
+            result[trials.start : trials.stop] = rows
+        return result
+
+    def pieces(self, *names: str) -> Iterator[tuple[range, list[NDArray[Any]]]]:
+        reached = 0
+        for trials in self.listed():
+            wanted = range(reached, min(trials.stop, self.study.trials))
+            if wanted and trials.start <= reached:
+                rows = slice(reached - trials.start, wanted.stop - trials.start)
+                arrays = self._read(trials, names)
+                yield wanted, [arrays[name][rows] for name in names]
+                reached = wanted.stop
+        if reached < self.study.trials:
+            raise ValueError(f"{self.folder} no longer holds trial {reached}: run the study again")
+
+    def _read(self, trials: range, names: Iterable[str]) -> files.Arrays:
+        path = self.path(trials)
+        arrays = files.read_sealed(path, (*_LABELS, *names))
+        if not np.array_equal(arrays["trial"], _numbers(trials)):
+            raise files.DamagedError(f"{path} is damaged: it holds other trials than its name says")
+        ours = range(trials.start, min(trials.stop, self.study.trials))
+        truth = zip(_TRUTH, truth_of(self.study, ours), strict=True)
+        same_truth = all(np.array_equal(arrays[name][: len(ours)], rows) for name, rows in truth)
+        if str(arrays["identity"]) != self.identity or not same_truth:
+            raise ForeignError(f"{path} belongs to a different study")
+        return arrays
+
+
+def _numbers(trials: range) -> NDArray[np.int64]:
+    return np.arange(trials.start, trials.stop, dtype=np.int64)

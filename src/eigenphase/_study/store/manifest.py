@@ -1,0 +1,131 @@
+"""The files of a store that say which study it holds."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eigenphase import _files as files
+from eigenphase._model.plain import fields_of, study_from, to_plain
+from eigenphase._model.spectrum import Spectrum
+from eigenphase._model.study import Specification, checkpoints_of, truth_of
+
+MANIFEST, SWEEP_MANIFEST = "study.json", "sweep.json"
+FORMAT_VERSION = 1
+
+
+class Manifest(NamedTuple):
+    """A stored study, the identity that its blocks carry, and the library that wrote it."""
+
+    study: Specification
+    identity: str
+    library: str
+
+
+def outline(study: Specification) -> dict[str, Any]:
+    """The study as plain values, but with "truth" None where each trial has its own."""
+    bulky = "truth" if study.truth.phases.ndim > 1 else None
+    names = fields_of(Specification)
+    return {name: None if name == bulky else to_plain(getattr(study, name)) for name in names}
+
+
+def identity_of(plain: dict[str, Any]) -> str:
+    """A digest of an outline that the number of trials does not change."""
+    text = json.dumps(plain | {"trials": None}, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def truth_file(folder: Path, trials: int) -> Path:
+    """Where a problem per trial is kept. The name changes with the trials, to switch atomically."""
+    return folder / f"truth-{trials}.npz"
+
+
+def write_manifest(folder: Path, study: Specification, identity: str) -> None:
+    """Describe `study` in `folder`."""
+    write_header(folder / MANIFEST, "study", {"identity": identity} | write_study(folder, study))
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """What `write_manifest` wrote."""
+    header = read_header(folder / MANIFEST, "study")
+    return Manifest(read_study(folder, header), header["identity"], header["library"])
+
+
+def write_study(folder: Path, study: Specification) -> dict[str, Any]:
+    """Write the truth if each trial has its own, and give the rest as fields of a header."""
+    plain = outline(study)
+    if plain["truth"] is None:
+        files.write_sealed(truth_file(folder, study.trials), vars(study.truth))
+    return {"study": plain, "checkpoints": checkpoints_of(study).tolist()}
+
+
+def read_study(folder: Path, header: dict[str, Any]) -> Specification:
+    """The study that `write_study` was given."""
+    plain = header["study"]
+    if plain["truth"] is None:
+        plain = plain | {"truth": _read_truth(folder, plain["trials"])}
+    return study_from(plain, Specification)
+
+
+def write_header(path: Path, kind: str, content: dict[str, Any]) -> None:
+    """Write a JSON file with a version and a checksum."""
+    header = files.stamp(kind, FORMAT_VERSION) | content
+    with files.replacing(path, "x", encoding="utf-8") as file:
+        print(json.dumps(header | {"checksum": _checksum(header)}, indent=1), file=file)
+
+
+def read_header(path: Path, kind: str) -> dict[str, Any]:
+    """What `write_header` wrote."""
+    try:
+        header = json.loads(path.read_bytes())
+    except ValueError:
+        raise _damaged(path, "is damaged, or is not eigenphase's") from None
+    files.check_stamp(header, kind, FORMAT_VERSION, path)
+    if header.pop("checksum", None) != _checksum(header):
+        raise _damaged(path, "is damaged or was edited")
+    return dict(header)
+
+
+def differences(stored: Specification, asked: Specification) -> list[str]:
+    """How two studies differ, apart from their numbers of trials."""
+    found = list(_unequal(outline(stored) | {"trials": asked.trials}, outline(asked)))
+    shared = range(min(stored.trials, asked.trials))
+    if not found and stored.truth.phases.ndim > 1:
+        pairs = zip(truth_of(stored, shared), truth_of(asked, shared), strict=True)
+        if not all(np.array_equal(old, new) for old, new in pairs):
+            found.append(f"truth differs within the first {len(shared):,} trials")
+    return found
+
+
+def _unequal(old: Any, new: Any, name: str = "") -> Iterator[str]:
+    """A phrase for each field in which two plain values differ."""
+    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
+        for key in old:
+            yield from _unequal(old[key], new[key], f"{name}.{key}".lstrip("."))
+    elif old != new:
+        absent = "one for each trial" if name == "truth" else None
+        there, here = (absent if value is None else value for value in (old, new))
+        yield f"{name} is {there} there and {here} here"
+
+
+def _read_truth(folder: Path, trials: int) -> Spectrum:
+    path = truth_file(folder, trials)
+    try:
+        return Spectrum(**files.read_sealed(path, ("phases", "weights")))
+    except (FileNotFoundError, files.DamagedError):
+        raise _damaged(path, "is damaged or missing") from None
+
+
+def _checksum(header: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(header, sort_keys=True).encode()).hexdigest()
+
+
+def _damaged(path: Path, fault: str) -> files.DamagedError:
+    manifest = SWEEP_MANIFEST if path.with_name(SWEEP_MANIFEST).exists() else MANIFEST
+    return files.DamagedError(
+        f"{path} {fault}. If this folder is a store, delete {manifest} and run the same study "
+        "again: its finished trials will be kept"
+    )

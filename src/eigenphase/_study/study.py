@@ -1,0 +1,66 @@
+"""Monte Carlo studies: many simulated trials of one design and method."""
+
+from typing import Any
+
+from eigenphase._files import PathLike, path_of
+from eigenphase._model.study import Specification
+from eigenphase._study.result import Result
+from eigenphase._study.runner import Run, run_studies
+from eigenphase._study.store.folder import reading
+
+
+class Study(Specification):
+    """Independent trials, each of which simulates a device and estimates its phases.
+
+    Trial i depends only on the seed and i: not on the threads, nor on the number of trials.
+
+    Args:
+        truth: The phases and weights, the same in every trial or one row for each.
+        design: How k and β are chosen.
+        method: The filter. By default, `Method` with one component for each true phase.
+        noise: The device's noise. By default there is none.
+        assumed: The noise that the likelihood assumes, if it is not the true one.
+        trials: By default, one for each problem in `truth`.
+        experiments: The experiments in each trial.
+        seed: A whole number that fixes all random draws.
+        checkpoints_per_decade: How densely the filter is recorded. It changes no estimate.
+    """
+
+    def run(
+        self,
+        *,
+        threads: int | None = None,
+        progress: bool | None = None,
+        out: PathLike | None = None,
+        executor: Any = None,
+    ) -> Result:
+        """Run every trial.
+
+        Args:
+            threads: By default, one for each core. With an executor, how many tasks it runs at
+                once, which by default it is asked.
+            progress: Whether to draw a bar. By default, on a terminal or in a notebook.
+            out: A folder that stores blocks of trials as they finish. Trials that it holds
+                already are not run again, so the same call resumes or extends a study.
+            executor: A `concurrent.futures.Executor` or a Dask client to run the blocks.
+        """
+        return run_study(self, threads, progress, out, executor)[0]
+
+
+def run_study(
+    study: Study, threads: int | None, progress: bool | None, out: PathLike | None, executor: Any
+) -> tuple[Result, Run]:
+    """The result of a study, and what it took."""
+    folder = None if out is None else path_of("out", out)
+    run = run_studies([(study, folder)], threads, progress, executor)
+    return Result(study, run.sources[0]), run
+
+
+def load(path: PathLike, *, partial: bool = False) -> Result:
+    """The result that `Study.run(out=path)` stored. Every block is checked, and none is kept.
+
+    Args:
+        partial: Accept an unfinished store, and give the trials before the first missing one.
+    """
+    blocks = reading(path_of("path", path), partial)
+    return Result(Study(**vars(blocks.study)), blocks)

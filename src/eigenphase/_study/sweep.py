@@ -1,0 +1,139 @@
+"""Sweeps: one study under every combination of some designs, noise models or methods."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, overload
+
+from eigenphase._extras import require
+from eigenphase._files import PathLike, path_of
+from eigenphase._model import checks
+from eigenphase._model.axes import axes_of, changed, label_of
+from eigenphase._study import export
+from eigenphase._study.result import Result
+from eigenphase._study.runner import Run, Target, run_studies
+from eigenphase._study.store import sweeps
+from eigenphase._study.store.folder import stored_study
+from eigenphase._study.store.manifest import SWEEP_MANIFEST
+from eigenphase._study.study import Study, load
+
+_MAX_POINTS = 10_000
+
+
+class Sweep:
+    """A study at every combination of the values of some axes. The last axis varies fastest.
+
+    An axis is "design", "noise", "assumed" or "method", or one field of those, such as
+    "noise.k_err". Axes are given as to `dict`: in a mapping, as keywords, or both. All points
+    share the study's seed, truth, trials and experiments.
+
+    Attributes:
+        study: The study that the axes change.
+        axes: The values of each axis.
+        points: For each combination, the value of each axis.
+        studies: For each combination, its `Study`.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        axes: Mapping[str, Iterable[Any]] | None = None,
+        /,
+        **more: Iterable[Any],
+    ) -> None:
+        self.study = checks.instance("study", study, Study)
+        self.axes = axes_of(axes, more)
+        if (count := math.prod(map(len, self.axes.values()))) > _MAX_POINTS:
+            raise ValueError(f"axes give {count:,} points, and a sweep has at most {_MAX_POINTS:,}")
+        combinations = itertools.product(*self.axes.values())
+        self.points = [dict(zip(self.axes, values, strict=True)) for values in combinations]
+        self.studies = [replace(study, **changed(study, point)) for point in self.points]
+        if len(set(self.studies)) < count:
+            raise ValueError("axes give the same study twice: list each value once")
+
+    def run(
+        self,
+        *,
+        threads: int | None = None,
+        progress: bool | None = None,
+        out: PathLike | None = None,
+        executor: Any = None,
+    ) -> "SweepResult":
+        """Run every point, with the arguments of `Study.run`.
+
+        `out` gets a store for each point. A later run may add trials, and values to the axes.
+        """
+        return run_sweep(self, threads, progress, out, executor)[0]
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {len(self.points):,} points over {', '.join(self.axes)}>"
+
+
+class SweepResult(Sequence[Result]):
+    """A `Result` for each of `sweep.points`."""
+
+    def __init__(self, sweep: Sweep, results: list[Result]) -> None:
+        self.sweep, self._results = sweep, results
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @overload
+    def __getitem__(self, point: int) -> Result: ...
+    @overload
+    def __getitem__(self, point: slice) -> list[Result]: ...
+    def __getitem__(self, point: int | slice) -> Result | list[Result]:
+        return self._results[point]
+
+    def to_csv(self, path: PathLike) -> None:
+        """As `Result.to_csv`, with a first column for each axis."""
+        labels = [{n: str(label_of(v)) for n, v in point.items()} for point in self.sweep.points]
+        export.write_csv(path, list(zip(labels, self, strict=True)))
+
+    def to_xarray(self) -> Any:
+        """As `Result.to_xarray`, with a first dimension for each axis."""
+        xarray, parts = require("xarray", "xarray"), [result.to_xarray() for result in self]
+        for name, values in reversed(self.sweep.axes.items()):
+            labels = [label_of(value) for value in values]
+            if any(isinstance(label, str) for label in labels):
+                labels = list(map(str, labels))
+            axis = xarray.DataArray(labels, dims=name, name=name)
+            rows = (parts[i : i + len(values)] for i in range(0, len(parts), len(values)))
+            options = {"data_vars": "all", "join": "outer", "combine_attrs": "drop_conflicts"}
+            parts = [xarray.concat(row, axis, **options) for row in rows]
+        return parts[0]
+
+    def __repr__(self) -> str:
+        return f"<SweepResult of {len(self):,} points over {', '.join(self.sweep.axes)}>"
+
+
+def run_sweep(
+    sweep: Sweep, threads: int | None, progress: bool | None, out: PathLike | None, executor: Any
+) -> tuple[SweepResult, Run]:
+    """The result of a sweep, and what it took."""
+    targets: list[Target] = [(study, None) for study in sweep.studies]
+    claim = None
+    if out is not None:
+        folder = path_of("out", out)
+        names = list(map(sweeps.point_name, sweep.studies))
+        targets = [(study, folder / name) for study, name in zip(sweep.studies, names, strict=True)]
+        claim = sweeps.claimed(folder, sweep.study, sweep.axes, names)
+    run = run_studies(targets, threads, progress, executor, claim)
+    pairs = zip(sweep.studies, run.sources, strict=True)
+    return SweepResult(sweep, [Result(study, source) for study, source in pairs]), run
+
+
+def stored_work(path: PathLike) -> Study | Sweep:
+    """The study or sweep that a folder holds, finished or not."""
+    folder = path_of("path", path)
+    if not (folder / SWEEP_MANIFEST).is_file():
+        return Study(**vars(stored_study(folder).study))
+    study, axes, _ = sweeps.read(folder)
+    return Sweep(Study(**vars(study)), axes)
+
+
+def load_sweep(path: PathLike) -> SweepResult:
+    """The results that `Sweep.run(out=path)` stored."""
+    study, axes, folders = sweeps.read(path_of("path", path))
+    return SweepResult(Sweep(Study(**vars(study)), axes), [load(folder) for folder in folders])

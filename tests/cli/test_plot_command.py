@@ -1,0 +1,40 @@
+import pytest
+from matplotlib.image import imread
+
+import eigenphase as ep
+from eigenphase._cli.main import main
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    path = tmp_path_factory.mktemp("plot") / "run.v1"
+    method = ep.Method(3, estimate="filter")
+    ep.Study(ep.problems.ladder(2, 3), ep.Cyclic(5), method, experiments=300).run(out=path)
+    return str(path)
+
+
+def test_four_panels_go_to_a_file_named_after_the_result(store, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["plot", f"{store}/", "--trial", "2"]) == 0
+    assert imread("run.v1.png").shape[:2] == (1080, 1440)
+
+
+def test_one_panel_in_another_format(store, tmp_path):
+    out = tmp_path / "error.svg"
+    assert main(["plot", store, "--kind", "error", "--against", "depth", "--out", str(out)]) == 0
+    assert "Total depth" in out.read_text() and "Weight" not in out.read_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--trial", "3"], "--trial must be from 0 to 2"),
+        (["--out", "plot.docx"], "--out must end in"),
+        (["--out", "absent/plot.png"], "no directory"),
+    ],
+)
+def test_bad_options_write_nothing(store, tmp_path, monkeypatch, capsys, options, message):
+    monkeypatch.chdir(tmp_path)
+    assert main(["plot", store, *options]) == 2
+    assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,27 @@
+import numba
+import numpy as np
+import oracle
+import pytest
+
+from eigenphase._filter import running
+from eigenphase._simd.lanes import LANES, load
+
+
+@numba.njit
+def solve(sums, inverse, lane):
+    n = sums.shape[1]
+    model, vectors = np.zeros((1, n + n * (n + 1) // 2, LANES)), np.full((n + 2, n), 1 / n)
+    for e in range(len(sums)):
+        running.accumulate(model, 0, sums[e], load(inverse, e))
+    running.minimise(model[0], lane, n, vectors)
+    return vectors[0]
+
+
+@pytest.mark.parametrize("n", [2, 3, 9])
+def test_the_quadratic_model_is_minimised_on_the_simplex(n):
+    sums = np.random.default_rng(n).random((40, n, 3, LANES))
+    inverse = 1 / sums[:, :, 0].mean(axis=1)
+    for lane in (0, 5, LANES - 1):
+        u = sums[:, :, 0, lane] * inverse[:, lane, None]
+        best = oracle.on_simplex(lambda w, u=u: ((u @ w) ** 2 / 2 - 2 * u @ w).mean(), n)
+        np.testing.assert_allclose(solve(sums, inverse, lane), best, atol=1e-5)

@@ -1,0 +1,128 @@
+"""`noise="fit"`."""
+
+import math
+
+import numpy as np
+import pytest
+from fit_oracle import assert_recovers, draw, grid, histogram, kinds, probability, qft_probability
+
+import eigenphase as ep
+from eigenphase._fit.canonical import tally_of
+from eigenphase._fit.learning.ascent import evaluate
+from eigenphase._fit.learning.families import Fading, Flipping
+
+PHASES, WEIGHTS = [2.0, 4.0, 5.0], [0.5, 0.3, 0.2]
+FADING = ep.Noise(k_err=15, visibility=0.8)
+RATES = [0.01, 0.3, 0.05, 0.1, 0.02]
+
+
+def both_ways(rates):
+    return [(rate, rate) for rate in rates]
+
+
+def assert_learned(estimate, name, value, precision):
+    found, error = estimate.learned[name]
+    assert abs(found - value) < 4 * error and error < precision
+
+
+@pytest.mark.parametrize("qft", [False, True])
+def test_the_likelihood_and_its_gradient(qft):
+    rng, rows = np.random.default_rng(0), grid([[1, 2], [0, 5]], 2)
+
+    def p(theta):
+        noise = ep.Noise(k_err=1 / theta[4], visibility=theta[5])
+        if qft:
+            pure = [qft_probability(5, [x], [1], noise, both_ways(theta[:5:-1])) for x in theta[:2]]
+        else:
+            pure = [probability(*rows, [x], [1], noise) for x in theta[:2]]
+        return theta[2:4] @ pure
+
+    def plain(theta):
+        return counts @ np.log(p(theta) * (32 if qft else 4)) - counts.sum() * (sum(theta[2:4]) - 1)
+
+    theta, counts = np.r_[1, 2.5, 0.6, 0.3, 0.02, 0.9, RATES[: 5 * qft]], rng.integers(0, 9, 32)
+    if qft:
+        shots = ep.Shots.from_qft_counts({f"{t:05b}": n for t, n in enumerate(counts)})
+    else:
+        shots = ep.Shots(*rows, counts)
+    point = evaluate((Flipping if qft else Fading)(tally_of(shots, complete=True)), theta, 2)
+    slopes = [(plain(theta + h) - plain(theta - h)) / 2e-6 for h in 1e-6 * np.eye(len(theta))]
+    assert point.likelihood == pytest.approx(plain(theta))
+    np.testing.assert_allclose(point.gradient, slopes, rtol=1e-5)
+
+
+@pytest.mark.parametrize("depths", [np.arange(1, 21), [[1, 2, 5], [1, 1, 1]]])
+def test_decoherence_and_visibility(depths):
+    shots = draw(np.random.default_rng(1), grid(depths, 3), PHASES, WEIGHTS, 10**5, FADING)
+    estimate, known = ep.fit(shots, "fit"), ep.fit(shots, FADING)
+    assert_recovers(estimate, PHASES)
+    assert_learned(estimate, "k_err", 15, 1.5)
+    assert_learned(estimate, "visibility", 0.8, 0.04)
+    assert estimate.weights.sum() == pytest.approx(1) and not estimate.warnings
+    assert np.all(estimate.std > 0.9 * known.std)
+
+
+def test_decoherence_far_above_the_deepest_setting():
+    noise, rows = ep.Noise(k_err=300), grid(2 ** np.arange(16), 2)
+    estimate = ep.fit(draw(np.random.default_rng(2), rows, [2.5], [1], 10**4, noise), "fit")
+    assert_recovers(estimate, [2.5])
+    assert_learned(estimate, "k_err", 300, 60)
+
+
+def test_one_depth_learns_only_a_visibility():
+    noise = ep.Noise(visibility=0.7)
+    estimate = ep.fit(draw(np.random.default_rng(3), grid([1]), [2.5], [1], 10**4, noise), "fit")
+    assert list(estimate.learned) == ["visibility"]
+    assert_learned(estimate, "visibility", 0.7, 0.02)
+
+
+def test_error_bars_allow_for_the_unknown_noise():
+    """With β = 0 alone, a change of contrast can pass for a change of phase."""
+    rng, (k, beta, m), scores = np.random.default_rng(4), grid([1, 2, 3], 1), []
+    for _ in range(100):
+        shots = draw(rng, (k, 0 * beta, m), [0.4], [1], 10**5, FADING)
+        estimate = ep.fit(shots, "fit", components=1, window=(0, 1))
+        scores.append((estimate.phases[0] - 0.4) / estimate.std[0])
+    assert estimate.std[0] > 2 * ep.fit(shots, FADING, window=(0, 1)).std[0]
+    assert 0.75 < np.sqrt(np.mean(np.square(scores))) < 1.25
+
+
+def test_each_bit_of_a_qft_has_its_own_rate():
+    p = qft_probability(5, PHASES, WEIGHTS, flips=both_ways(RATES))
+    estimate = ep.fit(histogram(np.random.default_rng(5), p, 10**5), "fit")
+    assert_recovers(estimate, PHASES)
+    for bit, rate in enumerate(RATES):
+        assert_learned(estimate, f"readout[{bit}]", rate, 0.01)
+
+
+def test_a_noisy_bit_is_not_a_second_phase():
+    noise, flips = ep.Noise(visibility=0.85), both_ways([0.35, 0.02, 0.1])
+    p = qft_probability(3, [math.pi / 4], [1], noise, flips)
+    shots = histogram(np.random.default_rng(6), p, 2048)
+    estimate = ep.fit(shots, "fit")
+    assert len(ep.fit(shots).phases) > 1
+    assert estimate.phases == pytest.approx([math.pi / 4])
+    assert_learned(estimate, "readout[0]", 0.35, 0.04)
+
+
+def test_noise_of_another_kind_is_still_a_misfit():
+    k, beta, m = grid(np.arange(1, 21), 3)
+    counts = draw(np.random.default_rng(7), (k, beta + 0.5, m), [2.0], [1], 10**5, FADING).count
+    estimate = ep.fit(ep.Shots(k, beta, m, counts), "fit")
+    assert "misfit" in kinds(estimate)
+    assert not any('noise="fit"' in warning.message for warning in estimate.warnings)
+
+
+def test_flips_that_never_occurred_are_known_to_be_rare():
+    estimate = ep.fit(ep.Shots.from_qft_counts({"001": 10**6}), noise="fit")
+    for bit in range(3):  # No flip has the chance (1 − rate)^N, which is e^(−2) at 2/N.
+        assert estimate.learned[f"readout[{bit}]"] == pytest.approx((0, 1e-6), rel=0.01)
+
+
+def test_weights_beside_outcomes_that_never_occurred():
+    counts = {"001": 851_000, "101": 57_000, "011": 52_000, "000": 40_000}
+    estimate, w = (
+        ep.fit(ep.Shots.from_qft_counts(counts), noise="fit"),
+        np.array([*counts.values()]) / 1e6,
+    )
+    np.testing.assert_allclose(estimate.weight_std, np.sqrt(w * (1 - w) / 1e6), rtol=0.02)

@@ -1,0 +1,137 @@
+import math
+import subprocess
+import sys
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import eigenphase as ep
+from eigenphase._plot.trajectories import round_the_seam
+
+TRUTH = ep.Spectrum([2, 4], [0.7, 0.3])
+
+
+@pytest.fixture(scope="module")
+def result():
+    method = ep.Method(3, estimate="filter")
+    return ep.Study(TRUTH, ep.Cyclic(10), method, trials=9, experiments=3000).run(threads=1)
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def one_phase(design):
+    method = ep.Method(estimate="filter")
+    return ep.Study(ep.Spectrum([5]), design, method, trials=5, experiments=400).run(threads=1)
+
+
+def labels(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_error_draws_the_median_the_quartiles_and_the_bound(result, ax):
+    assert ep.plot.error(result, ax=ax, phase=1) is ax
+    ranked = np.sort(np.abs(result.matched().error[:, -1, 1]))
+    assert ax.lines[0].get_xydata()[-1] == pytest.approx([3000, ranked[4]])
+    corners = ax.collections[0].get_paths()[0].vertices
+    assert np.unique(corners[corners[:, 0] == 3000, 1]) == pytest.approx(ranked[[2, 6]])
+    sigma = ep.cramer_rao(TRUTH, ep.Cyclic(10), experiments=3000)[1]
+    assert ax.lines[1].get_ydata()[-1] == pytest.approx(0.6745 * sigma, rel=1e-4)
+    assert labels(ax) == ["φ = 4", "Cramér-Rao bound"]
+
+
+def test_error_against_depth(ax):
+    ep.plot.error(one_phase(ep.Cyclic(4)), ax=ax, against="depth", band=None, bound=False)
+    assert ax.lines[0].get_xdata()[-1] == 100 * (1 + 2 + 3 + 4)
+    assert len(ax.lines) == 1 and not ax.collections
+
+
+def test_labelled_studies_get_one_colour_and_one_entry_each(result, ax):
+    ep.plot.error(result, ax=ax, label="first", bound=False)
+    ep.plot.error(result, ax=ax, label="second", bound=False, lw=3)
+    assert labels(ax) == ["first", "second"]
+    a, b, c, d = (line.get_color() for line in ax.lines)
+    assert a == b != c == d
+
+
+def test_an_adaptive_design_has_no_bound(ax):
+    adaptive = one_phase(ep.Adaptive(50))
+    assert labels(ep.plot.error(adaptive, ax=ax)) == ["φ = 5"]
+    with pytest.raises(ValueError, match="adaptive"):
+        ep.plot.error(adaptive, ax=ax, bound=True)
+
+
+def test_trajectories_end_at_the_trials_final_state(result):
+    top, bottom = Figure().subplots(2)
+    ep.plot.phases(result, ax=top, trial=4)
+    ep.plot.weights(result, ax=bottom, trial=4)
+    curves = [line for line in top.lines if len(line.get_xdata()) > 2]
+    assert [line.get_ydata()[-1] for line in curves] == list(result.mean[4, -1])
+    assert [line.get_ydata()[-1] for line in bottom.lines] == [*result.weight[4, -1], 0.7, 0.3]
+    assert [line.get_color() for line in curves] == [line.get_color() for line in bottom.lines[:3]]
+
+
+def test_a_trajectory_is_not_drawn_across_the_circle():
+    x, y = round_the_seam(np.array([1, 2, 3]), np.array([6.2, 0.1, 0.2]))
+    np.testing.assert_allclose(x, [1, 2, np.nan, 1, 2, 3])
+    np.testing.assert_allclose(y, [6.2, 0.1 + math.tau, np.nan, 6.2 - math.tau, 0.1, 0.2])
+
+
+@pytest.mark.parametrize(("std", "window"), [(0.5, None), (1e-6, None), (1e-3, (-0.1, 0.1))])
+def test_the_drawn_posterior_holds_all_its_mass(ax, std, window):
+    estimator = ep.Estimator(ep.Method(prior=ep.Prior([6.28], std)), trials=2)
+    x, y = ep.plot.posterior(estimator, ax=ax, trial=1, window=window).lines[0].get_data()
+    assert np.sum(np.diff(x) * (y[1:] + y[:-1]) / 2) == pytest.approx(1, abs=1e-3)
+
+
+def test_spectrum_shows_the_estimate_and_the_truth(result, ax):
+    estimate = result.estimates[0]
+    ep.plot.spectrum(estimate, ax=ax, truth=TRUTH)
+    np.testing.assert_array_equal(ax.lines[0].get_data(), [estimate.phases, estimate.weights])
+    np.testing.assert_array_equal(ax.lines[-1].get_data(), [[2, 4], [0.7, 0.3]])
+
+
+def test_an_empty_estimate_is_drawn_with_its_warnings(ax):
+    none, warning = np.empty(0), ep.Caveat("misfit", "Nothing fits.")
+    estimate = ep.Estimate(phases=none, std=none, weights=none, weight_std=none, warnings=[warning])
+    assert ep.plot.spectrum(estimate, ax=ax).get_title("right") == "Warnings: misfit"
+
+
+def test_without_axes_a_figure_is_made_and_no_setting_changes(result):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    before = dict(matplotlib.rcParams)
+    figure = ep.plot.error(result).figure
+    assert pyplot.fignum_exists(figure.number)
+    pyplot.close(figure)
+    assert dict(matplotlib.rcParams) == before
+
+
+def test_matplotlib_is_imported_only_to_draw():
+    code = "import sys, eigenphase.plot; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        ("error", {"against": "time"}),
+        ("error", {"phase": 2}),
+        ("error", {"band": 95}),
+        ("error", {"ax": "left"}),
+        ("phases", {"trial": 9}),
+        ("weights", {"trial": -1}),
+        ("posterior", {"window": (2, 1)}),
+        ("posterior", {"trial": 1}),
+        ("spectrum", {"truth": ep.problems.ladder(2, 3)}),
+    ],
+)
+def test_bad_arguments_are_named_before_anything_is_drawn(result, ax, function, options):
+    subject = {"posterior": ep.Estimator(), "spectrum": result.estimates[0]}.get(function, result)
+    with pytest.raises(ValueError, match=f"^{next(iter(options))} must"):
+        getattr(ep.plot, function)(subject, **({"ax": ax} | options))
+    assert not ax.lines

@@ -1,0 +1,53 @@
+"""The simulated device and its tally against the probabilities that they should follow."""
+
+import numpy as np
+import oracle
+import pytest
+from scipy.stats import chi2
+
+import eigenphase as ep
+from eigenphase._study import block
+from eigenphase._study import tallies as book
+
+TRUTH = ep.Spectrum([0.7, 4.0, 2.2], [0.6, 0.4, 0])
+NOISES = [
+    ep.Noise(),
+    ep.Noise(k_err=6, visibility=0.9, readout=0.05),
+    ep.Noise(readout=(0.02, 0.25)),
+]
+
+
+def tally_of(design, noise, experiments):
+    study = ep.Study(
+        TRUTH, design, ep.Method(representation="normal"), noise, experiments=experiments
+    )
+    kept = block._simulate(study, range(1), np.array([experiments]), block.Watch())[2]
+    return book.tally_of(kept, design, 1)
+
+
+def chances(tally, noise):
+    binned = ep.Noise(**vars(noise) | {"visibility": noise.visibility * tally.contrast})
+    rows = zip(tally.k[0], tally.beta[0], tally.m[0], strict=True)
+    each = [oracle.probability(TRUTH.phases, *row, binned, tally.qft) for row in rows]
+    return np.array(each) @ TRUTH.weights
+
+
+@pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.parametrize("design", [ep.Cyclic(5), ep.Fixed([3]), ep.Fixed([1, 4]), ep.QFT(4)])
+def test_counts(design, noise):
+    tally = tally_of(design, noise, 200_000)
+    expected = chances(tally, noise)
+    expected *= 200_000 / expected.sum()
+    assert tally.counts.sum() == 200_000
+    assert chi2.sf(((tally.counts[0] - expected) ** 2 / expected).sum(), expected.size - 1) > 1e-4
+
+
+@pytest.mark.parametrize("noise", NOISES)
+def test_logged_shots(noise):
+    tally = tally_of(ep.Fixed([1, 4]), noise, 1000)
+    assert tally.k.shape == (1, 1000, 2)
+    every = [tally._replace(m=np.broadcast_to(m, tally.m.shape)) for m in np.ndindex(2, 2)]
+    law = np.array([chances(outcome, noise) for outcome in every])
+    mean = (law**2).sum(axis=0)
+    spread = np.sqrt(((law**3).sum(axis=0) - mean**2).sum())
+    assert abs(chances(tally, noise).sum() - mean.sum()) < 4 * spread

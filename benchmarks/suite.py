@@ -100,7 +100,7 @@ class Start:
         return probes.FIRST_RUN
 
     def timeraw_command_line(self):
-        return "import eigenphase._cli.main"
+        return "import eigenphase.__main__"
 
 
 class Accuracy:

@@ -4,13 +4,11 @@ Names are imported on first use, so that importing the package loads neither Num
 """
 
 from importlib import import_module as _import_module
-from time import time as _time
 from typing import TYPE_CHECKING, Any
 
 from eigenphase._version import VERSION as _VERSION
 
 __version__ = _VERSION
-_IMPORTED = _time()  # The kernel cache distrusts a source file that has changed since.
 
 if TYPE_CHECKING:
     from eigenphase._filter.estimator import Estimator as Estimator

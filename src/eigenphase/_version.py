@@ -1,3 +1,6 @@
-"""The version of the library."""
+"""Which release this is, and when this process imported it."""
+
+from time import time
 
 VERSION = "0.1.0"
+IMPORTED = time()  # The kernel cache distrusts a source file that has changed since.

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import eigenphase as ep
-from eigenphase import _files as files
+from eigenphase import _files
 
 VERSION_1 = Path(__file__).parents[1] / "promises" / "version1" / "estimator.npz"
 READINGS = ("mean", "std", "weight", "switched", "log_evidence", "diverged", "experiments")
@@ -89,9 +89,9 @@ def test_a_damaged_file_is_named(tmp_path, cut):
     ],
 )
 def test_a_state_that_does_not_fit_together_never_reaches_a_kernel(tmp_path, change, message):
-    arrays = files.read_sealed(VERSION_1)
+    arrays = _files.read_sealed(VERSION_1)
     header = json.loads(str(arrays["header"])) | change
-    files.write_sealed(tmp_path / "state", arrays | {"header": json.dumps(header)})
+    _files.write_sealed(tmp_path / "state", arrays | {"header": json.dumps(header)})
     with pytest.raises(ValueError, match=message):
         ep.Estimator.load(tmp_path / "state")
 

@@ -14,7 +14,6 @@ from fit_oracle import (
     probability,
     qft_probability,
 )
-from scipy.optimize import minimize
 
 import eigenphase as ep
 from eigenphase._fit.information import qft_response
@@ -45,16 +44,22 @@ def test_the_maximum_and_its_curvature_are_those_of_a_plain_likelihood(kind):
         theta = np.r_[PHASES, WEIGHTS[:2]] + 1e-3 * offsets
         return -counts @ np.log(p(theta[:3], [*theta[3:], 1 - theta[3:].sum()]) / truth)
 
-    best, steps = minimize(loss, np.zeros(5)).x, 0.1 * np.eye(5)
+    # Newton's method on central differences. A general minimiser's one-sided differences are
+    # lost in the rounding of a million shots, and stop a hundredth of σ short.
+    best, steps = np.zeros(5), 0.02 * np.eye(5)
     signs = [(1, 1), (1, -1), (-1, 1), (-1, -1)]
-    hessian = [
-        [sum(s * t * loss(best + s * a + t * b) for s, t in signs) / 0.04 for a in steps]
-        for b in steps
-    ]
+    for _ in range(4):
+        gradient = [(loss(best + a) - loss(best - a)) / 0.04 for a in steps]
+        hessian = [
+            [sum(s * t * loss(best + s * a + t * b) for s, t in signs) / 0.04**2 for a in steps]
+            for b in steps
+        ]
+        best = best - np.linalg.solve(hessian, gradient)
+    assert np.abs(gradient).max() < 1e-6
     estimate = ep.fit(shots, NOISE)
     std = 1e-3 * np.sqrt(np.diag(np.linalg.inv(hessian)))
     found = np.r_[estimate.phases - PHASES, (estimate.weights - WEIGHTS)[:2]]
-    assert np.all(np.abs(found - 1e-3 * best) < 0.01 * std)
+    assert np.all(np.abs(found - 1e-3 * best) < 1e-4 * std)
     np.testing.assert_allclose(np.r_[estimate.std, estimate.weight_std[:2]], std, rtol=0.01)
     assert not estimate.warnings
 

@@ -6,8 +6,7 @@ import pytest
 from scipy.stats import chi2
 
 import eigenphase as ep
-from eigenphase._study import block
-from eigenphase._study import tallies as book
+from eigenphase._study import block, tallies
 
 TRUTH = ep.Spectrum([0.7, 4.0, 2.2], [0.6, 0.4, 0])
 NOISES = [
@@ -22,7 +21,7 @@ def tally_of(design, noise, experiments):
         TRUTH, design, ep.Method(representation="normal"), noise, experiments=experiments
     )
     kept = block._simulate(study, range(1), np.array([experiments]), block.Watch())[2]
-    return book.tally_of(kept, design, 1)
+    return tallies.tally_of(kept, design, 1)
 
 
 def chances(tally, noise):

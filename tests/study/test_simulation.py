@@ -10,8 +10,7 @@ import oracle
 import pytest
 
 import eigenphase as ep
-from eigenphase._study import block
-from eigenphase._study import tallies as book
+from eigenphase._study import block, tallies
 
 THREE = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])
 DESIGNS = [
@@ -66,7 +65,7 @@ def test_estimates_do_not_depend_on_the_checkpoints(design):
 def test_an_estimator_retraces_a_study(design):
     method, assumed = ep.Method(2), ep.Noise(readout=0.1)
     study = ep.Study(THREE, design, method, assumed=assumed, experiments=30, seed=4)
-    log = book.tally_of(
+    log = tallies.tally_of(
         block._simulate(study, range(1), np.array([30]), block.Watch())[2], design, 1
     )
     estimator = ep.Estimator(method, assumed, seed=4)
@@ -152,7 +151,7 @@ def test_assumed_noise_reaches_the_likelihood():
 
 
 def test_data_that_cannot_be_tallied_are_estimated_by_the_filter():
-    study = ep.Study(ep.Spectrum(1), ep.Adaptive(2**20), experiments=book.MAX_LOG + 1)
+    study = ep.Study(ep.Spectrum(1), ep.Adaptive(2**20), experiments=tallies.MAX_LOG + 1)
     estimate = study.run().estimates[0]
     assert estimate.source == "filter" and kinds(estimate) == {"filter"}
     assert abs(estimate.phases[0] - 1) < 1e-7

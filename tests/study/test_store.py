@@ -7,7 +7,7 @@ import pytest
 from study_tools import assert_same, contents, problems, tiny, use_blocks_of
 
 import eigenphase as ep
-from eigenphase import _files as files
+from eigenphase import _files
 from eigenphase._study import sources
 from eigenphase._study.store import folder, manifest
 
@@ -224,6 +224,6 @@ def test_a_result_survives_a_change_of_directory(tmp_path, monkeypatch):
 def test_a_sealed_file_with_a_pickle_is_not_unpickled(tmp_path, monkeypatch):
     save = np.save
     monkeypatch.setattr(np, "save", lambda file, values, allow_pickle: save(file, values))
-    files.write_sealed(tmp_path / "file", {"values": np.array([{}])})
+    _files.write_sealed(tmp_path / "file", {"values": np.array([{}])})
     with pytest.raises(ValueError, match="damaged"):
-        files.read_sealed(tmp_path / "file")
+        _files.read_sealed(tmp_path / "file")

@@ -14,6 +14,7 @@ from eigenphase._model.estimate import Estimate
 from eigenphase._model.plain import to_plain, unbounded
 from eigenphase._study.result import Result
 from eigenphase._study.runner import Run
+from eigenphase._study.sources import final_pieces
 from eigenphase._study.store.manifest import outline
 from eigenphase._study.summary import Summary
 from eigenphase._study.sweep import SweepResult
@@ -53,7 +54,7 @@ def as_table(result: Result | SweepResult, run: Run, tolerance: float) -> str:
 
 
 def _first(result: Result) -> Estimate:
-    return next(result._final_pieces())[1][0]
+    return next(final_pieces(result.study, result._source))[1][0]
 
 
 def _fields(result: Result, tolerance: float) -> dict[str, Any]:

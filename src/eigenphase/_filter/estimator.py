@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eigenphase._files import Arrays, PathLike
-from eigenphase._filter import posterior, workspace
-from eigenphase._filter import saving as estimators
+from eigenphase._filter import posterior, saving, workspace
 from eigenphase._filter.feeder import Feeder
-from eigenphase._filter.settings import next_settings
+from eigenphase._filter.settings import SETTINGS_STREAM, next_settings
 from eigenphase._filter.staging import experiments_of
 from eigenphase._filter.state import DONE, EVIDENCE, LOG_EVIDENCE
 from eigenphase._model import checks
@@ -22,7 +21,6 @@ from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import LANES, Array, aligned
 from eigenphase._simd.random import seed_streams
-from eigenphase._study.block import SETTINGS_STREAM
 
 _SCALARS = frozenset(
     {int, float, bool, np.int64, np.int32, np.int8, np.uint8, np.float64, np.bool_}
@@ -128,8 +126,8 @@ class Estimator:
     @property
     def log_evidence(self) -> Any:
         """Shape ([trials]): ln P(all outcomes), each as predicted just before it was absorbed."""
-        ledger = self._feeder.state.ledger
-        return self._read(ledger[:, LOG_EVIDENCE] + np.log(ledger[:, EVIDENCE]))
+        status = self._feeder.state.status
+        return self._read(status[:, LOG_EVIDENCE] + np.log(status[:, EVIDENCE]))
 
     @property
     def diverged(self) -> Any:
@@ -147,20 +145,20 @@ class Estimator:
 
     def save(self, path: PathLike) -> None:
         """Write the whole state to an NPZ file at exactly `path`, replacing it atomically."""
-        estimators.save(path, estimators.Parts(self._feeder, self._streams, self._trials))
+        saving.save(path, saving.Parts(self._feeder, self._streams, self._trials))
 
     @classmethod
     def load(cls, path: PathLike) -> "Estimator":
         """The estimator that `save` wrote. It goes on exactly as that one would have."""
         new = cls.__new__(cls)
-        new._feeder, new._streams, new._trials = estimators.load(path)
+        new._feeder, new._streams, new._trials = saving.load(path)
         return new
 
     def __getstate__(self) -> Arrays:
-        return estimators.pack(estimators.Parts(self._feeder, self._streams, self._trials))
+        return saving.pack(saving.Parts(self._feeder, self._streams, self._trials))
 
     def __setstate__(self, arrays: Arrays) -> None:
-        self._feeder, self._streams, self._trials = estimators.unpack(arrays, "the pickle")
+        self._feeder, self._streams, self._trials = saving.unpack(arrays, "the pickle")
 
     def _read(self, lanes: Array) -> Any:
         return self._own(posterior.from_lanes(lanes, self._trials or 1))

@@ -22,7 +22,7 @@ from eigenphase._simd.lanes import LANES, Array, aligned, padded
 # let Ctrl-C through.
 _CHUNK = 2**14
 _SINGLE = workspace.expansion_for(1, MAX_K)
-_SMALL_ARRAYS = ("mean", "variance", "weight", "switched", "model", "ledger", "clock")
+_SMALL_ARRAYS = ("mean", "variance", "weight", "switched", "model", "status", "clock")
 
 
 class _Tools(NamedTuple):

@@ -89,7 +89,7 @@ def update_series(
             first = fourier.first_moment(series, keep, taps, used)
             size = first.real * first.real + first.imag * first.imag
             if not size < 1.0:
-                state.ledger[group, BROKEN, i] = state.clock[group, DONE]
+                state.status[group, BROKEN, i] = state.clock[group, DONE]
             elif size > rules.switch:
                 state.mean[group, j, i], state.variance[group, j, i] = summary(first, rules.holevo)
                 state.switched[group, j, i] = state.clock[group, DONE]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._filter.state import BROKEN, DONE, EVIDENCE, LEDGER_ROWS, NEXT_SOLVE, Filter, Rules
+from eigenphase._filter.state import BROKEN, DONE, EVIDENCE, NEXT_SOLVE, STATUS_ROWS, Filter, Rules
 from eigenphase._model.angles import difference, wrap
 from eigenphase._model.limits import MAX_EXPERIMENTS
 from eigenphase._model.method import WIDEST, Method, initial_prior
@@ -66,10 +66,10 @@ def new_filter(method: Method, trials: int, experiments: int) -> Filter:
         series=aligned(trials, n, 2, series_length(method)),
         history=aligned(trials, n, history_length(method, experiments)),
         model=aligned(groups, n + n * (n + 1) // 2, LANES),
-        ledger=aligned(groups, LEDGER_ROWS, LANES),
+        status=aligned(groups, STATUS_ROWS, LANES),
         clock=np.zeros((groups, 2), np.int64),
     )
-    state.ledger[:, EVIDENCE] = 1.0
+    state.status[:, EVIDENCE] = 1.0
     state.clock[:, NEXT_SOLVE] = method.solve_start
     if fourier.any():
         k = np.arange(method.terms + 1)
@@ -106,7 +106,7 @@ def broken(state: Filter) -> NDArray[np.bool_]:
     A series with several sharp peaks can ring below zero early on, and recover.
     """
     finite = np.isfinite(state.mean + state.variance + state.weight).all(axis=1)
-    recent = 10 * state.ledger[:, BROKEN] > state.clock[:, DONE, None]
+    recent = 10 * state.status[:, BROKEN] > state.clock[:, DONE, None]
     return from_lanes(recent | ~finite, len(state.series))
 
 

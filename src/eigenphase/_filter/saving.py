@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eigenphase import _files as files
+from eigenphase import _files
 from eigenphase._filter import posterior
 from eigenphase._filter import state as layout
 from eigenphase._filter.feeder import Feeder
@@ -18,7 +18,7 @@ from eigenphase._simd.lanes import LANES, Array
 
 FORMAT_VERSION = 1
 
-_LEDGER = {
+_STATUS = {
     "evidence": layout.EVIDENCE,
     "log_evidence": layout.LOG_EVIDENCE,
     "broken": layout.BROKEN,
@@ -37,10 +37,10 @@ class Parts(NamedTuple):
     trials: int | None
 
 
-def pack(parts: Parts) -> files.Arrays:
+def pack(parts: Parts) -> _files.Arrays:
     """The state, sharing no memory with the estimator."""
     method, state = parts.feeder.method, parts.feeder.state
-    header = files.stamp("estimator", FORMAT_VERSION) | {
+    header = _files.stamp("estimator", FORMAT_VERSION) | {
         "method": to_plain(method),
         "noise": to_plain(parts.feeder.noise),
         "trials": parts.trials,
@@ -54,34 +54,34 @@ def pack(parts: Parts) -> files.Arrays:
     }
 
 
-def unpack(arrays: files.Arrays, source: object) -> Parts:
+def unpack(arrays: _files.Arrays, source: object) -> Parts:
     """What `pack` was given. Every shape is checked, because the kernels check none."""
     header = json.loads(str(arrays.get("header", "null")))
-    files.check_stamp(header, "estimator", FORMAT_VERSION, source)
+    _files.check_stamp(header, "estimator", FORMAT_VERSION, source)
     try:
         return _restored(header, arrays)
     except KeyError as error:
-        raise files.DamagedError(f"{source} is damaged: it has no {error}") from None
+        raise _files.DamagedError(f"{source} is damaged: it has no {error}") from None
     except ValueError as error:
         raise ValueError(f"{source} cannot be restored: {error}") from None
 
 
-def save(path: files.PathLike, parts: Parts) -> None:
+def save(path: _files.PathLike, parts: Parts) -> None:
     """Write the state to a file, which replaces an older one only once it is whole."""
-    files.write_sealed(files.path_of("path", path), pack(parts))
+    _files.write_sealed(_files.path_of("path", path), pack(parts))
 
 
-def load(path: files.PathLike) -> Parts:
+def load(path: _files.PathLike) -> Parts:
     """What `save` was given."""
-    file = files.path_of("path", path)
+    file = _files.path_of("path", path)
     try:
-        arrays = files.read_sealed(file)
-    except (files.DamagedError, IsADirectoryError):
-        raise files.DamagedError(f"{file} is damaged, or is not a saved estimator") from None
+        arrays = _files.read_sealed(file)
+    except (_files.DamagedError, IsADirectoryError):
+        raise _files.DamagedError(f"{file} is damaged, or is not a saved estimator") from None
     return unpack(arrays, file)
 
 
-def _restored(header: dict[str, Any], arrays: files.Arrays) -> Parts:
+def _restored(header: dict[str, Any], arrays: _files.Arrays) -> Parts:
     method, noise = part_from("method", header["method"]), part_from("noise", header["noise"])
     trials = header["trials"]
     count = 1 if trials is None else checks.integer("trials", trials, 1, MAX_TRIALS)
@@ -101,7 +101,7 @@ def _restored(header: dict[str, Any], arrays: files.Arrays) -> Parts:
     return Parts(Feeder(method, noise, state), streams, None if trials is None else count)
 
 
-def _in_lanes(state: layout.Filter, streams: Array) -> files.Arrays:
+def _in_lanes(state: layout.Filter, streams: Array) -> _files.Arrays:
     """Views of shape (groups, …, LANES), by their saved names."""
     return {
         "mean_turns": state.mean,
@@ -110,11 +110,11 @@ def _in_lanes(state: layout.Filter, streams: Array) -> files.Arrays:
         "switched": state.switched,
         "model": state.model,
         "streams": streams,
-        **{name: state.ledger[:, row] for name, row in _LEDGER.items()},
+        **{name: state.status[:, row] for name, row in _STATUS.items()},
     }
 
 
-def _by_trial(state: layout.Filter, method: Method) -> files.Arrays:
+def _by_trial(state: layout.Filter, method: Method) -> _files.Arrays:
     """Views of shape (trials, …), without their padding."""
     done = int(state.clock[0, layout.DONE])
     return {

@@ -12,6 +12,7 @@ from eigenphase._simd.random import close_stream, open_stream, uniform
 
 # The kinds from ADAPTIVE on read the posterior, so they choose one experiment at a time.
 FIXED, CYCLIC, ADAPTIVE, ADAPTIVE_CYCLIC, OPTIMAL = range(5)
+SETTINGS_STREAM = 0  # The purpose that keys the generators behind β.
 
 
 class Plan(NamedTuple):
@@ -48,7 +49,7 @@ def choose(
         refresh(state, group, plan.holevo)
         k = minimum(_adaptive_depth(state, group, plan.depth_factor), plan.depths[0])
         if plan.kind == ADAPTIVE_CYCLIC:
-            following = load(state.ledger, group, LAST_K) + 1.0
+            following = load(state.status, group, LAST_K) + 1.0
             k = where(following > k, 1.0, following)
         store(batch.k, 0, 0, k)
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from eigenphase._simd.lanes import Array
 
-# Rows of Filter.ledger. The evidence is a product, moved into its logarithm before it underflows.
+# Rows of Filter.status. The evidence is a product, moved into its logarithm before it underflows.
 # BROKEN is the last experiment whose probability or update made no sense, or 0.
-EVIDENCE, LOG_EVIDENCE, BROKEN, LAST_K, LEDGER_ROWS = range(5)
+EVIDENCE, LOG_EVIDENCE, BROKEN, LAST_K, STATUS_ROWS = range(5)
 # Columns of Filter.clock.
 DONE, NEXT_SOLVE = range(2)
 # Forms of a likelihood: a list of cosines, every harmonic up to Σk, or the latter for a QFT.
@@ -28,7 +28,7 @@ class Filter(NamedTuple):
     series: Array  # (trials, n, 2, padded(terms + 1)): Re and Im of ⟨e^(ikφ)⟩, k = 0, 1, …
     history: Array  # (trials, n, padded capacity): the C values of the first experiments
     model: Array  # (G, n + n(n + 1)/2, L): Σu and the lower triangle of Σuuᵀ, u = C/⟨C, w⟩
-    ledger: Array  # (G, LEDGER_ROWS, L)
+    status: Array  # (G, STATUS_ROWS, L)
     clock: Array  # (G, 2), integers
 
 

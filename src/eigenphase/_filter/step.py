@@ -90,7 +90,7 @@ def _steps(
     scratch: Scratch,
     strict: bool,
 ) -> int:
-    sums, ledger = scratch.sums, state.ledger
+    sums, status = scratch.sums, state.status
     several = sums.shape[0] > 1
     for e in range(experiments):
         offset, count = _expand(likelihood, batch, e, channel)
@@ -108,7 +108,7 @@ def _steps(
                 return e * LANES + lowest_bit(bits(impossible))
             mixture = _set_aside(state, group, sums, mixture, usable)
         state.clock[group, DONE] += 1
-        _add_evidence(ledger, group, absolute(mixture))
+        _add_evidence(status, group, absolute(mixture))
         inverse = 1.0 / mixture
         if several and _learn_weights(state, group, inverse, rules, scratch):
             mixture = _mixture(state.weight, group, sums)
@@ -116,7 +116,7 @@ def _steps(
         _update_normals(state, group, sums, where(usable, inverse, 0.0), rules)
         if any_series:
             update_series(state, group, likelihood, count, offset, mixture, usable, rules, scratch)
-    store(ledger, group, LAST_K, load(batch.k, experiments - 1, 0))
+    store(status, group, LAST_K, load(batch.k, experiments - 1, 0))
     return -1
 
 
@@ -174,21 +174,21 @@ def _mixture(weight: Array, group: int, sums: Array) -> Lanes:
 def _set_aside(state: Filter, group: int, sums: Array, mixture: Lanes, usable: Lanes) -> Lanes:
     """Flag the lanes whose probability is not positive, and make the unusable ones neutral."""
     sound, now = usable & (mixture > 0.0), state.clock[group, DONE] + 1
-    store(state.ledger, group, BROKEN, where(sound, load(state.ledger, group, BROKEN), now))
+    store(state.status, group, BROKEN, where(sound, load(state.status, group, BROKEN), now))
     for j in range(sums.shape[0]):
         store(sums, j, 0, where(usable, load(sums, j, 0), 1.0))
     return where(usable, mixture, 1.0)
 
 
 @inline
-def _add_evidence(ledger: Array, group: int, probability: Lanes) -> None:
-    evidence = load(ledger, group, EVIDENCE) * probability
+def _add_evidence(status: Array, group: int, probability: Lanes) -> None:
+    evidence = load(status, group, EVIDENCE) * probability
     tiny = evidence < _TINY_EVIDENCE
     if seldom(any_lane(tiny)):
         moved = where(tiny, log(evidence), 0.0)
-        store(ledger, group, LOG_EVIDENCE, load(ledger, group, LOG_EVIDENCE) + moved)
+        store(status, group, LOG_EVIDENCE, load(status, group, LOG_EVIDENCE) + moved)
         evidence = where(tiny, 1.0, evidence)
-    store(ledger, group, EVIDENCE, evidence)
+    store(status, group, EVIDENCE, evidence)
 
 
 @inline

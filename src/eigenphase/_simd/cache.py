@@ -9,7 +9,6 @@ import contextlib
 import hashlib
 import logging
 import os
-import pickle
 import re
 import sys
 import time
@@ -23,59 +22,46 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import serialize
-from numba.core.caching import CompileResultCacheImpl, NullCache
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
 
-import eigenphase
+from eigenphase._version import IMPORTED
 
-_PACKAGE = Path(__file__).parent.parent
 # Only an import at the top level can give a kernel a global.
 _FROM = re.compile(r"^from (eigenphase[\w.]*|\.[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _IMPORT = re.compile(r"^import (eigenphase\.[\w.]+)", re.MULTILINE)
 _DIGEST_BYTES = 32
 
 
-class KernelCache(NullCache):
-    """The cache of one function: a file for each signature, compiler and processor."""
+class KernelCache:
+    """The machine code of one function: a file for each `target`, compiler and set of options."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
         # Taken at import, so that it describes the code that was imported.
         self._stamp = _stamp(function.__module__)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        _guard_forks()
-        # All that loaded code needs. Numba's `context.refresh()` would import SciPy as well.
-        rtsys.initialize(context)
-        name = self._file_name(signature, context.codegen())
+    def read(self, target: str) -> bytes | None:
+        """What `write` kept, if it is undamaged and from the same source."""
         for folder in _folders():
             with contextlib.suppress(OSError):
-                content = (folder / name).read_bytes()
+                content = (folder / self._file_name(target)).read_bytes()
                 seal, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
                 if seal == self._seal(payload):
-                    return CompileResultCacheImpl.rebuild(None, context, pickle.loads(payload))
+                    return payload
         _announce()
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if self._stamp is None or compiled.library.has_dynamic_globals:
-            return
-        payload = serialize.dumps(CompileResultCacheImpl.reduce(None, compiled))
-        name = self._file_name(signature, compiled.codegen)
-        for folder in _folders():
-            if _write(folder / name, self._seal(payload) + payload):
+    def write(self, target: str, payload: bytes) -> None:
+        """Keep the code for `target`, which names a signature and a processor."""
+        for folder in _folders() if self._stamp else ():
+            if _write(folder / self._file_name(target), self._seal(payload) + payload):
                 return
 
     def _seal(self, payload: bytes) -> bytes:
-        """A digest that matches only an undamaged file from the same source."""
         return hashlib.sha256((self._stamp or b"") + payload).digest()
 
-    def _file_name(self, signature: Any, codegen: Any) -> str:
+    def _file_name(self, target: str) -> str:
         tools = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-        options = (numba.config.BOUNDSCHECK, int(numba.config.OPT))
-        key = repr((str(signature), codegen.magic_tuple(), tools, options))
+        key = repr((target, tools, numba.config.BOUNDSCHECK, int(numba.config.OPT)))
         return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.kernel"
 
 
@@ -83,7 +69,7 @@ def _folders() -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR) / "eigenphase"
         return
-    yield _PACKAGE / "_simd" / "__pycache__"
+    yield Path(__file__).parent / "__pycache__"
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     if home.is_absolute():
         yield home / "eigenphase"
@@ -107,14 +93,6 @@ def _announce() -> None:
     logging.getLogger("eigenphase").warning(
         "eigenphase: compiling kernels for this machine (once, in under a minute)"
     )
-
-
-@cache
-def _guard_forks() -> None:
-    """Make `fork` wait for a thread that is compiling, whose lock the child could never take."""
-    if hasattr(os, "register_at_fork"):
-        take, release = global_compiler_lock.acquire, global_compiler_lock.release
-        os.register_at_fork(before=take, after_in_parent=release, after_in_child=release)
 
 
 def _stamp(module: str) -> bytes | None:
@@ -146,7 +124,7 @@ def _source_file(name: str) -> Path | None:
 def _changed_since_import(path: Path) -> bool:
     # An installer may set the time of modification back, but not the time of change.
     status = path.stat()
-    return any(eigenphase._IMPORTED <= t <= time.time() for t in (status.st_mtime, status.st_ctime))
+    return any(IMPORTED <= t <= time.time() for t in (status.st_mtime, status.st_ctime))
 
 
 def _imports(source: str, package: str | None) -> Iterator[str]:

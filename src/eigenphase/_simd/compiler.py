@@ -1,6 +1,6 @@
 """The compiler policy of every kernel.
 
-Kernels are serial and release the GIL; the drivers run them on threads. Numba's own parallel
+Kernels are serial and release the GIL; their callers run them on threads. Numba's own parallel
 back ends would abort under concurrent callers or die after `fork`.
 """
 
@@ -9,25 +9,20 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from eigenphase._simd.cache import KernelCache
-from eigenphase._simd.internals import FragmentCompiler
+from eigenphase._simd import internals
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-adds only. NaN and infinity keep their meaning, and sums keep their order.
 _COMMON: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
-_FROM_KERNELS: dict[str, Any] = {
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": FragmentCompiler,
-}
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    compiled = numba.jit(nopython=True, no_cfunc_wrapper=True, _nrt=True, **_COMMON)(function)
+    options = internals.options(no_cfunc_wrapper=True, _nrt=True)
+    compiled = numba.njit(**_COMMON, **options)(function)
     if not numba.config.DISABLE_JIT:
-        compiled._cache = KernelCache(function)
+        internals.keep_on_disk(compiled, function)
     return cast(F, compiled)
 
 
@@ -38,7 +33,7 @@ def entry_point(function: F, *example: Any) -> F:
     """
     if numba.config.DISABLE_JIT:
         return function
-    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, example))))
+    return cast(F, internals.entry_point(function, tuple(map(numba.typeof, example))))
 
 
 def routine(function: F) -> F:
@@ -46,10 +41,14 @@ def routine(function: F) -> F:
 
     It counts no references, so it can neither allocate an array nor return one.
     """
-    return cast(F, numba.jit(nopython=True, _nrt=False, **_COMMON, **_FROM_KERNELS)(function))
+    return _from_kernels(function)
 
 
 def inline(function: F) -> F:
     """Compile a `routine` into each of its callers."""
-    options = _COMMON | _FROM_KERNELS
-    return cast(F, numba.jit(nopython=True, _nrt=False, forceinline=True, **options)(function))
+    return _from_kernels(function, forceinline=True)
+
+
+def _from_kernels(function: F, **private: bool) -> F:
+    options = internals.options(_nrt=False, **private) | internals.linked_only()
+    return cast(F, numba.njit(**_COMMON, **options)(function))

@@ -1,33 +1,170 @@
-"""Compiling a function only as part of the kernels that call it.
+"""Every use that the cache and the compiler make of Numba's private parts.
 
-Numba optimises every function together with all that it calls and turns the lot into machine
-code, so a leaf is compiled again at each level above it. A function that Python never calls needs
-no machine code of its own. Leaving the work to the kernel at the top halves the first run's wait.
-Should a later Numba rename the two hooks below, they are merely not called.
+None of them is needed for a right answer. Where one is missing or has changed, the work is done by
+Numba's public means instead, and the user is told once that start-up will be slower.
 """
 
+import contextlib
+import logging
+import os
+import pickle
+from collections.abc import Callable, Iterator
+from functools import cache
+from importlib import import_module
 from typing import Any
 
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+import numba
+
+from eigenphase._simd.cache import KernelCache
+
+_failures: list[Exception] = []
 
 
-class _Fragment(JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        """Left to the kernel that links this library in."""
+@contextlib.contextmanager
+def _optional() -> Iterator[None]:
+    """Abandon the block if it fails in any way, and report the first such failure."""
+    try:
+        yield
+    except Exception as error:
+        _failures.append(error)
+        if _failures[0] is error:
+            logging.getLogger("eigenphase").warning(
+                "eigenphase: start-up will be slower, because Numba %s differs from the versions "
+                "that this release knows (%r). Results are as accurate. Upgrade eigenphase, or "
+                "install an older Numba",
+                numba.__version__,
+                error,
+            )
 
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # Numba keeps this copy for the callers.
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"  # LLVM emits no code for these.
-        super()._finalize_final_module()
+
+def _part(module: str, name: str) -> Any:
+    return getattr(import_module(f"numba.core.{module}"), name)
 
 
-class FragmentCompiler(Compiler):
-    """Numba's usual pipeline, ending in a library that is only linked."""
+def options(**private: bool) -> dict[str, Any]:
+    """Those of these undocumented options of `numba.jit` that this Numba has."""
+    known = {}
+    for name, value in private.items():
+        with _optional():
+            getattr(_part("cpu", "CPUTargetOptions"), name)
+            known[name] = value
+    return known
 
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Fragment(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+
+def entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
+    """The machine code for one signature, which checks no types; or else the dispatcher."""
+    with _optional():
+        code = dispatcher.compile(signature)
+        if not callable(code):
+            raise TypeError(f"Dispatcher.compile gave {code!r}")
+        return code
+    return dispatcher
+
+
+def keep_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Give a dispatcher a `KernelCache`. Without one it compiles in every process."""
+    with _optional():
+        if not isinstance(dispatcher._cache, _part("caching", "NullCache")):
+            raise TypeError(f"Dispatcher._cache is {dispatcher._cache!r}")
+        dispatcher._cache = _disk_cache()(function)
+
+
+@cache
+def _disk_cache() -> Any:
+    base: Any = _part("caching", "NullCache")
+    for hook in ("load_overload", "save_overload"):
+        getattr(base, hook)
+
+    class DiskCache(base):
+        def __init__(self, function: Callable[..., Any]) -> None:
+            self._files = KernelCache(function)
+
+        def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+            _guard_forks()
+            with _optional():
+                signature, context = arguments
+                # All that loaded code needs. `context.refresh()` would import SciPy as well.
+                _part("runtime", "rtsys").initialize(context)
+                if payload := self._files.read(_target(signature, context.codegen())):
+                    codec = _part("caching", "CompileResultCacheImpl")
+                    return codec.rebuild(None, context, pickle.loads(payload))
+            return None
+
+        def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+            with _optional():
+                signature, compiled = arguments
+                if not compiled.library.has_dynamic_globals:
+                    reduced = _part("caching", "CompileResultCacheImpl").reduce(None, compiled)
+                    payload = _part("serialize", "dumps")(reduced)
+                    self._files.write(_target(signature, compiled.codegen), payload)
+
+    return DiskCache
+
+
+def _target(signature: Any, codegen: Any) -> str:
+    return repr((str(signature), codegen.magic_tuple()))
+
+
+@cache
+def _guard_forks() -> None:
+    """Make `fork` wait for a thread that is compiling, whose lock the child could never take."""
+    if hasattr(os, "register_at_fork"):
+        with _optional():
+            lock = _part("compiler_lock", "global_compiler_lock")
+            take, release = lock.acquire, lock.release
+            os.register_at_fork(before=take, after_in_parent=release, after_in_child=release)
+
+
+@cache
+def linked_only() -> dict[str, Any]:
+    """The options that compile a function only as part of the kernels that call it.
+
+    Numba optimises every function together with all that it calls and turns the lot into machine
+    code, so a leaf is compiled again at each level above it. A function that Python never calls
+    needs no machine code of its own. Leaving the work to the kernel at the top halves the wait.
+    """
+    wrappers = options(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    if len(wrappers) == 2:  # A wrapper would need the machine code.
+        with _optional():
+            return wrappers | {"pipeline_class": _linking_compiler(wrappers)}
+    return {}
+
+
+def _linking_compiler(wrappers: dict[str, Any]) -> Any:
+    library: Any = _part("codegen", "JITCodeLibrary")
+    compiler: Any = _part("compiler", "Compiler")
+    for hook in ("_optimize_final_module", "_finalize_final_module", "_get_module_for_linking"):
+        getattr(library, hook)
+
+    class LinkedLibrary(library):
+        def _optimize_final_module(self) -> None:
+            """Left to the kernel that links this library in."""
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+            self._get_module_for_linking()  # Numba keeps this copy for the callers.
+            for function in self._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"  # LLVM emits no code for these.
+            super()._finalize_final_module()
+
+    class Linking(compiler):
+        def compile_extra(self, function: Any) -> Any:
+            codegen = self.state.targetctx.codegen()
+            self.state.library = LinkedLibrary(codegen, function.__qualname__)
+            return super().compile_extra(function)
+
+    @cache
+    def works() -> bool:
+        """Try it on a toy, where a failure cannot be a fault of the function."""
+        with _optional():
+            leaf = numba.njit(pipeline_class=Linking, **wrappers)(lambda x: x + 1)
+            if numba.njit(lambda x: leaf(x))(1) != 2:
+                raise ArithmeticError("a linked function gave a wrong value")
+            return True
+        return False
+
+    def choose(*arguments: Any, **keywords: Any) -> Any:
+        return (Linking if works() else compiler)(*arguments, **keywords)
+
+    return choose

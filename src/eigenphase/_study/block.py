@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenphase._filter import posterior, postprocess, workspace
+from eigenphase._filter.settings import SETTINGS_STREAM
 from eigenphase._filter.state import DONE, Filter
 from eigenphase._fit.trials import fit_trials
 from eigenphase._model.caveats import Flag
@@ -18,12 +19,12 @@ from eigenphase._model.memory import machine_memory
 from eigenphase._model.study import Specification, checkpoints_of, truth_of
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
 from eigenphase._simd.random import seed_streams
-from eigenphase._study import tallies as book
-from eigenphase._study.counting import Book
+from eigenphase._study import tallies
+from eigenphase._study.counting import TallyBuffer
 from eigenphase._study.device import Device
 from eigenphase._study.simulate import Records, simulate
 
-SETTINGS_STREAM, DEVICE_STREAM = range(2)
+DEVICE_STREAM = SETTINGS_STREAM + 1
 
 _BLOCK_SHOTS = 2**19  # Enough work to dwarf the cost of setting up a block.
 _BLOCK_TRIALS = 1024
@@ -78,7 +79,7 @@ def result_bytes(study: Specification) -> int:
 
 def trial_bytes(study: Specification) -> int:
     """The memory of one trial while it runs."""
-    kept = book.book_bytes(_layout(study), expansion_of(study).rounds)
+    kept = tallies.tally_bytes(_layout(study), expansion_of(study).rounds)
     return posterior.filter_bytes(study.method, study.experiments) + kept + 4 * result_bytes(study)
 
 
@@ -115,15 +116,15 @@ def run_block(study: Specification, trials: range, watch: Watch | None = None) -
     )
 
 
-def _layout(study: Specification) -> book.Layout:
+def _layout(study: Specification) -> tallies.Layout:
     if study.method.estimate == "filter":
-        return book.NO_BOOK
-    return book.layout_of(study.design, study.assumed or study.noise, study.experiments)
+        return tallies.NO_TALLY
+    return tallies.layout_of(study.design, study.assumed or study.noise, study.experiments)
 
 
 def _simulate(
     study: Specification, trials: range, stops: Array, watch: Watch
-) -> tuple[Filter, Records, Book]:
+) -> tuple[Filter, Records, TallyBuffer]:
     method, expansion = study.method, expansion_of(study)
     assumed = workspace.channel_of(study.assumed or study.noise)
     state = watch.state = posterior.new_filter(method, len(trials), study.experiments)
@@ -131,7 +132,7 @@ def _simulate(
     ahead = 1 if isinstance(study.design, Responsive) else workspace.batch_length(expansion)
     shape = (len(state.mean), stops.size)
     records = Records(stops, aligned(3, *shape, method.components, LANES), aligned(*shape, LANES))
-    kept = book.new_book(_layout(study), len(trials), expansion.rounds, ahead)
+    kept = tallies.new_buffer(_layout(study), len(trials), expansion.rounds, ahead)
     streams = seed_streams(study.seed, SETTINGS_STREAM, trials.start, len(trials))
     simulate(
         state,
@@ -164,13 +165,13 @@ def _device(study: Specification, trials: range) -> Device:
 
 
 def _estimates(
-    study: Specification, kept: Book, mean: Array, std: Array, weight: Array, drift: Array
+    study: Specification, kept: TallyBuffer, mean: Array, std: Array, weight: Array, drift: Array
 ) -> Estimates:
-    if _layout(study) == book.NO_BOOK:
+    if _layout(study) == tallies.NO_TALLY:
         estimates = postprocess.filter_estimates(mean, std, weight, drift)
         if study.method.estimate == "fit":
             estimates.flags[:] |= int(Flag.UNTALLIED)
         return estimates
-    tally = book.tally_of(kept, study.design, len(mean))
+    tally = tallies.tally_of(kept, study.design, len(mean))
     starts = np.where(weight > 0, mean, np.nan)
     return fit_trials(tally, study.assumed or study.noise, study.method.components, starts)

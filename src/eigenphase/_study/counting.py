@@ -21,7 +21,7 @@ from eigenphase._simd.lanes import (
 NOTHING, BY_DEPTH, BY_ROUND, BY_OUTCOME, LOG = range(5)
 
 
-class Book(NamedTuple):
+class TallyBuffer(NamedTuple):
     """Counts by cell, or a log of every shot.
 
     A round falls in one of `cells` cells, 2·(the bin of β) + m. With fewer than 2·`bins` cells,
@@ -41,40 +41,40 @@ class Book(NamedTuple):
 
 
 @routine
-def enter(book: Book, group: int, batch: Batch, done: int, experiments: int) -> None:
-    """Enter a batch that follows `done` earlier experiments."""
+def count_batch(buffer: TallyBuffer, group: int, batch: Batch, done: int, experiments: int) -> None:
+    """Tally a batch that follows `done` earlier experiments."""
     rounds, first = batch.k.shape[1], group * LANES
-    if book.kind == LOG:
+    if buffer.kind == LOG:
         for i in range(LANES):
             for e in range(experiments):
                 for r in range(rounds):
-                    book.log[0, first + i, done + e, r] = batch.k[e, r, i]
-                    book.log[1, first + i, done + e, r] = batch.beta[e, r, i]
-                    book.log[2, first + i, done + e, r] = batch.m[e, r, i]
-    elif book.kind != NOTHING:
-        start = (first + lane_numbers()) * book.counts.shape[1]
+                    buffer.log[0, first + i, done + e, r] = batch.k[e, r, i]
+                    buffer.log[1, first + i, done + e, r] = batch.beta[e, r, i]
+                    buffer.log[2, first + i, done + e, r] = batch.m[e, r, i]
+    elif buffer.kind != NOTHING:
+        start = (first + lane_numbers()) * buffer.counts.shape[1]
         for e in range(experiments):
-            store(book.places, e * LANES, whole(start + _cell(book, batch, e)))
-        counts, units = book.counts.flat, book.units.flat
+            store(buffer.places, e * LANES, whole(start + _cell(buffer, batch, e)))
+        counts, units = buffer.counts.flat, buffer.units.flat
         for i in range(experiments * LANES):
-            place = book.places[i]
+            place = buffer.places[i]
             units[place] += 1
             if seldom(units[place] == 0):
                 counts[place] += 256
 
 
 @inline
-def _cell(book: Book, batch: Batch, e: int) -> Lanes:
-    cell = load(batch.k, e, 0) - 1.0 if book.kind == BY_DEPTH else broadcast(0.0)
+def _cell(buffer: TallyBuffer, batch: Batch, e: int) -> Lanes:
+    cell = load(batch.k, e, 0) - 1.0 if buffer.kind == BY_DEPTH else broadcast(0.0)
     for r in range(batch.k.shape[1]):
-        if book.kind == BY_OUTCOME:
+        if buffer.kind == BY_OUTCOME:
             cell += (1 << r) * load(batch.m, e, r)
         else:
-            cell = book.cells * cell + _digit(book, batch, e, r)
+            cell = buffer.cells * cell + _digit(buffer, batch, e, r)
     return cell
 
 
 @inline
-def _digit(book: Book, batch: Batch, e: int, r: int) -> Lanes:
-    setting, m = 2.0 * floor(book.bins * load(batch.beta, e, r)), load(batch.m, e, r)
-    return where(setting < book.cells, setting + m, setting - book.cells + (1.0 - m))
+def _digit(buffer: TallyBuffer, batch: Batch, e: int, r: int) -> Lanes:
+    setting, m = 2.0 * floor(buffer.bins * load(batch.beta, e, r)), load(batch.m, e, r)
+    return where(setting < buffer.cells, setting + m, setting - buffer.cells + (1.0 - m))

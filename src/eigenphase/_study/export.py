@@ -4,44 +4,44 @@ import csv
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from eigenphase import _files as files
+from eigenphase import _files
 from eigenphase._extras import require
 from eigenphase._model.caveats import Flag, caveats
-from eigenphase._model.study import truth_of
+from eigenphase._model.study import Specification, checkpoints_of, truth_of
+from eigenphase._study.sources import ESTIMATE, Source, final_pieces
 from eigenphase._study.store.manifest import outline
 from eigenphase._version import VERSION
-
-if TYPE_CHECKING:
-    from eigenphase._study.result import Result
 
 _PER_ESTIMATE = ("phase", "std", "weight", "weight_std")
 _PER_TRUTH = ("true_phase", "true_weight", "error")
 
 
-def write_csv(path: files.PathLike, results: Sequence[tuple[Mapping[str, str], "Result"]]) -> None:
+def write_csv(
+    path: _files.PathLike, results: Sequence[tuple[Mapping[str, str], Specification, Source]]
+) -> None:
     """A row for each trial of each result, after that result's labels. All have one truth."""
-    labels, first = results[0]
-    width = max(result.study.method.components for _, result in results)
+    labels, first, _ = results[0]
+    width = max(study.method.components for _, study, _ in results)
     heading = [*labels, "trial", "source", "warnings", "flags"]
     heading += [f"{name}_{j}" for name in _PER_ESTIMATE for j in range(width)]
-    heading += [f"{n}_{j}" for n in _PER_TRUTH for j in range(first.study.truth.phases.shape[-1])]
-    with files.replacing(files.path_of("path", path), "x", encoding="utf-8", newline="") as file:
+    heading += [f"{n}_{j}" for n in _PER_TRUTH for j in range(first.truth.phases.shape[-1])]
+    with _files.replacing(_files.path_of("path", path), "x", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(heading)
-        for labels, result in results:
-            writer.writerows([*labels.values(), *row] for row in _rows(result, width))
+        for labels, study, source in results:
+            writer.writerows([*labels.values(), *row] for row in _rows(study, source, width))
 
 
-def _rows(result: "Result", width: int) -> Iterator[list[Any]]:
-    for trials, found, match in result._final_pieces():
+def _rows(study: Specification, source: Source, width: int) -> Iterator[list[Any]]:
+    for trials, found, match in final_pieces(study, source):
         padding = ((0, 0), (0, width - found.phases.shape[1]))
         estimated = (found.phases, found.std, found.weights, found.weight_std)
         columns = [np.pad(values, padding, constant_values=np.nan) for values in estimated]
-        numbers = np.hstack([*columns, *truth_of(result.study, trials), np.abs(match.error)])
+        numbers = np.hstack([*columns, *truth_of(study, trials), np.abs(match.error)])
         cells = np.where(np.isnan(numbers), "", numbers.astype(object)).tolist()
         for trial, flags, row in zip(trials, found.flags.tolist(), cells, strict=True):
             yield [trial, *_meaning(flags), flags, *row]
@@ -54,21 +54,18 @@ def _meaning(flags: int) -> tuple[str, str]:
     return "filter" if flags & Flag.FILTER else "fit", " ".join(kinds)
 
 
-def dataset(result: "Result") -> Any:
+def dataset(study: Specification, source: Source) -> Any:
     """All arrays of a result, with the study as JSON in the attribute "study"."""
-    xarray, study, found = require("xarray", "xarray"), result.study, result.estimates
+    xarray, flags = require("xarray", "xarray"), source.whole("flags")
+    errors = np.concatenate([np.abs(match.error) for *_, match in final_pieces(study, source)])
     phases, weights = truth_of(study, range(study.trials))
     groups: dict[tuple[str, ...], dict[str, Any]] = {
-        ("experiments", "component"): {
-            "mean": result.mean,
-            "std": result.std,
-            "weight": result.weight,
-        },
-        ("experiments",): {"depth": result.depth},
-        ("component",): {"switched": result.switched},
-        ("rank",): {f"estimate_{n}": v for n, v in vars(found).items() if n != "flags"},
-        ("phase",): {"true_phases": phases, "true_weights": weights, "errors": result.errors},
-        (): {"flags": found.flags, "diverged": result.diverged},
+        ("experiments", "component"): {n: source.whole(n) for n in ("mean", "std", "weight")},
+        ("experiments",): {"depth": source.whole("depth")},
+        ("component",): {"switched": source.whole("switched")},
+        ("rank",): {name: source.whole(name) for name in ESTIMATE if name != "flags"},
+        ("phase",): {"true_phases": phases, "true_weights": weights, "errors": errors},
+        (): {"flags": flags, "diverged": flags & int(Flag.DIVERGED) != 0},
     }
     components = np.arange(study.method.components)
     return xarray.Dataset(
@@ -79,7 +76,7 @@ def dataset(result: "Result") -> Any:
         },
         coords={
             "trial": np.arange(study.trials),
-            "experiments": result.checkpoints,
+            "experiments": checkpoints_of(study),
             "component": components,
             "rank": components,
             "phase": np.arange(phases.shape[1]),

@@ -1,9 +1,8 @@
 """What a study gives."""
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,20 +12,16 @@ from eigenphase._filter import postprocess
 from eigenphase._model import checks
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimates import Estimates
-from eigenphase._model.study import checkpoints_of, truth_of
+from eigenphase._model.study import Specification, checkpoints_of, truth_of
 from eigenphase._study import export, matching
-from eigenphase._study.sources import Source, even_pieces
+from eigenphase._study.sources import ESTIMATE, Source, final_pieces
 from eigenphase._study.summary import Summary, summarise
 
-if TYPE_CHECKING:
-    from eigenphase._study.study import Study
-
 Floats = NDArray[np.float64]
+S = TypeVar("S", bound=Specification)
 
-_ESTIMATE = ("estimate_phases", "estimate_std", "estimate_weights", "estimate_weight_std", "flags")
 
-
-class Result:
+class Result(Generic[S]):
     """The trajectories and final estimates of a study, from `Study.run` or `load`.
 
     The result of a stored study reads each array from the store when it is first asked for.
@@ -36,7 +31,7 @@ class Result:
         checkpoints: Shape (C,): the experiment counts at which the filter was recorded.
     """
 
-    def __init__(self, study: "Study", source: Source) -> None:
+    def __init__(self, study: S, source: Source) -> None:
         self.study = study
         self.checkpoints = checkpoints_of(study)
         self._source = source
@@ -74,12 +69,14 @@ class Result:
     @cached_property
     def estimates(self) -> Estimates:
         """The final `Estimate` of each trial."""
-        return Estimates(*map(self._source.whole, _ESTIMATE))
+        return Estimates(*map(self._source.whole, ESTIMATE))
 
     @cached_property
     def errors(self) -> Floats:
         """Shape (trials, true phases): the distance to the nearest final estimate; π if none."""
-        return np.concatenate([np.abs(match.error) for *_, match in self._final_pieces()])
+        return np.concatenate(
+            [np.abs(match.error) for *_, match in final_pieces(self.study, self._source)]
+        )
 
     def filtered(self, bundle: float = postprocess.BUNDLE) -> Estimates:
         """The paper's estimates: the filter's heavy, settled components, merged within `bundle`."""
@@ -105,22 +102,18 @@ class Result:
     def summary(self, tolerance: float = 0.02) -> Summary:
         """Success rate, errors, coverage and warnings of the final estimates."""
         tolerance = checks.real("tolerance", tolerance, 0, above=True)
-        pieces = ((match, found.flags) for _, found, match in self._final_pieces())
+        pieces = (
+            (match, found.flags) for _, found, match in final_pieces(self.study, self._source)
+        )
         return summarise(pieces, self.study.truth.phases.shape[-1], tolerance)
 
     def to_csv(self, path: PathLike) -> None:
         """Write a row for each trial: its final estimate, its truth and its errors."""
-        export.write_csv(path, [({}, self)])
+        export.write_csv(path, [({}, self.study, self._source)])
 
     def to_xarray(self) -> Any:
         """Every array in an `xarray.Dataset`, with named dimensions. Needs the xarray extra."""
-        return export.dataset(self)
-
-    def _final_pieces(self) -> Iterator[tuple[range, Estimates, matching.Match]]:
-        """Consecutive trials, their estimates, and the nearest of those to each true phase."""
-        for trials, arrays in even_pieces(self._source, _ESTIMATE):
-            found, truth = Estimates(*arrays), truth_of(self.study, trials)[0]
-            yield trials, found, matching.nearest(found.phases, found.std, found.weights, truth)
+        return export.dataset(self.study, self._source)
 
     def __repr__(self) -> str:
         return f"<Result of {self.study.trials:,} trials of {self.study.experiments:,} experiments>"

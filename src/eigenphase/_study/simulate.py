@@ -8,7 +8,7 @@ from eigenphase._filter.state import DONE, Batch, Channel, Filter, Likelihood, R
 from eigenphase._filter.step import absorb
 from eigenphase._simd.compiler import kernel
 from eigenphase._simd.lanes import Array, broadcast, load, store
-from eigenphase._study.counting import Book, enter
+from eigenphase._study.counting import TallyBuffer, count_batch
 from eigenphase._study.device import Device, measure
 
 
@@ -30,7 +30,7 @@ def simulate(
     scratch: Scratch,
     plan: Plan,
     device: Device,
-    book: Book,
+    buffer: TallyBuffer,
     records: Records,
 ) -> None:
     """Run every group to the last stop, a batch at a time, or until `scratch.halt` is set."""
@@ -44,7 +44,7 @@ def simulate(
                 count = min(batch.k.shape[0], records.stops[s] - done)
                 choose(state, group, plan, assumed, batch, count)
                 measure(device, group, batch, count)
-                enter(book, group, batch, done, count)
+                count_batch(buffer, group, batch, done, count)
                 for e in range(count):
                     for r in range(batch.k.shape[1]):
                         depth += load(batch.k, e, r)

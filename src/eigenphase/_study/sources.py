@@ -6,8 +6,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._model.estimates import Estimates
+from eigenphase._model.study import Specification, truth_of
+from eigenphase._study.matching import Match, nearest
+
 Piece = tuple[range, list[NDArray[Any]]]
 
+ESTIMATE = ("estimate_phases", "estimate_std", "estimate_weights", "estimate_weight_std", "flags")
 _PIECE_TRIALS = 2048
 
 
@@ -40,6 +45,13 @@ class InMemory:
 
     def pieces(self, *names: str) -> Iterator[Piece]:
         yield range(self._trials), [self._arrays[name] for name in names]
+
+
+def final_pieces(study: Specification, source: Source) -> Iterator[tuple[range, Estimates, Match]]:
+    """Consecutive trials, their estimates, and the nearest of those to each true phase."""
+    for trials, arrays in even_pieces(source, ESTIMATE):
+        found, truth = Estimates(*arrays), truth_of(study, trials)[0]
+        yield trials, found, nearest(found.phases, found.std, found.weights, truth)
 
 
 def even_pieces(source: Source, names: Sequence[str]) -> Iterator[Piece]:

@@ -33,7 +33,7 @@ class Study(Specification):
         progress: bool | None = None,
         out: PathLike | None = None,
         executor: Any = None,
-    ) -> Result:
+    ) -> "Result[Study]":
         """Run every trial.
 
         Args:
@@ -56,7 +56,7 @@ def run_study(
     return Result(study, run.sources[0]), run
 
 
-def load(path: PathLike, *, partial: bool = False) -> Result:
+def load(path: PathLike, *, partial: bool = False) -> Result[Study]:
     """The result that `Study.run(out=path)` stored. Every block is checked, and none is kept.
 
     Args:

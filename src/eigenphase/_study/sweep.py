@@ -89,7 +89,8 @@ class SweepResult(Sequence[Result]):
     def to_csv(self, path: PathLike) -> None:
         """As `Result.to_csv`, with a first column for each axis."""
         labels = [{n: str(label_of(v)) for n, v in point.items()} for point in self.sweep.points]
-        export.write_csv(path, list(zip(labels, self, strict=True)))
+        pairs = zip(labels, self, strict=True)
+        export.write_csv(path, [(label, each.study, each._source) for label, each in pairs])
 
     def to_xarray(self) -> Any:
         """As `Result.to_xarray`, with a first dimension for each axis."""

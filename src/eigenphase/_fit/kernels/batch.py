@@ -49,7 +49,7 @@ def fit_batch(
     best = work.models[BEST]
     for trial in range(len(data.counts)):
         clear(best)
-        share, vetted = _pilot_share(data, trial, channel, request), NO
+        share, piloted = _pilot_share(data, trial, channel, request), NO
         while True:
             length = gather(table, data, trial, share, channel.mixing)
             shots, sharpness, depth = apply_noise(table, length, channel)
@@ -67,10 +67,10 @@ def fit_batch(
                 channel=channel,
                 request=request,
             )
-            ambiguous = search(rows, work, data.hints[trial], vetted)
+            ambiguous = search(rows, work, data.hints[trial], piloted)
             if share == 1.0:
                 break
-            share, vetted = 1.0, not ambiguous
+            share, piloted = 1.0, not ambiguous
         if rows.rounds == 1 or channel.qft:  # Other data have no test of their residuals.
             evaluate(rows, work, best, NO)
         flag, widening = judge(rows, best, work.fitted[RATIO])

@@ -22,7 +22,7 @@ from eigenphase._simd.lanes import LANES, Array, any_lane, broadcast, load, stor
 
 GRADIENT, BEND = range(2)  # Rows of `Work.vectors`.
 OUTER = 0  # The layer of `Work.matrices`.
-RATIO, LEVER = range(2)  # Rows of `Work.fitted`.
+RATIO, SLOPE = range(2)  # Rows of `Work.fitted`.
 
 _FLOOR = 1e-16  # A smaller ratio is rounding error.
 
@@ -74,7 +74,7 @@ def _column(parameter: int) -> int:
 def evaluate(rows: Rows, work: Work, model: Array, derivatives: bool) -> float:
     """ℓ = Σ_i n_i·ln ρ_i, where ρ = 1 + COHERENCE·e^(−γΣk)·Σ_j w_j·x(φ_j). Chance has ℓ = 0.
 
-    Fills RATIO = ρ and LEVER = COHERENCE·e^(−γΣk)/ρ. With `derivatives`, also GRADIENT = ∇ℓ,
+    Fills RATIO = ρ and SLOPE = COHERENCE·e^(−γΣk)/ρ. With `derivatives`, also GRADIENT = ∇ℓ,
     the lower triangle of OUTER = Σ n·∇ρ∇ρᵀ/ρ², and BEND = Σ n·(∂²ρ/∂φ²)/ρ at each phase.
     """
     table, columns, vectors, outer = rows.table, work.columns, work.vectors, work.matrices[OUTER]
@@ -102,13 +102,13 @@ def evaluate(rows: Rows, work: Work, model: Array, derivatives: bool) -> float:
             for j in range(n):
                 signal += (load(columns, 1 + 3 * j, at) - 1.0) * model[VALUES, WEIGHT + 2 * j]
             ratio = maximum(1.0 + fade * signal, _FLOOR)
-            lever = fade / ratio
+            slope_in_x = fade / ratio
             store(work.fitted, RATIO, i, ratio)
-            store(work.fitted, LEVER, i, lever)
+            store(work.fitted, SLOPE, i, slope_in_x)
             if not derivatives:
                 continue
             likelihood += load(table, COUNT, i) * log(ratio)
-            scale = lever * load(table, ROOT, i)
+            scale = slope_in_x * load(table, ROOT, i)
             store(columns, 0, at, -load(table, TOTAL, i) * signal * scale)
             for j in range(n):
                 weighted = scale * model[VALUES, WEIGHT + 2 * j]

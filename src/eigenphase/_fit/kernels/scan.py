@@ -10,7 +10,7 @@ from eigenphase._fit.kernels.beam import (
     split,
     take_best,
 )
-from eigenphase._fit.kernels.likelihood import LEVER
+from eigenphase._fit.kernels.likelihood import SLOPE
 from eigenphase._fit.kernels.records import FINALISTS, Rows, Work
 from eigenphase._fit.kernels.score import depths_within, group, score_rounds, score_single
 from eigenphase._fit.kernels.truths import NO, YES
@@ -23,7 +23,7 @@ _EXACT_ROWS = 4096  # More multi-round rows than this are scored to first order,
 _REFINEMENTS = 12  # Halvings of a cell, which leave a peak's height exact to 1e-8.
 # Cells × depths for each level of a beam: for measured data, for a study, and for a study's first
 # phase, which stands out so far that a narrow beam finds it.
-_THOROUGH, _BRISK, _FIRST_LOOK = 2**21, 2**15, 2**11
+_THOROUGH, _QUICK, _FIRST_LOOK = 2**21, 2**15, 2**11
 
 
 @routine
@@ -53,14 +53,14 @@ def scan(rows: Rows, work: Work, weight: float) -> tuple[int, bool, bool]:
     could not tell from the best.
     """
     spots, request, single = work.spots, rows.request, rows.rounds == 1
-    levers, room = work.fitted[LEVER, : rows.size], spots.shape[1] - 2 * LANES
-    effort = _THOROUGH if request.thorough else _FIRST_LOOK if weight == 1.0 else _BRISK
+    slopes, room = work.fitted[SLOPE, : rows.size], spots.shape[1] - 2 * LANES
+    effort = _THOROUGH if request.thorough else _FIRST_LOOK if weight == 1.0 else _QUICK
     rivals = weight > 0.0
     fineness = 8.0 if single or rows.size <= _EXACT_ROWS else 4.0  # Cells to the deepest fringe.
     needed = max(fineness * rows.deepest * request.span, 2.0 * LANES)
     depths, plain, skip = 0, True, 1
     if single:
-        depths, plain = group(rows.table, rows.size, levers, work.groups)
+        depths, plain = group(rows.table, rows.size, slopes, work.groups)
     elif rows.size > _EXACT_ROWS:
         weight = 0.0
         skip = (rows.size // _EXACT_ROWS) | 1 if needed > 4 * _NARROWEST else 1
@@ -79,7 +79,7 @@ def scan(rows: Rows, work: Work, weight: float) -> tuple[int, bool, bool]:
         if single:
             score_single(work.groups[:seen], spots, n, weight, YES)
         else:
-            score_rounds(rows.table, levers, skip, spots, n, weight, limit)
+            score_rounds(rows.table, slopes, skip, spots, n, weight, limit)
         if level < levels:
             cost = max(seen, 1) if single else rows.size // skip
             kept = keep_best(spots, n, min(max(effort // cost, _NARROWEST), room) // 2)

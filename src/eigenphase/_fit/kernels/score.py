@@ -1,7 +1,7 @@
 """What the log-likelihood would gain from one more phase, for many phases at once.
 
 Both functions read the fitted model from `Work.fitted`, and see only depths up to `limit`. With
-y_i = LEVER_i·x_i(φ), a phase φ of weight w gains Σ n_i·ln(1 + w·y_i) ≈ wD − w²Q/2, where
+y_i = SLOPE_i·x_i(φ), a phase φ of weight w gains Σ n_i·ln(1 + w·y_i) ≈ wD − w²Q/2, where
 D = Σ n·y and Q = Σ n·y². A `weight` of zero asks for the best w.
 """
 
@@ -20,7 +20,7 @@ _RUN = 256  # Rows scored together, so that they stay in the nearest cache.
 
 
 @routine
-def group(table: Array, size: int, levers: Array, groups: Array) -> tuple[int, bool]:
+def group(table: Array, size: int, slopes: Array, groups: Array) -> tuple[int, bool]:
     """Sum single-round rows by depth, which makes D and Q trigonometric polynomials.
 
     A depth with far more shots than the others would turn a grid's coarseness into large errors,
@@ -31,7 +31,7 @@ def group(table: Array, size: int, levers: Array, groups: Array) -> tuple[int, b
         k = table[DEPTH, i]
         shots = c = s = cc = cs = ss = 0.0
         while i < size and table[DEPTH, i] == k:
-            count, a, b = table[COUNT, i], table[COSINE, i] * levers[i], table[SINE, i] * levers[i]
+            count, a, b = table[COUNT, i], table[COSINE, i] * slopes[i], table[SINE, i] * slopes[i]
             shots, c, s = shots + count, c + count * a, s + count * b
             cc, cs, ss = cc + count * a * a, cs + count * a * b, ss + count * b * b
             i += 1
@@ -87,18 +87,18 @@ def _end_of_run(table: Array, first: int, size: int, skip: int) -> int:
 
 @routine
 def score_rounds(
-    table: Array, levers: Array, skip: int, out: Array, n: int, weight: float, limit: float
+    table: Array, slopes: Array, skip: int, out: Array, n: int, weight: float, limit: float
 ) -> None:
     """For the n phases in out[0], put the gain in out[1]: exact, or D if `weight` is zero.
 
-    Looks at every `skip`-th of the len(levers) rows. out[3:5] is scratch space.
+    Looks at every `skip`-th of the len(slopes) rows. out[3:5] is scratch space.
     """
     rounds, first = (len(table) - DEPTH) // PER_ROUND, 0
     for i in range(0, n, LANES):
         store(out, 1, i, 0.0)
         store(out, 2, i, 0.0)
-    while first < len(levers):
-        stop = _end_of_run(table, first, min(first + _RUN * skip, len(levers)), skip)
+    while first < len(slopes):
+        stop = _end_of_run(table, first, min(first + _RUN * skip, len(slopes)), skip)
         for i in range(0, n, LANES):
             for r in range(rounds):
                 k = table[DEPTH + PER_ROUND * r, first]
@@ -111,7 +111,7 @@ def score_rounds(
                 for r in range(rounds):
                     a, b = table[COSINE + PER_ROUND * r, row], table[SINE + PER_ROUND * r, row]
                     product *= 1.0 + load(out, 4, r * LANES) * a - load(out, 3, r * LANES) * b
-                y = (product - 1.0) * levers[row]
+                y = (product - 1.0) * slopes[row]
                 if weight > 0.0:
                     y = log(maximum(1.0 + y * weight, _LEAST_RATIO))
                 gain += y * table[COUNT, row]

@@ -106,10 +106,10 @@ def _sweep(rows: Rows, work: Work, model: Array) -> tuple[bool, bool]:
 
 
 @routine
-def search(rows: Rows, work: Work, hints: Array, vetted: bool) -> bool:
+def search(rows: Rows, work: Work, hints: Array, piloted: bool) -> bool:
     """Improve the model in slot BEST, which may be empty. Returns whether it is ambiguous.
 
-    A model is `vetted` if it had no rival on a sample of the same data.
+    A model is `piloted` if it had no rival on a sample of the same data.
     """
     best, other = work.models[BEST], work.models[OTHER]
     given, plain, ambiguous = size(best), NO, NO
@@ -131,7 +131,7 @@ def search(rows: Rows, work: Work, hints: Array, vetted: bool) -> bool:
         if stage == _GIVEN or merit(other, rows.price) > merit(best, rows.price):
             copy(other, best)
             sort(best)
-        unrivalled = lone or (vetted and size(best) == given)
+        unrivalled = lone or (piloted and size(best) == given)
         settled = stage == _GIVEN and unrivalled and best[FACTS, SLACK] == 0.0
         if settled and not rows.request.thorough:
             break

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase import _files as files
+from eigenphase import _files
 from eigenphase._model.memory import require_memory
 from eigenphase._model.study import Specification, truth_of
 from eigenphase._version import VERSION
@@ -24,7 +24,7 @@ _TRUTH = ("true_phases", "true_weights")
 _LABELS = ("identity", "trial", *_TRUTH)
 
 
-class ForeignError(files.DamagedError):
+class ForeignError(_files.DamagedError):
     """A block is intact, but not this study's."""
 
 
@@ -58,19 +58,19 @@ class Blocks:
             reached = max(reached, trials.stop)
         return found
 
-    def faults(self) -> Iterator[tuple[range, files.DamagedError]]:
+    def faults(self) -> Iterator[tuple[range, _files.DamagedError]]:
         """Check every file, and give those that cannot be used."""
         for trials in self.listed():
             try:
                 self._read(trials, ())
-            except files.DamagedError as error:
+            except _files.DamagedError as error:
                 yield trials, error
 
-    def write(self, trials: range, arrays: files.Arrays) -> None:
+    def write(self, trials: range, arrays: _files.Arrays) -> None:
         """Store finished trials."""
         labels = {"identity": self.identity, "library": VERSION, "trial": _numbers(trials)}
         truth = dict(zip(_TRUTH, truth_of(self.study, trials), strict=True))
-        files.write_sealed(self.path(trials), labels | truth | arrays)
+        _files.write_sealed(self.path(trials), labels | truth | arrays)
 
     def whole(self, name: str) -> NDArray[Any]:
         result = np.empty(0)
@@ -94,11 +94,13 @@ class Blocks:
         if reached < self.study.trials:
             raise ValueError(f"{self.folder} no longer holds trial {reached}: run the study again")
 
-    def _read(self, trials: range, names: Iterable[str]) -> files.Arrays:
+    def _read(self, trials: range, names: Iterable[str]) -> _files.Arrays:
         path = self.path(trials)
-        arrays = files.read_sealed(path, (*_LABELS, *names))
+        arrays = _files.read_sealed(path, (*_LABELS, *names))
         if not np.array_equal(arrays["trial"], _numbers(trials)):
-            raise files.DamagedError(f"{path} is damaged: it holds other trials than its name says")
+            raise _files.DamagedError(
+                f"{path} is damaged: it holds other trials than its name says"
+            )
         ours = range(trials.start, min(trials.stop, self.study.trials))
         truth = zip(_TRUTH, truth_of(self.study, ours), strict=True)
         same_truth = all(np.array_equal(arrays[name][: len(ours)], rows) for name, rows in truth)

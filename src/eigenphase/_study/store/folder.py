@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from eigenphase import _files as files
+from eigenphase import _files
 from eigenphase._model.excerpt import excerpt
 from eigenphase._model.study import Specification
 from eigenphase._study.store import manifest
@@ -86,7 +86,7 @@ def require_only(folder: Path, ours: re.Pattern[str]) -> None:
     if not folder.is_dir():
         raise ValueError(f"out must be a folder, but {folder} is a file: choose another path")
     for name in sorted(os.listdir(folder)):
-        if not (name in _LITTER or ours.fullmatch(name) or files.DRAFT.fullmatch(name)):
+        if not (name in _LITTER or ours.fullmatch(name) or _files.DRAFT.fullmatch(name)):
             raise ValueError(
                 f"out must be a new or empty folder, or this study's own, but {folder} holds "
                 f"{name}: choose another path"
@@ -120,7 +120,7 @@ def _tidy(folder: Path, trials: int) -> None:
     """Delete what a killed run left half written, and a truth that has been extended."""
     for name in os.listdir(folder):
         outdated = _TRUTH.fullmatch(name) and folder / name != manifest.truth_file(folder, trials)
-        if outdated or files.DRAFT.fullmatch(name):
+        if outdated or _files.DRAFT.fullmatch(name):
             (folder / name).unlink(missing_ok=True)
 
 

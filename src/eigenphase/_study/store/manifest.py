@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eigenphase import _files as files
+from eigenphase import _files
 from eigenphase._model.plain import fields_of, study_from, to_plain
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._model.study import Specification, checkpoints_of, truth_of
@@ -58,7 +58,7 @@ def write_study(folder: Path, study: Specification) -> dict[str, Any]:
     """Write the truth if each trial has its own, and give the rest as fields of a header."""
     plain = outline(study)
     if plain["truth"] is None:
-        files.write_sealed(truth_file(folder, study.trials), vars(study.truth))
+        _files.write_sealed(truth_file(folder, study.trials), vars(study.truth))
     return {"study": plain, "checkpoints": checkpoints_of(study).tolist()}
 
 
@@ -72,8 +72,8 @@ def read_study(folder: Path, header: dict[str, Any]) -> Specification:
 
 def write_header(path: Path, kind: str, content: dict[str, Any]) -> None:
     """Write a JSON file with a version and a checksum."""
-    header = files.stamp(kind, FORMAT_VERSION) | content
-    with files.replacing(path, "x", encoding="utf-8") as file:
+    header = _files.stamp(kind, FORMAT_VERSION) | content
+    with _files.replacing(path, "x", encoding="utf-8") as file:
         print(json.dumps(header | {"checksum": _checksum(header)}, indent=1), file=file)
 
 
@@ -83,7 +83,7 @@ def read_header(path: Path, kind: str) -> dict[str, Any]:
         header = json.loads(path.read_bytes())
     except ValueError:
         raise _damaged(path, "is damaged, or is not eigenphase's") from None
-    files.check_stamp(header, kind, FORMAT_VERSION, path)
+    _files.check_stamp(header, kind, FORMAT_VERSION, path)
     if header.pop("checksum", None) != _checksum(header):
         raise _damaged(path, "is damaged or was edited")
     return dict(header)
@@ -114,8 +114,8 @@ def _unequal(old: Any, new: Any, name: str = "") -> Iterator[str]:
 def _read_truth(folder: Path, trials: int) -> Spectrum:
     path = truth_file(folder, trials)
     try:
-        return Spectrum(**files.read_sealed(path, ("phases", "weights")))
-    except (FileNotFoundError, files.DamagedError):
+        return Spectrum(**_files.read_sealed(path, ("phases", "weights")))
+    except (FileNotFoundError, _files.DamagedError):
         raise _damaged(path, "is damaged or missing") from None
 
 
@@ -123,9 +123,9 @@ def _checksum(header: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(header, sort_keys=True).encode()).hexdigest()
 
 
-def _damaged(path: Path, fault: str) -> files.DamagedError:
+def _damaged(path: Path, fault: str) -> _files.DamagedError:
     manifest = SWEEP_MANIFEST if path.with_name(SWEEP_MANIFEST).exists() else MANIFEST
-    return files.DamagedError(
+    return _files.DamagedError(
         f"{path} {fault}. If this folder is a store, delete {manifest} and run the same study "
         "again: its finished trials will be kept"
     )

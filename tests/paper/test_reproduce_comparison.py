@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.stats import gamma
 
 from eigenphase._paper import comparison
 
@@ -19,7 +20,8 @@ def test_two_runs_of_one_method_are_rarely_said_to_differ(compare, summary):
 
 @pytest.mark.parametrize(("compare", "summary"), KINDS)
 def test_a_factor_of_two_is_noticed(compare, summary):
-    ours, theirs = np.split(np.random.default_rng(0).gamma(9, size=52), [32])
+    # The quantiles of one law, since a single draw of 20 can lie anywhere.
+    ours, theirs = (gamma(9).ppf((np.arange(n) + 0.5) / n) for n in (32, 20))
     assert compare("", 2 * ours, summary(theirs), 20).verdict == "differs"
 
 

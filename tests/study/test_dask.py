@@ -64,6 +64,12 @@ def test_the_command_runs_on_a_scheduler(client, capsys, tmp_path):
 
 @posix
 def test_a_worker_killed_in_mid_run_changes_nothing(client, monkeypatch):
+    """Nothing here or after may wait for the worker to be replaced.
+
+    Dask closes for good a worker that is not back within its `lost-worker-timeout` of 15 s, as
+    on a busy machine, and such a wait then never ends.
+    """
+
     def doom():
         """The worker dies with its next block computed, but not yet delivered."""
         run_block = executors.run_block

@@ -88,8 +88,10 @@ def test_an_estimator_retraces_a_study(design):
     ],
 )
 def test_three_phases_are_recovered(design, noise, make):
-    result = ep.Study(THREE, design, make(5), noise, trials=16, experiments=30_000).run()
-    # The paper reports medians, since its filter loses a phase in some trials.
+    # The paper reports medians, since its filter loses a phase in some trials: in a QFT, in so
+    # many that the median of a few trials would be a matter of luck.
+    trials = 96 if make == ep.Method.paper and isinstance(design, ep.QFT) else 16
+    result = ep.Study(THREE, design, make(5), noise, trials=trials, experiments=30_000).run()
     errors = np.median(result.errors, axis=0) if make == ep.Method.paper else result.errors
     assert errors.max() < 0.02
     np.testing.assert_allclose(

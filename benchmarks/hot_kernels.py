@@ -15,9 +15,10 @@ try:
     from eigenphase._filter import fourier, likelihood, normal, weights, workspace
     from eigenphase._simd.lanes import LANES, aligned, broadcast, padded, total
 except ModuleNotFoundError:  # asv runs this file against the first release too.
-    from eigenphase._drivers import workspace
     from eigenphase._kernels import fourier, likelihood, normal, weights
     from eigenphase._kernels.lanes import LANES, aligned, broadcast, padded, total
+
+    from eigenphase._drivers import workspace
 
 REPEATS = 1000
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from eigenphase._model.method import Method as Method
     from eigenphase._model.method import Prior as Prior
     from eigenphase._model.noise import Noise as Noise
+    from eigenphase._model.schedule import Schedule as Schedule
     from eigenphase._model.shots import Shots as Shots
     from eigenphase._model.spectrum import Spectrum as Spectrum
     from eigenphase._model.truncation import critical_sigma as critical_sigma
@@ -51,6 +52,7 @@ _HOMES = {
     "Prior": "_model.method",
     "QFT": "_model.design",
     "Result": "_study.result",
+    "Schedule": "_model.schedule",
     "Shots": "_model.shots",
     "Spectrum": "_model.spectrum",
     "cramer_rao": "_fit.bound",

@@ -19,6 +19,7 @@ from eigenphase._version import VERSION
 Arrays = dict[str, NDArray[Any]]
 PathLike = str | os.PathLike[str]
 
+FORMAT_VERSION = 2  # Of all the formats. Each only adds to the one before it.
 DRAFT = re.compile(r"\.draft-[0-9a-f]{32}")
 
 _SEAL_BYTES = 64  # A SHA-256 digest in hexadecimal.
@@ -82,19 +83,20 @@ def read_sealed(path: Path, names: Iterable[str] | None = None) -> Arrays:
         raise DamagedError(f"{path} is damaged: {error}") from None
 
 
-def stamp(kind: str, version: int) -> dict[str, Any]:
+def stamp(kind: str) -> dict[str, Any]:
     """The fields that begin every header."""
-    return {"format": f"eigenphase-{kind}", "version": version, "library": VERSION}
+    return {"format": f"eigenphase-{kind}", "version": FORMAT_VERSION, "library": VERSION}
 
 
-def check_stamp(header: Any, kind: str, version: int, source: object) -> None:
+def check_stamp(header: Any, kind: str, source: object) -> None:
     """Refuse a header of another kind, or of a version that this library does not know."""
     if not isinstance(header, dict) or header.get("format") != f"eigenphase-{kind}":
         raise ValueError(f"{source} is not a saved eigenphase {kind}")
-    if header.get("version") != version:
+    if header.get("version") not in range(1, FORMAT_VERSION + 1):
         raise ValueError(
             f"{source} has format version {header.get('version')}, from eigenphase "
-            f"{header.get('library')}, but eigenphase {VERSION} reads version {version}: upgrade"
+            f"{header.get('library')}, but eigenphase {VERSION} reads versions up to "
+            f"{FORMAT_VERSION}: upgrade"
         )
 
 

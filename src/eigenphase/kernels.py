@@ -45,7 +45,7 @@ def expand_likelihood(
     """
     rounds, channel = (
         k.size,
-        Channel(1 / k_err, float(visibility), readout[0] + 0.0, readout[1] + 0.0),
+        Channel(1 / k_err, float(visibility), readout[0] + 0.0, readout[1] + 0.0, 0.0, 1.0),
     )
     if rounds == 0 or beta.size != rounds or m.size != rounds:
         raise ValueError("k, beta and m must have the same length, one entry for each round")

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from eigenphase._fit.information import qft_response
 from fit_oracle import (
     assert_recovers,
     draw,
@@ -16,7 +17,6 @@ from fit_oracle import (
 )
 
 import eigenphase as ep
-from eigenphase._fit.information import qft_response
 from eigenphase._model.angles import difference
 
 PHASES, WEIGHTS = [2.0, 4.0, 5.0], [0.5, 0.3, 0.2]

@@ -24,6 +24,7 @@ def as_json(
         "std": _plain(estimate.std),
         "weights": _plain(estimate.weights),
         "weight_std": _plain(estimate.weight_std),
+        "unresolved": estimate.unresolved,
         "warnings": [{"kind": each.kind, "message": each.message} for each in estimate.warnings],
         "source": estimate.source,
         "learned": {name: _plain(pair) for name, pair in estimate.learned.items()},
@@ -44,9 +45,14 @@ def as_table(estimate: Estimate, *, time: float | None = None, near: float | Non
         "phase (turns)": _measured(estimate.phases / math.tau, estimate.std / math.tau),
         "weight": _measured(estimate.weights, estimate.weight_std),
     }
+    if not estimate.periodic:
+        titles = ("frequency (rad per unit k)", "frequency (turns per unit k)", "weight")
+        columns = dict(zip(titles, columns.values(), strict=True))
     if time is not None:
         columns["energy"] = _measured(estimate.energies(time, near), estimate.std / abs(time))
     blocks = [aligned_columns(columns) if len(estimate.phases) else "No phase was found."]
+    if estimate.unresolved and len(estimate.phases):
+        blocks.append(f"unresolved weight: {estimate.unresolved:.2g}")
     if estimate.learned:
         values = [_with_error(*pair) for pair in estimate.learned.values()]
         blocks.append(aligned_columns({"noise": list(estimate.learned), "learned": values}))

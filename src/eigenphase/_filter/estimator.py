@@ -15,7 +15,7 @@ from eigenphase._filter.state import DONE, EVIDENCE, LOG_EVIDENCE
 from eigenphase._model import checks
 from eigenphase._model.design import QFT, Design
 from eigenphase._model.limits import MAX_TRIALS
-from eigenphase._model.memory import require_memory
+from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots

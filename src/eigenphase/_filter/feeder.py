@@ -12,7 +12,7 @@ from eigenphase._filter.feed import ACCEPTED, MALFORMED, feed
 from eigenphase._filter.staging import Experiments
 from eigenphase._filter.state import DONE, Batch, Channel, Filter, Likelihood, Scratch
 from eigenphase._model.limits import MAX_K
-from eigenphase._model.memory import require_memory
+from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 from eigenphase._simd.compiler import entry_point
@@ -22,6 +22,7 @@ from eigenphase._simd.lanes import LANES, Array, aligned, padded
 # let Ctrl-C through.
 _CHUNK = 2**14
 _SINGLE = workspace.expansion_for(1, MAX_K)
+_REMEDY = "leave it out here, or give the shots to ep.fit"
 _SMALL_ARRAYS = ("mean", "variance", "weight", "switched", "model", "status", "clock")
 
 
@@ -43,6 +44,7 @@ class Feeder:
     """A filter's state, with the memory that it takes to update it."""
 
     def __init__(self, method: Method, noise: Noise, state: Filter) -> None:
+        workspace.check_noise(noise, False, _REMEDY)
         self.method, self.noise, self.state = method, noise, state
         self.channel, self._rules = workspace.channel_of(noise), posterior.rules_of(method)
         self._single = self._latest = _Tools.of(method, self.channel, _SINGLE)
@@ -67,6 +69,7 @@ class Feeder:
         trials, experiments, rounds = data.m.shape
         if experiments == 0:
             return
+        workspace.check_noise(self.noise, data.qft, _REMEDY)
         tools = self._tools(self._expansion(data))
         self._make_room(experiments)
         cells = _CHUNK // max(rounds, tools.expansion.harmonics // LANES)

@@ -9,7 +9,7 @@ where a is the chance of reading m from a random bit, and b is half the contrast
 
 from eigenphase._filter.state import Batch, Channel
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import exp_parts, sincos
+from eigenphase._simd.elementary import exp_parts, log, maximum, minimum, sincos
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -19,6 +19,7 @@ from eigenphase._simd.lanes import (
     broadcast,
     lane,
     load,
+    seldom,
     store,
     where,
 )
@@ -32,8 +33,24 @@ SURVIVAL, FLOOR = range(2)
 
 @inline
 def survival(depth: Lanes, channel: Channel) -> Lanes:
-    """exp(−depth/k_err): the chance that an experiment escapes decoherence."""
-    return exp_parts(-channel.decay * depth)[0] if channel.decay > 0 else broadcast(1.0)
+    """exp(−(depth/k_err)^power): the chance that an experiment escapes decoherence."""
+    if not channel.decay > 0:
+        return broadcast(1.0)
+    exponent = channel.decay * depth
+    if seldom(channel.power != 1.0):
+        exponent = _raised(exponent, channel.power)
+    return exp_parts(-exponent)[0]
+
+
+@routine
+def _raised(x: Lanes, power: float) -> Lanes:
+    return exp_parts(minimum(power * log(maximum(x, 1e-300)), 700.0))[0]
+
+
+@inline
+def shift(batch: Batch, e: int, r: int, channel: Channel) -> Lanes:
+    """γ = β + offset − mπ, in turns."""
+    return load(batch.beta, e, r) + channel.offset - 0.5 * load(batch.m, e, r)
 
 
 @inline
@@ -54,7 +71,7 @@ def expand_single(cosines: Array, batch: Batch, e: int, channel: Channel) -> Lan
     k, m = load(batch.k, e, 0), load(batch.m, e, 0)
     store(cosines, DEPTH, 1, k)
     store(cosines, AMPLITUDE, 1, swing(channel) * survival(k, channel))
-    store(cosines, ANGLE, 1, load(batch.beta, e, 0) - 0.5 * m)
+    store(cosines, ANGLE, 1, shift(batch, e, 0, channel))
     return level(m, channel)
 
 
@@ -70,7 +87,7 @@ def expand_sparse(cosines: Array, batch: Batch, e: int, channel: Channel) -> tup
     coherent, offset, count = survival(depth, channel), broadcast(1.0), 0
     for r in range(batch.k.shape[1]):
         k, m = load(batch.k, e, r), load(batch.m, e, r)
-        gamma, a = load(batch.beta, e, r) - 0.5 * m, level(m, channel)
+        gamma, a = shift(batch, e, r, channel), level(m, channel)
         for h in range(1, count + 1):
             old_k, old_angle = load(cosines, DEPTH, h), load(cosines, ANGLE, h)
             amplitude = load(cosines, AMPLITUDE, h)
@@ -113,7 +130,7 @@ def expand_dense(
     depth, flat, shared = broadcast(0.0), broadcast(1.0), True
     for r in range(rounds):
         k, m = load(batch.k, e, r), load(batch.m, e, r)
-        sine, cosine = sincos(load(batch.beta, e, r) - 0.5 * m)
+        sine, cosine = sincos(shift(batch, e, r, channel))
         store(factors, r, ROUND_K, k)
         store(factors, r, ROUND_LEVEL, level(m, channel))
         store(factors, r, ROUND_REAL, 0.5 * swing(channel) * cosine)

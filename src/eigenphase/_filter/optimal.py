@@ -66,7 +66,7 @@ def choose_optimal(state: Filter, group: int, k_max: float, channel: Channel, ba
         i, pending = lowest_bit(pending), pending & (pending - 1)
         series = state.series[group * LANES + i, int(lane(target, i))]
         batch.k[0, 0, i], batch.beta[0, 0, i] = _for_series(series, k_max, channel)
-    beta = load(batch.beta, 0, 0)
+    beta = load(batch.beta, 0, 0) - channel.offset
     store(batch.beta, 0, 0, beta - floor(beta))
 
 

@@ -22,7 +22,8 @@ def qft_fringe(rounds: int, channel: Channel) -> Array:
         odd = channel.visibility / 4 * (f + np.append(f[1:], 0))
         f = np.column_stack([f / 2, odd]).ravel()
     angle = -2 * np.pi * np.arange(f.size) / f.size
-    return np.array([2 * np.exp(-channel.decay * (f.size - 1)) * f, np.cos(angle), np.sin(angle)])
+    survival = np.exp(-((channel.decay * (f.size - 1)) ** channel.power))
+    return np.array([2 * survival * f, np.cos(angle), np.sin(angle)])
 
 
 @routine

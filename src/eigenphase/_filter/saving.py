@@ -11,12 +11,10 @@ from eigenphase._filter import state as layout
 from eigenphase._filter.feeder import Feeder
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_TRIALS
-from eigenphase._model.memory import require_memory
+from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.plain import part_from, to_plain
 from eigenphase._simd.lanes import LANES, Array
-
-FORMAT_VERSION = 1
 
 _STATUS = {
     "evidence": layout.EVIDENCE,
@@ -40,7 +38,7 @@ class Parts(NamedTuple):
 def pack(parts: Parts) -> _files.Arrays:
     """The state, sharing no memory with the estimator."""
     method, state = parts.feeder.method, parts.feeder.state
-    header = _files.stamp("estimator", FORMAT_VERSION) | {
+    header = _files.stamp("estimator") | {
         "method": to_plain(method),
         "noise": to_plain(parts.feeder.noise),
         "trials": parts.trials,
@@ -57,7 +55,7 @@ def pack(parts: Parts) -> _files.Arrays:
 def unpack(arrays: _files.Arrays, source: object) -> Parts:
     """What `pack` was given. Every shape is checked, because the kernels check none."""
     header = json.loads(str(arrays.get("header", "null")))
-    _files.check_stamp(header, "estimator", FORMAT_VERSION, source)
+    _files.check_stamp(header, "estimator", source)
     try:
         return _restored(header, arrays)
     except KeyError as error:

@@ -24,7 +24,10 @@ class Experiments(NamedTuple):
     def check(self) -> None:
         """Raise the ValueError that names the first bad value, if there is one."""
         k, beta, m = self.given
-        checks.integers("k", k, 0, MAX_K)
+        try:
+            checks.integers("k", k, 0, MAX_K)
+        except ValueError as error:
+            raise ValueError(f"{error}: the filter takes no other, but ep.fit takes any") from None
         checks.finite("beta", beta)
         checks.integers("m", m, 0, 1)
 

@@ -53,6 +53,8 @@ class Channel(NamedTuple):
     visibility: float
     up: float  # P(0 is read as 1)
     down: float  # P(1 is read as 0)
+    offset: float  # In turns
+    power: float  # Of the decay
 
 
 class Batch(NamedTuple):

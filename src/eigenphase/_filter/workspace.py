@@ -1,5 +1,6 @@
 """The kernels' view of a noise model and a design, and the memory they work in."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +97,15 @@ def plan_of(design: Design, method: Method, streams: Array) -> settings.Plan:
 
 def channel_of(noise: Noise) -> Channel:
     """`noise` for the kernels."""
-    return Channel(decay_rate(noise), noise.visibility, *flip_rates(noise))
+    rates, offset = flip_rates(noise), noise.offset / math.tau
+    return Channel(decay_rate(noise), noise.visibility, *rates, offset, noise.decay_power)
+
+
+def check_noise(noise: Noise, qft: bool, remedy: str) -> None:
+    """Refuse the noise that the filter's likelihood cannot hold."""
+    if noise.drift or (qft and noise.offset):
+        what = "a drift" if noise.drift else "an offset in a QFT"
+        raise ValueError(f"noise has {what}, which the filter cannot use: {remedy}")
 
 
 def batch_length(expansion: Expansion) -> int:

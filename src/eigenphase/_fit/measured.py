@@ -1,78 +1,162 @@
 """`fit`: phases, weights and error bars from measured shots."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from typing import Any, overload
 
 import numpy as np
 
-from eigenphase._fit.canonical import MAX_NOISY_QFT_BITS, tally_of
-from eigenphase._fit.caveats import all_caveats
-from eigenphase._fit.kernels.records import Request
-from eigenphase._fit.kernels.verdict import UNIFORM_STD
-from eigenphase._fit.learning.search import learn
-from eigenphase._fit.symmetry import (
-    CIRCLE,
-    Symmetry,
-    Window,
-    place,
-    symmetry_of,
-)
-from eigenphase._fit.trials import SPARE_PHASES, channel_of, estimates_of, run_fit
+from eigenphase._fit.datasets import joined
+from eigenphase._fit.symmetry import Window, confine, place, symmetry_of
+from eigenphase._fit.trials import request_for, run_fit
 from eigenphase._model import checks
 from eigenphase._model.angles import wrap
-from eigenphase._model.estimate import Caveat, Estimate
-from eigenphase._model.limits import MAX_COMPONENTS
-from eigenphase._model.noise import Noise, flip_rates
+from eigenphase._model.caveats import Flag
+from eigenphase._model.estimate import Estimate
+from eigenphase._model.estimates import NOISE_NAMES, Estimates
+from eigenphase._model.limits import MAX_COMPONENTS, MAX_K, MAX_THREADS
+from eigenphase._model.machine import core_count
+from eigenphase._model.noise import Noise, noise_or_fit
 from eigenphase._model.shots import Shots
-from eigenphase._model.tally import Tally
+from eigenphase._simd.lanes import Array
 
 _NOISELESS = Noise()
-_MOST_UNASKED = 32  # Phases reported without `components`. Data that hold more get a warning.
+_ECHOES = 3  # Fewer weak phases one bit from the heaviest may well be chance.
+_SHARE_ROWS = 2**15  # In one call of the kernel: enough to dwarf its Python, and to let Ctrl-C in.
+_SHARES_A_THREAD = 4  # So that the threads end together.
 
 
+@overload
 def fit(
     shots: Shots,
+    noise: Noise | str = ...,
+    components: int | None = ...,
+    window: Sequence[float] | None = ...,
+    *,
+    threads: int | None = ...,
+) -> Estimate: ...
+@overload
+def fit(
+    shots: Iterable[Shots],
+    noise: Noise | str = ...,
+    components: int | None = ...,
+    window: Sequence[float] | None = ...,
+    *,
+    threads: int | None = ...,
+) -> Estimates: ...
+def fit(
+    shots: Shots | Iterable[Shots],
     noise: Noise | str = _NOISELESS,
     components: int | None = None,
     window: Sequence[float] | None = None,
-) -> Estimate:
+    *,
+    threads: int | None = None,
+) -> Estimate | Estimates:
     """Find the phases and weights that make `shots` most likely, with error bars.
 
     Args:
-        shots: Single-round, multi-round or QFT data, in any order.
-        noise: The noise of the device, or "fit" to learn it: `k_err` and `visibility`, or for QFT
-            data `k_err` and each bit's read-out error. See `Estimate.learned`.
+        shots: Single-round, multi-round or QFT data, in any order; or a list of such data sets.
+        noise: The noise of the device, or "fit" to learn it. See `Estimate.learned`.
         components: The number of phases to report. By default, as many as the data support.
-        window: (low, high) in radians, a range known to hold every phase.
+        window: (low, high) in radians, a range known to hold every phase. If some k is not whole,
+            a phase is a frequency: the window may have any width, and is (−π, π) by default.
+        threads: For a list of data sets. By default, one for each core.
 
     Returns:
-        The estimate, heaviest phase first. Read its `warnings`: "ambiguous" says that other phases
-        fit as well, and "misfit" that the model does not explain the data.
+        The estimate, heaviest phase first, or for a list a sequence of them. Read its `warnings`:
+        "ambiguous" says that other phases fit as well, and "misfit" that the model does not
+        explain the data.
     """
-    checks.instance("shots", shots, Shots)
-    if not (isinstance(noise, Noise) or (isinstance(noise, str) and noise == "fit")):
-        raise ValueError(f'noise must be an eigenphase Noise or "fit", not {noise!r}')
+    datasets = _datasets(shots)
+    noise = noise_or_fit("noise", noise)
     if components is not None:
         components = checks.integer("components", components, 1, MAX_COMPONENTS)
-    allowed = _window(window)
-    if not shots.k[shots.count > 0].any():
+    threads = (
+        core_count() if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
+    )
+    shares = _shares(datasets, threads)
+
+    def work(share: list[int]) -> Estimates:
+        names = ["shots"] if isinstance(shots, Shots) else share
+        return _fit_alike([datasets[i] for i in share], noise, components, window, names)
+
+    if isinstance(shots, Shots):
+        return work([0])[0]
+    with ThreadPoolExecutor(threads, "eigenphase-fit") as pool:
+        return _gathered(shares, list(pool.map(work, shares)))
+
+
+def _datasets(shots: Any) -> list[Shots]:
+    if isinstance(shots, Shots):
+        return [shots]
+    listed = isinstance(shots, Iterable) and not isinstance(shots, str | dict)
+    datasets = list(shots) if listed else [shots]
+    for each in datasets or [shots]:
+        if not isinstance(each, Shots):
+            raise ValueError(f"shots must be an eigenphase Shots or a list of them, not {each!r}")
+    return datasets
+
+
+def _shares(datasets: list[Shots], threads: int) -> list[list[int]]:
+    """The numbers of the data sets, in runs of one kind that are each worth a call of the kernel."""
+    kinds = defaultdict(list)
+    for i, shots in enumerate(datasets):
+        kinds[shots.qft, shots.k.shape[1], shots.k.dtype.kind].append(i)
+    rows = sum(map(len, datasets)) / len(datasets)
+    step = math.ceil(min(_SHARE_ROWS / rows, len(datasets) / (_SHARES_A_THREAD * threads)))
+    return [each[i : i + step] for each in kinds.values() for i in range(0, len(each), step)]
+
+
+def _fit_alike(
+    datasets: list[Shots],
+    noise: Noise | str,
+    components: int | None,
+    window: Sequence[float] | None,
+    names: Sequence[int | str],
+) -> Estimates:
+    """Fit data sets that are alike in their rounds, and in being a QFT or having real times."""
+    rounds, timed = datasets[0].k.shape[1], datasets[0].k.dtype.kind == "f"
+    qft = datasets[0].qft and rounds > 1  # One bit is a plain round, with nothing fed forward.
+    data = joined(datasets)
+    deepest = np.maximum.reduceat(np.abs(data.k).max(axis=1), data.trials["first_row"])
+    if not deepest.all():
+        name = names[int(deepest.argmin())]
         raise ValueError(
-            "shots must include some with k > 0: at k = 0 no phase affects the outcome"
+            f"{name if name == 'shots' else f'shots[{name}]'} must include some with k other than "
+            "0: there no phase affects the outcome"
         )
-    if isinstance(noise, Noise):
-        tally = tally_of(shots, complete=any(flip_rates(noise)))
-    else:
-        tally = tally_of(shots, complete=shots.m.shape[1] <= MAX_NOISY_QFT_BITS)
-    symmetry = symmetry_of(tally)
-    estimate = _fit_one_image(tally, noise, components, symmetry, allowed)
-    warnings = all_caveats(estimate, tally, symmetry, allowed)
-    return _filled(replace(estimate, warnings=warnings), components or 0, allowed)
+    allowed = _window(window, deepest.max() if timed else None)
+    symmetry = symmetry_of(data, noise.offset if isinstance(noise, Noise) else 0.0, qft, timed)
+    confine(data, symmetry, allowed)
+    request = request_for(noise, qft, rounds, components or 1, components or MAX_COMPONENTS)
+    found = run_fit(data, noise, request)
+    width = components or int(np.isfinite(found.phases).sum(axis=1).max())
+    phases, std, weights, weight_std = (
+        each[:, :width].copy()
+        for each in (found.phases, found.std, found.weights, found.weight_std)
+    )
+    flip = np.True_
+    if found.learned is not None:
+        flip = np.isnan(found.learned[:, NOISE_NAMES.index("offset"), :1])
+    flags = found.flags | place(phases, std, symmetry, allowed, flip)
+    if qft and not request.learns:
+        unwarned = flags & int(Flag.MISFIT | Flag.CROWDED | Flag.ON_EDGE) == 0
+        flags |= int(Flag.ECHOES) * (unwarned & _echoes(phases, weights, rounds))
+    if components and (missing := np.isnan(phases)).any():
+        middle, span = allowed.low + allowed.width / 2, allowed.width if timed else math.tau
+        phases[missing], std[missing] = middle if timed else wrap(middle), span / math.sqrt(12)
+        weights[missing] = 0.0
+        weight_std = np.where(missing, np.nanmax(weight_std, axis=1, keepdims=True), weight_std)
+        flags |= int(Flag.PADDED) * missing.any(axis=1)
+    return Estimates(phases, std, weights, weight_std, flags, found.learned, symmetry.factor[:, 0])
 
 
-def _window(window: Sequence[float] | None) -> Window:
+def _window(window: Sequence[float] | None, longest_time: float | None) -> Window:
     if window is None:
-        return CIRCLE
+        return Window(0.0 if longest_time is None else -math.pi, math.tau)
     ends = checks.finite("window", window)
     if ends.shape != (2,):
         raise ValueError(f"window must be a pair (low, high) in radians, not {window!r}")
@@ -81,59 +165,38 @@ def _window(window: Sequence[float] | None) -> Window:
         raise ValueError(
             f"window must have low < high, not {window!r}: write one across zero as (-0.5, 0.5)"
         )
+    if longest_time is not None:
+        if longest_time * max(-low, high) > math.tau * MAX_K:
+            raise ValueError(
+                f"window {window!r} reaches over {MAX_K:,} turns at the longest time, "
+                f"{longest_time:g}: give it in radians for each unit of k"
+            )
+        return Window(low, high - low)
     if high - low > math.tau + 0.02:  # 6.3 is a fair way to write 2π.
-        raise ValueError(f"window is in radians and can span at most 2*pi, but it is {window!r}")
+        raise ValueError(
+            f"window is in radians and can span at most 2*pi where every k is whole, not {window!r}"
+        )
     return Window(low % math.tau, min(high - low, math.tau))
 
 
-def _fit_one_image(
-    tally: Tally, noise: Noise | str, components: int | None, symmetry: Symmetry, window: Window
-) -> Estimate:
-    """Fit factor·φ, over a range that holds each solution only once."""
-    low, span = window.low / symmetry.period % 1, min(window.width / symmetry.period, 1.0)
-    if symmetry.mirrored:
-        low, span = _folded(low, span)
-    most = components or _MOST_UNASKED
-    request = Request(components or 1, most, most + SPARE_PHASES, low, span, True)
-    tally = tally._replace(k=tally.k // symmetry.factor)
-    learned: dict[str, tuple[float, float]] = {}
-    if isinstance(noise, Noise):
-        channel = channel_of(noise, tally)
-        channel = channel._replace(decay=channel.decay * symmetry.factor)
-        estimates = estimates_of(run_fit(tally, channel, request, np.empty((1, 0))))
-    else:
-        estimates, learned = learn(tally, request)
-        if "k_err" in learned:
-            length, error = learned["k_err"]
-            learned["k_err"] = (length * symmetry.factor, error * symmetry.factor)
-    estimate = estimates[0]
-    phases = place(estimate.phases / symmetry.factor, symmetry, window)
-    return replace(estimate, phases=phases, std=estimate.std / symmetry.factor, learned=learned)
+def _echoes(phases: Array, weights: Array, bits: int) -> Array:
+    """Enough phases fit any short histogram, so its residuals cannot show read-out errors."""
+    outcomes = np.rint(np.nan_to_num(phases) / math.tau * 2**bits).astype(np.int64) % 2**bits
+    flipped = (outcomes ^ outcomes[:, :1]) * (weights < weights[:, :1] / 2)
+    return (flipped[..., None] == 1 << np.arange(bits)).any(axis=1).sum(axis=1) >= _ECHOES
 
 
-def _folded(low: float, span: float) -> tuple[float, float]:
-    """The range of |φ| for φ in [low, low + span], all in turns."""
-    ends = [abs((end + 0.5) % 1 - 0.5) for end in (low, low + span)]
-    first = 0.0 if low + span >= 1 else min(ends)
-    last = 0.5 if (0.5 - low) % 1 <= span else max(ends)
-    return first, last - first
+def _gathered(shares: list[list[int]], parts: list[Estimates]) -> Estimates:
+    """The estimates in the order of the data sets."""
+    order, width = np.argsort(np.concatenate(shares)), max(p.phases.shape[1] for p in parts)
 
+    def whole(name: str) -> Array:
+        arrays = [getattr(part, name) for part in parts]
+        if arrays[0].ndim == 2:
+            gaps = [((0, 0), (0, width - each.shape[1])) for each in arrays]
+            arrays = [
+                np.pad(*pair, constant_values=np.nan) for pair in zip(arrays, gaps, strict=True)
+            ]
+        return np.concatenate(arrays)[order]
 
-def _filled(estimate: Estimate, components: int, window: Window) -> Estimate:
-    """`estimate` with `components` phases, of which those beyond the best fit weigh nothing."""
-    found = len(estimate.phases)
-    if found >= components:
-        return estimate
-    message = (
-        f"{components} phases were asked for, but the data fit best with {found}, so the others "
-        "have no weight and could lie anywhere: take more shots, or leave components unset"
-    )
-    rest = np.ones(components - found)
-    return replace(
-        estimate,
-        phases=np.r_[estimate.phases, rest * wrap(window.low + window.width / 2)],
-        std=np.r_[estimate.std, rest * UNIFORM_STD],
-        weights=np.r_[estimate.weights, rest * 0],
-        weight_std=np.r_[estimate.weight_std, rest * estimate.weight_std.max()],
-        warnings=[*estimate.warnings, Caveat("ambiguous", message)],
-    )
+    return replace(parts[0], **{n: whole(n) for n, v in vars(parts[0]).items() if v is not None})

@@ -85,7 +85,7 @@ def _values(name: Any, values: Any) -> list[Any]:
         raise ValueError(f"axis {name} must list at least one value")
     if plain.holds_boolean(listed):
         raise ValueError(f"axis {name} takes no true or false, but is {values!r}")
-    limitless = name.endswith((".k_err", ".history"))
+    limitless = name.endswith((".k_err", ".k_drift", ".history"))
     return [math.inf if limitless and value is None else value for value in listed]
 
 

@@ -1,5 +1,6 @@
 """The warnings that a trial's estimate can carry, one bit each."""
 
+import math
 from enum import IntFlag
 
 from eigenphase._model.estimate import Caveat
@@ -14,13 +15,29 @@ class Flag(IntFlag):
     UNSETTLED = 8
     AMBIGUOUS = 16
     MISFIT = 32
-    UNRESOLVED = 64
+    UNRESOLVED = 64  # Only in the results of the first release.
     CROWDED = 128
     FAINT = 256
     UNLEARNED = 512
+    BLIND = 1024
+    ALIASED = 2048
+    MIRRORED = 4096
+    ON_EDGE = 8192
+    ECHOES = 16384
+    PADDED = 32768
 
 
 _CAVEATS = {
+    Flag.ALIASED: Caveat(
+        "ambiguous",
+        "every k is a multiple of {factor}, so phases that differ by 2*pi/{factor} fit equally "
+        "well: add shots at k = 1, or give a window no wider than {period:.4g} rad",
+    ),
+    Flag.MIRRORED: Caveat(
+        "ambiguous",
+        "every beta is a multiple of pi, so a phase and its negative fit equally well: add shots "
+        "at beta = pi/2, or give a window such as (0, {half:.4g})",
+    ),
     Flag.UNTALLIED: Caveat(
         "filter",
         "these experiments cannot be tallied in bounded memory, so the estimate comes from the "
@@ -62,19 +79,40 @@ _CAVEATS = {
     Flag.FAINT: Caveat(
         "ambiguous",
         "the data say next to nothing about where a phase lies: take more shots, at depths k > 0 "
-        "where the signal survives the noise",
+        "where the signal survives the noise; if k is a time, give a window in its units",
     ),
     Flag.UNLEARNED: Caveat(
         "misfit",
         "even the learned noise does not explain the data, so the phases may be off by more than "
-        "their error bars: check the sign and unit of beta and the bit order, or look for drift "
-        "and gate errors in the device",
+        "their error bars: check the sign and unit of beta and the bit order, or look for a stuck "
+        "detector and gate errors in the device",
+    ),
+    Flag.BLIND: Caveat(
+        "ambiguous",
+        "the shots crowd on so few depths that a further phase could go unseen, or pass for a "
+        "shift of these: spread them over many k, as Cyclic and AdaptiveCyclic do",
+    ),
+    Flag.ON_EDGE: Caveat(
+        "misfit",
+        "a phase lies on the edge of the window, and would fit better outside it: widen it",
+    ),
+    Flag.ECHOES: Caveat(
+        "misfit",
+        "several weak phases lie one flipped bit from the heaviest, and may be only read-out "
+        'errors: give the right noise model, or learn it with noise="fit"',
+    ),
+    Flag.PADDED: Caveat(
+        "ambiguous",
+        "the data fit best with fewer phases than were asked for, so the others have no weight "
+        "and could lie anywhere: take more shots, or leave components unset",
     ),
 }
 
 
-def caveats(flags: Flag) -> list[Caveat]:
-    """The warnings that `flags` stands for."""
+def caveats(flags: Flag, factor: int = 1) -> list[Caveat]:
+    """The warnings that `flags` stands for, where every k is a multiple of `factor`."""
     if not flags & Flag.FILTER:
         flags &= ~Flag.DIVERGED  # The fit reads the data themselves, whatever became of the filter.
-    return [caveat for flag, caveat in _CAVEATS.items() if flag & flags]
+    values = {"factor": factor, "period": math.tau / factor, "half": math.pi / factor}
+    found = (caveat for flag, caveat in _CAVEATS.items() if flag.value & flags.value)
+    return [Caveat(caveat.kind, caveat.message.format(**values)) for caveat in found]

@@ -8,7 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._model.limits import MAX_K
+
 T = TypeVar("T")
+
+# Marks a field that format version 1 lacks. It is written only where it is not the default, so a
+# study keeps the identity under which it was stored.
+ADDED = {"added": True}
 
 _SIMPLEX_TOLERANCE = 1e-6
 
@@ -85,6 +91,13 @@ def integers(name: str, values: Any, low: int, high: int) -> NDArray[np.int64]:
     wanted = "0 or 1" if (low, high) == (0, 1) else f"a whole number from {low} to {high:,}"
     every(name, array, (exact >= low) & (exact <= high) & (exact == np.floor(exact)), wanted)
     return array.astype(np.int64)
+
+
+def depths(name: str, values: Any) -> NDArray[Any]:
+    """`values` as a new array of ints if all are whole numbers, and else of floats: times."""
+    array = finite(name, values)
+    every(name, array, np.abs(array) <= MAX_K, f"at most {MAX_K:,} in size")
+    return array.astype(np.int64) if np.array_equal(array, np.floor(array)) else array
 
 
 def simplex(name: str, values: Any) -> NDArray[np.float64]:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
 
+_ROUNDING = 1e-12  # Of weights that sum to one.
+
 
 @dataclass(frozen=True)
 class Caveat:
@@ -27,13 +29,14 @@ class Estimate:
     """Eigenphases and their weights, heaviest first.
 
     Attributes:
-        phases: Radians in [0, 2π).
+        phases: Radians in [0, 2π); or if not `periodic`, angular frequencies in the window.
         std: One standard error of each phase.
         weights: They sum to less than one where weak phases were left unresolved.
         weight_std: One standard error of each weight; NaN from the filter, which has none.
         warnings: Reasons to doubt the answer.
         source: "fit" or "filter".
         learned: The noise parameters that `noise="fit"` found, as name → (value, standard error).
+        periodic: False if some time k was not a whole number, so that phases are not wrapped.
     """
 
     phases: NDArray[np.float64]
@@ -43,14 +46,23 @@ class Estimate:
     warnings: list[Caveat] = field(default_factory=list)
     source: str = "fit"
     learned: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    periodic: bool = True
+
+    @property
+    def unresolved(self) -> float:
+        """The weight that no reported phase takes."""
+        rest = 1.0 - float(np.sum(self.weights))
+        return rest if rest > _ROUNDING else 0.0
 
     def energies(self, time: float, near: float | None = None) -> NDArray[np.float64]:
         """The energies of H for U = exp(−iH·time), on the branch nearest `near` (default 0).
 
-        Their standard errors are `std / abs(time)`.
+        Their standard errors are `std / abs(time)`. Frequencies have only one branch.
         """
         time = checks.real("time", time)
         if time == 0 or not math.isfinite(math.pi / time):
             raise ValueError("time must not be zero")
         centre = 0.0 if near is None else checks.real("near", near)
+        if not self.periodic:
+            return -self.phases / time
         return centre + difference(-self.phases, centre * time) / time

@@ -1,7 +1,8 @@
 """The estimates of many trials, held as arrays and unpacked one at a time."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import overload
 
 import numpy as np
@@ -9,6 +10,13 @@ from numpy.typing import NDArray
 
 from eigenphase._model.caveats import Flag, caveats
 from eigenphase._model.estimate import Estimate
+from eigenphase._model.limits import MAX_NOISY_QFT_BITS
+
+# What can be learned. Stores rely on this order.
+NOISE_NAMES = (
+    *("k_err", "visibility", "offset", "decay_power", "readout_bias", "drift", "k_drift"),
+    *("readout_asymmetry", *(f"readout[{bit}]" for bit in range(MAX_NOISY_QFT_BITS))),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -19,6 +27,10 @@ class Estimates(Sequence[Estimate]):
         phases, std, weights, weight_std: Shape (trials, components), heaviest first, and NaN
             past the phases that a trial reports.
         flags: Shape (trials,): the bits that docs/formats.md lists, one for each warning.
+        learned: Shape (trials, parameters, 2): the value and standard error of each of
+            `NOISE_NAMES` in turn, and NaN where it was not learned. None if the noise was stated.
+        factors: Shape (trials,): the common factor of a trial's k, or 0 if they are real times.
+            None stands for 1.
     """
 
     phases: NDArray[np.float64]
@@ -26,6 +38,8 @@ class Estimates(Sequence[Estimate]):
     weights: NDArray[np.float64]
     weight_std: NDArray[np.float64]
     flags: NDArray[np.int64]
+    learned: NDArray[np.float64] | None = None
+    factors: NDArray[np.int64] | None = None
 
     def __len__(self) -> int:
         return len(self.flags)
@@ -36,7 +50,9 @@ class Estimates(Sequence[Estimate]):
     def __getitem__(self, trial: slice) -> "Estimates": ...
     def __getitem__(self, trial: int | slice) -> "Estimate | Estimates":
         if isinstance(trial, slice):
-            return Estimates(**{name: values[trial] for name, values in vars(self).items()})
+            return replace(self, **{n: v[trial] for n, v in vars(self).items() if v is not None})
+        factor = 1 if self.factors is None else int(self.factors[trial])
+        pairs = [] if self.learned is None else self.learned[trial].tolist()
         flags = Flag(int(self.flags[trial]))
         found = ~np.isnan(self.phases[trial])
         return Estimate(
@@ -44,8 +60,14 @@ class Estimates(Sequence[Estimate]):
             std=self.std[trial, found],
             weights=self.weights[trial, found],
             weight_std=self.weight_std[trial, found],
-            warnings=caveats(flags),
+            warnings=caveats(flags, max(factor, 1)),
             source="filter" if flags & Flag.FILTER else "fit",
+            learned={
+                name: (value, error)
+                for name, (value, error) in zip(NOISE_NAMES, pairs, strict=False)
+                if not math.isnan(value)
+            },
+            periodic=factor > 0,
         )
 
     def __repr__(self) -> str:

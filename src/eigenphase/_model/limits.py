@@ -3,9 +3,11 @@
 MAX_K = 2**32  # A double then still places kφ to a millionth of a turn.
 MAX_ROUNDS = 64
 MAX_QFT_BITS = 30  # Of measured data. The filter is held to MAX_HARMONICS.
+MAX_NOISY_QFT_BITS = 20  # Read-out errors mix all 2^bits outcomes, so all must be in memory.
 MAX_HARMONICS = 2**20  # Terms in the likelihood of one experiment: 256 MB of workspace.
 MAX_TERMS = 2**20
 MAX_COMPONENTS = 256
 MAX_EXPERIMENTS = 10**12
 MAX_TRIALS = 10**9
+MAX_THREADS = 2**16
 MAX_COUNT = 2**53  # Counts stay exact as doubles.

@@ -1,7 +1,7 @@
 """Descriptions as plain dictionaries and back, for study files, stores and saved estimators.
 
-Writing spells out every field, so a later change of a default cannot alter what was written.
-Reading fills in defaults, so a field added later must default to the behaviour before it.
+Writing spells out every field of the first format, so a later change of a default cannot alter
+what was written. A field added since defaults to the behaviour before it, and is left out then.
 """
 
 import dataclasses
@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from eigenphase._model.checks import ADDED
 from eigenphase._model.design import QFT, Adaptive, AdaptiveCyclic, Cyclic, Design, Fixed, Optimal
 from eigenphase._model.limits import MAX_COMPONENTS
 from eigenphase._model.method import Method, Prior
@@ -53,7 +54,11 @@ KEYS: dict[str, list[str]] = {
 def to_plain(value: Any) -> Any:
     """A description, or a field of one, in the types that JSON has."""
     if dataclasses.is_dataclass(value):
-        fields = {name: to_plain(getattr(value, name)) for name in fields_of(value)}
+        fields = {
+            field.name: to_plain(getattr(value, field.name))
+            for field in dataclasses.fields(value)
+            if field.metadata != ADDED or getattr(value, field.name) != field.default
+        }
         return ({"kind": _kind_of(value)} | fields) if isinstance(value, Design) else fields
     if isinstance(value, Design):
         _kind_of(value)
@@ -78,6 +83,8 @@ def part_from(name: str, plain: Any, components: int = 1) -> Any:
         return _design(plain)
     if name == "method":
         return _method(plain, components)
+    if name == "assumed" and plain == "fit":
+        return plain
     return _build(name, Noise, table(name, plain))
 
 

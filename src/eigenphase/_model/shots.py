@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eigenphase._model import checks
-from eigenphase._model.limits import MAX_COUNT, MAX_K, MAX_QFT_BITS, MAX_ROUNDS
+from eigenphase._model.limits import MAX_COUNT, MAX_QFT_BITS, MAX_ROUNDS
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -17,15 +17,16 @@ class Shots:
     """Rows of measured data, with P(m | φ) = (1 + cos(kφ + β − mπ))/2 in each round.
 
     `m` has shape (rows,) or (rows, rounds), and `k` and `beta` broadcast to it. `count` says how
-    often each row occurred, once unless given.
+    often each row occurred, once unless given. k is a whole number of applications of U, or any
+    real time, negative too.
 
     Attributes:
-        k, beta, m: Shape (rows, rounds).
+        k, beta, m: Shape (rows, rounds). k holds integers if every one is whole.
         count: Shape (rows,).
         qft: Whether the rows are QFT outcomes, whose β was fed forward from the true bits.
     """
 
-    k: NDArray[np.int64]
+    k: NDArray[Any]
     beta: NDArray[np.float64]
     m: NDArray[np.int64]
     count: NDArray[np.int64]
@@ -42,7 +43,7 @@ class Shots:
                 f"m must have shape (rows,) or (rows, rounds ≤ {MAX_ROUNDS}), not {bits.shape}"
             )
         rows = len(bits)
-        depths = spread("k", checks.integers("k", k, 0, MAX_K), bits.shape)
+        depths = spread("k", checks.depths("k", k), bits.shape)
         shifts = spread("beta", checks.finite("beta", beta), bits.shape)
         counts = checks.integers("count", 1 if count is None else count, 0, MAX_COUNT)
         counts = spread("count", counts, (rows,))
@@ -56,6 +57,28 @@ class Shots:
             count=counts.copy(),
             qft=False,
         )
+
+    @classmethod
+    def from_signal(cls, k: ArrayLike, signal: ArrayLike, shots: ArrayLike) -> "Shots":
+        """A series of Hadamard tests: `signal` = ⟨X⟩ + i⟨Y⟩ estimates Σ w·e^(ikφ) at each time k.
+
+        `shots` were taken for ⟨X⟩, at β = 0, and as many for ⟨Y⟩, at β = −π/2. It is one number,
+        one for each time, or has shape (2, times) where the two differ.
+        """
+        times = np.atleast_1d(checks.depths("k", k))
+        parts = [checks.finite("signal", part(signal)) for part in (np.real, np.imag)]
+        if times.ndim > 1 or np.atleast_1d(parts[0]).shape != times.shape:
+            raise ValueError(
+                f"k and signal must be two lists of one length, not have shapes {times.shape} and "
+                f"{parts[0].shape}"
+            )
+        for part in parts:
+            checks.every("signal", part, np.abs(part) <= 1 + 1e-9, "within ±1 in both its parts")
+        totals = checks.integers("shots", shots, 0, MAX_COUNT)
+        totals = spread("shots", totals, (2, times.size), "⟨X⟩ and ⟨Y⟩")
+        ones = np.rint(totals * (1 - np.clip(parts, -1, 1).reshape(2, -1)) / 2)
+        beta, m = np.tile([0, 0, -math.pi / 2, -math.pi / 2], times.size), [0, 1] * 2 * times.size
+        return cls(times.repeat(4), beta, m, np.transpose([totals - ones, ones]).ravel())
 
     @classmethod
     def from_qft_counts(cls, counts: Mapping[str, int]) -> "Shots":
@@ -99,13 +122,13 @@ def qft_rows(m: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.float6
     return np.broadcast_to(2 ** np.arange(m.shape[1])[::-1], m.shape), beta
 
 
-def spread(name: str, values: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+def spread(name: str, values: NDArray[Any], shape: tuple[int, ...], of: str = "m") -> NDArray[Any]:
     """`values` broadcast to the shape of the outcomes."""
     try:
         return np.broadcast_to(values, shape)
     except ValueError:
         raise ValueError(
-            f"{name} has shape {values.shape}, which does not match the shape {shape} of m"
+            f"{name} has shape {values.shape}, which does not match the shape {shape} of {of}"
         ) from None
 
 

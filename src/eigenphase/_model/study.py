@@ -10,7 +10,7 @@ from eigenphase._model import checks
 from eigenphase._model.design import Design
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_EXPERIMENTS, MAX_TRIALS
 from eigenphase._model.method import Method
-from eigenphase._model.noise import Noise
+from eigenphase._model.noise import Noise, noise_or_fit
 from eigenphase._model.spectrum import Spectrum
 
 _MAX_DENSITY = 10_000  # Checkpoints a decade.
@@ -24,7 +24,7 @@ class Specification:
     design: Design
     method: Method
     noise: Noise
-    assumed: Noise | None
+    assumed: Noise | str | None
     trials: int
     experiments: int
     seed: int
@@ -37,7 +37,7 @@ class Specification:
         method: Method | None = None,
         noise: Noise | None = None,
         *,
-        assumed: Noise | None = None,
+        assumed: Noise | str | None = None,
         trials: int | None = None,
         experiments: int,
         seed: int = 0,
@@ -54,7 +54,7 @@ class Specification:
             design=checks.instance("design", design, Design),
             method=checks.instance("method", method, Method),
             noise=Noise() if noise is None else checks.instance("noise", noise, Noise),
-            assumed=None if assumed is None else checks.instance("assumed", assumed, Noise),
+            assumed=None if assumed is None else noise_or_fit("assumed", assumed),
             trials=checks.integer("trials", trials, 1, MAX_TRIALS),
             experiments=checks.integer("experiments", experiments, 1, MAX_EXPERIMENTS),
             seed=checks.seed(seed),
@@ -64,6 +64,18 @@ class Specification:
         )
         if problems and problems[0] != self.trials:
             raise ValueError(f"trials is {trials}, but truth has {problems[0]} problems, one a row")
+        if learns(self) and self.method.estimate != "fit":
+            raise ValueError('assumed is "fit", but only a method with estimate="fit" learns noise')
+
+
+def learns(study: Specification) -> bool:
+    """Whether each trial's fit learns the noise."""
+    return isinstance(study.assumed, str)
+
+
+def filter_noise(study: Specification) -> Noise:
+    """The noise that the filter assumes: none, if only the fit will learn it."""
+    return Noise() if isinstance(study.assumed, str) else study.assumed or study.noise
 
 
 def checkpoints_of(study: Specification) -> NDArray[np.int64]:

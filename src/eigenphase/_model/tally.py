@@ -1,6 +1,6 @@
 """The data of simulated trials, as the joint fit receives them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +19,9 @@ class Tally(NamedTuple):
         qft: Whether row i is the QFT outcome i.
     """
 
-    k: NDArray[np.int64]
+    k: NDArray[Any]
     beta: NDArray[np.float64]
     m: NDArray[np.int64]
-    counts: NDArray[np.int64]
+    counts: NDArray[Any]
     contrast: float
     qft: bool

@@ -51,4 +51,7 @@ def inline(function: F) -> F:
 
 def _from_kernels(function: F, **private: bool) -> F:
     options = internals.options(_nrt=False, **private) | internals.linked_only()
-    return cast(F, numba.njit(**_COMMON, **options)(function))
+    compiled = numba.njit(**_COMMON, **options)(function)
+    if not numba.config.DISABLE_JIT:
+        internals.ignore_literals(compiled)
+    return cast(F, compiled)

@@ -61,6 +61,17 @@ def entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
     return dispatcher
 
 
+def ignore_literals(dispatcher: Any) -> None:
+    """Compile once for all integers and truths, and not anew for each constant argument."""
+    with _optional():
+        template, plain = dispatcher.get_call_template, numba.types.unliteral
+
+        def general(arguments: Any, *rest: Any, **more: Any) -> Any:
+            return template(tuple(map(plain, arguments)), *rest, **more)
+
+        dispatcher.get_call_template = general
+
+
 def keep_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
     """Give a dispatcher a `KernelCache`. Without one it compiles in every process."""
     with _optional():

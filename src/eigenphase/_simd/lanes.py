@@ -172,6 +172,12 @@ def _emit_store(context: Any, builder: Any, given: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
+class _Value(np.ndarray):
+    """Lanes without the compiler. As with a number, `a += b` leaves other names for `a` alone."""
+
+    __iadd__, __isub__, __imul__ = np.ndarray.__add__, np.ndarray.__sub__, np.ndarray.__mul__
+
+
 def _window(array: Array, index: Sequence[int]) -> Array:
     *outer, start = (*index, 0)[: array.ndim]
     return array[tuple(outer)][start : start + LANES]
@@ -192,7 +198,7 @@ def store(array: Array, *index_and_value: Any) -> None:
 @_native(lambda value: _REALS, lambda c, b, given, v: _spread(c, b, v[0], given[0], _REALS))
 def broadcast(value: float) -> Lanes:
     """`value` in every lane."""
-    return np.full(LANES, float(value))
+    return np.full(LANES, float(value)).view(_Value)
 
 
 def _emit_where(context: Any, builder: Any, given: Any, values: Any) -> Any:

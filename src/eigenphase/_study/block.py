@@ -13,10 +13,11 @@ from eigenphase._filter.settings import SETTINGS_STREAM
 from eigenphase._filter.state import DONE, Filter
 from eigenphase._fit.trials import fit_trials
 from eigenphase._model.caveats import Flag
-from eigenphase._model.design import QFT, Responsive
-from eigenphase._model.estimates import Estimates
-from eigenphase._model.memory import machine_memory
-from eigenphase._model.study import Specification, checkpoints_of, truth_of
+from eigenphase._model.design import QFT, Adaptive, Optimal, Responsive
+from eigenphase._model.estimates import NOISE_NAMES, Estimates
+from eigenphase._model.machine import machine_memory
+from eigenphase._model.noise import check_for_qft, flip_rates, relaxation_rate
+from eigenphase._model.study import Specification, checkpoints_of, filter_noise, learns, truth_of
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
 from eigenphase._simd.random import seed_streams
 from eigenphase._study import tallies
@@ -46,6 +47,7 @@ class Block(NamedTuple):
     estimate_weights: Array
     estimate_weight_std: Array
     flags: Array  # (T,), integers
+    learned: Array  # (T, noise parameters, 2); with none if the noise is stated
 
 
 class Watch:
@@ -67,14 +69,20 @@ class Watch:
 
 def expansion_of(study: Specification) -> workspace.Expansion:
     """The form of the study's likelihoods; ValueError if the filter cannot take them."""
-    depths = workspace.depths_of(study.design)
-    return workspace.expansion_for(len(depths), sum(depths), isinstance(study.design, QFT))
+    depths, qft = workspace.depths_of(study.design), isinstance(study.design, QFT)
+    if qft:
+        check_for_qft("noise", study.noise)
+    remedy = 'give assumed="fit", or an assumed Noise without it'
+    workspace.check_noise(filter_noise(study), qft, remedy)
+    return workspace.expansion_for(len(depths), sum(depths), qft)
 
 
 def result_bytes(study: Specification) -> int:
     """The memory of one trial's row of a `Block`."""
     n = study.method.components
-    return 8 * (len(checkpoints_of(study)) * (3 * n + 1) + 6 * n + 1)
+    return 8 * (
+        len(checkpoints_of(study)) * (3 * n + 1) + 6 * n + 1 + 2 * len(NOISE_NAMES) * learns(study)
+    )
 
 
 def trial_bytes(study: Specification) -> int:
@@ -113,6 +121,11 @@ def run_block(study: Specification, trials: range, watch: Watch | None = None) -
         estimate_weights=estimates.weights,
         estimate_weight_std=estimates.weight_std,
         flags=estimates.flags | np.where(posterior.broken(state), int(Flag.DIVERGED), 0),
+        learned=(
+            np.full((count, len(NOISE_NAMES) * learns(study), 2), np.nan)
+            if estimates.learned is None
+            else estimates.learned
+        ),
     )
 
 
@@ -126,7 +139,7 @@ def _simulate(
     study: Specification, trials: range, stops: Array, watch: Watch
 ) -> tuple[Filter, Records, TallyBuffer]:
     method, expansion = study.method, expansion_of(study)
-    assumed = workspace.channel_of(study.assumed or study.noise)
+    assumed = workspace.channel_of(filter_noise(study))
     state = watch.state = posterior.new_filter(method, len(trials), study.experiments)
     likelihood, scratch = workspace.new_workspace(method, assumed, expansion)
     ahead = 1 if isinstance(study.design, Responsive) else workspace.batch_length(expansion)
@@ -159,6 +172,8 @@ def _device(study: Specification, trials: range) -> Device:
         phases=posterior.to_lanes(phases / math.tau),
         below=posterior.to_lanes(below),
         channel=workspace.channel_of(study.noise),
+        drift=study.noise.drift / max(1 - sum(flip_rates(study.noise)), 1e-300),
+        relaxation=relaxation_rate(study.noise),
         feed_forward=isinstance(study.design, QFT),
         streams=seed_streams(study.seed, DEVICE_STREAM, trials.start, len(trials)),
     )
@@ -171,7 +186,12 @@ def _estimates(
         estimates = postprocess.filter_estimates(mean, std, weight, drift)
         if study.method.estimate == "fit":
             estimates.flags[:] |= int(Flag.UNTALLIED)
-        return estimates
-    tally = tallies.tally_of(kept, study.design, len(mean))
-    starts = np.where(weight > 0, mean, np.nan)
-    return fit_trials(tally, study.assumed or study.noise, study.method.components, starts)
+    else:
+        tally, starts = (
+            tallies.tally_of(kept, study.design, len(mean)),
+            np.where(weight > 0, mean, np.nan),
+        )
+        estimates = fit_trials(tally, study.assumed or study.noise, study.method.components, starts)
+        if isinstance(study.design, Adaptive | Optimal) and study.method.components > 1:
+            estimates.flags[:] |= int(Flag.BLIND)  # They deepen on the heaviest phase alone.
+    return estimates

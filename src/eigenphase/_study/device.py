@@ -5,8 +5,8 @@ from typing import NamedTuple
 from eigenphase._filter.likelihood import survival
 from eigenphase._filter.state import Batch, Channel
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import sincos
-from eigenphase._simd.lanes import Array, Lanes, broadcast, load, store, where
+from eigenphase._simd.elementary import exp_parts, sincos
+from eigenphase._simd.lanes import Array, Lanes, absolute, broadcast, load, seldom, store, where
 from eigenphase._simd.random import Stream, close_stream, open_stream, uniform
 
 
@@ -16,6 +16,8 @@ class Device(NamedTuple):
     phases: Array  # (G, phases, L), in turns
     below: Array  # (G, phases, L): the total weight of the phases before each
     channel: Channel
+    drift: float  # The slope of P(0) in |k|, before the read-out
+    relaxation: float  # 1/k_drift
     feed_forward: bool  # Whether β follows the true bits, as in a QFT
     streams: Array  # (G, 4, L): the generators behind the outcomes
 
@@ -34,14 +36,20 @@ def measure(device: Device, group: int, batch: Batch, experiments: int) -> None:
         if channel.decay > 0:
             depth = broadcast(0.0)
             for r in range(rounds):
-                depth += load(batch.k, e, r)
+                depth += absolute(load(batch.k, e, r))
             draw, stream = uniform(stream)
-            half_contrast = where(draw < survival(depth, channel), half_contrast, 0.0)
+            coherence = survival(depth, channel)
+            if seldom(device.drift != 0.0 and rounds == 1):
+                half_contrast *= coherence  # The full fringe might not fit on the baseline.
+            else:
+                half_contrast = where(draw < coherence, half_contrast, 0.0)
         fed = broadcast(0.0)
         for r in range(rounds):
             beta = fed if device.feed_forward else load(batch.beta, e, r)
-            cosine = sincos(load(batch.k, e, r) * phase + beta)[1]
+            cosine = sincos(load(batch.k, e, r) * phase + (beta + channel.offset))[1]
             draw, stream = uniform(stream)
+            if seldom(device.drift != 0.0):
+                draw -= device.drift * _baseline(absolute(load(batch.k, e, r)), device.relaxation)
             one = draw >= 0.5 + half_contrast * cosine
             fed = 0.5 * fed - where(one, 0.25, 0.0)
             if channel.up > 0 or channel.down > 0:
@@ -49,6 +57,11 @@ def measure(device: Device, group: int, batch: Batch, experiments: int) -> None:
                 one = one ^ (draw < where(one, channel.down, channel.up))
             store(batch.m, e, r, where(one, 1.0, 0.0))
     close_stream(device.streams, group, stream)
+
+
+@routine
+def _baseline(k: Lanes, relaxation: float) -> Lanes:
+    return exp_parts(-relaxation * k)[1] * (-1.0 / relaxation) if relaxation > 0.0 else k
 
 
 @inline

@@ -11,7 +11,8 @@ import numpy as np
 from eigenphase import _files
 from eigenphase._extras import require
 from eigenphase._model.caveats import Flag, caveats
-from eigenphase._model.study import Specification, checkpoints_of, truth_of
+from eigenphase._model.estimates import NOISE_NAMES
+from eigenphase._model.study import Specification, checkpoints_of, learns, truth_of
 from eigenphase._study.sources import ESTIMATE, Source, final_pieces
 from eigenphase._study.store.manifest import outline
 from eigenphase._version import VERSION
@@ -29,19 +30,27 @@ def write_csv(
     heading = [*labels, "trial", "source", "warnings", "flags"]
     heading += [f"{name}_{j}" for name in _PER_ESTIMATE for j in range(width)]
     heading += [f"{n}_{j}" for n in _PER_TRUTH for j in range(first.truth.phases.shape[-1])]
+    learning = any(learns(study) for _, study, _ in results)
+    heading += [f"{name}{end}" for name in NOISE_NAMES * learning for end in ("", "_std")]
     with _files.replacing(_files.path_of("path", path), "x", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(heading)
         for labels, study, source in results:
-            writer.writerows([*labels.values(), *row] for row in _rows(study, source, width))
+            writer.writerows(
+                [*labels.values(), *row] for row in _rows(study, source, width, learning)
+            )
 
 
-def _rows(study: Specification, source: Source, width: int) -> Iterator[list[Any]]:
+def _rows(study: Specification, source: Source, width: int, learning: bool) -> Iterator[list[Any]]:
     for trials, found, match in final_pieces(study, source):
         padding = ((0, 0), (0, width - found.phases.shape[1]))
         estimated = (found.phases, found.std, found.weights, found.weight_std)
         columns = [np.pad(values, padding, constant_values=np.nan) for values in estimated]
         numbers = np.hstack([*columns, *truth_of(study, trials), np.abs(match.error)])
+        if learning:
+            absent = np.full((len(trials), len(NOISE_NAMES), 2), np.nan)
+            learned = absent if found.learned is None else found.learned
+            numbers = np.hstack([numbers, learned.reshape(len(trials), -1)])
         cells = np.where(np.isnan(numbers), "", numbers.astype(object)).tolist()
         for trial, flags, row in zip(trials, found.flags.tolist(), cells, strict=True):
             yield [trial, *_meaning(flags), flags, *row]
@@ -67,6 +76,9 @@ def dataset(study: Specification, source: Source) -> Any:
         ("phase",): {"true_phases": phases, "true_weights": weights, "errors": errors},
         (): {"flags": flags, "diverged": flags & int(Flag.DIVERGED) != 0},
     }
+    if learns(study):
+        values, errors = source.whole("learned").transpose(2, 0, 1)
+        groups["parameter",] = {"learned": values, "learned_std": errors}
     components = np.arange(study.method.components)
     return xarray.Dataset(
         {
@@ -80,6 +92,7 @@ def dataset(study: Specification, source: Source) -> Any:
             "component": components,
             "rank": components,
             "phase": np.arange(phases.shape[1]),
+            **({"parameter": list(NOISE_NAMES)} if learns(study) else {}),
         },
         attrs={"library": VERSION, "study": json.dumps(outline(study))},
     )

@@ -14,7 +14,7 @@ from eigenphase._model.caveats import Flag
 from eigenphase._model.estimates import Estimates
 from eigenphase._model.study import Specification, checkpoints_of, truth_of
 from eigenphase._study import export, matching
-from eigenphase._study.sources import ESTIMATE, Source, final_pieces
+from eigenphase._study.sources import Source, estimate_names, final_pieces
 from eigenphase._study.summary import Summary, summarise
 
 Floats = NDArray[np.float64]
@@ -69,7 +69,7 @@ class Result(Generic[S]):
     @cached_property
     def estimates(self) -> Estimates:
         """The final `Estimate` of each trial."""
-        return Estimates(*map(self._source.whole, ESTIMATE))
+        return Estimates(*map(self._source.whole, estimate_names(self.study)))
 
     @cached_property
     def errors(self) -> Floats:

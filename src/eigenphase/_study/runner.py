@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from eigenphase._model import checks
 from eigenphase._model.design import Cyclic
-from eigenphase._model.memory import machine_memory, require_memory
+from eigenphase._model.limits import MAX_THREADS
+from eigenphase._model.machine import core_count, machine_memory, require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._model.study import Specification
@@ -21,11 +22,9 @@ from eigenphase._study.progress import Progress
 from eigenphase._study.sources import InMemory, Source
 from eigenphase._study.store.blocks import Blocks
 from eigenphase._study.store.folder import writing
-from eigenphase._study.threads import core_count, run_on_threads
+from eigenphase._study.threads import run_on_threads
 
 Target = tuple[Specification, Path | None]  # A study, and its store if it has one.
-
-_MAX_THREADS = 2**16
 
 
 class Run(NamedTuple):
@@ -48,7 +47,7 @@ def run_studies(
     No store is touched until everything else has been checked. A `claim` on all the stores is
     then held in place of their own locks, which would take an open file each.
     """
-    threads = None if threads is None else checks.integer("threads", threads, 1, _MAX_THREADS)
+    threads = None if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
     pool = None if executor is None else Pool(executor, threads)
     _require_result_memory([study for study, folder in targets if folder is None])
     affordable = min(_affordable_threads(study) for study, _ in targets)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase._model.estimates import Estimates
-from eigenphase._model.study import Specification, truth_of
+from eigenphase._model.study import Specification, learns, truth_of
 from eigenphase._study.matching import Match, nearest
 
 Piece = tuple[range, list[NDArray[Any]]]
@@ -47,9 +47,14 @@ class InMemory:
         yield range(self._trials), [self._arrays[name] for name in names]
 
 
+def estimate_names(study: Specification) -> tuple[str, ...]:
+    """The arrays that make up the `Estimates` of a study."""
+    return (*ESTIMATE, "learned") if learns(study) else ESTIMATE
+
+
 def final_pieces(study: Specification, source: Source) -> Iterator[tuple[range, Estimates, Match]]:
     """Consecutive trials, their estimates, and the nearest of those to each true phase."""
-    for trials, arrays in even_pieces(source, ESTIMATE):
+    for trials, arrays in even_pieces(source, estimate_names(study)):
         found, truth = Estimates(*arrays), truth_of(study, trials)[0]
         yield trials, found, nearest(found.phases, found.std, found.weights, truth)
 

@@ -19,7 +19,8 @@ class Study(Specification):
         design: How k and β are chosen.
         method: The filter. By default, `Method` with one component for each true phase.
         noise: The device's noise. By default there is none.
-        assumed: The noise that the likelihood assumes, if it is not the true one.
+        assumed: The noise that the likelihood assumes, if it is not the true one; or "fit", for
+            the fit to learn it in each trial, while the filter assumes none.
         trials: By default, one for each problem in `truth`.
         experiments: The experiments in each trial.
         seed: A whole number that fixes all random draws.

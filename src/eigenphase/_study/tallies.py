@@ -32,7 +32,7 @@ class Layout(NamedTuple):
 NO_TALLY = Layout(counting.NOTHING)
 
 
-def layout_of(design: Design, assumed: Noise, experiments: int) -> Layout:
+def layout_of(design: Design, assumed: Noise | str, experiments: int) -> Layout:
     """A table where one is possible and shorter than a log; else a log; else NO_TALLY."""
     if isinstance(design, QFT):
         return Layout(counting.BY_OUTCOME, rows=2**design.bits)
@@ -43,10 +43,12 @@ def layout_of(design: Design, assumed: Noise, experiments: int) -> Layout:
     return table or NO_TALLY
 
 
-def _table(design: Design, assumed: Noise, experiments: int) -> Layout | None:
-    depths, (up, down) = depths_of(design), flip_rates(assumed)
+def _table(design: Design, assumed: Noise | str, experiments: int) -> Layout | None:
+    # β + π can stand for the other outcome only if the noise is known to favour neither.
+    even = isinstance(assumed, Noise) and np.ptp(flip_rates(assumed)) == 0 and not assumed.drift
+    depths = depths_of(design)
     for bins in _BINS:
-        cells = bins if up == down else 2 * bins
+        cells = bins if even else 2 * bins
         if isinstance(design, Fixed):
             layout = Layout(counting.BY_ROUND, bins, cells, cells ** len(depths))
         else:

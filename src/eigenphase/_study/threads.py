@@ -4,7 +4,6 @@ The calling thread only waits, so it hears Ctrl-C at once. No thread outlives a 
 ends normally, which keeps `fork` safe.
 """
 
-import os
 import queue
 import threading
 from collections.abc import Iterable
@@ -15,13 +14,6 @@ from eigenphase._study.progress import Progress
 
 _NAME = "eigenphase-block"
 _PATIENCE = 0.2  # Seconds that a stopped thread is waited for. One that is compiling takes longer.
-
-
-def core_count() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def any_left_behind() -> bool:

@@ -1,6 +1,7 @@
-"""The joint maximum-likelihood fit of phases and weights. Angles are in turns throughout.
+"""The joint maximum-likelihood fit, compiled. Angles are in turns throughout.
 
-`rows` lays out the data, `likelihood` evaluates a `model` on them and `newton` climbs to the
-nearest maximum. `scan` proposes phases, `selection` decides how many there are and `rivals` looks
-for other answers, all under `search`. `verdict` adds the warnings, and `batch` runs every trial.
+A `model` holds phases, weights and noise. `likelihood` evaluates it on the `rows`, with its
+gradient and information, and `newton` climbs to the nearest maximum. `scan` and `bins` propose
+phases, `selection` keeps the phases and noise terms that pay their price, and `search` tries other
+starts and `rivals`. `errors` and `verdict` make an answer of the best, and `batch` runs each trial.
 """

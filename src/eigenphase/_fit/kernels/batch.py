@@ -1,77 +1,70 @@
-"""The whole fit, for each trial of a batch."""
+"""The two kernels that Python calls: the whole fit of each trial, and the Fisher information."""
 
-import math
-
-from eigenphase._fit.kernels.likelihood import RATIO, evaluate
-from eigenphase._fit.kernels.model import BEST, clear
-from eigenphase._fit.kernels.newton import ROUNDING
-from eigenphase._fit.kernels.records import TOTAL, Answers, Channel, Request, Rows, Trials, Work
-from eigenphase._fit.kernels.rows import apply_noise, gather
+from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.merit import price_of_a_phase
+from eigenphase._fit.kernels.model import SLACK, copy
+from eigenphase._fit.kernels.newton import list_free
+from eigenphase._fit.kernels.records import BEST, STATED, Answers, Fit, Trials
+from eigenphase._fit.kernels.rows import gather
 from eigenphase._fit.kernels.search import search
-from eigenphase._fit.kernels.truths import NO
-from eigenphase._fit.kernels.verdict import AMBIGUOUS, judge, report
-from eigenphase._simd.compiler import kernel, routine
-from eigenphase._simd.elementary import TAU
+from eigenphase._fit.kernels.verdict import conclude
+from eigenphase._simd.compiler import inline, kernel
 from eigenphase._simd.lanes import Array
+from eigenphase._simd.reference import by_reference
 
 # A study with more multi-round rows than the first is searched on a sample of the second many
 # shots, so that all its rows are needed only for the last few steps.
 _MANY_ROWS, _PILOT_SHOTS = 4096, 1024
 
 
-def price_of_a_phase(shots: float, deepest: float) -> float:
-    """The gain in log-likelihood that justifies a phase: ln N, or more if chance can give that.
-
-    The highest of about `deepest` noise peaks gains over ln(deepest) + 7 once in a thousand times.
-    """
-    return max(math.log(shots + 1.0), math.log(deepest) + 7.0) + 10.0 * ROUNDING * shots
-
-
-_price_of_a_phase = routine(price_of_a_phase)
-
-
-@routine
-def _pilot_share(data: Trials, trial: int, channel: Channel, request: Request) -> float:
+@inline
+def _pilot_share(fit: Fit, data: Trials, trial: int) -> float:
     """The share of a trial's shots that is searched first; one if there is no need."""
-    if request.thorough or channel.qft or data.k.shape[2] == 1:
+    if fit.request.thorough or fit.request.qft or len(fit.rows.k) == 1:
         return 1.0
-    rows, shots = 0, 0.0
-    for count in data.counts[trial]:
-        rows, shots = rows + (count > 0), shots + count
+    own, rows, shots = data.trials[trial], 0, 0.0
+    for i in range(own.first_count, own.first_count + own.rows):
+        rows, shots = rows + (data.counts[i] > 0), shots + data.counts[i]
     return _PILOT_SHOTS / shots if rows > _MANY_ROWS else 1.0
 
 
 @kernel
-def fit_batch(
-    data: Trials, channel: Channel, request: Request, table: Array, work: Work, answers: Answers
-) -> None:
+def fit_batch(space: Fit, given: Trials, wanted: Answers) -> None:
     """Fit every trial, each without regard to the others."""
-    best = work.models[BEST]
-    for trial in range(len(data.counts)):
-        clear(best)
-        share, piloted = _pilot_share(data, trial, channel, request), NO
+    fit, data, answers = by_reference(space), by_reference(given), by_reference(wanted)
+    for trial in range(len(data.trials)):
+        fit.models[BEST].lines = fit.state.rivals = 0
+        share, state = _pilot_share(fit, data, trial), fit.state
         while True:
-            length = gather(table, data, trial, share, channel.mixing)
-            shots, sharpness, depth = apply_noise(table, length, channel)
-            deepest = max(table[TOTAL, length - 1], 1.0)
-            rows = Rows(
-                table=table,
-                size=length,
-                rounds=len(channel.flips),
-                shots=shots,
-                shallowest=table[TOTAL, 0],
-                deepest=deepest,
-                stride=1.0 / (TAU * depth),
-                sharpness=sharpness,
-                price=_price_of_a_phase(shots, deepest),
-                channel=channel,
-                request=request,
-            )
-            ambiguous = search(rows, work, data.hints[trial], piloted)
+            gather(fit, data, trial, share)
+            state.price = price_of_a_phase(state.shots, state.deepest * state.span)
+            settled = search(fit, data.hints[trial])
             if share == 1.0:
                 break
-            share, piloted = 1.0, not ambiguous
-        if rows.rounds == 1 or channel.qft:  # Other data have no test of their residuals.
-            evaluate(rows, work, best, NO)
-        flag, widening = judge(rows, best, work.fitted[RATIO])
-        report(best, flag | AMBIGUOUS * ambiguous, widening, answers, trial)
+            share = 1.0
+        conclude(fit, settled, answers, trial)
+
+
+@kernel
+def information(space: Fit, given: Trials, phases: Array, weights: Array, out: Array) -> None:
+    """Add Σ n·∇p∇pᵀ/p to out (trials, 2n, 2n), where the rows are all outcomes of n shots each.
+
+    That is the observed information of the expected counts n·p. It is about φ_1, w_1, φ_2, …, and
+    only its lower triangle is written.
+    """
+    fit, data = by_reference(space), by_reference(given)
+    model, rows = fit.models[BEST], fit.rows
+    for trial in range(len(data.trials)):
+        gather(fit, data, trial, 1.0)
+        copy(fit.models[STATED], model)
+        model.terms, model.lines = 1 << SLACK, phases.shape[1]
+        for j in range(model.lines):
+            model.phases[j], model.weights[j] = phases[trial, j], weights[trial, j]
+        evaluate(fit, model, 0)
+        for i in range(fit.state.rows):
+            rows.root[i] *= rows.probability[i] ** 0.5
+        n = list_free(fit, model, SLACK)
+        evaluate(fit, model, n)
+        for a in range(n):
+            for b in range(a + 1):
+                out[trial, a, b] += fit.information[a, b]

@@ -1,42 +1,52 @@
 """Where one more phase would raise the likelihood of a QFT histogram most."""
 
-from eigenphase._fit.kernels.beam import take_best
-from eigenphase._fit.kernels.likelihood import RATIO
-from eigenphase._fit.kernels.mixing import mix
-from eigenphase._fit.kernels.records import COUNT, PLACE, Rows, Work
-from eigenphase._fit.kernels.truths import YES
+from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT, take_best
+from eigenphase._fit.kernels.histogram import mix
+from eigenphase._fit.kernels.model import Model
+from eigenphase._fit.kernels.records import Fit
 from eigenphase._simd.compiler import routine
+
+_FEW_BITS = 10  # In a longer histogram only the best bin is tried, and not the best three.
+_ASIDE = 0.3  # In bins. The centre of a bin is a poor start, since ℓ is flat there.
 
 
 @routine
-def scan_bins(rows: Rows, work: Work, most: int) -> int:
-    """Put a phase on either side of the `most` best bins in `work.peaks`; returns how many.
+def scan_bins(fit: Fit, model: Model) -> int:
+    """Put a phase on either side of the best bins in `fit.peaks`, and return how many.
 
-    A phase on bin t has ratio y_i(t) in row i. Bins are ranked by D/√Q, where D = Σ n·(y − 1)/ρ
-    and Q = Σ n·(y/ρ − 1)². The centre of a bin is itself a poor start, since ℓ is flat there.
+    A phase on bin t gives row i the probability y_i = P(i is read | t). Bins are ranked by D/√Q,
+    where D = Σ n·(y − chance)/p and Q = Σ n·(y/p − 1)².
     """
-    spots, table, request = work.spots, rows.table, rows.request
-    bins, baseline = float(1 << rows.rounds), 0.0
-    for i in range(rows.size):
-        scale = bins / work.fitted[RATIO, i]
-        spots[3, i], spots[4, i] = table[COUNT, i] * scale, table[COUNT, i] * scale * scale
-        baseline += spots[3, i] / bins
-    if rows.channel.mixing:
-        for power in range(1, 3):
-            mix(spots[2 + power], rows.channel.flips, YES, power == 2)
+    rows, cells, peaks, state, mixing = (
+        fit.rows,
+        fit.cells,
+        fit.peaks,
+        fit.state,
+        fit.request.mixing,
+    )
+    bits, linear, square = len(rows.k), cells[3], cells[4]
+    size, width, by_chance = 1 << bits if mixing else state.rows, 1.0 / (1 << bits), 0.0
+    for i in range(size):
+        linear[i] = square[i] = 0.0
+    for i in range(state.rows):
+        at, ratio = int(rows.outcome[i]) if mixing else i, rows.count[i] / rows.probability[i]
+        linear[at] += ratio
+        square[at] += ratio / rows.probability[i]
+        by_chance += ratio * rows.chance[i]
+    if mixing:
+        mix(linear, model, bits, 1)
+        mix(square, model, bits, 2)
     n = 0
-    for i in range(rows.size):
-        phase = (table[PLACE, i] - request.low + 1.0 / bins) % 1.0 - 1.0 / bins
-        repeated = i > 0 and table[PLACE, i] == table[PLACE, i - 1]
-        if phase <= request.span + 1.0 / bins and not repeated:
-            d, q = spots[3, i] - baseline, spots[4, i] - 2.0 * spots[3, i] + rows.shots
-            spots[0, n], spots[1, n] = request.low + phase, d * abs(d) / max(q, 1e-300)
-            spots[2, n] = 0.0
+    for i in range(size):
+        phase = ((i if mixing else rows.outcome[i]) * width - state.low + width) % 1.0 - width
+        if phase <= state.span + width and linear[i] > 0.0:
+            d, q = linear[i] - by_chance, square[i] - 2.0 * linear[i] + state.shots
+            cells[PHASE, n], cells[GAIN, n] = state.low + phase, d * abs(d) / max(q, 1e-300)
             n += 1
     if n == 0:
-        spots[0, 0], spots[1, 0], spots[2, 0], n = request.low + 0.5 * request.span, 0.0, 0.0, 1
-    n = take_best(spots, n, work.peaks, most)
+        cells[PHASE, 0], n = state.low + 0.5 * state.span, 1
+    n = take_best(cells, n, peaks, 3 if bits <= _FEW_BITS else 1)
     for i in range(2 * n - 1, -1, -1):
-        work.peaks[i, 0] = work.peaks[i >> 1, 0] + (0.3 if i & 1 else -0.3) / bins
-        work.peaks[i, 1] = 0.0
+        peaks[i, PHASE] = peaks[i >> 1, PHASE] + (_ASIDE if i & 1 else -_ASIDE) * width
+        peaks[i, WEIGHT] = 0.0
     return 2 * n

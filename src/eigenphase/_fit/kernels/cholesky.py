@@ -24,19 +24,14 @@ def factor(matrix: Array, n: int) -> bool:
 
 
 @routine
-def forward(lower: Array, vector: Array, n: int) -> None:
-    """vector ← L⁻¹·vector."""
-    for a in range(n):
+def solve(lower: Array, vector: Array, first: int, n: int) -> None:
+    """vector ← (LLᵀ)⁻¹·vector, for a vector that is zero before entry `first`."""
+    for a in range(first, n):
         rest = vector[a]
-        for b in range(a):
+        for b in range(first, a):
             rest -= lower[a, b] * vector[b]
         vector[a] = rest / lower[a, a]
-
-
-@routine
-def backward(lower: Array, vector: Array, n: int) -> None:
-    """vector ← L⁻ᵀ·vector."""
     for a in range(n - 1, -1, -1):
-        vector[a] /= lower[a, a]
+        vector[a] = solved = vector[a] / lower[a, a]
         for b in range(a):
-            vector[b] -= lower[a, b] * vector[a]
+            vector[b] -= lower[a, b] * solved

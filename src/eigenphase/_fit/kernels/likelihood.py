@@ -1,126 +1,149 @@
-"""The joint log-likelihood and its derivatives."""
+"""The log-likelihood with its gradient and information, for the fit and for the bound alike."""
 
-from eigenphase._fit.kernels.mixing import mix
-from eigenphase._fit.kernels.model import DECAY, DECAYING, FACTS, PHASE, VALUES, WEIGHT, size
-from eigenphase._fit.kernels.records import (
-    CHUNK,
-    COHERENCE,
-    COSINE,
-    COUNT,
-    DEPTH,
-    PER_ROUND,
-    ROOT,
-    SINE,
-    TOTAL,
-    Rows,
-    Work,
+import math
+
+from eigenphase._fit.kernels import histogram, rounds
+from eigenphase._fit.kernels.model import (
+    DECAY,
+    FLIPS,
+    PHASES,
+    POWER,
+    SLACK,
+    VISIBILITY,
+    WEIGHTS,
+    Model,
+    has,
 )
-from eigenphase._fit.kernels.truths import NO
+from eigenphase._fit.kernels.records import CHUNK, Fit
+from eigenphase._fit.kernels.rows import apply_noise, decay_exponent
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import TAU, exp_parts, log, maximum, sincos
-from eigenphase._simd.lanes import LANES, Array, any_lane, broadcast, load, store, total
+from eigenphase._simd.elementary import log, maximum, minimum
+from eigenphase._simd.lanes import LANES, Array, broadcast, load, store, total, where
 
-GRADIENT, BEND = range(2)  # Rows of `Work.vectors`.
-OUTER = 0  # The layer of `Work.matrices`.
-RATIO, SLOPE = range(2)  # Rows of `Work.fitted`.
-
-_FLOOR = 1e-16  # A smaller ratio is rounding error.
+ROUNDING = 1e-15  # The error of a log-likelihood, for each shot.
+_FLOOR = 1e-16  # A probability this far below that of coin tosses is rounding error.
 
 
 @inline
-def _respond(table: Array, phase: float, start: int, stop: int, listed: bool, out: Array) -> None:
-    """out[0:3] = 1 + x(φ) and its first two derivatives, for the rows from start to stop.
-
-    If the rows are all the outcomes of a QFT, `listed` in order, the product of the first r rounds
-    repeats every 2^r rows, and only one period of it is computed.
-    """
-    period = LANES
-    for r in range((len(table) - DEPTH) // PER_ROUND):
-        field, wrap = PER_ROUND * r, period - 1 if listed else -1
-        period = max(2 << r, LANES) if listed else stop - start
-        last = sine = cosine = broadcast(-1.0)
-        for i in range(period - LANES, -1, -LANES):
-            k = load(table, DEPTH + field, start + i)
-            if any_lane(~(k == last)):
-                sine, cosine = sincos(k * phase)
-                last = k
-            a, b = load(table, COSINE + field, start + i), load(table, SINE + field, start + i)
-            fringe, rate = a * cosine - b * sine, k * TAU
-            f, slope, bend = 1.0 + fringe, -rate * (a * sine + b * cosine), -rate * rate * fringe
-            if r:
-                g, g_slope = load(out, 0, i & wrap), load(out, 1, i & wrap)
-                bend = bend * g + 2.0 * slope * g_slope + f * load(out, 2, i & wrap)
-                f, slope = f * g, slope * g + f * g_slope
-            store(out, 0, i, f)
-            store(out, 1, i, slope)
-            store(out, 2, i, bend)
+def is_phase(a: int) -> bool:
+    """Whether θ[a] is a phase."""
+    return PHASES <= a < WEIGHTS
 
 
 @inline
-def _dot(left: Array, right: Array, length: int) -> float:
+def is_weight(a: int) -> bool:
+    """Whether θ[a] is a weight or the slack."""
+    return a == SLACK or a >= WEIGHTS
+
+
+@inline
+def score_row(a: int) -> int:
+    """The row of `Fit.scores` with √n·(∂p/∂θ_a)/p. A phase's second derivative is in the next."""
+    if a < PHASES:
+        return a
+    return PHASES + 3 * (a - PHASES) + 1 if a < WEIGHTS else PHASES + 3 * (a - WEIGHTS)
+
+
+@inline
+def _dot(scores: Array, row: int, other: Array, length: int) -> float:
     products = broadcast(0.0)
     for i in range(0, length, LANES):
-        products = products + load(left, i) * load(right, i)
+        products += load(scores, row, i) * load(other, i)
     return total(products)
 
 
-@inline
-def _column(parameter: int) -> int:
-    """The row of `Work.columns` for a parameter: γ, then w, φ and φ again for each phase."""
-    return 0 if parameter == DECAY else 3 * ((parameter - 1) >> 1) + 1 + (parameter & 1)
-
-
 @routine
-def evaluate(rows: Rows, work: Work, model: Array, derivatives: bool) -> float:
-    """ℓ = Σ_i n_i·ln ρ_i, where ρ = 1 + COHERENCE·e^(−γΣk)·Σ_j w_j·x(φ_j). Chance has ℓ = 0.
+def evaluate(fit: Fit, model: Model, free: int) -> float:
+    """ℓ = Σ_i n_i·ln(2^R·p_i), with p = Σ_j w_j·p(φ_j) + slack·p(steady) as `Rows` has them.
 
-    Fills RATIO = ρ and SLOPE = COHERENCE·e^(−γΣk)/ρ. With `derivatives`, also GRADIENT = ∇ℓ,
-    the lower triangle of OUTER = Σ n·∇ρ∇ρᵀ/ρ², and BEND = Σ n·(∂²ρ/∂φ²)/ρ at each phase.
+    Fills `rows.probability`, and the gradient, curvature and information of the first `free`
+    parameters of `fit.free`. These are the derivatives of ℓ − N·Σw, whose maximum has Σw = 1 by
+    itself, so that every constraint is a plain bound.
     """
-    table, columns, vectors, outer = rows.table, work.columns, work.vectors, work.matrices[OUTER]
-    n, decay = size(model), model[VALUES, DECAY]
-    first = DECAY if model[FACTS, DECAYING] else PHASE
-    parameters = PHASE + 2 * n if derivatives else 0
-    for a in range(parameters):
-        vectors[GRADIENT, a] = vectors[BEND, a] = 0.0
+    apply_noise(fit, model)
+    rows, scores, mixing = fit.rows, fit.scores, fit.request.mixing
+    places, gradient, information = fit.free, fit.gradient, fit.information
+    for a in range(free):
+        gradient[a] = fit.curvature[a] = 0.0
         for b in range(a + 1):
-            outer[a, b] = 0.0
+            information[a, b] = 0.0
+    likelihood, chunk = 0.0, fit.state.rows if mixing else CHUNK
+    for start in range(0, fit.state.rows, chunk):
+        stop = min(start + chunk, fit.state.rows)
+        for j in range(model.lines):
+            if mixing:
+                histogram.respond(fit, model, j, free > 0, scores[PHASES + 3 * j :])
+            else:
+                out = scores[PHASES + 3 * j :]
+                rounds.respond(fit, model.phases[j], len(rows.k), start, stop, out)
+        likelihood += _combine(fit, model, start, stop)
+        if free:
+            _score(fit, model, start, stop, free)
+        for a in range(free):
+            own, roots = score_row(places[a]), rows.root[start:]
+            gradient[a] += _dot(scores, own, roots, stop - start)
+            if is_phase(places[a]):
+                fit.curvature[a] += _dot(scores, own + 1, roots, stop - start)
+            for b in range(a + 1):
+                information[a, b] += _dot(scores, own, scores[score_row(places[b])], stop - start)
+    shots = 0.0  # Those whose outcomes are possible.
+    for a in range(free):
+        shots += model.theta[places[a]] * gradient[a] if is_weight(places[a]) else 0.0
+    for a in range(free):
+        gradient[a] -= shots if is_weight(places[a]) else 0.0
+    return likelihood
+
+
+@inline
+def _combine(fit: Fit, model: Model, start: int, stop: int) -> float:
+    """Mix the responses of the phases into the probabilities of these rows, and give their ℓ."""
+    rows, scores, tosses = fit.rows, fit.scores, math.ldexp(1.0, len(fit.rows.k))
     likelihood = broadcast(0.0)
-    chunk = rows.size if rows.channel.mixing else CHUNK
-    for start in range(0, rows.size, chunk):
-        stop = min(start + chunk, rows.size)
-        for j in range(n):
-            phase = model[VALUES, PHASE + 2 * j]
-            _respond(table, phase, start, stop, rows.channel.mixing, columns[1 + 3 * j :])
-        if rows.channel.mixing:
-            for column in range(1, 1 + 3 * n, 1 if derivatives else 3):
-                mix(columns[column], rows.channel.flips, NO, NO)
-        for i in range(start, stop, LANES):
-            at, fade, signal = i - start, load(table, COHERENCE, i), broadcast(0.0)
-            if decay > 0.0:
-                fade = fade * exp_parts(load(table, TOTAL, i) * -decay)[0]
-            for j in range(n):
-                signal += (load(columns, 1 + 3 * j, at) - 1.0) * model[VALUES, WEIGHT + 2 * j]
-            ratio = maximum(1.0 + fade * signal, _FLOOR)
-            slope_in_x = fade / ratio
-            store(work.fitted, RATIO, i, ratio)
-            store(work.fitted, SLOPE, i, slope_in_x)
-            if not derivatives:
-                continue
-            likelihood += load(table, COUNT, i) * log(ratio)
-            scale = slope_in_x * load(table, ROOT, i)
-            store(columns, 0, at, -load(table, TOTAL, i) * signal * scale)
-            for j in range(n):
-                weighted = scale * model[VALUES, WEIGHT + 2 * j]
-                store(columns, 1 + 3 * j, at, (load(columns, 1 + 3 * j, at) - 1.0) * scale)
-                store(columns, 2 + 3 * j, at, load(columns, 2 + 3 * j, at) * weighted)
-                store(columns, 3 + 3 * j, at, load(columns, 3 + 3 * j, at) * weighted)
-        roots, length = table[ROOT, start:], stop - start
-        for a in range(first, parameters):
-            own = columns[_column(a)]
-            vectors[GRADIENT, a] += _dot(own, roots, length)
-            if a & 1:
-                vectors[BEND, a] += _dot(columns[_column(a) + 1], roots, length)
-            for b in range(first, a + 1):
-                outer[a, b] += _dot(own, columns[_column(b)], length)
+    for i in range(start, stop, LANES):
+        pure, chance = model.slack * load(rows.steady, i), load(rows.chance, i)
+        for j in range(model.lines):
+            pure += model.weights[j] * load(scores, PHASES + 3 * j, i - start)
+        coherence = load(rows.coherence, i)
+        p = coherence * pure + (1.0 - coherence) * chance
+        p = minimum(maximum(p, _FLOOR / tosses), 1.0)  # A baseline can carry it past either end.
+        store(rows.probability, i, p)
+        likelihood += load(rows.count, i) * log(p * tosses)
     return total(likelihood)
+
+
+@inline
+def _score(fit: Fit, model: Model, start: int, stop: int, free: int) -> None:
+    """Turn the responses in `fit.scores` into √n·∇p/p."""
+    rows, scores, noise = fit.rows, fit.scores, 0
+    least = math.ldexp(_FLOOR, -len(rows.k))
+    while noise < free and fit.free[noise] < PHASES:
+        noise += 1
+    if noise and fit.free[noise - 1] >= VISIBILITY:
+        for a in range(VISIBILITY, FLIPS):
+            for i in range(0, stop - start, LANES):
+                store(scores, a, i, 0.0)
+        if fit.request.mixing:
+            histogram.noise_slopes(fit, model)
+        else:
+            rounds.noise_slopes(fit, model, start, stop)
+    for i in range(start, stop, LANES):
+        p, chance, at = load(rows.probability, i), load(rows.chance, i), i - start
+        # Where p was cut off it does not move, but an outcome that is certain still counts.
+        scale = where(p > least, load(rows.root, i) / p, 0.0)
+        moving, coherence = where(p < 1.0, scale, 0.0), load(rows.coherence, i)
+        blind = (1.0 - coherence) * chance
+        if has(model.terms, DECAY):
+            by_decay = (chance - p) * load(rows.depth, i)
+            if has(model.terms, POWER) or model.power != 1.0:
+                factor, logarithm = decay_exponent(model, load(rows.depth, i))
+                store(scores, POWER, at, by_decay * factor * model.decay * logarithm)
+                by_decay *= model.power * factor
+            store(scores, DECAY, at, by_decay)
+        for a in range(noise):
+            store(scores, fit.free[a], at, load(scores, fit.free[a], at) * moving)
+        store(scores, SLACK, at, (coherence * load(rows.steady, i) + blind) * scale)
+        for j in range(model.lines):
+            row, share = PHASES + 3 * j, model.weights[j] * coherence * moving
+            store(scores, row, at, (coherence * load(scores, row, at) + blind) * scale)
+            store(scores, row + 1, at, load(scores, row + 1, at) * share)
+            store(scores, row + 2, at, load(scores, row + 2, at) * share)

@@ -1,91 +1,121 @@
-"""A candidate answer, held in one array of shape (3, parameters).
+"""A candidate answer: a record whose parameters can be read by name, or as one vector θ."""
 
-The parameters are an extra decay rate γ, then φ and w of each phase in turn. Row VALUES holds
-them, row VARIANCES their variances, and row FACTS the numbers named below.
-"""
+from typing import Any, TypeAlias
 
+import numpy as np
+
+from eigenphase._model.limits import MAX_COMPONENTS, MAX_NOISY_QFT_BITS
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.lanes import Array
 
-VALUES, VARIANCES, FACTS = range(3)
-DECAY, PHASE, WEIGHT = range(3)  # Phase j is at PHASE + 2j, and its weight at WEIGHT + 2j.
-SIZE, LIKELIHOOD, SLACK, SLACK_VARIANCE, DECAYING = range(5)
+Model: TypeAlias = Any  # One record of type MODEL.
 
-BEST, OTHER, RIVAL, TRIAL, SPARE = range(5)  # The slots of `Work.models`.
+SPARE_PHASES = 8  # Fitted beyond those reported, so that they do not bias the reported ones.
+_ROOM = MAX_COMPONENTS + SPARE_PHASES
 
-# The gain in log-likelihood that justifies slack or decay. Chance gives it once in 4,000 times.
-NUISANCE_PRICE = 6.0
-# A rival within this log-likelihood makes an answer ambiguous. At worst, a wrong answer beats
-# the right one by more than this once in 4,000 times.
-DOUBT = 6.0
-# In a noisy QFT that worst case is ordinary: each phase has a mirror image. Once in 90,000 times.
-QFT_DOUBT = 9.0
-TWO_SIGMA = 2.0  # The loss in log-likelihood at the ends of a 95% interval.
+_SCALARS = (
+    "slack",  # The weight that no phase takes.
+    "decay",  # 1/k_err
+    "visibility",
+    "offset",
+    "power",  # Of the decay.
+    "bias",  # P(1 is read as 0) − P(0 is read as 1)
+    "drift",
+    "relaxation",  # 1/k_drift
+    "asymmetry",  # In a QFT, bit r flips up and down at the rates flips[r]·(1 ∓ asymmetry).
+)
+# Places in θ.
+SLACK, DECAY, VISIBILITY, OFFSET, POWER, BIAS, DRIFT, RELAXATION, ASYMMETRY, FLIPS = range(10)
+PHASES = FLIPS + MAX_NOISY_QFT_BITS
+WEIGHTS = PHASES + _ROOM
+PARAMETERS = WEIGHTS + _ROOM
+NONE = -1
+
+_FIELDS = [
+    ("theta", ("f8", PARAMETERS), 0),
+    *((name, "f8", place) for place, name in enumerate(_SCALARS)),
+    ("flips", ("f8", MAX_NOISY_QFT_BITS), FLIPS),
+    ("phases", ("f8", _ROOM), PHASES),
+    ("weights", ("f8", _ROOM), WEIGHTS),
+    ("variance", ("f8", PARAMETERS), PARAMETERS),  # Of each of θ.
+    ("log_likelihood", "f8", 2 * PARAMETERS),
+    ("lines", "i8", 2 * PARAMETERS + 1),  # The number of phases.
+    ("terms", "i8", 2 * PARAMETERS + 2),  # Bit a is set if θ[a] is fitted, for a < PHASES.
+]
+MODEL = np.dtype({name: (kind, 8 * place) for name, kind, place in _FIELDS})
 
 
 @inline
-def size(model: Array) -> int:
-    """The number of phases."""
-    return int(model[FACTS, SIZE])
-
-
-@inline
-def distance(a: float, b: float) -> float:
-    """|a − b| the short way round."""
-    return abs((a - b + 0.5) % 1.0 - 0.5)
+def has(terms: int, a: int) -> bool:
+    """Whether parameter a is among `terms`."""
+    return terms >> a & 1 == 1
 
 
 @routine
-def copy(source: Array, target: Array) -> None:
+def copy(source: Model, target: Model) -> None:
     """Make `target` the same model as `source`."""
-    for row in range(3):
-        for a in range(max(DECAYING + 1, PHASE + 2 * size(source))):
-            target[row, a] = source[row, a]
+    for a in range(PHASES + source.lines):
+        target.theta[a], target.variance[a] = source.theta[a], source.variance[a]
+    for a in range(WEIGHTS, WEIGHTS + source.lines):
+        target.theta[a], target.variance[a] = source.theta[a], source.variance[a]
+    target.lines, target.terms = source.lines, source.terms
+    target.log_likelihood = source.log_likelihood
 
 
 @routine
-def clear(model: Array) -> None:
-    """Leave no phases, so that all the weight is slack."""
-    for a in range(DECAYING + 1):
-        model[VALUES, a] = model[VARIANCES, a] = model[FACTS, a] = 0.0
-    model[FACTS, SLACK] = 1.0
+def normalise(model: Model) -> None:
+    """Make the weights and the slack sum to one."""
+    held = model.slack
+    for j in range(model.lines):
+        held += model.weights[j]
+    model.slack /= held
+    for j in range(model.lines):
+        model.weights[j] /= held
 
 
 @routine
-def append(model: Array, phase: float, weight: float) -> None:
+def append(model: Model, phase: float, weight: float) -> None:
     """Add a phase, taking its weight from the slack and then from the others in proportion."""
-    n, held = size(model), 0.0
-    for j in range(n):
-        held += model[VALUES, WEIGHT + 2 * j]
-    if held + weight > 1.0:
-        for j in range(n):
-            model[VALUES, WEIGHT + 2 * j] *= (1.0 - weight) / held
-    model[VALUES, PHASE + 2 * n], model[VALUES, WEIGHT + 2 * n] = phase, weight
-    model[FACTS, SIZE] = n + 1
+    if weight > model.slack:
+        for j in range(model.lines):
+            model.weights[j] *= (1.0 - weight) / (1.0 - model.slack)
+    model.slack = max(model.slack - weight, 0.0)
+    model.phases[model.lines], model.weights[model.lines] = phase, weight
+    model.lines += 1
 
 
 @routine
-def remove(model: Array, j: int) -> None:
+def remove(model: Model, j: int) -> None:
     """Take out phase j, whose weight becomes slack."""
-    model[FACTS, SIZE] -= 1
-    for a in range(PHASE + 2 * j, PHASE + 2 * size(model)):
-        model[VALUES, a] = model[VALUES, a + 2]
+    model.slack += model.weights[j]
+    model.lines -= 1
+    for i in range(j, model.lines):
+        model.phases[i], model.weights[i] = model.phases[i + 1], model.weights[i + 1]
 
 
 @routine
-def sort(model: Array) -> None:
+def sort(model: Model) -> None:
     """Put the heaviest phase first."""
-    for last in range(1, size(model)):
-        a = WEIGHT + 2 * last
-        while a > WEIGHT and model[VALUES, a] > model[VALUES, a - 2]:
-            for row in range(FACTS):
-                for b in range(a - 1, a + 1):
-                    model[row, b], model[row, b - 2] = model[row, b - 2], model[row, b]
-            a -= 2
+    theta, variance = model.theta, model.variance
+    for j in range(1, model.lines):
+        while j > 0 and model.weights[j] > model.weights[j - 1]:
+            for a in range(PHASES + j, PARAMETERS, _ROOM):
+                theta[a], theta[a - 1] = theta[a - 1], theta[a]
+                variance[a], variance[a - 1] = variance[a - 1], variance[a]
+            j -= 1
+
+
+@inline
+def gap(a: float, b: float, period: float) -> float:
+    """a − b, the short way round."""
+    return (a - b) - period * np.rint((a - b) / period)
 
 
 @routine
-def merit(model: Array, price: float) -> float:
-    """The log-likelihood, less `price` for each phase and the price of any slack or decay."""
-    nuisances = (model[FACTS, SLACK] > 0.0) + model[FACTS, DECAYING]
-    return model[FACTS, LIKELIHOOD] - price * model[FACTS, SIZE] - NUISANCE_PRICE * nuisances
+def nearest(model: Model, phase: float, period: float) -> tuple[int, float]:
+    """Which phase of `model` is nearest to `phase`, and how far away it is."""
+    found, distance = NONE, np.inf
+    for j in range(model.lines):
+        apart = abs(gap(model.phases[j], phase, period))
+        if apart < distance:
+            found, distance = j, apart
+    return found, distance

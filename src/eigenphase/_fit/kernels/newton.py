@@ -1,91 +1,91 @@
 """The climb from a model to the nearest maximum of the likelihood."""
 
-from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.likelihood import ROUNDING, evaluate
 from eigenphase._fit.kernels.model import (
-    DECAY,
-    FACTS,
-    LIKELIHOOD,
-    PHASE,
+    NONE,
+    PHASES,
     SLACK,
-    VALUES,
-    VARIANCES,
-    WEIGHT,
-    size,
+    WEIGHTS,
+    Model,
+    has,
+    normalise,
+    sort,
 )
-from eigenphase._fit.kernels.records import Request, Rows, Work
-from eigenphase._fit.kernels.step import FACTOR, ORIGIN, STEP, factorise, record_variances, solve
-from eigenphase._fit.kernels.truths import NO, YES
+from eigenphase._fit.kernels.records import Fit
+from eigenphase._fit.kernels.step import ORIGIN, STEP, limits, newton_step, record_variances
 from eigenphase._simd.compiler import routine
-from eigenphase._simd.elementary import TAU
-from eigenphase._simd.lanes import Array
 
-ROUNDING = 1e-15  # The error of a log-likelihood, per shot.
+ANY_TARGET = -1e300
 
 _EVALUATIONS = 200
-_KEPT = 0.05  # The least share of a weight that survives one step.
+_PATIENCE = 30.0  # The rest of a climb is taken to gain at most this many times its next step.
 
 
 @routine
-def _move(request: Request, vectors: Array, model: Array, length: float, closes: bool) -> None:
-    """θ = ORIGIN + length·STEP, kept inside the window and the simplex."""
-    n, held = PHASE + 2 * size(model), 0.0
+def list_free(fit: Fit, model: Model, held: int) -> int:
+    """List the parameters of `model`, but for the one `held`, in `fit.free`. Returns how many."""
+    free, n = fit.free, 0
+    for a in range(PHASES):
+        if has(model.terms, a) and a != held:
+            free[n], n = a, n + 1
+    for j in range(model.lines):
+        if PHASES + j != held:
+            free[n], n = PHASES + j, n + 1
+        if model.lines > 1 or has(model.terms, SLACK):
+            free[n], n = WEIGHTS + j, n + 1
+    return n
+
+
+@routine
+def move(fit: Fit, model: Model, n: int, length: float) -> None:
+    """θ = ORIGIN + length·STEP, kept within the bounds."""
     for a in range(n):
-        value = vectors[ORIGIN, a] + length * vectors[STEP, a]
-        if a == DECAY:
-            value = value if value > 1e-100 else 0.0
-        elif a % 2 == 0:
-            value = max(value, _KEPT * vectors[ORIGIN, a], 1e-30)
-            held += value
-        elif request.span < 1.0:
-            value = min(max(value, request.low), request.low + request.span)
-        model[VALUES, a] = value
-    if closes or held > 1.0 - 1e-14:
-        for a in range(WEIGHT, n, 2):
-            model[VALUES, a] /= held
-        held = 1.0
-    model[FACTS, SLACK] = 1.0 - held
+        low, high, _ = limits(fit, model, fit.free[a])
+        origin = fit.vectors[ORIGIN, a]
+        value = origin + length * fit.vectors[STEP, a]
+        rounding = 1e-14 * abs(value - origin)  # A step that stops at a bound must end on it.
+        inside = high if value >= high - rounding else value
+        model.theta[fit.free[a]] = low if value <= low + rounding else inside
+    normalise(model)
 
 
 @routine
-def climb(rows: Rows, work: Work, model: Array, tight: bool, target: float) -> None:
-    """Maximise ℓ over the parameters of `model`, with Σw ≤ 1, or with Σw = 1 if `tight`.
+def maximise(fit: Fit, model: Model, n: int, target: float, tolerance: float) -> bool:
+    """Damped Newton steps with backtracking, in the first n parameters of `fit.free`.
 
-    Damped Newton steps with backtracking. Gives up once ℓ clearly will not reach `target`.
+    Gives up once ℓ clearly will not reach `target`, and says whether it did reach it.
     """
-    vectors, lower, n = work.vectors, work.matrices[FACTOR], PHASE + 2 * size(model)
-    noise = ROUNDING * rows.shots
-    tolerance = 1e-6 if rows.request.thorough else 3e-2
-    for a in range(n):
-        vectors[ORIGIN, a], vectors[STEP, a] = model[VALUES, a], 0.0
-    best, length, closes = -1e300, 1.0, tight
+    normalise(model)
+    best, length, noise = ANY_TARGET, 1.0, ROUNDING * fit.state.shots
     for evaluation in range(_EVALUATIONS):
-        _move(rows.request, vectors, model, length, tight or (closes and length == 1.0))
-        likelihood = evaluate(rows, work, model, YES)
-        if not likelihood >= best - noise and length > 0.0:
-            length = 0.3 * length if length > 1e-4 and evaluation < _EVALUATIONS - 2 else 0.0
+        likelihood, last = evaluate(fit, model, n), evaluation >= _EVALUATIONS - 2
+        if evaluation and not likelihood >= best - noise and length > 0.0:
+            length = 0.3 * length if length > 1e-4 and not last else 0.0
+            move(fit, model, n, length)
             continue
         stalled = length == 0.0 or (likelihood <= best and noise > tolerance)
         best = likelihood
-        if stalled or evaluation >= _EVALUATIONS - 2:
+        if stalled or last or n == 0:
             break
-        factorise(rows, work.matrices, vectors, model, YES)
-        gain, closes = solve(lower, vectors, model, tight)
-        if evaluation > 0 and best + 30.0 * gain + 2.0 < target:
+        gain, length = newton_step(fit, model, n)
+        if evaluation and best + _PATIENCE * gain + 2.0 < target:
             break
-        length = 1.0
-        for a in range(n):
-            vectors[ORIGIN, a] = model[VALUES, a]
-            if a & 1 and abs(vectors[STEP, a]) * length > rows.stride:
-                length = rows.stride / abs(vectors[STEP, a])
         if not gain > tolerance:
-            # A step this small is safe to take unchecked.
-            if gain > 0.0 and length == 1.0:
-                _move(rows.request, vectors, model, length, closes)
+            if length == 1.0:  # A step this small is safe to take unchecked.
+                move(fit, model, n, length)
                 best += gain
             break
-    model[FACTS, LIKELIHOOD] = best
-    factorise(rows, work.matrices, vectors, model, NO)
-    record_variances(lower, vectors, model)
-    # A shot that the model all but forbids sharpens the maximum, but tells no more than any other.
-    for a in range(PHASE, n, 2):
-        model[VARIANCES, a] = max(model[VARIANCES, a], 1.0 / (TAU * TAU * rows.sharpness))
+        move(fit, model, n, length)
+    model.log_likelihood = best
+    return best >= target
+
+
+@routine
+def climb(fit: Fit, model: Model, target: float) -> bool:
+    """`maximise` over all the parameters. If ℓ reaches `target`, find their variances too."""
+    n = list_free(fit, model, NONE)
+    reached = maximise(fit, model, n, target, 1e-4 if fit.request.thorough else 3e-2)
+    if reached:
+        record_variances(fit, model, n)
+        sort(model)
+    return reached

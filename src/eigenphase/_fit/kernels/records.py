@@ -1,105 +1,147 @@
 """The records that the kernels of the fit pass to one another."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from eigenphase._fit.kernels.model import MODEL, PARAMETERS, PHASES
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
-
-# The fields of `Rows.table`. The last three repeat for every round.
-COUNT, ROOT, CHANCE, COHERENCE, TOTAL, PLACE, DEPTH, COSINE, SINE = range(9)
-PER_ROUND = 3
 
 CHUNK = 512  # Rows evaluated together, so that their derivatives stay in the nearest caches.
 FINALISTS = 8  # The most peaks of one scan that are climbed on the exact likelihood.
-MODELS = 5
+KEPT_RIVALS = 8
+ENDLESS = 1e300  # The period of a frequency.
 
+# The slots of `Fit.models`. Each routine of the search has its own, and so may call those below.
+STATED, BEST, START, REST, CONTENDER, LEADER, TRIAL, PROBE, RIVALS = range(9)
 
-class Channel(NamedTuple):
-    """The noise: each round's contrast, 1/k_err, and (rounds, 2) flip rates 0→1 and 1→0."""
-
-    contrast: float
-    decay: float
-    flips: Array
-    qft: bool
-    mixing: bool  # Read-out errors of a QFT, which mix the probabilities of all 2^R outcomes.
-
-
-class Request(NamedTuple):
-    """What to look for: `least` to `capacity` phases in [low, low + span], reporting `most`."""
-
-    least: int
-    most: int
-    capacity: int
-    low: float
-    span: float
-    thorough: bool  # Spend milliseconds more on data that no study would produce.
+# Where a trial's data lie in `Trials`, and the range [low, low + span] that holds its phases.
+TRIAL_RECORD = np.dtype(
+    [
+        *((name, "i8") for name in ("first_row", "first_count", "rows")),
+        *((name, "f8") for name in ("low", "span", "period")),
+    ]
+)
+_STATE = np.dtype(
+    [
+        ("rows", "i8"),  # In whole vectors: those that fill the last have no counts.
+        ("shots", "f8"),
+        ("shallowest", "f8"),  # The least Σ|k| of a row, and the greatest.
+        ("deepest", "f8"),
+        ("sharpness", "f8"),  # Σk² over all rounds and shots: no phase gets more information.
+        ("stride", "f8"),  # A change of phase that moves a typical fringe by about a radian.
+        ("noise", "f8", PHASES),  # The part of θ that `Rows` and the stride are up to date with.
+        ("low", "f8"),  # As in TRIAL_RECORD.
+        ("span", "f8"),
+        ("period", "f8"),
+        ("price", "f8"),  # The gain in log-likelihood that justifies one more phase.
+        ("rivals", "i8"),  # How many are kept.
+        ("plain", "?"),  # Whether the last scan could trust its highest peak.
+        ("blind", "?"),  # Whether it dropped cells that it could not tell from the best.
+    ],
+    align=True,
+)
 
 
 class Trials(NamedTuple):
-    """The data of a batch. The first four have one entry for all trials, or one for each."""
+    """The data of a batch, one trial after another. Trials may share their rows."""
 
-    k: Array  # (1 or trials, rows, rounds)
+    k: Array  # (rows, rounds)
     beta: Array  # In radians
     m: Array
-    order: Array  # (1 or trials, rows): the rows by increasing Σk, or by outcome for a QFT.
-    counts: Array  # (trials, rows)
-    hints: Array  # (trials, ≤ capacity): phases worth trying, in radians, or NaN.
+    order: Array  # Each trial's rows by increasing Σ|k|, counted from its first.
+    counts: Array
+    trials: Array  # Of type TRIAL_RECORD
+    hints: Array  # (trials, any): phases worth trying, in radians, or NaN.
 
 
-class Answers(NamedTuple):
-    """What the fit of a batch writes."""
+class Request(NamedTuple):
+    """What is asked of all the trials of a batch."""
 
-    values: Array  # (4, trials, most): phases, their std, weights, their std; as far as found.
-    flags: Array  # (trials,): the warnings.
-    widening: Array  # (trials,): the factor by which a misfit raised the variances.
+    least: int  # Phases to fit, even if they gain nothing.
+    most: int  # Phases to report.
+    capacity: int  # Phases to fit.
+    thorough: bool  # Spend milliseconds more on data that no study would produce.
+    learns: bool  # Whether the noise is unknown.
+    qft: bool
+    mixing: bool  # Whether it is a QFT with read-out errors, which mix all 2^R outcomes.
+    contrast: float  # A known factor on every fringe, such as binning β costs.
 
 
 class Rows(NamedTuple):
-    """One trial's data, and what is asked of them.
+    """One trial's data, in order of depth. Arrays have shape (rounds, rows) or (rows,).
 
-    A row's probability is CHANCE·(1 + COHERENCE·Σ_j w_j·x(φ_j)), where
-    x(φ) = Π_r (1 + COSINE_r·cos 2πk_rφ − SINE_r·sin 2πk_rφ) − 1 and k_r = DEPTH_r.
-    Weight that no phase takes, the slack, thus gives outcomes at chance.
+    Under an eigenphase φ, a row has probability coherence·P(φ) + (1 − coherence)·chance, where
+    P(φ) = Π_r (level + cosine·cos 2πkφ − sine·sin 2πkφ). Weak phases that lie anywhere average
+    every fringe away, but those of k = 0: then P is `steady`.
     """
 
-    table: Array  # (fields, rows), in order of TOTAL = Σ_r k_r.
-    size: int  # Whole vectors: the rows that fill the last one have no counts.
-    rounds: int
-    shots: float
-    shallowest: float
-    deepest: float
-    stride: float  # A change of phase that moves a typical fringe by about a radian.
-    sharpness: float  # Σk² over all rounds and shots: no phase gets more information.
-    price: float  # The gain in log-likelihood that justifies one more phase.
-    channel: Channel
+    k: Array
+    shift: Array  # β
+    sign: Array  # (−1)^m
+    level: Array
+    cosine: Array
+    sine: Array
+    count: Array
+    root: Array  # √count
+    depth: Array  # Σ_r |k|
+    outcome: Array  # Of a QFT.
+    coherence: Array
+    chance: Array
+    steady: Array
+    probability: Array  # Under the model that was last evaluated.
+    earlier: Array  # Scratch for the test of the residuals.
+
+
+class Fit(NamedTuple):
+    """All that the fit of one trial works with. A trial overwrites it before reading it."""
+
     request: Request
-
-
-class Work(NamedTuple):
-    """Scratch space, which every trial overwrites before it reads."""
-
-    columns: Array  # (1 + 3·capacity, chunk): the derivatives of a chunk of rows.
-    fitted: Array  # (2, rows): each row's probability over CHANCE, and its derivative in x.
-    matrices: Array  # (2, parameters, parameters)
-    vectors: Array  # (5, parameters)
-    models: Array  # (MODELS, 3, parameters)
+    state: Any  # One record, of the fields of _STATE.
+    rows: Rows
+    models: Array  # Of type MODEL
+    scores: Array  # (PHASES + 3·capacity, chunk): see `likelihood.score_row`.
+    outcomes: Array  # (6, 2^R) if mixing: functions of a QFT's outcome.
+    free: Array  # The places in θ of the parameters being fitted. The next six are in that order.
+    gradient: Array
+    curvature: Array  # Σ n·(∂²p/∂φ²)/p, for a phase.
+    information: Array  # Σ n·∇p∇pᵀ/p², in its lower triangle.
+    cholesky: Array
+    covariance: Array
+    vectors: Array  # (6, free): scratch for the Newton step.
     groups: Array  # (rows, 8): sums over the rows of each depth.
-    spots: Array  # (6, beam): the phases that a scan is considering.
-    peaks: Array  # (2·FINALISTS + 3, 2): the phases that it proposes, and their weights.
+    cells: Array  # (6, beam): the phases that a scan is considering.
+    peaks: Array  # (2·FINALISTS + 3, 3): the phases that it proposes, their gains and weights.
 
 
-def workspace(rows: int, rounds: int, channel: Channel, request: Request) -> tuple[Array, Work]:
-    """A table and scratch space for trials of up to `rows` rows."""
+class Answers(NamedTuple):
+    """What the fit of a batch writes, in radians."""
+
+    values: Array  # (4, trials, most): phases, their std, weights, their std; as far as found.
+    noise: Array  # (trials, PHASES or 0, 2): the noise in θ and its std, as far as learned.
+    flags: Array  # (trials,): the warnings.
+
+
+def workspace(rows: int, rounds: int, cells: int, request: Request, stated: Array) -> Fit:
+    """Room for trials of up to `rows` rows and scans of up to `cells`, under the `stated` noise."""
     # The odd half vector keeps the fields of one row out of each other's cache sets.
-    length = padded(rows) + LANES + LANES // 2
-    parameters = 2 * request.capacity + 3
-    beam = max(2**18 if request.thorough else 2**11, length if channel.qft else 0)
-    return aligned(DEPTH + PER_ROUND * rounds, length), Work(
-        columns=aligned(1 + 3 * request.capacity, length if channel.mixing else CHUNK + 8),
-        fitted=aligned(2, length),
-        matrices=aligned(2, parameters, parameters),
-        vectors=aligned(5, parameters),
-        models=aligned(MODELS, 3, parameters),
-        groups=aligned(length if rounds == 1 else 1, 8),
-        spots=aligned(6, beam + LANES + LANES // 2),
-        peaks=aligned(2 * FINALISTS + 3, 2),
+    length, odd = padded(rows) + LANES + LANES // 2, LANES + LANES // 2
+    outcomes = padded(2**rounds) + odd if request.mixing else 0
+    parameters = min(PHASES + 2 * request.capacity, PARAMETERS)
+    models = np.zeros(RIVALS + KEPT_RIVALS, MODEL).view(np.recarray)
+    models[STATED]["theta"][:PHASES] = stated
+    return Fit(
+        request,
+        np.zeros(1, _STATE).view(np.recarray)[0],
+        Rows(*aligned(6, rounds, length), *aligned(9, length)),
+        models,
+        aligned(PHASES + 3 * request.capacity, length if request.mixing else CHUNK + LANES // 2),
+        aligned(6, outcomes),
+        np.empty(parameters, np.int64),
+        *np.empty((2, parameters)),
+        *np.empty((3, parameters, parameters)),
+        np.empty((6, parameters)),
+        np.empty((length if rounds == 1 else 1, 8)),
+        aligned(6, max(padded(cells) + LANES + odd, outcomes, length if request.qft else 0)),
+        np.empty((2 * FINALISTS + 3, 3)),
     )

@@ -2,130 +2,104 @@
 
 import math
 
-from eigenphase._fit.kernels.model import (
-    DOUBT,
-    FACTS,
-    LIKELIHOOD,
-    NUISANCE_PRICE,
-    OTHER,
-    PHASE,
-    QFT_DOUBT,
-    RIVAL,
-    TWO_SIGMA,
-    VALUES,
-    VARIANCES,
-    WEIGHT,
-    append,
-    copy,
-    distance,
-    merit,
-    size,
-    sort,
-)
-from eigenphase._fit.kernels.newton import ROUNDING, climb
-from eigenphase._fit.kernels.records import TOTAL, Rows, Work
-from eigenphase._fit.kernels.selection import SMOOTHING, propose, prune, tighten, without
-from eigenphase._fit.kernels.truths import NO, YES
-from eigenphase._simd.compiler import routine
-from eigenphase._simd.lanes import Array
+from eigenphase._fit.kernels.beam import PHASE
+from eigenphase._fit.kernels.merit import TERM_PRICE, alike, doubt, offer
+from eigenphase._fit.kernels.model import PHASES, SLACK, Model, copy, gap, remove
+from eigenphase._fit.kernels.newton import ANY_TARGET, climb, maximise
+from eigenphase._fit.kernels.records import CONTENDER, FINALISTS, REST, Fit
+from eigenphase._fit.kernels.scan import scan
+from eigenphase._fit.kernels.selection import SMOOTHING, prune
+from eigenphase._fit.kernels.step import limits
+from eigenphase._simd.compiler import inline, routine
 
-BETTER = 0.05  # A smaller gain is the same maximum again, or a tie.
-_NEARBY = 4.0  # In strides, about one QFT bin: a likely rival this close widens the error bar.
 _ALIASED = 0.25  # In turns: two fringes this close at some depth can be taken for each other.
+_BESIDE = 0.7  # In strides: a second maximum this close shares one peak of the scan.
+
+
+@inline
+def nearest_bin(fit: Fit, phase: float) -> float:
+    """The phase of the nearest outcome of a QFT."""
+    return phase - gap(phase, 0.0, math.ldexp(1.0, -len(fit.rows.k)))
 
 
 @routine
-def _conflicts(rows: Rows, model: Array, rival: Array, likely: bool) -> bool:
-    """Whether `rival` lacks a reported phase of `model`, by more than an error bar can cover.
-
-    A close rival, such as the mirror image of a phase almost on a QFT bin, widens the bar. If it
-    is `likely`, the 95% interval takes it in.
-    """
-    conflict = False
-    for a in range(PHASE, PHASE + 2 * min(size(model), rows.request.most), 2):
-        gap, nearest = 1.0, PHASE
-        for b in range(PHASE, PHASE + 2 * size(rival), 2):
-            if distance(model[VALUES, a], rival[VALUES, b]) < gap:
-                gap, nearest = distance(model[VALUES, a], rival[VALUES, b]), b
-        std = math.sqrt(model[VARIANCES, a])
-        apart = gap > std * (10.0 if gap < rows.stride else 3.0)
-        if likely and 2.0 * std < gap < _NEARBY * rows.stride:
-            std = 0.5 * gap + min(math.sqrt(rival[VARIANCES, nearest]), std)
-        elif not apart:
-            std = max(std, 0.5 * gap)
-        model[VARIANCES, a], conflict = std * std, conflict or apart
-    return conflict
+def _displace(fit: Fit, model: Model, j: int, phase: float) -> None:
+    """Move phase j, within the window."""
+    low, high, _ = limits(fit, model, PHASES + j)
+    model.phases[j] = min(max(phase, low), high)
 
 
 @routine
-def _contest(rows: Rows, work: Work, model: Array, rival: Array) -> tuple[bool, bool]:
-    """Climb from `rival`. Returns whether it then replaced `model`, and whether it ties."""
-    noise = 10.0 * ROUNDING * rows.shots
-    doubt = noise + (QFT_DOUBT if rows.channel.qft else DOUBT)
-    floor = model[FACTS, LIKELIHOOD] - doubt - NUISANCE_PRICE
-    climb(rows, work, rival, NO, floor)
-    if rival[FACTS, LIKELIHOOD] < floor:
-        return NO, NO
-    sort(rival)
-    prune(rows, work, rival)  # A phase may have served only to patch up the wrong answer.
-    tighten(rows, work, rival)
-    lead = merit(rival, rows.price) - merit(model, rows.price)
-    if lead > BETTER + noise:
-        copy(rival, model)
-        return YES, NO
-    return NO, lead > -doubt and _conflicts(rows, model, rival, lead > -TWO_SIGMA)
+def _contest(fit: Fit, model: Model, rival: Model) -> bool:
+    """Climb from `rival`, and offer it. Returns whether it replaced `model`."""
+    if not fit.request.learns:
+        rival.terms |= 1 << SLACK
+    if not climb(fit, rival, model.log_likelihood - doubt(fit) - TERM_PRICE):
+        return False
+    if alike(fit, model, rival):
+        return False
+    prune(fit, rival, True)  # A phase may have served only to patch up the wrong answer.
+    return offer(fit, model, rival)
 
 
-@routine
-def _exchange(rows: Rows, work: Work, model: Array, j: int) -> tuple[bool, bool]:
+@inline
+def _exchange(fit: Fit, model: Model, j: int) -> bool:
     """Let phase j and each lighter one swap their fringes from some depth on.
 
     Where two fringes nearly coincide at one depth of sparse data, the search can follow each to
     the other's deeper fringes, and then neither phase can be mended alone.
     """
-    rival, a, ambiguous = work.models[RIVAL], PHASE + 2 * j, NO
-    for b in range(a + 2, PHASE + 2 * size(model), 2):
-        depth = 0.5
-        for row in range(rows.size):
-            if rows.table[TOTAL, row] < 2.0 * depth:
+    rival = fit.models[CONTENDER]
+    for other in range(j + 1, model.lines):
+        depth = 0.0
+        for row in range(fit.state.rows):
+            if fit.rows.depth[row] <= 0.0 or fit.rows.depth[row] < 2.0 * depth:
                 continue
-            depth = rows.table[TOTAL, row]
-            offset = (depth * (model[VALUES, a] - model[VALUES, b]) + 0.5) % 1.0 - 0.5
-            if depth > 1.0 and abs(offset) < _ALIASED:
+            shallowest, depth = depth == 0.0, fit.rows.depth[row]
+            offset = gap(depth * model.phases[j], depth * model.phases[other], 1.0)
+            if not shallowest and abs(offset) < _ALIASED:
                 copy(model, rival)
-                rival[VALUES, a] -= offset / depth
-                rival[VALUES, b] += offset / depth
-                improved, tied = _contest(rows, work, model, rival)
-                if improved:
-                    return YES, NO
-                ambiguous = ambiguous or tied
-    return NO, ambiguous
+                _displace(fit, rival, j, model.phases[j] - offset / depth)
+                _displace(fit, rival, other, model.phases[other] + offset / depth)
+                if _contest(fit, model, rival):
+                    return True
+    return False
 
 
 @routine
-def challenge(rows: Rows, work: Work, model: Array, j: int) -> tuple[bool, bool]:
-    """Try phase j elsewhere. Returns whether a better model replaced it, and if one ties."""
-    rest, rival, peaks = work.models[OTHER], work.models[RIVAL], work.peaks
-    phase, weight = model[VALUES, PHASE + 2 * j], model[VALUES, WEIGHT + 2 * j]
-    without(model, j, 0.0, rest)
-    count, plain, ambiguous = propose(rows, work, rest, weight)
-    scanned = count
-    if rows.channel.qft:
-        bins = float(1 << rows.rounds)
-        peaks[count, 0] = 2.0 * math.floor(phase * bins + 0.5) / bins - phase
-        count += 1
-    if rows.request.thorough:  # Two maxima can share one peak of the scan.
-        peaks[count, 0], peaks[count + 1, 0] = phase - 0.7 * rows.stride, phase + 0.7 * rows.stride
-        count += 2
+def challenge(fit: Fit, model: Model, j: int) -> bool:
+    """Try phase j elsewhere. Returns whether a better model replaced it."""
+    rest, rival, peaks, stride = (
+        fit.models[REST],
+        fit.models[CONTENDER],
+        fit.peaks,
+        fit.state.stride,
+    )
+    phase, weight, period = model.phases[j], model.weights[j], fit.state.period
+    copy(model, rest)
+    remove(rest, j)
+    count = scanned = scan(fit, rest, weight, FINALISTS)
+    if fit.request.qft:
+        peaks[count, PHASE], count = 2.0 * nearest_bin(fit, phase) - phase, count + 1
+    elif fit.request.thorough:
+        peaks[count, PHASE] = phase - _BESIDE * stride
+        peaks[count + 1, PHASE], count = phase + _BESIDE * stride, count + 2
+    sparse = not fit.state.plain
     for i in range(count):
-        if i >= scanned or distance(peaks[i, 0], phase) >= 0.5 * rows.stride:
-            copy(rest, rival)
-            append(rival, peaks[i, 0], SMOOTHING * weight)
-            improved, tied = _contest(rows, work, model, rival)
-            if improved:  # At once: a tie now would widen a bar, and so hide from the next sweep.
-                return YES, NO
-            ambiguous = ambiguous or tied
-    if rows.rounds > 1 or (plain and not rows.request.thorough):
-        return NO, ambiguous
-    improved, tied = _exchange(rows, work, model, j)
-    return improved, ambiguous or tied
+        if i < scanned and abs(gap(peaks[i, PHASE], phase, period)) < 0.5 * stride:
+            continue
+        copy(model, rival)
+        _displace(fit, rival, j, peaks[i, PHASE])
+        if i < scanned:
+            sparse |= fit.request.thorough
+            if not fit.request.learns:
+                rival.slack += (1.0 - SMOOTHING) * weight
+                rival.weights[j] *= SMOOTHING
+        elif not fit.request.qft:  # Most come straight back, which is quickly seen alone.
+            fit.free[0] = PHASES + j
+            maximise(fit, rival, 1, ANY_TARGET, 0.1)
+            if (rival.phases[j] - phase) ** 2 < model.variance[PHASES + j]:
+                continue
+        if _contest(fit, model, rival):
+            return True
+    return sparse and len(fit.rows.k) == 1 and _exchange(fit, model, j)

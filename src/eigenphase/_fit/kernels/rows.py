@@ -1,101 +1,113 @@
-"""One trial's shots and noise, laid out as the table that `Rows` describes."""
+"""One trial's shots as `Rows`, and what the noise does to each row."""
 
 import math
 
-from eigenphase._fit.kernels.records import (
-    CHANCE,
-    COHERENCE,
-    COSINE,
-    COUNT,
-    DEPTH,
-    PER_ROUND,
-    PLACE,
-    ROOT,
-    SINE,
-    TOTAL,
-    Channel,
-    Trials,
+from eigenphase._fit.kernels.model import DECAY, PHASES, Model
+from eigenphase._fit.kernels.records import Fit, Trials
+from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.elementary import TAU, exp_parts, log, maximum, sincos
+from eigenphase._simd.lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    broadcast,
+    load,
+    store,
+    total,
+    where,
 )
-from eigenphase._simd.compiler import routine
-from eigenphase._simd.elementary import TAU, exp_parts, sincos
-from eigenphase._simd.lanes import LANES, Array, broadcast, load, sqrt, store, total, where
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall in step with no pattern of rows.
+_SLIGHT = 1e-9  # Stands in for a rate of zero, times the depth, where a formula has 0/0.
 
 
 @routine
-def gather(table: Array, data: Trials, trial: int, share: float, keep_empty: bool) -> int:
-    """Copy a trial's rows in order, with β and m where their cosine and sine will go.
-
-    Takes an even sample if the `share` of the shots is below one. Returns the number of rows,
-    filled up to whole vectors.
-    """
-    own = trial if len(data.k) > 1 else 0
-    k, beta, m, size = data.k[own], data.beta[own], data.m[own], 0
-    for position in range(len(k)):
-        row = data.order[own, position]
-        count = float(data.counts[trial, row])
+def gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
+    """Copy in the rows that occurred: an even sample, if the `share` of the shots is below one."""
+    rows, state, own = fit.rows, fit.state, data.trials[trial]
+    k, shift, sign, counts, depths = rows.k, rows.shift, rows.sign, rows.count, rows.depth
+    size, shots, squares = 0, 0.0, 0.0
+    for position in range(own.rows):
+        row = data.order[own.first_row + position]
+        count, source = float(data.counts[own.first_count + row]), own.first_row + row
         if share < 1.0:
             dither = position * _GOLDEN
             count = math.floor(count * share + dither) - math.floor(dither)
-        if count > 0.0 or keep_empty:
-            table[COUNT, size] = count
-            for r in range(k.shape[1]):
-                table[DEPTH + PER_ROUND * r, size] = k[row, r]
-                table[COSINE + PER_ROUND * r, size] = beta[row, r]
-                table[SINE + PER_ROUND * r, size] = m[row, r]
-            size += 1
-    while size % LANES or size == 0:
-        table[COUNT, size] = 0.0
-        for field in range(DEPTH, len(table)):
-            table[field, size] = table[field, size - 1] if size else 0.0
+        if count > 0.0:
+            depth, outcome = 0.0, 0
+            for r in range(len(k)):
+                time, m = data.k[source, r], data.m[source, r]
+                k[r, size], sign[r, size] = time, 1 - 2 * m
+                shift[r, size] = data.beta[source, r] * (1 / TAU)
+                depth, outcome = depth + abs(time), outcome | m << r
+                squares += count * time * time
+            counts[size], rows.root[size] = count, math.sqrt(count)
+            depths[size], rows.outcome[size] = depth, outcome
+            size, shots = size + 1, shots + count
+    while size % LANES:
+        for r in range(len(k)):
+            k[r, size], shift[r, size], sign[r, size] = k[r, size - 1], 0.0, 1.0
+        counts[size] = rows.root[size] = 0.0
+        depths[size], rows.outcome[size] = depths[size - 1], rows.outcome[size - 1]
         size += 1
-    return size
+    state.rows, state.shots, state.sharpness = size, shots, squares
+    state.low, state.span, state.period = own.low, own.span, own.period
+    state.shallowest, state.deepest = depths[0], depths[size - 1] if squares > 0.0 else 1.0
+    state.noise[DECAY] = math.nan
+
+
+@inline
+def decay_exponent(model: Model, depth: Lanes) -> tuple[Lanes, Lanes]:
+    """x^(power − 1) and ln x, for x = depth/k_err. The coherence is exp(−x^power)."""
+    logarithm = log(maximum(depth * model.decay, _SLIGHT))
+    return exp_parts((model.power - 1.0) * logarithm)[0], logarithm
+
+
+@inline
+def baseline(fit: Fit, model: Model, k: Lanes) -> tuple[Lanes, Lanes]:
+    """(1 − e^(−κ|k|))/κ, which is |k| at a relaxation κ of zero, and its derivative in κ."""
+    rate = max(model.relaxation, _SLIGHT / fit.state.deepest)
+    left, lost = exp_parts(absolute(k) * -rate)
+    return -lost / rate, (absolute(k) * left + lost / rate) / rate
 
 
 @routine
-def apply_noise(table: Array, size: int, channel: Channel) -> tuple[float, float, float]:
-    """Finish the table. Returns the number of shots, their Σk², and the rms depth of their signal.
+def apply_noise(fit: Fit, model: Model) -> None:
+    """Bring the rows and the stride up to date with the noise of `model`.
 
-    A round reads m with probability b + (−1)^m·V·(1 − up − down)·cos(kφ + β)/2, where
-    b = (1 + (−1)^m·(down − up))/2. With probability 1 − e^(−Σk/k_err) only the b are left.
+    A round reads m with probability ½ + (−1)^m·(bias/2 + drift·baseline + V·cos(kφ + β + offset)/2).
     """
-    shots = squares = signal = moment = broadcast(0.0)
-    for i in range(0, size, LANES):
-        steady = blind = broadcast(1.0)
-        depth = place = power = leverage = broadcast(0.0)
-        for r in range(len(channel.flips)):
-            up, down = channel.flips[r, 0], channel.flips[r, 1]
-            k, m = load(table, DEPTH + PER_ROUND * r, i), load(table, SINE + PER_ROUND * r, i)
-            sine, cosine = sincos(load(table, COSINE + PER_ROUND * r, i) * (1 / TAU))
-            sign = 1.0 - 2.0 * m
-            bias = 0.5 + sign * (0.5 * (down - up))
-            swing = sign * (0.5 * channel.contrast * (1.0 - up - down))
-            blind = blind * bias
-            steady = steady * where(k == 0.0, bias + swing * cosine, bias)
-            swing = where((k > 0.0) & (bias > 0.0), swing / bias, 0.0)
-            power, leverage = power + swing * swing, leverage + swing * swing * k * k
-            if channel.mixing:  # The table describes the true bits, and the flips come later.
-                swing = sign * channel.contrast
-            store(table, COSINE + PER_ROUND * r, i, swing * cosine)
-            store(table, SINE + PER_ROUND * r, i, swing * sine)
-            depth, place = depth + k, 0.5 * (place + m)
-            squares = squares + load(table, COUNT, i) * k * k
-        coherence = broadcast(1.0)
-        if channel.decay > 0.0:
-            coherence = exp_parts(depth * -channel.decay)[0]
-        chance = coherence * steady + (1.0 - coherence) * blind
-        # An outcome that no phase could produce says nothing about the phases.
-        count = where(chance > 0.0, load(table, COUNT, i), 0.0)
-        coherence = where(chance > 0.0, coherence * steady / chance, 0.0)
-        store(table, COUNT, i, count)
-        store(table, ROOT, i, sqrt(count))
-        store(table, CHANCE, i, chance)
-        store(table, COHERENCE, i, coherence)
-        store(table, TOTAL, i, depth)
-        store(table, PLACE, i, place)
-        shots = shots + count
-        signal = signal + count * coherence * coherence * power
-        moment = moment + count * coherence * coherence * leverage
-    mean_square = total(moment) / total(signal) if total(signal) > 0.0 else 1.0
-    return total(shots), total(squares), math.sqrt(len(channel.flips) * mean_square)
+    rows, state, changed = fit.rows, fit.state, False
+    for a in range(DECAY, PHASES):
+        changed |= state.noise[a] != model.theta[a]
+        state.noise[a] = model.theta[a]
+    if not changed:
+        return
+    swing = 0.5 * model.visibility * fit.request.contrast
+    signal = moment = broadcast(0.0)
+    for i in range(0, state.rows, LANES):
+        coherence = chance = steady = broadcast(1.0)
+        if model.decay > 0.0:
+            exponent = load(rows.depth, i) * model.decay
+            if model.power != 1.0:
+                exponent *= decay_exponent(model, load(rows.depth, i))[0]
+            coherence = exp_parts(-exponent)[0]
+        strength = load(rows.count, i) * coherence * coherence
+        for r in range(len(rows.k)):
+            k, sign = load(rows.k, r, i), load(rows.sign, r, i)
+            lean = model.flips[r] * model.asymmetry if fit.request.mixing else 0.5 * model.bias
+            level = 0.5 + sign * lean
+            if model.drift != 0.0:
+                level = maximum(level + sign * model.drift * baseline(fit, model, k)[0], 0.0)
+            sine, cosine = sincos(load(rows.shift, r, i) + model.offset)
+            store(rows.level, r, i, level)
+            store(rows.cosine, r, i, swing * sign * cosine)
+            store(rows.sine, r, i, swing * sign * sine)
+            chance *= level
+            steady *= where(k == 0.0, level + swing * sign * cosine, level)
+            signal, moment = signal + where(k == 0.0, 0.0, strength), moment + strength * k * k
+        store(rows.coherence, i, coherence)
+        store(rows.chance, i, chance)
+        store(rows.steady, i, steady)
+    depth = math.sqrt(len(rows.k) * total(moment) / total(signal))
+    state.stride = 1.0 / (TAU * (depth if depth > 0.0 else state.deepest))

@@ -2,20 +2,17 @@
 
 import math
 
-from eigenphase._fit.kernels.beam import (
-    extremes,
-    keep_above,
-    keep_best,
-    keep_summits,
-    split,
-    take_best,
-)
-from eigenphase._fit.kernels.likelihood import SLOPE
-from eigenphase._fit.kernels.records import FINALISTS, Rows, Work
-from eigenphase._fit.kernels.score import depths_within, group, score_rounds, score_single
-from eigenphase._fit.kernels.truths import NO, YES
+from eigenphase._fit.kernels import beam
+from eigenphase._fit.kernels.beam import GAIN, PHASE
+from eigenphase._fit.kernels.bins import scan_bins
+from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.model import Model
+from eigenphase._fit.kernels.records import FINALISTS, Fit
+from eigenphase._fit.kernels.score import K, group, score_rounds, score_single
 from eigenphase._simd.compiler import routine
 from eigenphase._simd.lanes import LANES
+
+FINENESS = 8.0  # Cells to the deepest fringe.
 
 _NARROWEST = 64  # The beam never holds fewer cells.
 _MARGIN = 12.0  # A peak this far below the best, in approximate log-likelihood, is no rival.
@@ -24,75 +21,84 @@ _REFINEMENTS = 12  # Halvings of a cell, which leave a peak's height exact to 1e
 # Cells × depths for each level of a beam: for measured data, for a study, and for a study's first
 # phase, which stands out so far that a narrow beam finds it.
 _THOROUGH, _QUICK, _FIRST_LOOK = 2**21, 2**15, 2**11
+# A grid may cost this many times more if it needs no beam after it. Scattered times have no
+# shallow ones to guide a beam, and their sinusoids come cheaply by recurrence.
+_WHOLE_GRID = 256
 
 
 @routine
-def _refine(work: Work, depths: int, n: int, weight: float, cell: float) -> None:
+def _depths_within(fit: Fit, depths: int, limit: float) -> int:
+    n = 0
+    while n < depths and abs(fit.groups[n, K]) <= limit:
+        n += 1
+    return n
+
+
+@routine
+def _refine(fit: Fit, depths: int, n: int, weight: float, width: float) -> None:
     """Climb each single-round peak by bisection, so that near ties are ranked fairly."""
-    spots, probe = work.spots, work.spots[3:]
+    cells, probe = fit.cells, fit.cells[3:]
     for turn in range(2 * _REFINEMENTS + 1):
-        shift = cell * 0.5 ** ((turn + 1) >> 1) * (1 - 2 * (turn & 1)) if turn else 0.0
+        shift = width * 0.5 ** ((turn + 1) >> 1) * (1 - 2 * (turn & 1)) if turn else 0.0
         for i in range(n):
-            probe[0, i] = spots[0, i] + shift
-        score_single(work.groups[:depths], probe, n, weight, NO)
+            probe[PHASE, i] = cells[PHASE, i] + shift
+        score_single(fit.groups[:depths], probe, n, weight, 0.0, False)
         for i in range(n):
-            if turn == 0 or probe[1, i] > spots[1, i]:
+            if turn == 0 or probe[GAIN, i] > cells[GAIN, i]:
                 for row in range(3):
-                    spots[row, i] = probe[row, i]
+                    cells[row, i] = probe[row, i]
 
 
 @routine
-def scan(rows: Rows, work: Work, weight: float) -> tuple[int, bool, bool]:
-    """Put the best places for a phase of this weight (zero: of any) in `work.peaks`.
+def scan(fit: Fit, model: Model, weight: float, most: int) -> int:
+    """Put up to `most` places for a phase of this weight (zero: of any) in `fit.peaks`.
 
     Shallow data are scored on one grid. For deep data a beam of cells is halved again and again,
     each time seeing the depths that the cells can resolve, and keeping the best.
-
-    Returns the number of peaks; whether the data are plain, so that the first peak can be trusted
-    (then only a given `weight` asks for more); and whether the beam had to drop cells that it
-    could not tell from the best.
     """
-    spots, request, single = work.spots, rows.request, rows.rounds == 1
-    slopes, room = work.fitted[SLOPE, : rows.size], spots.shape[1] - 2 * LANES
-    effort = _THOROUGH if request.thorough else _FIRST_LOOK if weight == 1.0 else _QUICK
-    rivals = weight > 0.0
-    fineness = 8.0 if single or rows.size <= _EXACT_ROWS else 4.0  # Cells to the deepest fringe.
-    needed = max(fineness * rows.deepest * request.span, 2.0 * LANES)
-    depths, plain, skip = 0, True, 1
-    if single:
-        depths, plain = group(rows.table, rows.size, slopes, work.groups)
-    elif rows.size > _EXACT_ROWS:
+    evaluate(fit, model, 0)
+    state, cells, single = fit.state, fit.cells, len(fit.rows.k) == 1
+    state.plain, state.blind = not fit.request.qft, fit.request.qft
+    if fit.request.qft:
+        return scan_bins(fit, model)
+    effort = _THOROUGH if fit.request.thorough else _FIRST_LOOK if weight == 1.0 else _QUICK
+    wants_rivals = weight > 0.0 or fit.request.thorough
+    fineness = FINENESS if single or state.rows <= _EXACT_ROWS else 0.5 * FINENESS
+    needed = max(fineness * state.deepest * state.span, 2.0 * LANES)
+    depths, skip, room = group(fit) if single else 0, 1, cells.shape[1] - 2 * LANES
+    if not single and state.rows > _EXACT_ROWS:
         weight = 0.0
-        skip = (rows.size // _EXACT_ROWS) | 1 if needed > 4 * _NARROWEST else 1
+        skip = (state.rows // _EXACT_ROWS) | 1 if needed > 4 * _NARROWEST else 1
     levels, n = 0, math.ceil(needed)
     while n > _NARROWEST:
-        seen = depths_within(work.groups[:depths], n / (fineness * request.span))
-        if n <= room and n * (seen if single else rows.size // skip) <= effort:
+        seen = _depths_within(fit, depths, n / (fineness * state.span))
+        whole = _WHOLE_GRID if levels == 0 and 8 * seen > _NARROWEST + 16 * math.log2(n) else 1
+        if n <= room and n * (seen if single else state.rows // skip) <= effort * whole:
             break
         levels, n = levels + 1, (n + 1) // 2
-    cell, blind = request.span / n, False
-    for i in range(n):
-        spots[0, i] = request.low + (i + 0.5) * cell
+    width = state.span / n
+    for i in range(n + LANES):
+        cells[PHASE, i] = state.low + (i + 0.5) * width
     for level in range(levels + 1):
-        limit = 1.0 / (fineness * cell) if level < levels else rows.deepest
-        seen = depths_within(work.groups[:depths], limit)
+        limit = 1.0 / (fineness * width) if level < levels else state.deepest
+        seen = _depths_within(fit, depths, limit)
         if single:
-            score_single(work.groups[:seen], spots, n, weight, YES)
+            score_single(fit.groups[:seen], cells, n, weight, 0.0 if level else width, True)
         else:
-            score_rounds(rows.table, slopes, skip, spots, n, weight, limit)
+            score_rounds(fit, skip, n, weight, limit)
         if level < levels:
-            cost = max(seen, 1) if single else rows.size // skip
-            kept = keep_best(spots, n, min(max(effort // cost, _NARROWEST), room) // 2)
-            low, high = extremes(spots, kept)
-            blind = blind or (kept < n and low == high)
-            plain = plain and kept == n
-            n, cell = split(spots, kept, cell), 0.5 * cell
-    low, high = extremes(spots, n)
-    n = keep_summits(spots, n, cell, request.span == 1.0)
-    if plain and not rivals and not request.thorough:
-        return take_best(spots, n, work.peaks, min(n, 1)), plain, blind
-    n = keep_above(spots, n, high - _MARGIN - 0.25 * max(high - low, abs(high)), n)
-    if single and n > FINALISTS:
-        n = keep_best(spots, n, max(effort // (16 * depths), 2 * LANES))
-        _refine(work, depths, n, weight, cell)
-    return take_best(spots, n, work.peaks, min(n, FINALISTS)), plain, blind
+            cost = max(seen, 1) if single else state.rows // skip
+            kept = beam.keep_best(cells, n, min(max(effort // cost, _NARROWEST), room) // 2)
+            low, high = beam.extremes(cells, kept)
+            state.blind |= kept < n and low == high
+            state.plain &= kept == n
+            n, width = beam.split(cells, kept, width), 0.5 * width
+    low, high = beam.extremes(cells, n)
+    n = beam.keep_summits(cells, n, width, state.period)
+    if most == 1 or (state.plain and not wants_rivals):
+        return beam.take_best(cells, n, fit.peaks, 1)
+    n = beam.keep_above(cells, n, high - _MARGIN - 0.25 * max(high - low, abs(high)), n)
+    if single and n > FINALISTS and not (state.plain and model.lines >= FINALISTS):
+        n = beam.keep_best(cells, n, max(effort // (128 * max(depths, 1)), 2 * LANES))
+        _refine(fit, depths, n, weight, width)
+    return beam.take_best(cells, n, fit.peaks, most)

@@ -2,137 +2,215 @@
 
 import math
 
-from eigenphase._fit.kernels.model import (
-    BEST,
-    DECAY,
-    DECAYING,
-    FACTS,
-    OTHER,
-    PHASE,
-    SLACK,
-    VALUES,
-    append,
-    clear,
-    copy,
-    distance,
+from eigenphase._fit.kernels.merit import (
+    alike,
+    doubt,
     merit,
-    size,
-    sort,
+    offer,
+    optional_terms,
+    standing_terms,
 )
-from eigenphase._fit.kernels.newton import climb
-from eigenphase._fit.kernels.records import Rows, Work
+from eigenphase._fit.kernels.model import (
+    BIAS,
+    DECAY,
+    DRIFT,
+    FLIPS,
+    OFFSET,
+    SLACK,
+    Model,
+    copy,
+    gap,
+    has,
+    nearest,
+)
+from eigenphase._fit.kernels.newton import ANY_TARGET, climb
+from eigenphase._fit.kernels.records import BEST, CONTENDER, REST, START, STATED, Fit
 from eigenphase._fit.kernels.rivals import challenge
 from eigenphase._fit.kernels.selection import (
-    ANY_TARGET,
+    MOVES,
+    NEAR_MISS,
     SMOOTHING,
-    complete,
+    add_phase,
+    develop,
+    doubtful,
+    drop_phase,
+    drop_term,
     extend,
-    prune,
-    tighten,
 )
-from eigenphase._fit.kernels.truths import NO
-from eigenphase._simd.compiler import routine
+from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import Array
 
-_GIVEN, _HINTED, _DECAYING, _RIVALS = range(4)  # The stages of a search. The last one repeats.
 _SWEEPS = 16  # An answer that still improves after this many is ambiguous.
-_CLUSTER = 3.0  # In strides: phases this close can mimic one that decays.
+_CLUSTER = 3.0  # In strides: phases this close can mimic one that decays or is offset.
+_OFFSETS = 4  # Starts round the circle. A climb finds an offset within an eighth of a turn.
+_LENGTHS = 16.0  # The ratio between starts of k_err, so that one is near the truth.
+_FEW_FLIPS = 0.02  # A start for read-out errors.
 
 
 @routine
-def _start_from_hints(rows: Rows, hints: Array, model: Array) -> bool:
-    """A model with the finite `hints` (radians) as its phases, if there are any."""
-    low = rows.request.low
-    clear(model)
+def _empty(fit: Fit, model: Model) -> None:
+    """No phases, under the stated noise, or under a mild guess at noise that is to be learned."""
+    copy(fit.models[STATED], model)
+    model.slack, model.terms = 1.0, standing_terms(fit) | optional_terms(fit) & 1 << SLACK
+    if fit.request.learns:
+        model.visibility = SMOOTHING if len(fit.rows.k) == 1 else 0.5 * (1.0 + SMOOTHING)
+        model.decay = has(model.terms, DECAY) * 0.1 / fit.state.deepest
+        for bit in range(len(fit.rows.k) if fit.request.mixing else 0):
+            model.flips[bit] = _FEW_FLIPS
+
+
+@inline
+def _begin(fit: Fit) -> bool:
+    """Develop the best first phase; under unknown noise, that of each guess that finds a new one."""
+    best, start, empty = fit.models[BEST], fit.models[START], fit.models[REST]
+    first, state, hopeful = fit.models[CONTENDER], fit.state, True
+    first.lines, shallowest = 0, max(state.shallowest, state.deepest / 2.0**32)
+    lengths = 1
+    if has(standing_terms(fit), DECAY) and state.shallowest < state.deepest:
+        for i in range(state.rows - 1, -1, -1):
+            shallowest = fit.rows.depth[i] if fit.rows.depth[i] > 0.0 else shallowest
+        lengths += int(math.log(state.deepest / shallowest) / math.log(_LENGTHS) - 0.5)
+    for turn in range(_OFFSETS if has(optional_terms(fit), OFFSET) else 1):
+        start.lines = 0
+        for length in range(lengths):
+            _empty(fit, empty)
+            if length:
+                empty.decay = _LENGTHS**length / state.deepest
+            if turn:
+                empty.offset, empty.terms = turn / _OFFSETS, empty.terms | 1 << OFFSET
+            extend(fit, empty, start)
+        close = merit(fit, start) > merit(fit, first) - 0.5 * doubt(fit)
+        if start.lines and close and not alike(fit, first, start):
+            copy(start, first)
+            hopeful = develop(fit, start, 0)
+            offer(fit, best, start)
+    return hopeful
+
+
+@routine
+def _redo(fit: Fit, barred: int) -> bool:
+    """Climb from the model in slot START, develop it, and say whether it is the best now."""
+    start = fit.models[START]
+    climb(fit, start, ANY_TARGET)
+    develop(fit, start, barred)
+    return offer(fit, fit.models[BEST], start)
+
+
+@inline
+def _from_hints(fit: Fit, hints: Array) -> bool:
+    start, state = fit.models[START], fit.state
+    _empty(fit, start)
     for hint in hints:
         if math.isfinite(hint):
-            append(model, low + (hint / TAU - low) % 1.0, SMOOTHING / len(hints))
-    return size(model) > 0
+            phase = state.low + (hint / TAU - state.low) % state.period
+            weight = SMOOTHING / len(hints) if has(start.terms, SLACK) else 1.0 / (start.lines + 1)
+            add_phase(fit, start, phase, weight)
+    return start.lines > 0 and _redo(fit, 0)
+
+
+@inline
+def _without_slack(fit: Fit) -> bool:
+    """Start again with all the weight on one phase, whose fringe a lighter one can mimic."""
+    best, start, empty = fit.models[BEST], fit.models[START], fit.models[REST]
+    if (
+        best.lines > 1
+        or best.slack == 0.0
+        or not (fit.request.thorough or doubtful(fit, best, SLACK))
+    ):
+        return False
+    _empty(fit, empty)
+    empty.terms, start.lines = 0, 0
+    extend(fit, empty, start)
+    return offer(fit, best, start)
 
 
 @routine
-def _start_decaying(rows: Rows, best: Array, model: Array) -> bool:
-    """`best` with a free decay rate, and one phase for each cluster.
+def _merge_clusters(fit: Fit, model: Model, terms: int) -> None:
+    """Take out the phases that may stand in for `terms`: beside a heavier one, or at zero."""
+    reach, baseline = _CLUSTER * fit.state.stride, terms & (1 << BIAS | 1 << DRIFT)
+    for j in range(model.lines - 1, -1, -1):
+        size, phase = model.lines, model.phases[j]
+        model.lines = j
+        crowded = nearest(model, phase, fit.state.period)[1] < reach
+        model.lines = size
+        if crowded or (baseline and size > 1 and abs(gap(phase, 0.0, fit.state.period)) < reach):
+            drop_phase(fit, model, j, reach)
 
-    Decoherence that the noise model omits shows as slack, or as a cluster of phases whose beats
-    mimic it. Returns whether `best` has either.
+
+@inline
+def _trade(fit: Fit) -> bool:
+    """Let terms of noise take the place of phases, and phases that of terms."""
+    best, start, optional = fit.models[BEST], fit.models[START], optional_terms(fit)
+    improved = False
+    for terms in MOVES:
+        if terms & ~optional == 0 and terms & ~best.terms:
+            copy(best, start)
+            _merge_clusters(fit, start, terms)
+            start.terms |= terms
+            if start.lines < best.lines:
+                start.decay = (
+                    max(start.decay, fit.state.stride) if has(start.terms, DECAY) else start.decay
+                )
+                improved |= _redo(fit, 0)
+            elif best.slack > 0.0 and climb(fit, start, best.log_likelihood + NEAR_MISS):
+                improved |= _redo(fit, 0)
+    for a in range(DECAY, FLIPS):
+        if has(best.terms & optional, a):
+            copy(best, start)
+            drop_term(fit, start, a)
+            improved |= _redo(fit, 1 << a)
+    return improved
+
+
+@inline
+def _under_milder_noise(fit: Fit) -> bool:
+    """Look for a phase that learned noise has absorbed: a beat as decay, or an echo as flips."""
+    best, start, mild = fit.models[BEST], fit.models[START], fit.models[REST]
+    if not fit.request.learns or best.lines >= fit.request.capacity:
+        return False
+    copy(best, mild)
+    mild.decay *= 0.5
+    mild.visibility = 0.5 * (1.0 + best.visibility) if len(fit.rows.k) > 1 else best.visibility
+    if fit.request.mixing:
+        least = 1.0
+        for bit in range(len(fit.rows.k)):
+            least = min(least, best.flips[bit])
+        for bit in range(len(fit.rows.k)):
+            mild.flips[bit] = min(best.flips[bit], 0.5 * (least + _FEW_FLIPS))
+    copy(best, start)
+    extend(fit, mild, start)
+    return start.lines > best.lines and _redo(fit, 0)
+
+
+@routine
+def search(fit: Fit, hints: Array) -> bool:
+    """Put the best model in slot BEST, and its rivals after RIVALS. Returns whether it settled.
+
+    A model that is there already was fitted to a sample of the same data.
     """
-    clear(model)
-    for a in range(PHASE, PHASE + 2 * size(best), 2):
-        for b in range(PHASE, PHASE + 2 * size(model), 2):
-            if distance(best[VALUES, a], model[VALUES, b]) < _CLUSTER * rows.stride:
-                model[VALUES, b + 1] += best[VALUES, a + 1]
-                break
-        else:
-            append(model, best[VALUES, a], best[VALUES, a + 1])
-    model[FACTS, DECAYING], model[VALUES, DECAY] = 1.0, rows.stride
-    suspect = best[FACTS, SLACK] > 0.0 or size(model) < size(best)
-    return suspect and rows.shallowest < rows.deepest
-
-
-@routine
-def _develop(rows: Rows, work: Work, model: Array) -> tuple[bool, bool]:
-    """Climb, then add and drop phases until none is worth its price.
-
-    Returns whether the data are plain, and whether the answer is a first phase with no rival.
-    """
-    if size(model) > 0:
-        climb(rows, work, model, NO, ANY_TARGET)
-        sort(model)
-    plain = lone = NO
-    for _ in range(2 * rows.request.capacity):
-        prune(rows, work, model)
-        if complete(rows, model):
-            break
-        added, plain, unrivalled = extend(rows, work, model)
-        if not added:
-            break
-        lone = unrivalled
-    tighten(rows, work, model)
-    return plain, lone
-
-
-@routine
-def _sweep(rows: Rows, work: Work, model: Array) -> tuple[bool, bool]:
-    """Challenge each phase until the model improves. Returns whether it did, and any tie."""
-    improved = ambiguous = NO
-    for j in range(size(model)):
-        improved, tied = challenge(rows, work, model, j)
-        ambiguous = ambiguous or tied
-        if improved:
-            break
-    return improved, ambiguous
-
-
-@routine
-def search(rows: Rows, work: Work, hints: Array, piloted: bool) -> bool:
-    """Improve the model in slot BEST, which may be empty. Returns whether it is ambiguous.
-
-    A model is `piloted` if it had no rival on a sample of the same data.
-    """
-    best, other = work.models[BEST], work.models[OTHER]
-    given, plain, ambiguous = size(best), NO, NO
-    for stage in range(_RIVALS + _SWEEPS):
-        if stage == _HINTED:
-            if plain or not _start_from_hints(rows, hints, other):
-                continue
-        elif stage == _DECAYING:
-            if not _start_decaying(rows, best, other):
-                continue
-        else:
-            if stage >= _RIVALS:
-                improved, tied = _sweep(rows, work, best)
-                ambiguous = improved or tied
-                if not improved:
-                    break
-            copy(best, other)
-        plain, lone = _develop(rows, work, other)
-        if stage == _GIVEN or merit(other, rows.price) > merit(best, rows.price):
-            copy(other, best)
-            sort(best)
-        unrivalled = lone or (piloted and size(best) == given)
-        settled = stage == _GIVEN and unrivalled and best[FACTS, SLACK] == 0.0
-        if settled and not rows.request.thorough:
-            break
-    return ambiguous
+    best, state, hopeful = fit.models[BEST], fit.state, True
+    sampled, unrivalled, state.rivals = best.lines, state.rivals == 0, 0
+    if sampled:
+        climb(fit, best, ANY_TARGET)
+        hopeful = develop(fit, best, 0)
+        unrivalled &= best.lines == sampled
+    else:
+        hopeful = _begin(fit)
+        unrivalled = best.lines == 1 and state.rivals == 0 and not state.blind
+    if unrivalled and best.slack == 0.0 and not (fit.request.thorough or fit.request.learns):
+        return True
+    if not state.plain:
+        _from_hints(fit, hints)
+    _without_slack(fit)
+    for _ in range(_SWEEPS):
+        improved = _trade(fit) | _under_milder_noise(fit) if hopeful else _trade(fit)
+        moved, j = False, 0
+        while hopeful and j < best.lines:
+            moved, j = challenge(fit, best, j) | moved, j + 1
+        if moved:
+            copy(best, fit.models[START])
+            _redo(fit, 0)
+        if not (hopeful and (improved or moved)):
+            return True
+    return False

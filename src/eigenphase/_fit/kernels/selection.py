@@ -1,141 +1,222 @@
-"""How many phases the data hold, and whether their weights sum to one."""
+"""Which phases and terms of noise the data hold: each must gain its price, against all others."""
 
-from eigenphase._fit.kernels.bins import scan_bins
-from eigenphase._fit.kernels.likelihood import evaluate
+import math
+
+from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT
+from eigenphase._fit.kernels.dispersion import residuals
+from eigenphase._fit.kernels.merit import (
+    TERM_PRICE,
+    doubt,
+    merit,
+    offer,
+    optional_terms,
+    penalty,
+)
 from eigenphase._fit.kernels.model import (
-    DOUBT,
-    FACTS,
-    LIKELIHOOD,
-    NUISANCE_PRICE,
-    PHASE,
+    ASYMMETRY,
+    BIAS,
+    DECAY,
+    DRIFT,
+    FLIPS,
+    OFFSET,
+    POWER,
+    RELAXATION,
     SLACK,
-    SLACK_VARIANCE,
-    SPARE,
-    TRIAL,
-    VALUES,
-    VARIANCES,
-    WEIGHT,
+    WEIGHTS,
+    Model,
     append,
     copy,
-    distance,
+    gap,
+    has,
+    nearest,
     remove,
-    size,
-    sort,
 )
-from eigenphase._fit.kernels.newton import climb
-from eigenphase._fit.kernels.records import Rows, Work
+from eigenphase._fit.kernels.newton import ANY_TARGET, climb
+from eigenphase._fit.kernels.records import FINALISTS, LEADER, STATED, TRIAL, Fit
 from eigenphase._fit.kernels.scan import scan
-from eigenphase._fit.kernels.truths import NO, YES
-from eigenphase._simd.compiler import routine
-from eigenphase._simd.lanes import Array
+from eigenphase._fit.kernels.step import limits
+from eigenphase._simd.compiler import inline, routine
 
-ANY_TARGET = -1e300
-# Starts keep some slack, which smooths over the zeros of the likelihood of noise-free data.
+# Starts keep some slack or lose some contrast, which smooths over the zeros of the likelihood.
 SMOOTHING = 0.9
+# The terms that can enter together. A baseline that crosses ½ needs its height and slope at once.
+MOVES = (
+    *(1 << a for a in (DECAY, OFFSET, POWER, BIAS, DRIFT, ASYMMETRY)),
+    1 << BIAS | 1 << DRIFT,
+    1 << DRIFT | 1 << RELAXATION,
+)
+NEAR_MISS = 3.0  # A term that gains this much stays out, but widens the error bars: 1 time in 70.
 
-_TOKEN_PRICE = 1e-3  # Of a phase that was asked for: it only has to differ from none.
-_FEW_BINS = 1024  # In a longer histogram only the best bin is tried.
 _HINT_OF_SLACK = 1.5  # Standard errors. A second phase that gains its price shows as three or more.
+_SURE = 4.0  # What is estimated to gain this many times its price needs no exact test.
+_FEW = 4  # From so many phases on, several are added at a time.
+_SIDE_LOBE = 1 / 8  # Of the gain of a peak: what is lower may be only that peak's misfit.
+_PROGRESS = 1 / 1024  # Of a misfit, for each phase fitted: a step that mends less is the last.
 
 
 @routine
-def propose(rows: Rows, work: Work, model: Array, weight: float) -> tuple[int, bool, bool]:
-    """`scan` for a phase to add to `model`, by whichever method suits the data."""
-    evaluate(rows, work, model, NO)
-    if rows.channel.qft:
-        return scan_bins(rows, work, 3 if rows.size <= _FEW_BINS else 1), NO, NO
-    return scan(rows, work, weight)
+def add_phase(fit: Fit, model: Model, phase: float, weight: float) -> None:
+    """Add a phase. Where the noise is learned, its weight may have passed for lost visibility."""
+    low, high, _ = limits(fit, model, WEIGHTS - 1)
+    if fit.request.learns and model.lines and len(fit.rows.k) == 1:
+        model.visibility, weight = (
+            min(model.visibility * (1.0 + weight), 1.0),
+            weight / (1 + weight),
+        )
+    append(model, min(max(phase, low), high), weight)
+    model.terms |= optional_terms(fit) & 1 << SLACK if model.slack > 0.0 else 0
 
 
 @routine
-def _price(rows: Rows, n: int) -> float:
-    """What the n-th phase must gain."""
-    return rows.price if n > rows.request.least else _TOKEN_PRICE
+def drop_phase(fit: Fit, model: Model, j: int, reach: float) -> None:
+    """Take out phase j. If another is within `reach`, the two merge at their mean."""
+    phase, weight = model.phases[j], model.weights[j]
+    remove(model, j)
+    other, distance = nearest(model, phase, fit.state.period)
+    if distance < reach:
+        model.slack = max(model.slack - weight, 0.0) if has(model.terms, SLACK) else 0.0
+        model.weights[other] += weight
+        offset = gap(phase, model.phases[other], fit.state.period)
+        model.phases[other] += offset * weight / model.weights[other]
+    elif fit.request.learns:
+        model.slack = 0.0
+        model.visibility *= max(1.0 - weight, 0.01) if len(fit.rows.k) == 1 else 1.0
+    else:
+        model.terms |= 1 << SLACK
 
 
 @routine
-def _first_weight(rows: Rows, model: Array, proposed: float) -> float:
+def drop_term(fit: Fit, model: Model, a: int) -> None:
+    """Return θ[a] to what was stated."""
+    model.theta[a], model.terms = fit.models[STATED].theta[a], model.terms & ~(1 << a)
+
+
+@routine
+def doubtful(fit: Fit, model: Model, a: int) -> bool:
+    """Whether a weight or an optional term is small enough to need the exact test."""
+    size = model.theta[a] - (fit.models[STATED].theta[a] if a < WEIGHTS else 0.0)
+    size = gap(size, 0.0, 1.0) if a == OFFSET else size
+    price = fit.state.price if a >= WEIGHTS else TERM_PRICE
+    return not 0.5 * size * size > _SURE * price * model.variance[a]
+
+
+@routine
+def _try(fit: Fit, leader: Model, trial: Model, margin: float) -> bool:
+    """Climb from `trial` unless it stays `margin` behind `leader`, and offer it."""
+    target = max(merit(fit, leader) + penalty(fit, trial) - margin, ANY_TARGET)
+    return climb(fit, trial, target) and offer(fit, leader, trial)
+
+
+@routine
+def prune(fit: Fit, model: Model, final: bool) -> None:
+    """Drop each phase and term that no longer gains its price; the slack only if this is `final`."""
+    trial, optional = fit.models[TRIAL], optional_terms(fit)
+    for j in range(model.lines - 1, -1, -1):
+        if model.lines > 1 and j < model.lines and doubtful(fit, model, WEIGHTS + j):
+            copy(model, trial)
+            drop_phase(fit, trial, j, 2.0 * fit.state.stride)
+            _adopt(fit, model, trial)
+    for a in range(FLIPS - 1, SLACK - final, -1):
+        if a == SLACK and model.slack == 0.0:
+            drop_term(fit, model, a)
+        if has(model.terms & optional, a) and doubtful(fit, model, a):
+            copy(model, trial)
+            drop_term(fit, trial, a)
+            _adopt(fit, model, trial)
+
+
+@routine
+def _adopt(fit: Fit, model: Model, simpler: Model) -> None:
+    """Climb from a simpler model, and take it if it loses less than it saves."""
+    saved = penalty(fit, model) - penalty(fit, simpler)
+    saved += TERM_PRICE * (has(model.terms, SLACK) and not has(simpler.terms, SLACK))
+    if climb(fit, simpler, model.log_likelihood - saved):
+        copy(simpler, model)
+
+
+@inline
+def _first_weight(fit: Fit, model: Model, proposed: float) -> float:
     """The weight from which a new phase starts its climb."""
-    if size(model) == 0:
-        return SMOOTHING
+    if model.lines == 0:
+        return SMOOTHING if has(model.terms, SLACK) else 1.0
     if proposed <= 0.0:
-        proposed = min(0.5 * model[FACTS, SLACK], model[VALUES, WEIGHT + 2 * size(model) - 2])
-    return min(max(proposed, 0.1 / (rows.shots + 1) ** 0.5), SMOOTHING)
+        proposed = min(0.5 * model.slack, model.weights[model.lines - 1])
+    return min(max(proposed, 0.1 / math.sqrt(fit.state.shots + 1.0)), SMOOTHING)
 
 
 @routine
-def complete(rows: Rows, model: Array) -> bool:
-    """Whether there is no room for another phase, or in a study, no sign of a second one."""
-    if size(model) != 1 or rows.request.thorough or rows.channel.qft:
-        return size(model) == rows.request.capacity
-    return model[FACTS, SLACK] ** 2 < _HINT_OF_SLACK**2 * model[FACTS, SLACK_VARIANCE]
+def _pursue(fit: Fit, model: Model, leader: Model) -> bool:
+    """Add many phases before one climb, each at the highest peak that those before it leave."""
+    trial, peak, least = fit.models[TRIAL], fit.peaks[0], 2.0 * fit.state.price
+    copy(model, trial)
+    room = (
+        SMOOTHING * model.slack
+        + (1.0 - SMOOTHING)
+        + fit.request.learns * (1 / model.visibility - 1)
+    )
+    while trial.lines < min(2 * model.lines, fit.request.capacity) and room > 0.0:
+        if not (scan(fit, trial, 0.0, 1) and peak[GAIN] > least):
+            break
+        least, room = max(least, _SIDE_LOBE * peak[GAIN]), room - peak[WEIGHT]
+        add_phase(fit, trial, peak[PHASE], _first_weight(fit, trial, peak[WEIGHT]))
+    return trial.lines > model.lines and _try(fit, leader, trial, 0.0)
 
 
 @routine
-def extend(rows: Rows, work: Work, model: Array) -> tuple[bool, bool, bool]:
-    """Add the phase that gains most, if it is the first or gains its price.
-
-    Returns whether it did; whether the data are plain; and whether it was a first phase that left
-    every other peak far behind.
-    """
-    trial, leader, n = work.models[TRIAL], work.models[SPARE], size(model)
-    count, plain, blind = propose(rows, work, model, 0.0 if n else 1.0)
-    target = model[FACTS, LIKELIHOOD] + _price(rows, n + 1) if n else ANY_TARGET
-    margin = 0.0 if n else DOUBT + NUISANCE_PRICE
-    added, runner_up = False, ANY_TARGET
-    for i in range(count):
+def extend(fit: Fit, model: Model, leader: Model) -> None:
+    """Offer `leader` the models that have one more phase than `model`, or many more."""
+    if model.lines >= _FEW and len(fit.rows.k) == 1 and _pursue(fit, model, leader):
+        return
+    trial, peaks, first = fit.models[TRIAL], fit.peaks, model.lines == 0
+    for i in range(scan(fit, model, 1.0 if first else 0.0, FINALISTS)):
+        if i and fit.state.plain and len(fit.rows.k) == 1 and not first and peaks[i, GAIN] < 0.5 * fit.state.price:
+            break
         copy(model, trial)
-        append(trial, work.peaks[i, 0], _first_weight(rows, model, work.peaks[i, 1]))
-        climb(rows, work, trial, NO, target - margin)
-        if added and distance(trial[VALUES, PHASE], leader[VALUES, PHASE]) > 0.5 * rows.stride:
-            runner_up = max(runner_up, min(trial[FACTS, LIKELIHOOD], target))
-        if trial[FACTS, LIKELIHOOD] > target or (n == 0 and i == 0):
-            copy(trial, leader)
-            target, added = trial[FACTS, LIKELIHOOD], True
-    if added:
+        add_phase(fit, trial, peaks[i, PHASE], _first_weight(fit, model, peaks[i, WEIGHT]))
+        trial.terms |= optional_terms(fit) & 1 << SLACK if not first else 0
+        if first:
+            _try(fit, leader, trial, doubt(fit) + TERM_PRICE)
+        else:  # The slack is free of charge until the last phase has been found.
+            gain = penalty(fit, trial) - penalty(fit, leader)
+            if climb(fit, trial, leader.log_likelihood + gain):
+                copy(trial, leader)
+
+
+@inline
+def _complete(fit: Fit, model: Model) -> bool:
+    """Whether there is no room for another phase, or in a study, no sign of a second one."""
+    request = fit.request
+    if model.lines != 1 or request.thorough or request.qft or request.learns:
+        return model.lines >= request.capacity
+    return model.slack**2 <= _HINT_OF_SLACK**2 * model.variance[SLACK]
+
+
+@routine
+def develop(fit: Fit, model: Model, barred: int) -> bool:
+    """From a maximum, add and drop phases and terms (but the `barred`) while that pays.
+
+    Returns False if it gave up, because the data are of a kind that no model explains.
+    """
+    leader, trial, hopeful = fit.models[LEADER], fit.models[TRIAL], True
+    allowed = optional_terms(fit) & ~barred if fit.request.learns else 0
+    for _ in range(2 * fit.request.capacity + len(MOVES)):
+        prune(fit, model, False)
+        copy(model, leader)
+        if not _complete(fit, model):
+            extend(fit, model, leader)
+        for terms in MOVES:
+            if terms & ~allowed == 0 and terms & ~model.terms:
+                copy(model, trial)
+                trial.terms |= terms
+                _try(fit, leader, trial, TERM_PRICE - NEAR_MISS)
+        gain = leader.log_likelihood - model.log_likelihood
+        if leader.lines == model.lines and leader.terms == model.terms:
+            break
         copy(leader, model)
-        sort(model)
-    return added, plain, n == 0 and runner_up < target - margin and not (blind or rows.channel.qft)
-
-
-@routine
-def without(model: Array, j: int, reach: float, out: Array) -> None:
-    """`model` less phase j. If another is within `reach`, the two merge at their mean."""
-    phase, weight = model[VALUES, PHASE + 2 * j], model[VALUES, WEIGHT + 2 * j]
-    copy(model, out)
-    remove(out, j)
-    nearest = 0
-    for a in range(PHASE, PHASE + 2 * size(out), 2):
-        if distance(out[VALUES, a], phase) < reach:
-            nearest, reach = a, distance(out[VALUES, a], phase)
-    if nearest:
-        out[VALUES, nearest + 1] += weight
-        offset = (phase - out[VALUES, nearest] + 0.5) % 1.0 - 0.5
-        out[VALUES, nearest] += offset * weight / out[VALUES, nearest + 1]
-
-
-@routine
-def prune(rows: Rows, work: Work, model: Array) -> None:
-    """Drop each phase that no longer gains its price, now that the others have settled."""
-    trial, j = work.models[TRIAL], size(model) - 1
-    while j >= 0 and size(model) > 1:
-        a, price = WEIGHT + 2 * j, _price(rows, size(model))
-        # The quadratic estimate of its gain spares most phases the exact test.
-        if not model[VALUES, a] ** 2 > 4.0 * rows.price * model[VARIANCES, a]:
-            without(model, j, 2.0 * rows.stride, trial)
-            climb(rows, work, trial, NO, model[FACTS, LIKELIHOOD] - price)
-            if trial[FACTS, LIKELIHOOD] > model[FACTS, LIKELIHOOD] - price:
-                copy(trial, model)
-                sort(model)
-        j -= 1
-
-
-@routine
-def tighten(rows: Rows, work: Work, model: Array) -> None:
-    """Make the weights sum to one, unless the slack gains its price."""
-    slack, closed = model[FACTS, SLACK], work.models[SPARE]
-    if slack > 0.0 and not slack * slack > 8.0 * NUISANCE_PRICE * model[FACTS, SLACK_VARIANCE]:
-        copy(model, closed)
-        climb(rows, work, closed, YES, ANY_TARGET)
-        if closed[FACTS, LIKELIHOOD] > model[FACTS, LIKELIHOOD] - NUISANCE_PRICE:
-            copy(closed, model)
+        if model.lines > 2 * _FEW and model.lines > fit.request.least:
+            chi_square, _, misfit = residuals(fit, model)
+            hopeful = not (misfit and gain < 0.5 * chi_square * _PROGRESS * model.lines)
+            if not hopeful:
+                break
+    prune(fit, model, True)
+    return hopeful

@@ -1,114 +1,153 @@
-"""One Newton step under the constraint Σw ≤ 1, and the variances that its matrix implies."""
+"""One Newton step within the bounds of the parameters, and the covariance at a maximum."""
 
-from eigenphase._fit.kernels.cholesky import backward, factor, forward
-from eigenphase._fit.kernels.likelihood import BEND, GRADIENT, OUTER
+import math
+
+from eigenphase._fit.kernels import cholesky
+from eigenphase._fit.kernels.likelihood import is_phase, is_weight
 from eigenphase._fit.kernels.model import (
+    ASYMMETRY,
+    BIAS,
     DECAY,
-    DECAYING,
-    FACTS,
-    PHASE,
+    DRIFT,
+    FLIPS,
+    OFFSET,
+    PHASES,
+    POWER,
+    RELAXATION,
     SLACK,
-    SLACK_VARIANCE,
-    VALUES,
-    VARIANCES,
-    WEIGHT,
-    size,
+    VISIBILITY,
+    WEIGHTS,
+    Model,
 )
-from eigenphase._fit.kernels.records import Rows
+from eigenphase._fit.kernels.records import STATED, Fit
+from eigenphase._model.noise import DECAY_POWERS
 from eigenphase._simd.compiler import routine
-from eigenphase._simd.lanes import Array
+from eigenphase._simd.elementary import TAU
 
-STEP, NORMAL, ORIGIN = range(2, 5)  # Rows of `Work.vectors`.
-FACTOR = 1  # The layer of `Work.matrices`.
+STEP, ORIGIN, _LEAST, _MOST, _SCALE, _HELD = range(6)  # Rows of `Fit.vectors`.
 
 _FROZEN = 1e200  # A curvature that holds a parameter still.
 _RIDGE = 1e-12  # Keeps a flat direction solvable, with a variance too large to overlook.
+_KEPT = 0.05  # The least share of a weight that survives one step.
+_FAINTEST = 1e-3  # At a visibility of zero the phases would drop out of the likelihood.
+_MOST_FLIPS = 0.499  # At one half a bit says nothing, and its flips cannot be undone.
+# A baseline further from ½ is a broken detector, which must draw a warning and not be learned.
+_MOST_BIAS = 0.6
 
 
 @routine
-def factorise(rows: Rows, matrices: Array, vectors: Array, model: Array, damped: bool) -> None:
-    """Factor the observed information −∇²ℓ, and leave L⁻¹e in NORMAL, where e·θ = Σw.
+def limits(fit: Fit, model: Model, a: int) -> tuple[float, float, float]:
+    """The bounds of θ[a], and a change over which the likelihood is still nearly a parabola."""
+    state, value = fit.state, model.theta[a]
+    if is_phase(a):
+        margin = math.inf if state.span >= state.period else 0.0
+        return state.low - margin, state.low + state.span + margin, state.stride
+    if a in (DECAY, RELAXATION):
+        return fit.models[STATED].theta[a], math.inf, 2.0 * max(value, TAU * state.stride)
+    if a == VISIBILITY:
+        return _FAINTEST, 1.0, 1.0
+    if a == OFFSET:
+        return -math.inf, math.inf, 1.0 / TAU
+    if a == POWER:
+        return DECAY_POWERS[0], DECAY_POWERS[1], value
+    if a == BIAS:
+        return -_MOST_BIAS, _MOST_BIAS, _MOST_BIAS
+    if a == DRIFT:
+        return -math.inf, math.inf, max(1.0 / state.deepest, model.relaxation)
+    if a == ASYMMETRY:
+        return -1.0, 1.0, 1.0
+    return 0.0, _MOST_FLIPS if FLIPS <= a < PHASES else math.inf, 1.0
 
-    Where the information is not positive, the part from ∇²ρ is phased out. Damping adds
-    |∂ℓ/∂θ|/(the room that θ has), which bounds a step yet vanishes at the maximum.
+
+@routine
+def _factorise(fit: Fit, model: Model, n: int) -> None:
+    """Factor the observed information −∇²ℓ, with vectors[_HELD] added to its diagonal.
+
+    The part from ∇²p is known for the phases, and is phased out where the sum is not positive.
     """
-    outer, lower, n = matrices[OUTER], matrices[FACTOR], PHASE + 2 * size(model)
-    low, high = rows.request.low, rows.request.low + rows.request.span
+    lower, information, vectors = fit.cholesky, fit.information, fit.vectors
     for attempt in range(12):
-        share = max(1.0 - 0.5 * attempt, 0.0)
-        ridge = _RIDGE * 100.0 ** max(attempt - 2, 0)
+        share, ridge = max(1.0 - 0.5 * attempt, 0.0), _RIDGE * 100.0 ** max(attempt - 2, 0)
         for a in range(n):
             for b in range(a + 1):
-                lower[a, b] = outer[a, b]
-            value, slope = model[VALUES, a], vectors[GRADIENT, a]
-            lower[a, a] += ridge * (outer[a, a] + 1.0)
-            if a & 1:
-                lower[a, a] -= vectors[BEND, a] * (share if vectors[BEND, a] > 0.0 else 1.0)
-                pinned = (value <= low and slope < 0.0) or (value >= high and slope > 0.0)
-                if damped:
-                    blocked = pinned and rows.request.span < 1.0
-                    lower[a, a] += _FROZEN if blocked else 0.5 * abs(slope) / rows.stride
-            elif a != DECAY:
-                lower[a, a - 1] -= share * vectors[GRADIENT, a - 1] / value
-                if damped:
-                    lower[a, a] += max(_pull(vectors, model) - slope, 0.0) / value
-            elif not model[FACTS, DECAYING] or (value <= 0.0 and slope <= 0.0):
-                lower[a, a] = _FROZEN
-        if factor(lower, n):
-            break
-    for a in range(n):
-        vectors[NORMAL, a] = 1.0 if a != DECAY and a % 2 == 0 else 0.0
-    forward(lower, vectors[NORMAL], n)
+                lower[a, b] = information[a, b]
+            bend = fit.curvature[a] * (share if fit.curvature[a] > 0.0 else 1.0)
+            floor = information[a, a] + 1.0 / (vectors[_SCALE, a] * vectors[_SCALE, a])
+            lower[a, a] += vectors[_HELD, a] + ridge * floor - bend
+            if fit.free[a] >= WEIGHTS and fit.free[a - 1] == fit.free[a] - WEIGHTS + PHASES:
+                lower[a, a - 1] -= share * fit.gradient[a - 1] / model.theta[fit.free[a]]
+        if cholesky.factor(lower, n):
+            return
 
 
 @routine
-def _pull(vectors: Array, model: Array) -> float:
-    """The Lagrange multiplier of Σw = 1, estimated as Σ w·∂ℓ/∂w; zero while there is slack."""
-    pull = 0.0
-    if model[FACTS, SLACK] == 0.0:
-        for a in range(WEIGHT, WEIGHT + 2 * size(model), 2):
-            pull += model[VALUES, a] * vectors[GRADIENT, a]
-    return pull
+def newton_step(fit: Fit, model: Model, n: int) -> tuple[float, float]:
+    """Put the step in vectors[STEP]. Returns the gain that it promises, and how much to take.
 
-
-@routine
-def solve(lower: Array, vectors: Array, model: Array, tight: bool) -> tuple[float, bool]:
-    """STEP = the maximum of the quadratic model with Σw ≤ 1, or with Σw = 1 if `tight`.
-
-    Returns the gain that it predicts, and whether it uses up the slack.
+    Damping by |∂ℓ/∂θ|/scale bounds a step, yet vanishes at the maximum. A parameter that would
+    pass its bound stops there, and the others are solved again.
     """
-    n, step, normal = PHASE + 2 * size(model), vectors[STEP], vectors[NORMAL]
+    vectors, gradient, step = fit.vectors, fit.gradient, fit.vectors[STEP]
     for a in range(n):
-        step[a] = vectors[GRADIENT, a]
-    forward(lower, step, n)
-    growth = norm = gain = 0.0
+        place, slope = fit.free[a], gradient[a]
+        value, (low, high, scale) = model.theta[place], limits(fit, model, place)
+        damping = 0.5 * abs(slope) / scale
+        if place >= WEIGHTS:
+            low, damping = max(_KEPT * value, 1e-30), max(-slope, 0.0) / value
+        blocked = value <= low if slope < 0.0 else value >= high
+        vectors[ORIGIN, a], vectors[_SCALE, a], step[a] = value, scale, 0.0
+        vectors[_LEAST, a], vectors[_MOST, a] = min(low - value, 0.0), max(high - value, 0.0)
+        vectors[_HELD, a] = _FROZEN if blocked else 0.0 if place == SLACK else damping
+    stopped = True
+    while stopped:
+        _factorise(fit, model, n)
+        for a in range(n):
+            step[a] = _FROZEN * step[a] if vectors[_HELD, a] == _FROZEN else gradient[a]
+        cholesky.solve(fit.cholesky, step, 0, n)
+        stopped = False
+        for a in range(n):
+            inside = min(max(step[a], vectors[_LEAST, a]), vectors[_MOST, a])
+            if inside != step[a] and vectors[_HELD, a] != _FROZEN:
+                vectors[_HELD, a], stopped = _FROZEN, True
+            step[a] = inside
+    promise, length = 0.0, 1.0
     for a in range(n):
-        growth, norm = growth + normal[a] * step[a], norm + normal[a] * normal[a]
-    closes = tight or growth > model[FACTS, SLACK]
-    multiplier = (growth - model[FACTS, SLACK]) / norm if closes else 0.0
+        promise += step[a] * gradient[a]
+    if not promise > 0.0:  # Stopping at bounds can turn a step downhill. The gradient never is.
+        promise = 0.0
+        for a in range(n):
+            plain = gradient[a] / (fit.information[a, a] + 1.0 / vectors[_SCALE, a] ** 2)
+            step[a] = min(max(plain, vectors[_LEAST, a]), vectors[_MOST, a])
+            promise += step[a] * gradient[a]
     for a in range(n):
-        step[a] -= multiplier * normal[a]
-        gain += 0.5 * step[a] * step[a]
-    backward(lower, step, n)
-    return gain + multiplier * model[FACTS, SLACK], closes
+        if abs(step[a]) * length > vectors[_SCALE, a]:
+            length = vectors[_SCALE, a] / abs(step[a])
+    return 0.5 * promise, length
 
 
 @routine
-def record_variances(lower: Array, vectors: Array, model: Array) -> None:
-    """The diagonal of the inverse information, within the plane Σw = 1 if there is no slack."""
-    n, unit, normal = PHASE + 2 * size(model), vectors[STEP], vectors[NORMAL]
-    norm = 0.0
+def record_variances(fit: Fit, model: Model, n: int) -> None:
+    """Invert the information. Noise that sits on a bound still counts as unknown.
+
+    There the likelihood also falls along its gradient g, by 2 at a distance of 2/|g|, as it would
+    with the information g². That is all that outcomes which never occurred contribute.
+    """
+    covariance, vectors = fit.covariance, fit.vectors
     for a in range(n):
-        norm += normal[a] * normal[a]
-    model[FACTS, SLACK_VARIANCE] = norm
+        place = fit.free[a]
+        low, high, vectors[_SCALE, a] = limits(fit, model, place)
+        on_bound = place < PHASES and not low < model.theta[place] < high
+        vectors[_HELD, a] = fit.gradient[a] ** 2 if on_bound else 0.0
+    _factorise(fit, model, n)
+    model.variance[SLACK] = model.variance[WEIGHTS] = 0.0
     for a in range(n):
         for b in range(n):
-            unit[b] = a == b
-        forward(lower, unit, n)
-        along = variance = 0.0
-        if model[FACTS, SLACK] == 0.0:
-            for b in range(n):
-                along += unit[b] * normal[b] / norm
-        for b in range(n):
-            variance += (unit[b] - along * normal[b]) ** 2
-        model[VARIANCES, a] = variance
+            covariance[a, b] = a == b
+        cholesky.solve(fit.cholesky, covariance[a], a, n)
+        place, variance = fit.free[a], covariance[a, a]
+        if is_weight(place):  # The term N·Σw lets the total vary like a count, which it does not.
+            variance = max(variance - model.theta[place] ** 2 / fit.state.shots, 0.0)
+        elif is_phase(place):
+            # A shot that is all but forbidden sharpens the maximum, but tells no more than others.
+            variance = max(variance, 1.0 / (TAU * TAU * fit.state.sharpness))
+        model.variance[place] = variance

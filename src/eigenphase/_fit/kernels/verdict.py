@@ -1,64 +1,136 @@
-"""A fitted model as an answer: radians, error bars and warnings."""
+"""The best model as an answer: radians, error bars and warnings."""
 
 import math
 
-from eigenphase._fit.kernels.dispersion import bin_residuals, fringe_residuals, too_large
+from eigenphase._fit.kernels.dispersion import residuals
+from eigenphase._fit.kernels.errors import TWO_SIGMA, error_bars
+from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.merit import doubt, merit
 from eigenphase._fit.kernels.model import (
-    DECAYING,
-    FACTS,
-    LIKELIHOOD,
-    PHASE,
-    SLACK,
-    VALUES,
-    VARIANCES,
-    WEIGHT,
-    size,
+    DECAY,
+    OFFSET,
+    PHASES,
+    WEIGHTS,
+    Model,
+    copy,
+    gap,
+    has,
+    nearest,
 )
-from eigenphase._fit.kernels.records import Answers, Rows
-from eigenphase._simd.compiler import routine
+from eigenphase._fit.kernels.newton import list_free, maximise
+from eigenphase._fit.kernels.records import BEST, PROBE, RIVALS, Answers, Fit
+from eigenphase._fit.kernels.rivals import nearest_bin
+from eigenphase._fit.kernels.selection import NEAR_MISS
+from eigenphase._fit.kernels.weak import allow_for_weak_phases, overlap
+from eigenphase._model.caveats import Flag
+from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU
-from eigenphase._simd.lanes import Array
 
-# The same bits as the model layer's `Flag`.
-AMBIGUOUS, MISFIT, UNRESOLVED, CROWDED, FAINT = 16, 32, 64, 128, 256
+_AMBIGUOUS, _MISFIT, _UNLEARNED = Flag.AMBIGUOUS.value, Flag.MISFIT.value, Flag.UNLEARNED.value
+_CROWDED, _FAINT, _BLIND = Flag.CROWDED.value, Flag.FAINT.value, Flag.BLIND.value
 
-UNIFORM_STD = math.pi / math.sqrt(3)  # Of a phase about which nothing is known.
-WIDEST_WEIGHT_STD = 0.5  # Of any number between 0 and 1.
+WIDEST = 0.5  # No number between 0 and 1 has a larger standard error.
+_NEARBY = 4.0  # In strides, about one QFT bin: a likely rival this close widens the error bar.
+_FEW_DEPTHS = 0.2  # The overlap of two or three depths, which cannot tell two phases from one.
 
 
-@routine
-def judge(rows: Rows, model: Array, ratios: Array) -> tuple[int, float]:
-    """The warning that the residuals call for, if any, and the factor on the variances."""
-    chi_square, freedom, misfit = 0.0, 0.0, False
-    if rows.channel.qft:
-        chi_square, freedom = bin_residuals(rows.table, rows.size, ratios, rows.shots)
-    elif rows.rounds == 1:
-        chi_square, freedom, misfit = fringe_residuals(rows.table, rows.size, ratios)
-    slack = model[FACTS, SLACK] > 0.0
-    freedom = max(freedom - 2 * size(model) + (not slack), 1.0)
-    widening = max(chi_square / freedom, 1.0)
-    if slack and model[FACTS, LIKELIHOOD] < rows.price:
-        return FAINT, 1.0
-    if misfit or too_large(chi_square, freedom) or model[FACTS, DECAYING] > 0.0:
-        return MISFIT, widening
-    if size(model) > rows.request.most:
-        return CROWDED, widening
-    return (UNRESOLVED, widening) if slack else (0, 1.0)
+@inline
+def _take_in(model: Model, a: int, distance: float, rival_variance: float, likely: bool) -> None:
+    """Widen θ[a] for a rival value: the 95% interval holds it if `likely`, and 4σ do in any case."""
+    std = math.sqrt(model.variance[a])
+    if likely and distance > 2.0 * std:
+        std = 0.5 * distance + min(math.sqrt(rival_variance), 0.5 * distance)
+    model.variance[a] = max(std, distance * (0.5 if a >= PHASES else 0.25)) ** 2
 
 
 @routine
-def report(model: Array, flag: int, widening: float, answers: Answers, trial: int) -> None:
-    """Write a trial's answer, with the verdict of `judge` and perhaps AMBIGUOUS in `flag`."""
-    values, unknown = answers.values, flag & FAINT
-    for j in range(min(size(model), values.shape[2])):
-        phase = model[VALUES, PHASE + 2 * j] % 1.0 * TAU
-        std = TAU * math.sqrt(widening * model[VARIANCES, PHASE + 2 * j])
-        if not std < 0.5 * UNIFORM_STD:
-            flag |= FAINT
-        values[0, trial, j] = phase if phase < TAU else 0.0
-        values[1, trial, j] = std if std < UNIFORM_STD and not unknown else UNIFORM_STD
-        values[2, trial, j] = model[VALUES, WEIGHT + 2 * j]
-        std = math.sqrt(widening * model[VARIANCES, WEIGHT + 2 * j])
-        values[3, trial, j] = std if std < WIDEST_WEIGHT_STD else WIDEST_WEIGHT_STD
-    answers.flags[trial] = flag & ~AMBIGUOUS if flag & FAINT else flag
-    answers.widening[trial] = widening
+def _conflicts(fit: Fit, model: Model, own: Model, rival: Model) -> bool:
+    """Whether a close `rival` lacks a reported phase, by more than an error bar can cover.
+
+    Otherwise, as for the mirror image of a phase almost on a QFT bin, it widens the bars. `own` is
+    `model` before any rival did so.
+    """
+    lead, stride = merit(fit, rival) - merit(fit, own), fit.state.stride
+    dearer = rival.log_likelihood - own.log_likelihood > lead + 1.0
+    if lead < -doubt(fit) or (dearer and rival.log_likelihood < own.log_likelihood + NEAR_MISS):
+        return False
+    likely, conflict = dearer or lead > -TWO_SIGMA, False
+    nested = (rival.terms & ~own.terms) >> DECAY == 0  # Then it may just lack the lightest.
+    for j in range(min(own.lines, fit.request.most, rival.lines if nested else own.lines)):
+        other, distance = nearest(rival, own.phases[j], fit.state.period)
+        apart = distance > math.sqrt(own.variance[PHASES + j]) * (
+            10.0 if distance < stride else 3.0
+        )
+        if (likely and distance < _NEARBY * stride) or not apart:
+            _take_in(model, PHASES + j, distance, rival.variance[PHASES + other], likely)
+        conflict |= apart
+    for a in range(DECAY, PHASES):
+        if has(own.terms, a):
+            distance = abs(gap(own.theta[a], rival.theta[a], 1.0 if a == OFFSET else 1e300))
+            _take_in(model, a, distance, rival.variance[a] * has(rival.terms, a), likely)
+    return conflict
+
+
+@inline
+def _centre(fit: Fit, model: Model) -> None:
+    """Report a phase on its QFT bin, if learned noise lets the bin fit about as well.
+
+    The data then cannot tell on which side it lies, and the middle is the safest answer.
+    """
+    probe = fit.models[PROBE]
+    for j in range(model.lines):
+        copy(model, probe)
+        probe.phases[j] = nearest_bin(fit, model.phases[j])
+        shift, std = abs(probe.phases[j] - model.phases[j]), math.sqrt(model.variance[PHASES + j])
+        floor = model.log_likelihood - TWO_SIGMA
+        if shift < 4.0 * std and maximise(
+            fit, probe, list_free(fit, probe, PHASES + j), floor, 0.01
+        ):
+            model.phases[j], model.variance[PHASES + j] = (
+                probe.phases[j],
+                max(std, shift / 1.5) ** 2,
+            )
+
+
+@routine
+def conclude(fit: Fit, settled: bool, answers: Answers, trial: int) -> None:
+    """Write the answer of a trial whose search has ended, `settled` or not."""
+    model, own, request, state = fit.models[BEST], fit.models[PROBE], fit.request, fit.state
+    chi_square, freedom, misfit = residuals(fit, model)
+    misfit |= has(model.terms, DECAY) and not request.learns
+    copy(model, own)
+    own.lines, own.slack = 0, 1.0
+    faint = (model.slack > 0.0 or request.learns) and (
+        model.log_likelihood - evaluate(fit, own, 0) < state.price
+    )
+    if not (misfit or faint):
+        error_bars(fit, model)
+    copy(model, own)
+    flags = _AMBIGUOUS * (not settled)
+    for i in range(RIVALS, RIVALS + state.rivals):
+        flags |= _AMBIGUOUS * _conflicts(fit, model, own, fit.models[i])
+    if request.learns and request.qft and state.span >= state.period and not (misfit or faint):
+        _centre(fit, model)
+    allow_for_weak_phases(fit, model)
+    if misfit:
+        flags |= _UNLEARNED if request.learns else _MISFIT
+    elif model.lines > request.most:
+        flags |= _CROWDED
+    elif model.slack > 0.0 and not request.qft and overlap(fit) > _FEW_DEPTHS:
+        flags |= _BLIND
+    widening = max(chi_square / freedom, 1.0) if misfit else 1.0
+    values = answers.values
+    unknown = TAU * (state.span if state.period > 1.0 else state.period) / math.sqrt(12.0)
+    for j in range(min(model.lines, request.most)):
+        std = TAU * math.sqrt(widening * model.variance[PHASES + j])
+        flags |= _FAINT * (faint or not std < 0.5 * unknown)
+        values[0, trial, j] = TAU * model.phases[j]
+        values[1, trial, j] = std if std < unknown and not faint else unknown
+        values[2, trial, j] = model.weights[j]
+        std = math.sqrt(widening * model.variance[WEIGHTS + j])
+        values[3, trial, j] = std if std < WIDEST else WIDEST
+    for a in range(answers.noise.shape[1]):
+        if has(model.terms, a):
+            answers.noise[trial, a, 0] = model.theta[a]
+            answers.noise[trial, a, 1] = math.sqrt(widening * model.variance[a])
+    answers.flags[trial] = flags & ~(_AMBIGUOUS | _BLIND) if flags & _FAINT else flags

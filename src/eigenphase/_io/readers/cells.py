@@ -62,12 +62,12 @@ def bit(cell: Any) -> int:
     return int(value)
 
 
-def depth(cell: Any, mark: str | None) -> int:
+def depth(cell: Any, mark: str | None) -> float:
     """A value of k. `mark` is the file's decimal mark, where that is known."""
     value = _ungrouped(cell, mark)
-    if not (0 <= value <= MAX_K and value == int(value)):
-        raise ValueError(f"is not a depth: write a whole number from 0 to {MAX_K}")
-    return int(value)
+    if not abs(value) <= MAX_K:
+        raise ValueError(f"is not a depth or a time: write a number of at most {MAX_K} in size")
+    return value
 
 
 def count(cell: Any, mark: str | None) -> int:

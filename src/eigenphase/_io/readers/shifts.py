@@ -1,5 +1,6 @@
 """A column of β, brought to radians."""
 
+import re
 import math
 
 from eigenphase._io.readers import cells
@@ -23,10 +24,16 @@ def radians(column: Column, table: Table, conventions: Conventions) -> list[floa
     return [value * RADIANS_PER[its or unit or "radians"] for value, its in angles]
 
 
+_DECIMAL = re.compile(r"\s*[+-]?(0?[.,]\d+|\d{4,}[.,]\d+|\d+[.,](\d\d?|\d{4,}))\s*")
+
+
 def decimal_mark(table: Table) -> str | None:
     """The decimal mark that β is written with, which settles what a count of 1.000 means."""
     column = next(iter(table.rounds("beta").values()))
     text = "".join(cell for cell in column.cells if isinstance(cell, str) and "[" not in cell)
+    # So does a time whose digits cannot be thousands, such as 0.503.
+    times = (cell for each in table.rounds("k").values() for cell in each.cells)
+    text += "".join(cell for cell in times if isinstance(cell, str) and _DECIMAL.fullmatch(cell))
     marks = [mark for mark in ".," if mark in text]
     if not marks:
         return table.mark

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase import _files
-from eigenphase._model.memory import require_memory
+from eigenphase._model.machine import require_memory
 from eigenphase._model.study import Specification, truth_of
 from eigenphase._version import VERSION
 

@@ -14,7 +14,6 @@ from eigenphase._model.spectrum import Spectrum
 from eigenphase._model.study import Specification, checkpoints_of, truth_of
 
 MANIFEST, SWEEP_MANIFEST = "study.json", "sweep.json"
-FORMAT_VERSION = 1
 
 
 class Manifest(NamedTuple):
@@ -72,7 +71,7 @@ def read_study(folder: Path, header: dict[str, Any]) -> Specification:
 
 def write_header(path: Path, kind: str, content: dict[str, Any]) -> None:
     """Write a JSON file with a version and a checksum."""
-    header = _files.stamp(kind, FORMAT_VERSION) | content
+    header = _files.stamp(kind) | content
     with _files.replacing(path, "x", encoding="utf-8") as file:
         print(json.dumps(header | {"checksum": _checksum(header)}, indent=1), file=file)
 
@@ -83,7 +82,7 @@ def read_header(path: Path, kind: str) -> dict[str, Any]:
         header = json.loads(path.read_bytes())
     except ValueError:
         raise _damaged(path, "is damaged, or is not eigenphase's") from None
-    _files.check_stamp(header, kind, FORMAT_VERSION, path)
+    _files.check_stamp(header, kind, path)
     if header.pop("checksum", None) != _checksum(header):
         raise _damaged(path, "is damaged or was edited")
     return dict(header)

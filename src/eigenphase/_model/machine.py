@@ -1,10 +1,17 @@
-"""Refusing, before anything is allocated, work that cannot fit in memory."""
+"""The cores and the memory that this process may use."""
 
 import contextlib
 import os
 from pathlib import Path
 
 _UNKNOWN = 16 * 2**30  # Assumed where the system does not say.
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def machine_memory() -> int:

@@ -1,0 +1,73 @@
+"""Passing a named tuple to routines by its address.
+
+Numba passes a tuple by value, at seven words or more for each array in it. For a record that
+dozens of routines hand on, that costs more to compile, and to call, than their own work.
+"""
+
+from typing import Any, TypeVar
+
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import impl_ret_borrowed
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    lower_builtin,
+    lower_getattr_generic,
+    models,
+    register_model,
+    type_callable,
+)
+
+T = TypeVar("T")
+
+
+class _Reference(types.Type):
+    def __init__(self, record: Any) -> None:
+        self.record = record
+        super().__init__(name=f"&{record}")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        return self.record.instance_class.__name__, ()
+
+
+@register_model(_Reference)
+class _ReferenceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Reference) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.record).get_value_type().as_pointer())
+
+
+def by_reference(record: T) -> T:
+    """`record`, for the routines that the calling kernel calls. It ends with that kernel."""
+    return record
+
+
+type_callable(by_reference)(lambda context: lambda record: _Reference(record))
+
+
+@lower_builtin(by_reference, types.BaseNamedTuple)
+def _address(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    return cgutils.alloca_once_value(builder, values[0])
+
+
+def _field_type(kind: _Reference, name: str) -> Any:
+    field = kind.record[kind.record.fields.index(name)]
+    return _Reference(field) if isinstance(field, types.BaseNamedTuple) else field
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, kind: _Reference, name: str) -> Any:
+        return _field_type(kind, name) if name in kind.record.fields else None
+
+
+@lower_getattr_generic(_Reference)
+def _field(context: Any, builder: Any, kind: _Reference, address: Any, name: str) -> Any:
+    field = _field_type(kind, name)
+    place = cgutils.gep_inbounds(builder, address, 0, kind.record.fields.index(name))
+    if isinstance(field, _Reference):
+        return place
+    return impl_ret_borrowed(context, builder, field, builder.load(place))

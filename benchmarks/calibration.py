@@ -47,10 +47,10 @@ def fine_amplitude():
     return draw, {"noise": ep.Noise(visibility=0.92), "window": (2.64, 3.64)}, {}
 
 
-def qft(bits, shots, up, down):
+def qft(bits, shots, up, down, weights=(1.0,)):
     def draw(rng):
-        phase = rng.uniform(0, math.tau, 1)
-        return phase, devices.histogram(rng, bits, shots, phase, up=up, down=down)
+        phases = rng.uniform(0, math.tau) + np.array([0, rng.uniform(2, 4)])[: len(weights)]
+        return phases, devices.histogram(rng, bits, shots, phases, weights, up, down)
 
     rates = np.broadcast_to(np.add(up, down) / 2, bits)
     return draw, {"noise": "fit"}, {f"readout[{i}]": rate for i, rate in enumerate(rates)}
@@ -87,7 +87,7 @@ ROWS = {
     "near zero": near_zero(),
     "fine amplitude": fine_amplitude(),
     "3-bit QFT": qft(3, 3000, RATES, RATES),
-    "5-bit QFT, unequal": qft(5, 10_000, 0.02, 0.08),
+    "5-bit QFT, two lines, unequal": qft(5, 30_000, 0.02, 0.08, (0.6, 0.4)),
     "Ising, T = 200": ising(200),
 }
 
@@ -131,7 +131,9 @@ def main():
     parser.add_argument("--threads", type=int, default=1)
     arguments = parser.parse_args()
     ep.fit(ep.Shots(1, 0.0, [0, 1]))
-    print("| Model | Right count | In 95% | Over 5σ, unwarned | Warned | Noise in 95%, worst | ms |")
+    print(
+        "| Model | Right count | In 95% | Over 5σ, unwarned | Warned | Noise in 95%, worst | ms |"
+    )
     print("|---|--:|--:|--:|--:|--:|--:|")
     for name in ROWS:
         if any(part in name for part in arguments.rows or [""]):

@@ -4,7 +4,7 @@ import numpy as np
 
 import eigenphase as ep
 
-from . import hot_kernels, probes
+from . import fits, hot_kernels, probes
 from .workloads import WORKLOADS
 
 
@@ -75,6 +75,21 @@ class Estimator:
 
     def time_batch(self):
         ep.Estimator(self.study.method, trials=self.study.trials).update(*self.shots)
+
+
+class Fits:
+    """One call of `ep.fit`."""
+
+    params, param_names = list(fits.CASES), ("case",)
+    number, repeat, rounds, warmup_time = 1, (1, 9, 5.0), 1, 0
+
+    def setup(self, name):
+        if name in fits.RECENT and not hasattr(ep, "Schedule"):
+            raise NotImplementedError  # The first release refuses these, or takes minutes.
+        self.job = fits.job(name)
+
+    def time_fit(self, name):
+        self.job()
 
 
 class Memory:

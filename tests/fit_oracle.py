@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,24 +16,27 @@ NOISELESS = ep.Noise()
 def probability(k, beta, m, phases, weights, noise=NOISELESS):
     """P(m) for rows of shape (rows, rounds) whose β was fixed in advance."""
     up, down = flip_rates(noise)
+    length = noise.k_drift
+    baseline = noise.drift * (abs(k) if length is None else length * (1 - np.exp(-abs(k) / length)))
 
     def read(true_one):
-        one = true_one * (1 - down) + (1 - true_one) * up
+        one = true_one * (1 - down) + (1 - true_one) * up - baseline
         return np.where(m == 1, one, 1 - one).prod(axis=1)
 
-    coherence = np.exp(-decay_rate(noise) * k.sum(axis=1))
-    pure = [read((1 - noise.visibility * np.cos(k * phase + beta)) / 2) for phase in phases]
+    coherence = np.exp(-((decay_rate(noise) * abs(k).sum(axis=1)) ** noise.decay_power))
+    fringes = [noise.visibility * np.cos(k * phase + beta + noise.offset) for phase in phases]
+    pure = [read((1 - fringe) / 2) for fringe in fringes]
     return coherence * np.dot(weights, pure) + (1 - coherence) * read(0.5)
 
 
 def qft_probability(bits, phases, weights, noise=NOISELESS, flips=None):
     """P(t) for every outcome t. `flips` gives each bit its own rates, the leftmost bit first."""
     shots = ep.Shots.from_qft_outcomes([f"{t:0{bits}b}" for t in range(2**bits)])
-    before = ep.Noise(k_err=noise.k_err, visibility=noise.visibility)
-    confusion = np.ones((1, 1))
-    for up, down in [flip_rates(noise)] * bits if flips is None else flips:
-        confusion = np.kron(confusion, [[1 - up, down], [up, 1 - down]])
-    return confusion @ probability(shots.k, shots.beta, shots.m, phases, weights, before)
+    before = replace(noise, readout=0)
+    p = probability(shots.k, shots.beta, shots.m, phases, weights, before)
+    for bit, (up, down) in enumerate([flip_rates(noise)] * bits if flips is None else flips):
+        p = np.array([[1 - up, down], [up, 1 - down]]) @ p.reshape(2**bit, 2, -1)
+    return p.ravel()
 
 
 def grid(depths, shifts=8):

@@ -5,10 +5,11 @@ import pytest
 from fit_oracle import probability, qft_probability
 
 import eigenphase as ep
-from eigenphase._fit import information
+from eigenphase._fit import outcomes
 
 THREE = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])
 NOISES = [ep.Noise(), ep.Noise(k_err=30, readout=(0.02, 0.1), visibility=0.9)]
+NOISES += [ep.Noise(k_err=9, visibility=0.8, offset=0.4, decay_power=2)]
 
 
 def by_differences(model, settings):
@@ -41,7 +42,7 @@ def test_cyclic_counts_part_cycles(noise, experiments):
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("listed", [5, 0])
 def test_several_rounds(noise, listed, monkeypatch):
-    monkeypatch.setattr(information, "_LISTED_ROUNDS", listed)
+    monkeypatch.setattr(outcomes, "LISTED_ROUNDS", listed)
     rows = every_setting([[1, 2, 5]], 20)
     expected = by_differences(lambda *truth: probability(*rows, *truth, noise), 20**3)
     bound = ep.cramer_rao(THREE, ep.Fixed([1, 2, 5]), noise, experiments=100)
@@ -79,6 +80,22 @@ def test_axes_are_trials_then_experiments_then_phases(design):
     assert bounds.shape == (3, 4, 2)
     alone = ep.cramer_rao(ep.Spectrum([3, 5], [0.1, 0.9]), design, experiments=31)
     np.testing.assert_allclose(bounds[1, 2], alone)
+
+
+@pytest.mark.parametrize("noise", [*NOISES, ep.Noise(visibility=0.6, drift=0.02, k_drift=5)])
+def test_a_schedule_of_real_times_and_the_shots_that_followed_it(noise):
+    k, shots = np.repeat([0.0, -0.7, 1.9, -3.3, 6.1], 2), np.arange(1, 11)
+    beta, frequencies = (
+        np.tile([0, 1.2], 5),
+        [2 * np.pi * (phase > np.pi) for phase in THREE.phases],
+    )
+    rows = [x.repeat(shots).repeat(2)[:, None] for x in (k, beta)]
+    rows.append(np.tile([0, 1], 55)[:, None])
+    expected = by_differences(lambda f, w: probability(*rows, f - frequencies, w, noise), 1)
+    for design in (ep.Schedule(k, beta, shots), ep.Shots(k, beta, np.zeros(10), shots)):
+        np.testing.assert_allclose(ep.cramer_rao(THREE, design, noise), expected, rtol=1e-3)
+        longer = ep.cramer_rao(THREE, design, noise, experiments=4 * 55)
+        np.testing.assert_allclose(longer, expected / 2, rtol=1e-3)
 
 
 def test_what_cannot_be_determined_is_infinite():

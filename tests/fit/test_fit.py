@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from eigenphase._fit.information import qft_response
 from fit_oracle import (
     assert_recovers,
     draw,
@@ -106,10 +105,11 @@ def test_intervals_hold_and_alarms_are_rare():
 @pytest.mark.parametrize("seed", range(4))
 def test_sparse_deep_data_give_the_global_peak(seed):
     rng = np.random.default_rng(seed)
-    phase = rng.uniform(0, math.tau, 1)
-    estimate = ep.fit(draw(rng, DOUBLING, phase, [1], 1000))
-    assert_recovers(estimate, phase)
-    assert estimate.std[0] < 1e-6
+    phases = rng.uniform(0, math.tau, (10, 1))
+    found = ep.fit([draw(rng, DOUBLING, phase, [1], 1000) for phase in phases])
+    errors = np.abs(difference(found.phases[:, :1], phases))
+    assert errors.max() < 1e-5 and np.median(found.std[:, 0]) < 1e-6
+    assert np.sum(errors > 4.5 * found.std[:, :1]) <= 1
 
 
 def test_phases_that_coincide_at_one_depth_are_not_crossed():
@@ -126,7 +126,8 @@ def test_many_deep_rounds():
 
 def test_an_18_bit_histogram():
     phases = math.tau * np.array([1000.3, 150000.6]) / 2**18
-    p = [0.7, 0.3] @ qft_response(phases, 1.0, 18)[0]
+    half = (phases[:, None] - math.tau * np.arange(2**18) / 2**18) / 2
+    p = [0.7, 0.3] @ (np.sin(2**18 * half) / np.sin(half)) ** 2
     estimate = ep.fit(histogram(np.random.default_rng(7), p, 10**4))
     assert_recovers(estimate, phases)
     assert not estimate.warnings

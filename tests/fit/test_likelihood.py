@@ -8,73 +8,124 @@ import pytest
 from fit_oracle import probability, qft_probability
 
 import eigenphase as ep
-from eigenphase._fit.canonical import tally_of
-from eigenphase._fit.kernels import model as fields
-from eigenphase._fit.kernels.likelihood import BEND, GRADIENT, evaluate
-from eigenphase._fit.kernels.records import COUNT, Request, Rows, Trials, workspace
-from eigenphase._fit.kernels.rows import apply_noise, gather
-from eigenphase._fit.trials import channel_of
+from eigenphase._fit.datasets import joined
+from eigenphase._fit.kernels import model as places
+from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.records import BEST, workspace
+from eigenphase._fit.kernels.rows import gather
+from eigenphase._fit.kernels.score import group, score_single
+from eigenphase._fit.trials import request_for
+from eigenphase._simd.reference import by_reference
 
-THETA = np.array([0.31, 0.6, 0.72, 0.3])  # A phase in turns and its weight, twice.
-NOISES = [ep.Noise(), ep.Noise(k_err=40, readout=(0.03, 0.11), visibility=0.85)]
+LINES = {places.PHASES: 0.31, places.WEIGHTS: 0.6, places.PHASES + 1: 0.72, places.WEIGHTS + 1: 0.4}
+FADING = {places.DECAY: 0.03, places.VISIBILITY: 0.8, places.OFFSET: 0.1, places.POWER: 1.6}
+BASELINE = {places.BIAS: 0.06, places.DRIFT: -0.01, places.RELAXATION: 0.2}
+WEAK = {places.SLACK: 0.1} | LINES | {places.WEIGHTS + 1: 0.3}
 
 
 @numba.njit
-def _evaluate(data, share, channel, request, table, work):
-    size = gather(table, data, 0, share, channel.mixing)
-    shots = apply_noise(table, size, channel)[0]
-    rows = Rows(table, size, len(channel.flips), shots, 1.0, 1.0, 1.0, 1.0, 1.0, channel, request)
-    return evaluate(rows, work, work.models[0], np.True_), table[COUNT, :size]
+def _evaluate(space, data, share, free, spacing):
+    fit = by_reference(space)
+    gather(fit, by_reference(data), 0, share)
+    likelihood = evaluate(fit, fit.models[BEST], free)
+    if spacing >= 0:
+        score_single(fit.groups[: group(fit)], fit.cells, 1500, 0.01, spacing, False)
+    return likelihood
 
 
-def compiled(shots, noise, share=1.0):
-    """ℓ at THETA, its gradient, its second derivative in each phase, and the counts it used."""
-    tally = tally_of(shots, complete=noise.readout != 0)
-    channel, request = channel_of(noise, tally), Request(1, 2, 2, 0.0, 1.0, False)
-    order = np.arange(tally.counts.size)[None]
-    data = Trials(*map(np.array, (tally.k, tally.beta, tally.m, order, tally.counts)), order * 0.0)
-    table, work = workspace(order.size, tally.k.shape[-1], channel, request)
-    work.models[0, fields.VALUES, 1:5], work.models[0, fields.FACTS, fields.SIZE] = THETA, 2
-    likelihood, counts = _evaluate(data, share, channel, request, table, work)
-    curvature = work.vectors[BEND, 1:5] - np.diag(work.matrices[0])[1:5]
-    return likelihood, work.vectors[GRADIENT, 1:5], curvature, counts
+def compiled(shots, theta, learns, share=1.0, spacing=-1.0):
+    """ℓ at `theta`, and the workspace with its derivatives in those parameters."""
+    data, rounds = joined([shots]), shots.k.shape[1]
+    request = request_for("fit" if learns else ep.Noise(), shots.qft, rounds, 1, 2)
+    fit = workspace(len(data.k), rounds, 1500, request, np.zeros(places.PHASES))
+    model = fit.models[BEST]
+    model.visibility, model.power, model.lines = 1, 1, 2
+    model.theta[list(theta)], fit.free[: len(theta)] = list(theta.values()), list(theta)
+    model.terms = sum(1 << a for a in theta if a < places.PHASES)
+    fit.cells[0] = np.arange(fit.cells.shape[1]) / 1500
+    return _evaluate(fit, data, share, len(theta), spacing), fit
 
 
-def assert_agrees(shots, noise, p):
-    """`p(phases, weights, noise)` gives the probabilities of the rows of `shots`."""
-    chance = p([0.0], [1.0], ep.Noise(readout=noise.readout, visibility=0))
+def plain(shots, theta):
+    """The probability of each row. The slack is a spread of phases over the whole circle."""
+    get, rounds = theta.get, shots.k.shape[1]
+    bias, visibility = get(places.BIAS, 0), get(places.VISIBILITY, 1)
+    noise = ep.Noise(
+        k_err=1 / get(places.DECAY, 1e-300),
+        readout=(0, bias),
+        visibility=visibility / (1 - bias),
+        offset=math.tau * get(places.OFFSET, 0),
+        decay_power=get(places.POWER, 1),
+        drift=get(places.DRIFT, 0),
+        k_drift=1 / get(places.RELAXATION, 1),
+    )
+    asymmetry = get(places.ASYMMETRY, 0) * np.array([-1, 1])
+    flips = [get(places.FLIPS + r, 0) * (1 + asymmetry) for r in reversed(range(rounds))]
 
-    def plain(theta):
-        slack = 1 - theta[1::2].sum()
-        pure = [p([math.tau * phase], [1.0], noise) for phase in theta[::2]]
-        return shots.count @ np.log((theta[1::2] @ pure + slack * chance) / chance)
+    def p(phase):
+        if shots.qft:
+            return qft_probability(rounds, [phase], [1], noise, flips)
+        return probability(shots.k, shots.beta, shots.m, [phase], [1], noise)
 
-    likelihood, gradient, curvature, _ = compiled(shots, noise)
-    step = 1e-4 / shots.k.max()
-    above, below = (np.array([plain(THETA + h) for h in s * np.eye(4)]) for s in (step, -step))
-    assert likelihood == pytest.approx(plain(THETA), rel=1e-10)
-    np.testing.assert_allclose(gradient, (above - below) / (2 * step), rtol=1e-4)
-    second = (above + below - 2 * plain(THETA)) / step**2
-    np.testing.assert_allclose(curvature[::2], second[::2], rtol=1e-3)
+    fringes = np.where(shots.k == 0, np.cos(shots.beta) * (1 - 2 * shots.m), 0)
+    lines = (theta[places.WEIGHTS + j] * p(math.tau * theta[places.PHASES + j]) for j in (0, 1))
+    return sum(lines) + get(places.SLACK, 0) * ((1 + fringes) / 2).prod(axis=1)
 
 
-@pytest.mark.parametrize("noise", NOISES)
-@pytest.mark.parametrize(("rows", "rounds"), [(1, 1), (37, 1), (700, 1), (600, 3)])
-def test_rounds(rows, rounds, noise):
+def assert_agrees(shots, theta, learns):
+    likelihood, fit = compiled(shots, theta, learns)
+    p, n, step = plain(shots, theta), len(theta), 1e-4 / max(np.abs(shots.k).max(), 10)
+    above, below = (
+        np.array([plain(shots, theta | {a: theta[a] + h}) for a in theta]) for h in (step, -step)
+    )
+    scores, bends = (above - below) / (2 * step * p), (above + below - 2 * p) / (step**2 * p)
+    weights = np.array([a == places.SLACK or a >= places.WEIGHTS for a in theta])
+    phases = [places.PHASES <= a < places.WEIGHTS for a in theta]
+    information = (scores * shots.count) @ scores.T
+    unit = np.sqrt(np.diag(information))
+    assert likelihood == pytest.approx(shots.count @ np.log(p * 2 ** shots.k.shape[1]), rel=1e-10)
+    gradient = scores @ shots.count - weights * shots.count.sum()
+    np.testing.assert_allclose(fit.gradient[:n] / unit, gradient / unit, rtol=1e-5, atol=1e-5)
+    found = np.tril(fit.information[:n, :n] - information) / np.outer(unit, unit)
+    np.testing.assert_allclose(found, 0, atol=1e-5)
+    np.testing.assert_allclose(fit.curvature[:n][phases], (bends @ shots.count)[phases], rtol=1e-3)
+
+
+def any_rows(rows, rounds, real):
     rng = np.random.default_rng(rows)
-    k, m = rng.integers(1, 9, (rows, rounds)), rng.integers(0, 2, (rows, rounds))
-    shots = ep.Shots(k, rng.uniform(-7, 7, k.shape), m, rng.integers(1, 9, rows))
-    assert_agrees(shots, noise, lambda *model: probability(k, shots.beta, m, *model))
+    k = rng.uniform(-9, 9, (rows, rounds)) if real else rng.integers(1, 9, (rows, rounds))
+    k[1::7, 0] = 0
+    m = rng.integers(0, 2, k.shape)
+    return ep.Shots(k, rng.uniform(-7, 7, k.shape), m, rng.integers(1, 9, rows))
 
 
-@pytest.mark.parametrize("noise", NOISES)
-@pytest.mark.parametrize("bits", [1, 3, 4, 5, 7])
-def test_qft(bits, noise):
+@pytest.mark.parametrize("learns", [False, True])
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize(("rows", "rounds"), [(1, 1), (37, 1), (700, 1), (600, 3)])
+def test_rounds(rows, rounds, real, learns):
+    theta = FADING | BASELINE | LINES if learns else WEAK
+    assert_agrees(any_rows(rows, rounds, real), theta, learns)
+
+
+@pytest.mark.parametrize("learns", [False, True])
+@pytest.mark.parametrize("bits", [2, 3, 4, 5, 7, 12])
+def test_qft(bits, learns):
     counts = np.random.default_rng(bits).integers(0, 5, 2**bits) + (np.arange(2**bits) == 0)
     shots = ep.Shots.from_qft_counts({f"{t:0{bits}b}": n for t, n in enumerate(counts)})
-    assert_agrees(shots, noise, lambda *model: qft_probability(bits, *model))
+    flips = {places.FLIPS + r: 0.02 + 0.03 * r for r in range(bits)}
+    noise = {places.DECAY: 0.3 / 2**bits, places.VISIBILITY: 0.8, places.ASYMMETRY: 0.3} | flips
+    assert_agrees(shots, noise | LINES if learns else WEAK, learns)
+
+
+@pytest.mark.parametrize("spacing", [0.0, 1 / 1500])
+def test_the_scan_scores_one_more_phase_to_second_order(spacing):
+    shots = any_rows(90, 1, True)
+    gains, p = compiled(shots, WEAK, False, spacing=spacing)[1].cells[1, :1500], plain(shots, WEAK)
+    angles = math.tau * np.arange(1500)[:, None] / 1500 * shots.k.T + shots.beta.T
+    y = 0.01 * (0.5 - shots.m.T) * np.cos(angles) * (shots.k.T != 0) / p
+    np.testing.assert_allclose(gains, (y - y * y / 2) @ shots.count, atol=1e-10)
 
 
 def test_a_sample_has_its_share_of_the_shots():
     shots = ep.Shots(np.arange(1, 4001), 0.5, np.zeros(4000), np.tile([10, 50], 2000))
-    assert compiled(shots, ep.Noise(), share=0.01)[3].sum() == pytest.approx(1200, abs=15)
+    assert compiled(shots, WEAK, False, share=0.01)[1].state.shots == pytest.approx(1200, abs=15)

@@ -4,12 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from fit_oracle import assert_recovers, draw, grid, histogram, kinds, probability, qft_probability
+from fit_oracle import assert_recovers, draw, grid, histogram, kinds, qft_probability
 
 import eigenphase as ep
-from eigenphase._fit.canonical import tally_of
-from eigenphase._fit.learning.ascent import evaluate
-from eigenphase._fit.learning.families import Fading, Flipping
 
 PHASES, WEIGHTS = [2.0, 4.0, 5.0], [0.5, 0.3, 0.2]
 FADING = ep.Noise(k_err=15, visibility=0.8)
@@ -23,32 +20,6 @@ def both_ways(rates):
 def assert_learned(estimate, name, value, precision):
     found, error = estimate.learned[name]
     assert abs(found - value) < 4 * error and error < precision
-
-
-@pytest.mark.parametrize("qft", [False, True])
-def test_the_likelihood_and_its_gradient(qft):
-    rng, rows = np.random.default_rng(0), grid([[1, 2], [0, 5]], 2)
-
-    def p(theta):
-        noise = ep.Noise(k_err=1 / theta[4], visibility=theta[5])
-        if qft:
-            pure = [qft_probability(5, [x], [1], noise, both_ways(theta[:5:-1])) for x in theta[:2]]
-        else:
-            pure = [probability(*rows, [x], [1], noise) for x in theta[:2]]
-        return theta[2:4] @ pure
-
-    def plain(theta):
-        return counts @ np.log(p(theta) * (32 if qft else 4)) - counts.sum() * (sum(theta[2:4]) - 1)
-
-    theta, counts = np.r_[1, 2.5, 0.6, 0.3, 0.02, 0.9, RATES[: 5 * qft]], rng.integers(0, 9, 32)
-    if qft:
-        shots = ep.Shots.from_qft_counts({f"{t:05b}": n for t, n in enumerate(counts)})
-    else:
-        shots = ep.Shots(*rows, counts)
-    point = evaluate((Flipping if qft else Fading)(tally_of(shots, complete=True)), theta, 2)
-    slopes = [(plain(theta + h) - plain(theta - h)) / 2e-6 for h in 1e-6 * np.eye(len(theta))]
-    assert point.likelihood == pytest.approx(plain(theta))
-    np.testing.assert_allclose(point.gradient, slopes, rtol=1e-5)
 
 
 @pytest.mark.parametrize("depths", [np.arange(1, 21), [[1, 2, 5], [1, 1, 1]]])
@@ -107,8 +78,8 @@ def test_a_noisy_bit_is_not_a_second_phase():
 
 def test_noise_of_another_kind_is_still_a_misfit():
     k, beta, m = grid(np.arange(1, 21), 3)
-    counts = draw(np.random.default_rng(7), (k, beta + 0.5, m), [2.0], [1], 10**5, FADING).count
-    estimate = ep.fit(ep.Shots(k, beta, m, counts), "fit")
+    counts = draw(np.random.default_rng(7), (k, beta + k % 3, m), [2.0], [1], 10**5, FADING).count
+    estimate = ep.fit(ep.Shots(k, 2 * beta, m, counts), "fit")
     assert "misfit" in kinds(estimate)
     assert not any('noise="fit"' in warning.message for warning in estimate.warnings)
 

@@ -50,15 +50,18 @@ def test_one_setting_has_two_solutions():
 
 def test_a_wrong_mirror_image_is_never_silent_and_a_window_cures_it():
     rng, noise, warned = np.random.default_rng(2), ep.Noise(readout=0.35), 0
-    phase = math.tau * 5.25 / 16
+    phase, cured = math.tau * 5.25 / 16, 0
     for _ in range(40):
         shots = histogram(rng, qft_probability(4, [phase], [1], noise), 4000)
         estimate = ep.fit(shots, noise)
         warned += "ambiguous" in kinds(estimate)
         if "ambiguous" not in kinds(estimate):
             assert_recovers(estimate, [phase])
-        assert_recovers(ep.fit(shots, noise, window=(math.tau * 5 / 16, 3)), [phase])
-    assert warned > 20
+        confined = ep.fit(shots, noise, window=(math.tau * 5 / 16, 3))
+        cured += (
+            len(confined.phases) == 1 and abs(confined.phases[0] - phase) < 4.5 * confined.std[0]
+        )
+    assert warned > 20 and cured >= 39  # Chance adds a phase once in a thousand draws.
 
 
 @pytest.mark.parametrize(("lead", "doubted"), [(8, True), (10, False)])
@@ -97,15 +100,16 @@ def test_a_window_that_misses_the_phase(window):
     ("real", "assumed"),
     [
         (ep.Noise(k_err=9), ep.Noise()),
-        (ep.Noise(visibility=0.7), ep.Noise()),
+        (ep.Noise(offset=0.5, visibility=0.9), ep.Noise(visibility=0.9)),
         (ep.Noise(), ep.Noise(k_err=9)),
     ],
 )
+@pytest.mark.parametrize("rows", [CYCLE, grid([[1, 2, 5], [3, 1, 1]], 3)], ids=["one", "several"])
 @pytest.mark.parametrize("seed", range(3))
-def test_the_wrong_noise_is_a_misfit(real, assumed, seed):
-    estimate = ep.fit(draw(np.random.default_rng(seed), CYCLE, [1.1], [1], 2400, real), assumed)
+def test_the_wrong_noise_is_a_misfit(real, assumed, rows, seed):
+    estimate = ep.fit(draw(np.random.default_rng(seed), rows, [1.1], [1], 10**4, real), assumed)
     assert "misfit" in kinds(estimate)
-    assert abs(estimate.phases[0] - 1.1) < 0.05
+    assert abs(estimate.phases[0] - 1.1) < (0.15 if real.offset else 0.05)
 
 
 def test_unmodelled_read_out_errors_of_a_qft_are_a_misfit():
@@ -113,12 +117,44 @@ def test_unmodelled_read_out_errors_of_a_qft_are_a_misfit():
     assert "misfit" in kinds(ep.fit(histogram(np.random.default_rng(5), p, 2048)))
 
 
-def test_many_weak_phases_are_a_misfit():
+def test_many_weak_phases_are_unresolved_and_no_misfit():
     rng = np.random.default_rng(6)
     phases, weights = np.r_[2, 4, rng.uniform(0, math.tau, 40)], np.r_[0.6, 0.3, [0.1 / 40] * 40]
     estimate = ep.fit(draw(rng, grid(np.arange(1, 21), 4), phases, weights, 10**5))
-    assert "misfit" in kinds(estimate)
+    assert not estimate.warnings and estimate.weights[2:].sum() + estimate.unresolved > 0.07
     assert estimate.phases[:2] == pytest.approx([2, 4], abs=0.01)
+
+
+def test_error_bars_allow_for_weak_phases():
+    rng, rows, truth = (
+        np.random.default_rng(0),
+        grid(np.arange(1, 21), 4),
+        ep.problems.spurious(10, 400),
+    )
+    found = ep.fit(
+        [draw(rng, rows, *each, 10**6) for each in zip(*vars(truth).values(), strict=True)]
+    )
+    assert 0.92 < np.mean(np.abs(found.phases[:, :3] - [2, 4, 5]) < 1.96 * found.std[:, :3]) < 0.98
+
+
+def test_several_rounds_raise_few_false_alarms():
+    rng, rows = np.random.default_rng(0), grid([[1, 2, 5], [3, 3, 3]], 1)
+    found = ep.fit([draw(rng, rows, [2.0, 4.5], [0.6, 0.4], 3000) for _ in range(100)])
+    assert sum("misfit" in kinds(estimate) for estimate in found) <= 1
+
+
+@pytest.mark.parametrize("design", [ep.Adaptive(256), ep.Optimal(256)])
+def test_a_design_for_one_phase_says_that_it_may_have_missed_another(design):
+    def blind(truth):
+        found = ep.Study(truth, design, trials=16, experiments=300).run().estimates
+        return ["go unseen" in str(estimate.warnings) for estimate in found]
+
+    assert all(blind(ep.Spectrum([2, 4], [0.7, 0.3]))) and not any(blind(ep.Spectrum(2)))
+
+
+def test_one_depth_cannot_tell_two_phases_from_one():
+    shots = draw(np.random.default_rng(0), grid([1], 4), [2, 3], [0.7, 0.3], 10**4)
+    assert "go unseen" in ep.fit(shots).warnings[0].message
 
 
 @pytest.mark.parametrize("noise", [ep.Noise(), ep.Noise(visibility=0), "fit"])

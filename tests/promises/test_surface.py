@@ -39,7 +39,7 @@ def members(name, kind, instance=None):
         if not member.startswith("_") or member in PROTOCOLS:
             yield f"{name}.{member} exists"
             value = getattr(kind, member, None)
-            ours = inspect.isroutine(value) and "eigenphase" in getattr(value, "__module__", "")
+            ours = callable(value) and "eigenphase" in getattr(value, "__module__", "")
             if ours and member not in PROTOCOLS:
                 yield from arguments(f"{name}.{member}", value)
 

@@ -206,7 +206,11 @@ def test_overlapping_blocks_are_read_once(out, tmp_path, monkeypatch):
 def test_summaries_and_csv_read_a_piece_at_a_time(out, monkeypatch, tmp_path):
     monkeypatch.setattr(sources, "_PIECE_TRIALS", 5)
     result, expected = ep.load(out), tiny().run()
-    assert [len(trials) for trials, *_ in sources.final_pieces(result.study, result._source)] == [5, 5, 2]
+    assert [len(trials) for trials, *_ in sources.final_pieces(result.study, result._source)] == [
+        5,
+        5,
+        2,
+    ]
     monkeypatch.setattr(result._source, "whole", None)
     np.testing.assert_equal(vars(result.summary()), vars(expected.summary()))
     result.to_csv(tmp_path / "stored.csv")

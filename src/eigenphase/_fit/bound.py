@@ -161,7 +161,7 @@ def _cyclic(problems: _Problems, c_max: int, counts: NDArray[np.int64]) -> Reals
 
 
 def _phase_errors(matrices: Reals, weights: Reals) -> Reals:
-    """√diag(I⁻¹) for the phases, infinite for any that moves along a flat direction of I.
+    """√diag(I⁻¹) for the phases in radians, infinite for any that moves along a flat direction of I.
 
     The total weight is free in I, but is orthogonal to all else, and so costs the phases nothing.
     A weight of zero is left out: that eigenstate is absent.
@@ -173,4 +173,4 @@ def _phase_errors(matrices: Reals, weights: Reals) -> Reals:
     shares, flat = vectors[..., ::2, :] ** 2, values[..., None, :] < _SINGULAR
     variances = (shares / np.where(flat, np.inf, values[..., None, :])).sum(axis=-1)
     unbounded = (shares * flat).sum(axis=-1) > _SINGULAR
-    return np.where(unbounded, np.inf, scale[..., ::2] * np.sqrt(variances))
+    return np.where(unbounded, np.inf, math.tau * scale[..., ::2] * np.sqrt(variances))

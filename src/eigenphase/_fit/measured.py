@@ -143,7 +143,7 @@ def _fit_alike(
         flip = np.isnan(found.learned[:, NOISE_NAMES.index("offset"), :1])
     flags = found.flags | place(phases, std, symmetry, allowed, flip)
     if qft and not request.learns:
-        unwarned = flags & int(Flag.MISFIT | Flag.CROWDED | Flag.ON_EDGE) == 0
+        unwarned = flags & int(Flag.MISFIT | Flag.UNRESOLVED | Flag.CROWDED | Flag.ON_EDGE) == 0
         flags |= int(Flag.ECHOES) * (unwarned & _echoes(phases, weights, rounds))
     if components and (missing := np.isnan(phases)).any():
         middle, span = allowed.low + allowed.width / 2, allowed.width if timed else math.tau

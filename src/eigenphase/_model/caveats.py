@@ -15,7 +15,7 @@ class Flag(IntFlag):
     UNSETTLED = 8
     AMBIGUOUS = 16
     MISFIT = 32
-    UNRESOLVED = 64  # Only in the results of the first release.
+    UNRESOLVED = 64
     CROWDED = 128
     FAINT = 256
     UNLEARNED = 512
@@ -67,9 +67,9 @@ _CAVEATS = {
     ),
     Flag.UNRESOLVED: Caveat(
         "misfit",
-        "the weights sum to less than one, so there are phases too weak to resolve or noise that "
-        "the model omits, and the error bars may be too small: take more shots at larger k, or "
-        'learn the noise with noise="fit"',
+        "the weights sum to less than one, and these data cannot tell weak phases from noise that "
+        "the model omits and that would shift the others: give the right noise model, or learn it "
+        'with noise="fit"',
     ),
     Flag.CROWDED: Caveat(
         "misfit",

@@ -144,20 +144,36 @@ def linked_only() -> dict[str, Any]:
 def _linking_compiler(wrappers: dict[str, Any]) -> Any:
     library: Any = _part("codegen", "JITCodeLibrary")
     compiler: Any = _part("compiler", "Compiler")
-    for hook in ("_optimize_final_module", "_finalize_final_module", "_get_module_for_linking"):
+    for hook in ("finalize", "_finalize_final_module", "_get_module_for_linking"):
         getattr(library, hook)
 
     class LinkedLibrary(library):
-        def _optimize_final_module(self) -> None:
-            """Left to the kernel that links this library in."""
-
-        def _finalize_final_module(self) -> None:
-            self._finalized = True
-            self._get_module_for_linking()  # Numba keeps this copy for the callers.
+        def finalize(self) -> None:
+            """Linking and optimising are left to the kernel at the top."""
+            self._own = self._final_module.clone()
             for function in self._final_module.functions:
                 if not function.is_declaration:
                     function.linkage = "available_externally"  # LLVM emits no code for these.
-            super()._finalize_final_module()
+            self._finalize_final_module()
+
+        def _verify_declare_only_symbols(self) -> None:
+            """The callees are only declared, until a kernel links them all."""
+
+        def _get_module_for_linking(self) -> Any:
+            """This function with all that it reaches, each linked in once."""
+            module, pending, seen = self._own.clone(), [self], {self}
+            while pending:
+                for callee in pending.pop()._linking_libraries:
+                    if callee not in seen:
+                        seen.add(callee)
+                        ours = isinstance(callee, LinkedLibrary)
+                        part = callee._own if ours else callee._get_module_for_linking()
+                        module.link_in(part, preserve=True)
+                        pending += [callee] * ours
+            for function in module.functions:
+                if not function.is_declaration and function.linkage.name == "external":
+                    function.linkage = "linkonce_odr"  # Dropped once it has been inlined.
+            return module
 
     class Linking(compiler):
         def compile_extra(self, function: Any) -> Any:

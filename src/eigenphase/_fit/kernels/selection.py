@@ -169,7 +169,13 @@ def extend(fit: Fit, model: Model, leader: Model) -> None:
         return
     trial, peaks, first = fit.models[TRIAL], fit.peaks, model.lines == 0
     for i in range(scan(fit, model, 1.0 if first else 0.0, FINALISTS)):
-        if i and fit.state.plain and len(fit.rows.k) == 1 and not first and peaks[i, GAIN] < 0.5 * fit.state.price:
+        if (
+            i
+            and fit.state.plain
+            and len(fit.rows.k) == 1
+            and not first
+            and peaks[i, GAIN] < 0.5 * fit.state.price
+        ):
             break
         copy(model, trial)
         add_phase(fit, trial, peaks[i, PHASE], _first_weight(fit, model, peaks[i, WEIGHT]))

@@ -20,13 +20,15 @@ from eigenphase._fit.kernels.model import (
     Model,
 )
 from eigenphase._fit.kernels.records import STATED, Fit
+from eigenphase._fit.kernels.rows import baseline
 from eigenphase._model.noise import DECAY_POWERS
 from eigenphase._simd.compiler import routine
 from eigenphase._simd.elementary import TAU
+from eigenphase._simd.lanes import broadcast, lane
 
 STEP, ORIGIN, _LEAST, _MOST, _SCALE, _HELD = range(6)  # Rows of `Fit.vectors`.
 
-_FROZEN = 1e200  # A curvature that holds a parameter still.
+_FROZEN, _STILL = 1e200, 1e-100  # A curvature that holds a parameter, and the step that it leaves.
 _RIDGE = 1e-12  # Keeps a flat direction solvable, with a variance too large to overlook.
 _KEPT = 0.05  # The least share of a weight that survives one step.
 _FAINTEST = 1e-3  # At a visibility of zero the phases would drop out of the likelihood.
@@ -43,7 +45,9 @@ def limits(fit: Fit, model: Model, a: int) -> tuple[float, float, float]:
         margin = math.inf if state.span >= state.period else 0.0
         return state.low - margin, state.low + state.span + margin, state.stride
     if a in (DECAY, RELAXATION):
-        return fit.models[STATED].theta[a], math.inf, 2.0 * max(value, TAU * state.stride)
+        # A baseline that has levelled off before the first depth is a bias.
+        fastest = 1.0 / state.shallowest if a == RELAXATION else math.inf
+        return fit.models[STATED].theta[a], fastest, 2.0 * max(value, TAU * state.stride)
     if a == VISIBILITY:
         return _FAINTEST, 1.0, 1.0
     if a == OFFSET:
@@ -53,7 +57,8 @@ def limits(fit: Fit, model: Model, a: int) -> tuple[float, float, float]:
     if a == BIAS:
         return -_MOST_BIAS, _MOST_BIAS, _MOST_BIAS
     if a == DRIFT:
-        return -math.inf, math.inf, max(1.0 / state.deepest, model.relaxation)
+        most = 1.0 / lane(baseline(fit, model, broadcast(state.deepest))[0], 0)
+        return -0.5 * (1.0 + model.bias) * most, 0.5 * (1.0 - model.bias) * most, most
     if a == ASYMMETRY:
         return -1.0, 1.0, 1.0
     return 0.0, _MOST_FLIPS if FLIPS <= a < PHASES else math.inf, 1.0
@@ -106,6 +111,7 @@ def newton_step(fit: Fit, model: Model, n: int) -> tuple[float, float]:
         cholesky.solve(fit.cholesky, step, 0, n)
         stopped = False
         for a in range(n):
+            step[a] *= abs(step[a]) > _STILL
             inside = min(max(step[a], vectors[_LEAST, a]), vectors[_MOST, a])
             if inside != step[a] and vectors[_HELD, a] != _FROZEN:
                 vectors[_HELD, a], stopped = _FROZEN, True

@@ -5,9 +5,11 @@ import math
 from eigenphase._fit.kernels.dispersion import residuals
 from eigenphase._fit.kernels.errors import TWO_SIGMA, error_bars
 from eigenphase._fit.kernels.likelihood import evaluate
-from eigenphase._fit.kernels.merit import doubt, merit
+from eigenphase._fit.kernels.merit import TERM_PRICE, doubt, merit
 from eigenphase._fit.kernels.model import (
+    BIAS,
     DECAY,
+    DRIFT,
     OFFSET,
     PHASES,
     WEIGHTS,
@@ -28,6 +30,7 @@ from eigenphase._simd.elementary import TAU
 
 _AMBIGUOUS, _MISFIT, _UNLEARNED = Flag.AMBIGUOUS.value, Flag.MISFIT.value, Flag.UNLEARNED.value
 _CROWDED, _FAINT, _BLIND = Flag.CROWDED.value, Flag.FAINT.value, Flag.BLIND.value
+_FLOOR = Flag.UNRESOLVED.value
 
 WIDEST = 0.5  # No number between 0 and 1 has a larger standard error.
 _NEARBY = 4.0  # In strides, about one QFT bin: a likely rival this close widens the error bar.
@@ -82,14 +85,13 @@ def _centre(fit: Fit, model: Model) -> None:
         copy(model, probe)
         probe.phases[j] = nearest_bin(fit, model.phases[j])
         shift, std = abs(probe.phases[j] - model.phases[j]), math.sqrt(model.variance[PHASES + j])
-        floor = model.log_likelihood - TWO_SIGMA
+        floor = model.log_likelihood - TERM_PRICE
         if shift < 4.0 * std and maximise(
             fit, probe, list_free(fit, probe, PHASES + j), floor, 0.01
         ):
-            model.phases[j], model.variance[PHASES + j] = (
-                probe.phases[j],
-                max(std, shift / 1.5) ** 2,
-            )
+            if probe.log_likelihood < model.log_likelihood - TWO_SIGMA:
+                std += 0.5 * shift  # Otherwise the profile has crossed the bin already.
+            model.phases[j], model.variance[PHASES + j] = probe.phases[j], std * std
 
 
 @routine
@@ -98,6 +100,9 @@ def conclude(fit: Fit, settled: bool, answers: Answers, trial: int) -> None:
     model, own, request, state = fit.models[BEST], fit.models[PROBE], fit.request, fit.state
     chi_square, freedom, misfit = residuals(fit, model)
     misfit |= has(model.terms, DECAY) and not request.learns
+    # Without a fringe, a baseline or an offset would explain any stuck detector.
+    still = abs(gap(model.phases[0], 0.0, state.period)) < 0.5 * state.stride
+    misfit |= still and model.terms & (1 << OFFSET | 1 << BIAS | 1 << DRIFT) != 0
     copy(model, own)
     own.lines, own.slack = 0, 1.0
     faint = (model.slack > 0.0 or request.learns) and (
@@ -105,18 +110,20 @@ def conclude(fit: Fit, settled: bool, answers: Answers, trial: int) -> None:
     )
     if not (misfit or faint):
         error_bars(fit, model)
+        if request.learns and request.qft and state.span >= state.period:
+            _centre(fit, model)
     copy(model, own)
     flags = _AMBIGUOUS * (not settled)
     for i in range(RIVALS, RIVALS + state.rivals):
         flags |= _AMBIGUOUS * _conflicts(fit, model, own, fit.models[i])
-    if request.learns and request.qft and state.span >= state.period and not (misfit or faint):
-        _centre(fit, model)
     allow_for_weak_phases(fit, model)
     if misfit:
         flags |= _UNLEARNED if request.learns else _MISFIT
     elif model.lines > request.most:
         flags |= _CROWDED
-    elif model.slack > 0.0 and not request.qft and overlap(fit) > _FEW_DEPTHS:
+    elif model.slack > 0.0 and request.qft:
+        flags |= _FLOOR * (not request.mixing)  # Residuals cannot tell it from read-out errors.
+    elif model.slack > 0.0 and overlap(fit) > _FEW_DEPTHS:
         flags |= _BLIND
     widening = max(chi_square / freedom, 1.0) if misfit else 1.0
     values = answers.values

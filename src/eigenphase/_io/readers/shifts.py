@@ -1,7 +1,7 @@
 """A column of β, brought to radians."""
 
-import re
 import math
+import re
 
 from eigenphase._io.readers import cells
 from eigenphase._io.readers.conventions import RADIANS_PER, Conventions, known_unit

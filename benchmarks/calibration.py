@@ -1,4 +1,4 @@
-"""Whether error bars hold, for each model of a device: `python -m benchmarks.calibration [ROW ...]`.
+"""Whether error bars hold, on each kind of device: `python -m benchmarks.calibration [ROW ...]`.
 
 Every draw has phases of its own. A row's name may be shortened to any part of it.
 """
@@ -64,6 +64,17 @@ def ising(longest):
     return draw, {}, {}
 
 
+def weak(count):
+    """The paper's Table 1, with a million shots."""
+
+    def draw(rng):
+        truth = ep.problems.spurious(count, 1, int(rng.integers(2**62)))
+        phases, weights = truth.phases[0], truth.weights[0]
+        return phases[:3], devices.series(rng, np.arange(1, 21), XY, 25_000, phases, weights)
+
+    return draw, {}, {}
+
+
 RATES = np.array([0.02, 0.1, 0.05])
 ROWS = {
     "clean": ramsey(k_err=math.inf, visibility=1.0),
@@ -89,6 +100,7 @@ ROWS = {
     "3-bit QFT": qft(3, 3000, RATES, RATES),
     "5-bit QFT, two lines, unequal": qft(5, 30_000, 0.02, 0.08, (0.6, 0.4)),
     "Ising, T = 200": ising(200),
+    **{f"{count} weak phases": weak(count) for count in (2, 5, 10, 20)},
 }
 
 
@@ -103,6 +115,7 @@ def report(name, draws, threads):
     errors = np.nan_to_num(np.abs((offsets + math.pi) % math.tau - math.pi), nan=math.pi)
     scores = errors.min(axis=2) / np.take_along_axis(found.std, errors.argmin(axis=2), 1)
     warned, right = found.flags != 0, np.isfinite(found.phases).sum(axis=1) == len(truths[0])
+    right = right if "weak" not in name else errors.min(axis=2).max(axis=1) < 0.03
     stated = {n: v for n, v in noise.items() if n != "visibility" or "readout" not in noise}
     pairs = [(e.learned[n], v) for e in found for n, v in stated.items() if n in e.learned]
     learned = np.array([_score(*pair, truth) for pair, truth in pairs])

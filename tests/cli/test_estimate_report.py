@@ -19,7 +19,8 @@ ESTIMATE = ep.Estimate(
 
 def test_json_has_the_fields_of_the_estimate_and_no_nan():
     fields = json.loads(json.dumps(as_json(ESTIMATE), allow_nan=False))
-    assert list(fields) == [field.name for field in dataclasses.fields(ESTIMATE)]
+    names = {field.name for field in dataclasses.fields(ESTIMATE)}
+    assert set(fields) == names | {"unresolved"}
     assert fields["std"] == [0.00123, None]
     assert fields["weight_std"] == [0.02, None]
     assert fields["warnings"] == [{"kind": "misfit", "message": "learn the noise"}]

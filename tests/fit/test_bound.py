@@ -20,7 +20,9 @@ def by_differences(model, settings):
 
     theta = np.r_[THREE.phases, THREE.weights[:2]]
     slopes = np.array([(p(theta + h) - p(theta - h)) / 2e-6 for h in 1e-6 * np.eye(5)])
-    return np.sqrt(np.diag(np.linalg.inv(slopes / p(theta) @ slopes.T / settings)))[:3]
+    possible = p(theta) > 1e-12  # At k = 0 an outcome can be forbidden, whatever the phases.
+    slopes, chances = slopes[:, possible], p(theta)[possible]
+    return np.sqrt(np.diag(np.linalg.inv(slopes / chances @ slopes.T / settings)))[:3]
 
 
 def every_setting(depths, shifts):

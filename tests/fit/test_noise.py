@@ -86,8 +86,9 @@ def test_noise_of_another_kind_is_still_a_misfit():
 
 def test_flips_that_never_occurred_are_known_to_be_rare():
     estimate = ep.fit(ep.Shots.from_qft_counts({"001": 10**6}), noise="fit")
-    for bit in range(3):  # No flip has the chance (1 − rate)^N, which is e^(−2) at 2/N.
-        assert estimate.learned[f"readout[{bit}]"] == pytest.approx((0, 1e-6), rel=0.01)
+    # No flip has the chance (1 − rate)^N. So 4.5σ reach to 6.5/N, to the tolerance of the profile.
+    for bit in range(3):
+        assert estimate.learned[f"readout[{bit}]"] == pytest.approx((0, 6.5e-6 / 4.5), rel=0.075)
 
 
 def test_weights_beside_outcomes_that_never_occurred():

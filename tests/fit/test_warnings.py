@@ -109,7 +109,8 @@ def test_a_window_that_misses_the_phase(window):
 def test_the_wrong_noise_is_a_misfit(real, assumed, rows, seed):
     estimate = ep.fit(draw(np.random.default_rng(seed), rows, [1.1], [1], 10**4, real), assumed)
     assert "misfit" in kinds(estimate)
-    assert abs(estimate.phases[0] - 1.1) < (0.15 if real.offset else 0.05)
+    # An offset passes for a shift of the phase, by about offset/k.
+    assert abs(estimate.phases[0] - 1.1) < 0.05 + real.offset / np.mean(rows[0])
 
 
 def test_unmodelled_read_out_errors_of_a_qft_are_a_misfit():

@@ -133,7 +133,7 @@ def test_single_shots_keep_their_order_and_ignore_labels(read):
         ("k,beta,m\n\n1,0,5,1\n", "line 3: there are more values"),
         ("k,beta,m\n1,0,1\n1,0\n", "line 3: m has no value"),
         ('k,beta,m,note\n1,0,1,"a\n2,0,1,b\n', "line 2: .*quotation mark"),
-        ("k,beta,m\n1,0,1\n1,0,1\n1.5,0,1\n", "line 4: k '1.5' is not a depth"),
+        ("k,beta,m\n1,0,1\n1,0,1\n1.5.2,0,1\n", "line 4: k '1.5.2' is not a"),
         ("k,beta,m\n#N/A,0,1\n", "line 2: k '#N/A'"),
         ("k,beta,m\n1,nan,1\n", "line 2: beta 'nan' is not an angle"),
         ("k,beta,m\n1,1_0,1\n", "line 2: beta '1_0' is not an angle"),

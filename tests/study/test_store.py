@@ -9,7 +9,7 @@ from study_tools import assert_same, contents, problems, tiny, use_blocks_of
 import eigenphase as ep
 from eigenphase import _files
 from eigenphase._study import sources
-from eigenphase._study.store import folder, manifest
+from eigenphase._study.store import folder
 
 MIDDLE = "block-0000000004-0000000008.npz"
 
@@ -39,7 +39,7 @@ def test_a_finished_study_is_left_alone(out):
 
 def test_the_store_opens_with_plain_numpy(out):
     header = json.loads((out / "study.json").read_text())
-    assert (header["format"], header["version"]) == ("eigenphase-study", 1)
+    assert (header["format"], header["version"]) == ("eigenphase-study", 2)
     assert header["library"] == ep.__version__
     assert set(header["study"]["method"]) == {f.name for f in dataclasses.fields(ep.Method)}
     blocks = [dict(np.load(path, allow_pickle=False)) for path in sorted(out.glob("block-*.npz"))]
@@ -182,10 +182,10 @@ def test_a_damaged_manifest_costs_no_trials(tmp_path, name):
 
 
 def test_a_newer_format_is_refused(out, monkeypatch):
-    monkeypatch.setattr(manifest, "FORMAT_VERSION", 2)
+    monkeypatch.setattr(_files, "FORMAT_VERSION", 3)
     tiny().run(out=out.with_name("newer"))
     monkeypatch.undo()
-    with pytest.raises(ValueError, match=r"format version 2.*upgrade"):
+    with pytest.raises(ValueError, match=r"format version 3.*upgrade"):
         ep.load(out.with_name("newer"))
 
 

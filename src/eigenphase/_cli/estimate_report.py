@@ -28,6 +28,7 @@ def as_json(
         "warnings": [{"kind": each.kind, "message": each.message} for each in estimate.warnings],
         "source": estimate.source,
         "learned": {name: _plain(pair) for name, pair in estimate.learned.items()},
+        "periodic": estimate.periodic,
     }
     if time is not None:
         fields["energies"] = _plain(estimate.energies(time, near))

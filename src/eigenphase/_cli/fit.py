@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from eigenphase._model.estimate import Estimate
     from eigenphase._model.noise import Noise
 
-_NOISE_OPTIONS = ("k_err", "readout", "visibility")
+_NOISE_OPTIONS = ("k_err", "readout", "visibility", "offset", "decay_power", "drift", "k_drift")
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +51,12 @@ def _describe_model(group: argparse._ArgumentGroup) -> None:
         help="probability that a bit is flipped, or that of 0 to 1 and that of 1 to 0",
     )
     group.add_argument("--visibility", type=float, metavar="V", help="contrast of every round")
+    group.add_argument("--offset", type=_angle, metavar="B", help="radians added to every beta")
+    group.add_argument("--decay-power", type=float, metavar="N", help="2 for a Gaussian decay")
+    group.add_argument("--drift", type=float, metavar="D", help="slope of the baseline in k")
+    group.add_argument(
+        "--k-drift", type=float, metavar="K", help="length over which the baseline levels off"
+    )
     group.add_argument("--noise", choices=["fit"], help="learn the noise from the data")
     group.add_argument(
         "--components", type=int, metavar="N", help="number of phases (default: as the data show)"

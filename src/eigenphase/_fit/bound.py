@@ -27,7 +27,7 @@ _NOISELESS = Noise()
 _EXACT_DEPTHS = 2**13  # A longer cycle is summed in this many more strata, of growing width.
 _SINGULAR = 1e-13  # An eigenvalue of the scaled information that is only rounding error.
 # In radians of the deepest fringe. At the very zero of a fringe, as on a QFT bin, the information
-# is 0/0, and this takes its limit.
+# is 0/0, and the mean of so far to either side takes its limit.
 _NUDGE = 1e-4
 
 
@@ -111,19 +111,20 @@ class _Problems:
         request = request_for(self.noise, tally.qft, rounds, n, n)
         noise = stated_noise(self.noise, request.mixing)
         space = workspace(tally.counts.shape[1], rounds, 0, request, noise)
-        turns = (phases + _NUDGE / max(np.abs(tally.k).max(), 1e-300)) / math.tau
-        lower = np.zeros((count, 2 * n, 2 * n))
-        information(space, data, turns, weights, lower)
-        return lower + np.tril(lower, -1).swapaxes(1, 2)
+        nudge, lower = _NUDGE / max(np.abs(tally.k).max(), 1e-300), np.zeros((count, 2 * n, 2 * n))
+        for nudged in (phases - nudge, phases + nudge):
+            information(space, data, nudged / math.tau, weights, lower)
+        return (lower + np.tril(lower, -1).swapaxes(1, 2)) / 2
 
-    def of_settings(self, k: Reals, beta: Reals, shots: Reals) -> Reals:
+    def of_settings(self, k: Reals, beta: Reals, shots: NDArray[Any]) -> Reals:
         """`information` of settings with shape (1 or trials, settings, rounds)."""
         if k.shape[2] <= outcomes.LISTED_ROUNDS:
             return self.information(outcomes.every(k, beta, shots))
         each = []
         for t, phases in enumerate(self.phases):
-            own = (array[t % len(array)] for array in (k, beta, shots))
-            each += [self.information(outcomes.sampled(*own, phases, self.noise), slice(t, t + 1))]
+            own = t % len(k)
+            rows = outcomes.sampled(k[own], beta[own], shots[own], phases, self.noise)
+            each += [self.information(rows, slice(t, t + 1))]
         return np.concatenate(each)
 
 
@@ -161,7 +162,7 @@ def _cyclic(problems: _Problems, c_max: int, counts: NDArray[np.int64]) -> Reals
 
 
 def _phase_errors(matrices: Reals, weights: Reals) -> Reals:
-    """√diag(I⁻¹) for the phases in radians, infinite for any that moves along a flat direction of I.
+    """√diag(I⁻¹) for the phases in radians, infinite for any that moves along a flat direction.
 
     The total weight is free in I, but is orthogonal to all else, and so costs the phases nothing.
     A weight of zero is left out: that eigenstate is absent.

@@ -101,7 +101,7 @@ def _datasets(shots: Any) -> list[Shots]:
 
 
 def _shares(datasets: list[Shots], threads: int) -> list[list[int]]:
-    """The numbers of the data sets, in runs of one kind that are each worth a call of the kernel."""
+    """The numbers of the data sets, in runs of one kind, each worth a call of the kernel."""
     kinds = defaultdict(list)
     for i, shots in enumerate(datasets):
         kinds[shots.qft, shots.k.shape[1], shots.k.dtype.kind].append(i)
@@ -138,7 +138,7 @@ def _fit_alike(
         each[:, :width].copy()
         for each in (found.phases, found.std, found.weights, found.weight_std)
     )
-    flip = np.True_
+    flip = np.ones(1, bool)
     if found.learned is not None:
         flip = np.isnan(found.learned[:, NOISE_NAMES.index("offset"), :1])
     flags = found.flags | place(phases, std, symmetry, allowed, flip)

@@ -45,7 +45,8 @@ def confine(data: Trials, symmetry: Symmetry, window: Window) -> None:
     """Have the kernel search a part of `window` that holds each solution only once."""
     factor, mirrored = symmetry.factor[:, 0], symmetry.mirrored[:, 0]
     period = np.where(factor > 0, 1 / np.maximum(factor, 1), ENDLESS)
-    low, span = window.low / math.tau, np.minimum(window.width / math.tau, period)
+    low = np.full(len(period), window.low / math.tau)
+    span = np.minimum(window.width / math.tau, period)
     if mirrored.any():  # Take the longer side of the window's first axis.
         half = period / 2
         axis = np.where(factor > 0, np.ceil(low / half) * half, 0.0)

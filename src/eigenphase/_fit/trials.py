@@ -66,7 +66,8 @@ def plain_trials(
     """The arrays in the kernels' shapes and types, since any others would compile them again."""
     flat = (-1, k.shape[-1])
     return Trials(
-        *(_plain(each, np.float64).reshape(flat) for each in (k, beta)),
+        _plain(k, np.float64).reshape(flat),
+        _plain(beta, np.float64).reshape(flat),
         _plain(m, np.int64).reshape(flat),
         _plain(order, np.int64).ravel(),
         _plain(counts, np.float64).ravel(),

@@ -1,4 +1,4 @@
-"""An estimate as lines on the circle."""
+"""An estimate as lines on the circle, or on an axis of frequency."""
 
 import math
 from typing import TYPE_CHECKING
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eigenphase._model import checks
+from eigenphase._model.angles import difference
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._plot import canvas
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARGIN = 0.12  # Radians beyond the circle, so that a line at the seam clears the frame.
+_FREQUENCY = "Frequency (rad per unit k)"
 _HEADROOM = 1.3  # Over the tallest line, for the legend.
 
 
@@ -34,12 +36,12 @@ def spectrum(
     colour = dots.get_color()
     ax.vlines(phases, 0, weights, color=colour, linewidth=1.4)
     if phases.size:
-        reach = np.fmin(estimate.std, math.pi)
+        reach = np.fmin(estimate.std, math.pi if estimate.periodic else math.inf)
         ax.errorbar(phases, weights, weight_std, reach, "none", ecolor=colour, capsize=2.5)
     tops = [*(weights + weight_std)]
     if truth is not None:
         ax.plot(
-            truth.phases,
+            truth.phases if estimate.periodic else difference(truth.phases, 0),
             truth.weights,
             "o",
             ms=10,
@@ -51,8 +53,10 @@ def spectrum(
     if estimate.warnings:
         kinds = ", ".join(dict.fromkeys(warning.kind for warning in estimate.warnings))
         ax.set_title(f"Warnings: {kinds}", loc="right", fontsize="small")
-    canvas.whole_circle(ax.xaxis)
-    ax.set(xlim=(-_MARGIN, math.tau + _MARGIN), xlabel=canvas.PHASE, ylabel="Weight")
+    ax.set(xlabel=canvas.PHASE if estimate.periodic else _FREQUENCY, ylabel="Weight")
+    if estimate.periodic:
+        canvas.whole_circle(ax.xaxis)
+        ax.set_xlim(-_MARGIN, math.tau + _MARGIN)
     ax.set_ylim(0, min(_HEADROOM * max(tops, default=1), _HEADROOM))
     canvas.legend(ax, loc="upper right", ncols=2)
     return ax

@@ -29,7 +29,7 @@ def scan_bins(fit: Fit, model: Model) -> int:
     for i in range(size):
         linear[i] = square[i] = 0.0
     for i in range(state.rows):
-        at, ratio = int(rows.outcome[i]) if mixing else i, rows.count[i] / rows.probability[i]
+        at, ratio = int(rows.outcome[i]) if mixing else i, rows.counts[i] / rows.probability[i]
         linear[at] += ratio
         square[at] += ratio / rows.probability[i]
         by_chance += ratio * rows.chance[i]

@@ -75,7 +75,7 @@ def _round(fit: Fit, model: Model, r: int) -> tuple[float, float, float, float]:
     """
     rows, size, first = fit.rows, fit.state.rows, 0
     _earlier_rounds(fit, model, r)
-    given, counts, cosines, sines = rows.earlier, rows.count, rows.cosine[r], rows.sine[r]
+    given, counts, cosines, sines = rows.earlier, rows.counts, rows.cosine[r], rows.sine[r]
     for i in range(0, size, LANES):
         earlier = load(given, i)
         store(given, i, minimum(load(rows.probability, i) / maximum(earlier, 1e-300), 1.0))
@@ -107,7 +107,7 @@ def _histogram(fit: Fit) -> tuple[float, float]:
     rows, shots, deviance, freedom = fit.rows, fit.state.shots, 0.0, 0.0
     seen, expected = shots, shots
     for i in range(fit.state.rows):
-        count, mean = rows.count[i], shots * rows.probability[i]
+        count, mean = rows.counts[i], shots * rows.probability[i]
         if mean > _DENSE_BIN and count > 0.0:
             deviance += _deviance(count + 1.0, mean + 1.0)
             freedom, seen, expected = freedom + 1.0, seen - count, expected - mean

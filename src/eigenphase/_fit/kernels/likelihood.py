@@ -107,7 +107,7 @@ def _combine(fit: Fit, model: Model, start: int, stop: int) -> float:
         p = coherence * pure + (1.0 - coherence) * chance
         p = minimum(maximum(p, _FLOOR / tosses), 1.0)  # A baseline can carry it past either end.
         store(rows.probability, i, p)
-        likelihood += load(rows.count, i) * log(p * tosses)
+        likelihood += load(rows.counts, i) * log(p * tosses)
     return total(likelihood)
 
 

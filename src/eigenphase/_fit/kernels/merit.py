@@ -54,7 +54,7 @@ def doubt(fit: Fit) -> float:
 
 @routine
 def standing_terms(fit: Fit) -> int:
-    """The noise that is always learned, free of charge. Single rounds of one depth show no decay."""
+    """The noise that is learned free of charge. Single rounds of one depth show no decay."""
     if not fit.request.learns:
         return 0
     decays = len(fit.rows.k) > 1 or fit.state.shallowest < fit.state.deepest
@@ -99,7 +99,7 @@ def alike(fit: Fit, model: Model, other: Model) -> bool:
 
 @routine
 def offer(fit: Fit, leader: Model, model: Model) -> bool:
-    """Let `model` replace `leader` if it is better, and say so. A close loser is kept as a rival."""
+    """Let `model` replace `leader` if it is better, and say so. Keep a close loser as a rival."""
     lead = merit(fit, model) - merit(fit, leader)
     better = lead > _BETTER + 10.0 * ROUNDING * fit.state.shots
     if abs(lead) < doubt(fit) + TERM_PRICE and not alike(fit, leader, model):
@@ -114,6 +114,8 @@ def _keep(fit: Fit, model: Model) -> None:
     models, state, place = fit.models, fit.state, RIVALS
     for i in range(RIVALS, RIVALS + state.rivals):
         if alike(fit, models[i], model):
+            if merit(fit, model) > merit(fit, models[i]):  # The same, but rid of its slack.
+                copy(model, models[i])
             return
         if merit(fit, models[i]) < merit(fit, models[place]):
             place = i

@@ -41,7 +41,8 @@ _FIELDS = [
     ("lines", "i8", 2 * PARAMETERS + 1),  # The number of phases.
     ("terms", "i8", 2 * PARAMETERS + 2),  # Bit a is set if θ[a] is fitted, for a < PHASES.
 ]
-MODEL = np.dtype({name: (kind, 8 * place) for name, kind, place in _FIELDS})
+_LAYOUT: Any = {name: (kind, 8 * place) for name, kind, place in _FIELDS}
+MODEL = np.dtype(_LAYOUT)
 
 
 @inline

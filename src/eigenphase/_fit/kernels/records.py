@@ -82,7 +82,7 @@ class Rows(NamedTuple):
     level: Array
     cosine: Array
     sine: Array
-    count: Array
+    counts: Array
     root: Array  # √count
     depth: Array  # Σ_r |k|
     outcome: Array  # Of a QFT.
@@ -130,6 +130,8 @@ def workspace(rows: int, rounds: int, cells: int, request: Request, stated: Arra
     parameters = min(PHASES + 2 * request.capacity, PARAMETERS)
     models = np.zeros(RIVALS + KEPT_RIVALS, MODEL).view(np.recarray)
     models[STATED]["theta"][:PHASES] = stated
+    gradient, curvature = np.empty((2, parameters))
+    information, cholesky, covariance = np.empty((3, parameters, parameters))
     return Fit(
         request,
         np.zeros(1, _STATE).view(np.recarray)[0],
@@ -138,8 +140,11 @@ def workspace(rows: int, rounds: int, cells: int, request: Request, stated: Arra
         aligned(PHASES + 3 * request.capacity, length if request.mixing else CHUNK + LANES // 2),
         aligned(6, outcomes),
         np.empty(parameters, np.int64),
-        *np.empty((2, parameters)),
-        *np.empty((3, parameters, parameters)),
+        gradient,
+        curvature,
+        information,
+        cholesky,
+        covariance,
         np.empty((6, parameters)),
         np.empty((length if rounds == 1 else 1, 8)),
         aligned(6, max(padded(cells) + LANES + odd, outcomes, length if request.qft else 0)),

@@ -25,7 +25,7 @@ _SLIGHT = 1e-9  # Stands in for a rate of zero, times the depth, where a formula
 def gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
     """Copy in the rows that occurred: an even sample, if the `share` of the shots is below one."""
     rows, state, own = fit.rows, fit.state, data.trials[trial]
-    k, shift, sign, counts, depths = rows.k, rows.shift, rows.sign, rows.count, rows.depth
+    k, shift, sign, counts, depths = rows.k, rows.shift, rows.sign, rows.counts, rows.depth
     size, shots, squares = 0, 0.0, 0.0
     for position in range(own.rows):
         row = data.order[own.first_row + position]
@@ -75,7 +75,7 @@ def baseline(fit: Fit, model: Model, k: Lanes) -> tuple[Lanes, Lanes]:
 def apply_noise(fit: Fit, model: Model) -> None:
     """Bring the rows and the stride up to date with the noise of `model`.
 
-    A round reads m with probability ½ + (−1)^m·(bias/2 + drift·baseline + V·cos(kφ + β + offset)/2).
+    A round reads m with chance ½ + (−1)^m·(bias/2 + drift·baseline + V·cos(kφ + β + offset)/2).
     """
     rows, state, changed = fit.rows, fit.state, False
     for a in range(DECAY, PHASES):
@@ -92,7 +92,7 @@ def apply_noise(fit: Fit, model: Model) -> None:
             if model.power != 1.0:
                 exponent *= decay_exponent(model, load(rows.depth, i))[0]
             coherence = exp_parts(-exponent)[0]
-        strength = load(rows.count, i) * coherence * coherence
+        strength = load(rows.counts, i) * coherence * coherence
         for r in range(len(rows.k)):
             k, sign = load(rows.k, r, i), load(rows.sign, r, i)
             lean = model.flips[r] * model.asymmetry if fit.request.mixing else 0.5 * model.bias

@@ -31,7 +31,7 @@ def group(fit: Fit) -> int:
     so it gets a factor that tempers it. The data are `plain` if none needs it.
     """
     rows, groups, size = fit.rows, fit.groups, fit.state.rows
-    depths, counts, cosines, sines = rows.k[0], rows.count, rows.cosine[0], rows.sine[0]
+    depths, counts, cosines, sines = rows.k[0], rows.counts, rows.cosine[0], rows.sine[0]
     n, i, spread = 0, 0, 0.0
     while i < size:
         k = depths[i]
@@ -142,6 +142,6 @@ def score_rounds(fit: Fit, skip: int, n: int, weight: float, limit: float) -> No
                 y = (product - rows.steady[row]) * (rows.coherence[row] / rows.probability[row])
                 if weight > 0.0:
                     y = log(maximum(1.0 + y * weight, _LEAST_RATIO))
-                gain += y * rows.count[row]
+                gain += y * rows.counts[row]
             store(cells, GAIN, i, gain)
         first = stop

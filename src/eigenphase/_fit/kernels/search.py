@@ -2,6 +2,7 @@
 
 import math
 
+from eigenphase._fit.kernels.dispersion import residuals
 from eigenphase._fit.kernels.merit import (
     alike,
     doubt,
@@ -62,7 +63,7 @@ def _empty(fit: Fit, model: Model) -> None:
 
 @inline
 def _begin(fit: Fit) -> bool:
-    """Develop the best first phase; under unknown noise, that of each guess that finds a new one."""
+    """Develop the best first phase; under unknown noise, that of each guess if it is new."""
     best, start, empty = fit.models[BEST], fit.models[START], fit.models[REST]
     first, state, hopeful = fit.models[CONTENDER], fit.state, True
     first.lines, shallowest = 0, max(state.shallowest, state.deepest / 2.0**32)
@@ -178,6 +179,13 @@ def _under_milder_noise(fit: Fit) -> bool:
             least = min(least, best.flips[bit])
         for bit in range(len(fit.rows.k)):
             mild.flips[bit] = min(best.flips[bit], 0.5 * (least + _FEW_FLIPS))
+        if residuals(fit, best)[2]:  # One echo is the same as a flip. Only several differ.
+            mild.terms = 0
+            climb(fit, mild, ANY_TARGET)
+            copy(mild, start)
+            extend(fit, mild, start)
+            copy(start, mild)
+            mild.terms = best.terms
     copy(best, start)
     extend(fit, mild, start)
     return start.lines > best.lines and _redo(fit, 0)
@@ -192,6 +200,7 @@ def search(fit: Fit, hints: Array) -> bool:
     best, state, hopeful = fit.models[BEST], fit.state, True
     sampled, unrivalled, state.rivals = best.lines, state.rivals == 0, 0
     if sampled:
+        best.terms |= optional_terms(fit) & 1 << SLACK
         climb(fit, best, ANY_TARGET)
         hopeful = develop(fit, best, 0)
         unrivalled &= best.lines == sampled

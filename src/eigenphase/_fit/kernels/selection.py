@@ -109,7 +109,7 @@ def _try(fit: Fit, leader: Model, trial: Model, margin: float) -> bool:
 
 @routine
 def prune(fit: Fit, model: Model, final: bool) -> None:
-    """Drop each phase and term that no longer gains its price; the slack only if this is `final`."""
+    """Drop each phase and term that no longer gains its price; the slack only if `final`."""
     trial, optional = fit.models[TRIAL], optional_terms(fit)
     for j in range(model.lines - 1, -1, -1):
         if model.lines > 1 and j < model.lines and doubtful(fit, model, WEIGHTS + j):

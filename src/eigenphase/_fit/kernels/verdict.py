@@ -39,7 +39,7 @@ _FEW_DEPTHS = 0.2  # The overlap of two or three depths, which cannot tell two p
 
 @inline
 def _take_in(model: Model, a: int, distance: float, rival_variance: float, likely: bool) -> None:
-    """Widen θ[a] for a rival value: the 95% interval holds it if `likely`, and 4σ do in any case."""
+    """Widen θ[a] for a rival value: the 95% interval holds it if `likely`, and 4σ always do."""
     std = math.sqrt(model.variance[a])
     if likely and distance > 2.0 * std:
         std = 0.5 * distance + min(math.sqrt(rival_variance), 0.5 * distance)

@@ -28,7 +28,7 @@ def overlap(fit: Fit) -> float:
     while first < size:
         stop, strength = end_of_run(rows.k, first, size, 1), 0.0
         for i in range(first, stop):
-            strength += rows.count[i] * rows.coherence[i] ** 2
+            strength += rows.counts[i] * rows.coherence[i] ** 2
         for r in range(len(rows.k)):
             k = rows.k[r, first]
             squares, moment = squares + (strength * k) ** 2, moment + strength * k * k

@@ -175,7 +175,7 @@ def _emit_store(context: Any, builder: Any, given: Any, values: Any) -> Any:
 class _Value(np.ndarray):
     """Lanes without the compiler. As with a number, `a += b` leaves other names for `a` alone."""
 
-    __iadd__, __isub__, __imul__ = np.ndarray.__add__, np.ndarray.__sub__, np.ndarray.__mul__
+    __iadd__, __isub__, __imul__ = np.ndarray.__add__, np.ndarray.__sub__, np.ndarray.__mul__  # type: ignore[assignment]
 
 
 def _window(array: Array, index: Sequence[int]) -> Array:

@@ -117,3 +117,18 @@ def test_help_imports_no_numpy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--bit-order" in done.stdout
     assert "numpy" not in done.stderr
+
+
+def test_every_kind_of_device_noise_can_be_stated(path, capsys):
+    rows = ["k,beta,zeros,ones"]
+    for k in np.arange(1, 30) * 0.7:
+        for beta in (0, np.pi / 2):
+            fringe = np.exp(-((k / 15) ** 2)) * np.cos(-2.2 * k + beta + 0.4)
+            zeros = round(4000 * (0.5 + 0.45 * fringe + 0.01 * 8 * (1 - np.exp(-k / 8))))
+            rows.append(f"{k},{beta},{zeros},{4000 - zeros}")
+    path.write_text("\n".join(rows))
+    command = ["fit", str(path), "--visibility", "0.9", "--k-err", "15", "--decay-power", "2"]
+    assert fields(capsys, *command)["warnings"]
+    found = fields(capsys, *command, "--offset", "0.4", "--drift", "0.01", "--k-drift", "8")
+    assert (found["warnings"], found["periodic"], found["unresolved"]) == ([], False, 0)
+    assert found["phases"] == pytest.approx([-2.2], abs=2e-4)

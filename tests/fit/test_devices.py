@@ -120,6 +120,15 @@ def test_unequal_flips_of_a_qft():
     assert abs(value - 0.6) < 4 * error < 0.1
 
 
+def test_unequal_flips_do_not_pass_for_light_phases():
+    """Two phases whose nearest bins share their bits leave each rate half seen."""
+    rng, noise = np.random.default_rng(0), ep.Noise(readout=(0.02, 0.08))
+    truths = np.array([[26.24, 8.91], [16.77, 31.23], [26.75, 9.06], [4.3, 18.47]]) * math.tau / 32
+    laws = [qft_probability(5, phases, [0.6, 0.4], noise) for phases in truths]
+    found = ep.fit([histogram(rng, p, 30_000) for p in laws for _ in range(10)], "fit")
+    assert np.mean([len(estimate.phases) == 2 for estimate in found]) >= 0.9
+
+
 def test_an_offset_of_several_rounds():
     settings, noise = grid([[1, 2, 5], [1, 1, 1]], 3), replace(FADING, offset=-2.0)
     estimate = ep.fit(

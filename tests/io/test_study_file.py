@@ -119,3 +119,9 @@ def test_a_sweep_over_whole_parts_needs_no_design_of_its_own():
         "design": [ep.QFT(3), ep.AdaptiveCyclic(9)],
         "method": [ep.Method(2), ep.Method.paper(2)],
     }
+
+
+def test_a_file_can_ask_for_the_noise_to_be_learned():
+    assert parse_study('assumed = "fit"\n' + BASE, "x").assumed == "fit"
+    sweep = parse_study(BASE + '[sweep]\nassumed = ["fit", {k_err = 50}]', "x")
+    assert [study.assumed for study in sweep.studies] == ["fit", ep.Noise(k_err=50)]

@@ -135,3 +135,11 @@ def test_bad_arguments_are_named_before_anything_is_drawn(result, ax, function, 
     with pytest.raises(ValueError, match=f"^{next(iter(options))} must"):
         getattr(ep.plot, function)(subject, **({"ax": ax} | options))
     assert not ax.lines
+
+
+def test_frequencies_are_drawn_where_they_lie(ax):
+    phases, std = np.array([-7.5, 9.0]), np.full(2, 0.01)
+    fields = {"std": std, "weights": np.array([0.6, 0.4]), "weight_std": std, "periodic": False}
+    low, high = ep.plot.spectrum(ep.Estimate(phases=phases, **fields), ax=ax).get_xlim()
+    np.testing.assert_array_equal(ax.lines[0].get_xdata(), phases)
+    assert low < -7.5 < 9.0 < high

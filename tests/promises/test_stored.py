@@ -1,7 +1,8 @@
 """What a release stored opens whole, and resumes.
 
 `version1` was written when that format was fixed, and `version1/released` by commit 4f1c33c. Its
-store and its sweep each lack their last block.
+store and its sweep each lack their last block. `version2` has the noise that version 1 could not
+state or learn.
 """
 
 import pickle
@@ -16,6 +17,7 @@ import eigenphase as ep
 
 VERSION_1 = Path(__file__).parent / "version1"
 RELEASED = VERSION_1 / "released"
+VERSION_2 = Path(__file__).parent / "version2"
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*was written by eigenphase")
 
@@ -90,6 +92,21 @@ def test_a_version_1_estimator_opens_whole(tmp_path):
         estimator.update(*estimator.next_setting(ep.AdaptiveCyclic(30)), m)
     assert estimator.experiments == 65
     assert np.isfinite(estimator.mean).all()
+
+
+def version_2_study(trials):
+    noise = ep.Noise(k_err=20, offset=0.5, decay_power=2, drift=0.01, k_drift=5)
+    sizes = {"trials": trials, "experiments": 20_000, "checkpoints_per_decade": 1}
+    method = ep.Method(terms=12, history=8)
+    return ep.Study(ep.Spectrum(2.0), ep.Cyclic(30), method, noise, assumed="fit", **sizes)
+
+
+def test_a_version_2_store_opens_whole_and_can_be_extended(tmp_path):
+    out = shutil.copytree(VERSION_2 / "store", tmp_path / "store")
+    result = ep.load(out)
+    assert result.study == version_2_study(1)
+    assert result.estimates[0].learned["offset"] == (0.4780519237277774, 0.02227353039493072)
+    assert version_2_study(2).run(out=out).estimates[0].learned == result.estimates[0].learned
 
 
 def released_study():

@@ -200,6 +200,13 @@ for terms in (1, 15, 16, 33):
             ep.Study(truth, design, method, trials=17, experiments=90).run()
 for design in (ep.Cyclic(2), ep.Fixed([1, 2]), ep.Adaptive(3), ep.Fixed([1])):
     ep.Study(truth, design, noise=ep.Noise(readout=(0, 0.1)), trials=3, experiments=5000).run()
+for design in (ep.Cyclic(17), ep.Fixed([1, 2]), ep.QFT(1), ep.QFT(4), ep.QFT(5), ep.Adaptive(99)):
+    ep.Study(truth, design, noise=ep.Noise(readout=0.1), assumed="fit", experiments=300).run()
+schedule = ep.problems.ising_schedule(300, 1)
+for noise in (ep.Noise(), "fit"):
+    for rows in (1, 15, 16, 17, 513):
+        k, beta = schedule.k.ravel()[:rows], schedule.beta.ravel()[:rows]
+        ep.fit(ep.Shots(k, beta, (k * 7 // 1 % 2).astype(int), 50), noise, window=(-3, 40))
 """
 
 

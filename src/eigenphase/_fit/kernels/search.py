@@ -12,6 +12,7 @@ from eigenphase._fit.kernels.merit import (
     standing_terms,
 )
 from eigenphase._fit.kernels.model import (
+    ASYMMETRY,
     BIAS,
     DECAY,
     DRIFT,
@@ -47,6 +48,7 @@ _CLUSTER = 3.0  # In strides: phases this close can mimic one that decays or is 
 _OFFSETS = 4  # Starts round the circle. A climb finds an offset within an eighth of a turn.
 _LENGTHS = 16.0  # The ratio between starts of k_err, so that one is near the truth.
 _FEW_FLIPS = 0.02  # A start for read-out errors.
+_ECHO = 0.25  # Of the greatest weight: a lighter phase may be only read-out errors.
 
 
 @routine
@@ -191,6 +193,25 @@ def _under_milder_noise(fit: Fit) -> bool:
     return start.lines > best.lines and _redo(fit, 0)
 
 
+@inline
+def _under_unequal_flips(fit: Fit) -> bool:
+    """Start again with unequal read-out errors, which light phases or uneven rates can mimic."""
+    best, start, improved = fit.models[BEST], fit.models[START], False
+    for side in range(2 * has(optional_terms(fit), ASYMMETRY)):
+        _empty(fit, start)
+        start.asymmetry, start.terms = side - 0.5, start.terms | 1 << ASYMMETRY
+        for j in range(best.lines):
+            if best.weights[j] > _ECHO * best.weights[0]:
+                add_phase(fit, start, best.phases[j], 1.0 / (start.lines + 1))
+        climb(fit, start, ANY_TARGET)
+        for j in range(start.lines):
+            if j < start.lines:
+                challenge(fit, start, j)
+        if merit(fit, start) > merit(fit, best) - doubt(fit):
+            improved |= _redo(fit, 0)
+    return improved
+
+
 @routine
 def search(fit: Fit, hints: Array) -> bool:
     """Put the best model in slot BEST, and its rivals after RIVALS. Returns whether it settled.
@@ -212,6 +233,8 @@ def search(fit: Fit, hints: Array) -> bool:
     if not state.plain:
         _from_hints(fit, hints)
     _without_slack(fit)
+    if hopeful:
+        _under_unequal_flips(fit)
     for _ in range(_SWEEPS):
         improved = _trade(fit) | _under_milder_noise(fit) if hopeful else _trade(fit)
         moved, j = False, 0

@@ -147,3 +147,14 @@ ONE, ANGLE, FLAT = np.array([1]), np.array([0.0]), np.array([1.0 + 0j, 0])
 def test_bad_input_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.filterwarnings("ignore:First-class function")
+def test_a_kernel_is_a_first_class_function():
+    vector = numba.float64[::1]
+
+    @numba.njit(vector(numba.types.FunctionType(vector(vector)), vector))
+    def apply(function, x):
+        return function(x)
+
+    np.testing.assert_allclose(apply(kernels.project_simplex, np.array([0.5, 1.0])), [0.25, 0.75])

@@ -1,6 +1,6 @@
-"""The filter's building blocks for one trial, to be called from Python or from `@njit` code.
+"""The filter, and its building blocks, to be called from Python or from `@njit` code.
 
-They take NumPy arrays and scalars, work in radians, release the GIL, and run the same code as
+`update_filters` takes many trials in place. The building blocks serve one trial. They take NumPy arrays and scalars, work in radians, release the GIL, and run the same code as
 `Study` and `Estimator`. A likelihood is a pair of arrays, integer `harmonics` and complex
 `coefficients`, that stands for P(m | φ) = Re Σ coefficients·e^(i·harmonics·φ).
 
@@ -13,23 +13,27 @@ import math
 import numpy as np
 
 from eigenphase._filter import fourier, likelihood, normal, simplex, weights
+from eigenphase._filter.backend import Filters, new_filters, update_filters
 from eigenphase._filter.state import Batch, Channel
 from eigenphase._model.limits import MAX_HARMONICS, MAX_K
-from eigenphase._simd.compiler import inline, kernel
+from eigenphase._simd.compiler import inline, kernel, public_kernel
 from eigenphase._simd.lanes import LANES, Array, broadcast, lane, load, total
 
 __all__ = [
+    "Filters",
     "expand_likelihood",
     "fourier_overlap",
     "fourier_update",
+    "new_filters",
     "normal_overlap",
     "normal_update",
     "project_simplex",
     "solve_weights",
+    "update_filters",
 ]
 
 
-@kernel
+@public_kernel
 def expand_likelihood(
     k: Array,
     beta: Array,
@@ -72,11 +76,11 @@ def expand_likelihood(
         factors = np.empty((rounds + 1, 4, LANES))
         offset = likelihood.expand_dense(series, factors, batch, 0, channel)[0]
     else:
-        cosines = np.empty((3, count + 1, LANES))
-        offset = likelihood.expand_sparse(cosines, batch, 0, channel)[0]
-        likelihood.cosines_to_series(cosines, series, count)
+        angles, sizes = np.empty((count + 1, 2, LANES)), np.empty((count + 1, 2, LANES))
+        offset = likelihood.expand_sparse(angles, sizes, batch, 0, channel)[0]
         for h in range(1, count + 1):
-            harmonics[h] = int(cosines[likelihood.DEPTH, h, 0])
+            likelihood.cosine_to_series(angles, sizes, series, h)
+            harmonics[h] = int(angles[h, likelihood.DEPTH, 0])
     coefficients = np.empty(count + 1, np.complex128)
     coefficients[0] = lane(offset, 0)
     for h in range(1, count + 1):
@@ -84,7 +88,7 @@ def expand_likelihood(
     return harmonics, coefficients
 
 
-@kernel
+@public_kernel
 def fourier_overlap(moments: Array, harmonics: Array, coefficients: Array) -> float:
     """C = ∫ P(m | φ)·density, for the density with complex moments[n] = ⟨e^(inφ)⟩, n = 0..terms."""
     _check_likelihood(harmonics, coefficients)
@@ -95,7 +99,7 @@ def fourier_overlap(moments: Array, harmonics: Array, coefficients: Array) -> fl
     return overlap
 
 
-@kernel
+@public_kernel
 def fourier_update(
     moments: Array, harmonics: Array, coefficients: Array, weight: float = 1.0, others: float = 0.0
 ) -> Array:
@@ -107,27 +111,27 @@ def fourier_update(
     series = np.zeros((2, (terms // LANES + 1) * LANES))
     for n in range(terms + 1):
         series[0, n], series[1, n] = moments[n].real, moments[n].imag
-    taps, used = np.empty((harmonics.size, 3)), 0
-    for h in range(harmonics.size):
-        if harmonics[h] <= 2 * terms:
-            c = 0.5 * weight * share * coefficients[h]
-            taps[used, 0], taps[used, 1], taps[used, 2] = harmonics[h], c.real, c.imag
-            used += 1
-    padded = np.zeros((1, 2, fourier.PADDING * series.shape[1]))
-    fourier.convolve(series, terms, others * share, taps, used, padded)
+    count, length = harmonics.size, series.shape[1]
+    c, shifts = np.empty((2, count + 1, 1)), np.empty((count + 1, 1), np.int64)
+    for h in range(count):
+        c[0, h + 1, 0], c[1, h + 1, 0] = coefficients[h].real, coefficients[h].imag
+        shifts[h + 1, 0] = min(harmonics[h], 2 * length)
+    padded = np.zeros((1, 2, fourier.PADDING * length))
+    fourier.convolve(series, others * share, weight * share, c, shifts, count, 0, padded)
+    fourier.truncate(series, terms)
     updated = np.empty(terms + 1, np.complex128)
     for n in range(terms + 1):
         updated[n] = complex(series[0, n], series[1, n])
     return updated
 
 
-@kernel
+@public_kernel
 def normal_overlap(mean: float, variance: float, harmonics: Array, coefficients: Array) -> float:
     """C = ∫ P(m | φ)·density, for a wrapped normal."""
     return _normal_sums(mean, variance, harmonics, coefficients)[0]
 
 
-@kernel
+@public_kernel
 def normal_update(
     mean: float,
     variance: float,
@@ -144,14 +148,14 @@ def normal_update(
     """
     overlap, x, y = _normal_sums(mean, variance, harmonics, coefficients)
     share, v = weight * _share(weight, others, overlap), broadcast(min(variance, normal.FLAT))
-    turn, new_v = normal.match_moment(
+    turn, change = normal.match_moment(
         broadcast(0.0), v, broadcast(share * x), broadcast(share * y), holevo, damping
     )
     new_mean = (mean + math.tau * lane(turn, 0)) % math.tau
-    return (new_mean if new_mean < math.tau else 0.0), lane(new_v, 0)
+    return (new_mean if new_mean < math.tau else 0.0), lane(v + change, 0)
 
 
-@kernel
+@public_kernel
 def project_simplex(x: Array) -> Array:
     """The nearest point to the vector `x` whose entries are non-negative and sum to one."""
     point = np.empty(x.size)
@@ -165,7 +169,7 @@ def project_simplex(x: Array) -> Array:
     return point
 
 
-@kernel
+@public_kernel
 def solve_weights(overlaps: Array, start: Array, curvilinear: bool = True) -> Array:
     """The weights that maximise Σ ln⟨C, w⟩ over the rows C of `overlaps` (experiments, components).
 
@@ -224,6 +228,6 @@ def _normal_sums(
     s = x = y = broadcast(0.0)
     for h in range(0, harmonics.size, LANES):
         k, amplitude, angle = load(cosines, 0, h), load(cosines, 1, h), load(cosines, 2, h)
-        ds, dx, dy = normal.cosine_sums(k, amplitude, angle, turns, v)
+        ds, dx, dy = normal.cosine_sums(k * turns + angle, k, amplitude, v)
         s, x, y = s + ds, x + dx, y + dy
     return total(s), total(x), total(y)

@@ -10,10 +10,10 @@ from eigenphase._simd.lanes import LANES, load
 @numba.njit
 def solve(sums, inverse, lane):
     n = sums.shape[1]
-    model, vectors = np.zeros((1, n + n * (n + 1) // 2, LANES)), np.full((n + 2, n), 1 / n)
+    model, vectors = np.zeros((1, n + n * (n + 1) // 2, LANES)), np.full((n + 3, n), 1 / n)
     for e in range(len(sums)):
         running.accumulate(model, 0, sums[e], load(inverse, e))
-    running.minimise(model[0], lane, n, vectors)
+    running.minimise(model[0], lane, n, vectors, running.FINE)
     return vectors[0]
 
 

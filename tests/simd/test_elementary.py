@@ -60,3 +60,13 @@ def test_arctangent():
     y, x = rng.normal(size=(2, 2048)) * 10.0 ** rng.integers(-2, 3, (2, 2048))
     y[:4], x[:4] = [0, 0, 1, 1e-30], [0, -1, 0, 1]
     np.testing.assert_allclose(evaluate(y, x)[5], np.arctan2(y, x) / (2 * np.pi), rtol=1e-15)
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e-3, 1, 79])
+def test_singles_are_good_to_their_last_places(scale):
+    rng = np.random.default_rng(4)
+    x = rng.uniform(-scale, scale, 512).astype(np.float32)
+    y = np.exp(rng.uniform(-1, 1, 512) * max(scale, 1e-3)).astype(np.float32)
+    single, double = evaluate(x, y), evaluate(x.astype(float), y.astype(float))
+    np.testing.assert_allclose(single[1], double[1], 0, 2e-7)
+    np.testing.assert_allclose(np.delete(single, 1, 0), np.delete(double, 1, 0), 3e-7, 1e-37)

@@ -62,8 +62,9 @@ def test_estimates_do_not_depend_on_the_checkpoints(design):
 
 
 @pytest.mark.parametrize("design", [ep.Fixed([1, 2, 5]), ep.AdaptiveCyclic(4096)])
-def test_an_estimator_retraces_a_study(design):
-    method, assumed = ep.Method(2), ep.Noise(readout=0.1)
+@pytest.mark.parametrize("singles", [False, True])
+def test_an_estimator_retraces_a_study(design, singles):
+    method, assumed = ep.Method(2, terms=200 if singles else 1000), ep.Noise(readout=0.1)
     study = ep.Study(THREE, design, method, assumed=assumed, experiments=30, seed=4)
     log = tallies.tally_of(
         block._simulate(study, range(1), np.array([30]), block.Watch())[2], design, 1
@@ -73,7 +74,8 @@ def test_an_estimator_retraces_a_study(design):
         np.testing.assert_allclose(np.ravel(estimator.next_setting(design)), [*k, *beta])
         estimator.update([k], [beta], [m])
     result = study.run()
-    np.testing.assert_allclose(estimator.mean, result.mean[0, -1], atol=1e-6)
+    apart = np.abs(estimator.mean - result.mean[0, -1])
+    assert np.all(apart < (1e-5 * estimator.std if singles else 1e-12))
     assert result.depth[0, -1] == log.k.sum()
 
 

@@ -8,7 +8,8 @@ from eigenphase._filter.step import absorb
 from eigenphase._model.limits import MAX_K
 from eigenphase._simd.compiler import inline, kernel
 from eigenphase._simd.elementary import TAU
-from eigenphase._simd.lanes import LANES, Array, absolute, any_lane, floor, load, rint, store
+from eigenphase._simd.lanes import LANES, Array, Lanes, absolute, any_lane, floor, load, rint, store
+from eigenphase._simd.reference import by_reference
 
 ACCEPTED, MALFORMED = -1, -2
 
@@ -31,6 +32,8 @@ def feed(
     stay applied.
     """
     _, trials, experiments, _ = shots.shape
+    state, batch = by_reference(state), by_reference(batch)
+    likelihood, scratch = by_reference(likelihood), by_reference(scratch)
     for first in range(0, trials, LANES):
         group = first_group + first // LANES
         for start in range(0, experiments, batch.k.shape[0]):
@@ -55,13 +58,18 @@ def _fill(batch: Batch, shots: Array, first: int, start: int, count: int) -> boo
         _transpose(shots[2, trial, start:], batch.m, i, cells)
     for e in range(count):
         for r in range(shots.shape[3]):
-            k, m = load(batch.k, e, r), load(batch.m, e, r)
             turns = load(batch.beta, e, r) * (1 / TAU)
-            good = (k >= 0.0) & (k <= MAX_K) & (k == floor(k)) & ((m == 0.0) | (m == 1.0))
-            if any_lane(~(good & (absolute(turns) < math.inf))):
+            if not well_formed(load(batch.k, e, r), turns, load(batch.m, e, r)):
                 return False
             store(batch.beta, e, r, turns - rint(turns))
     return True
+
+
+@inline
+def well_formed(k: Lanes, beta: Lanes, m: Lanes) -> bool:
+    """Whether the values of a round are in their domains, in every lane."""
+    good = (k >= 0.0) & (k <= MAX_K) & (k == floor(k)) & ((m == 0.0) | (m == 1.0))
+    return not any_lane(~(good & (absolute(beta) < math.inf)))
 
 
 @inline

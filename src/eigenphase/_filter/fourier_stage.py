@@ -2,21 +2,37 @@
 
 import math
 
+import numpy as np
+
 from eigenphase._filter import fourier
-from eigenphase._filter.likelihood import DEPTH, FLOOR, SURVIVAL
+from eigenphase._filter.likelihood import DEPTH, FLOOR, SURVIVAL, cosine_to_series
 from eigenphase._filter.normal import MAX_VARIANCE
 from eigenphase._filter.state import (
     BROKEN,
     DENSE,
     DONE,
+    OVERLAP,
     SPARSE,
+    WEIGHT,
     Filter,
     Likelihood,
     Rules,
     Scratch,
 )
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.lanes import LANES, Lanes, bits, lane, load, lowest_bit
+from eigenphase._simd.elementary import atan2, log, maximum, minimum, whole
+from eigenphase._simd.lanes import (
+    LANES,
+    Lanes,
+    any_lane,
+    bits,
+    lane,
+    lane_numbers,
+    load,
+    lowest_bit,
+    store,
+    where,
+)
 
 
 @inline
@@ -25,30 +41,32 @@ def fourier_lanes(state: Filter, group: int, j: int) -> Lanes:
     return load(state.switched, group, j) == math.inf
 
 
-@inline
-def _depth(likelihood: Likelihood, h: int, i: int) -> int:
-    return int(likelihood.cosines[DEPTH, h, i]) if likelihood.form == SPARSE else h
-
-
-@inline
+@routine
 def add_overlaps(
     state: Filter, group: int, likelihood: Likelihood, count: int, offset: Lanes, scratch: Scratch
 ) -> None:
     """Set C = offset + Re Σ c_h·ρ_(k_h) for every Fourier component (equation 7)."""
-    c, length = likelihood.series, state.series.shape[3]
-    for j in range(state.mean.shape[1]):
-        pending = bits(fourier_lanes(state, group, j))
-        while pending:
-            i, pending = lowest_bit(pending), pending & (pending - 1)
-            series, overlap = state.series[group * LANES + i, j], lane(offset, i)
-            for h in range(1, count + 1):
-                k = _depth(likelihood, h, i)
-                if k < length:
-                    overlap += c[0, 0, h, i] * series[0, k] - c[0, 1, h, i] * series[1, k]
-            scratch.sums[j, 0, i] = overlap
+    series, shifts, sums = state.series[group * LANES :], likelihood.shifts, scratch.sums
+    c, length = likelihood.series[0], series.shape[3]
+    if likelihood.form == SPARSE:
+        for h in range(1, count + 1):
+            cosine_to_series(likelihood.angles, likelihood.sizes, likelihood.series, h)
+            store(shifts, h, whole(minimum(load(likelihood.angles, h, DEPTH), 2.0 * length)))
+    else:
+        count = min(count, length - 1)
+    for j in range(sums.shape[0]):
+        lanes, own = scratch.fourier[j], sums[j, OVERLAP]
+        store(own, where(fourier_lanes(state, group, j), offset, load(own)))
+        for h in range(1, count + 1 if lanes else 0):
+            real, imag, depths, pending = c[0, h], c[1, h], shifts[h], lanes
+            while pending:  # Unsigned indices need no test of their sign.
+                i, pending = np.uint64(lowest_bit(pending)), pending & (pending - 1)
+                if depths[i] < length:
+                    k = np.uint64(depths[i])
+                    own[i] += real[i] * series[i, j, 0, k] - imag[i] * series[i, j, 1, k]
 
 
-@inline
+@routine
 def update_series(
     state: Filter,
     group: int,
@@ -56,65 +74,73 @@ def update_series(
     count: int,
     offset: Lanes,
     mixture: Lanes,
-    usable: Lanes,
+    usable: int,
     rules: Rules,
     scratch: Scratch,
 ) -> None:
     """Multiply each density by Σ_(i≠j) w_i·C_i + w_j·P(m | φ), and normalise (equation 6).
 
-    A density that has become narrow turns into a normal instead. An update that truncation has
-    made meaningless, |ρ₁| > 1, is skipped as in the author's program, and the trial is flagged.
+    `usable` has a bit for each lane to update. A density that has become narrow turns into a
+    normal. An update that truncation has made meaningless, |ρ₁| > 1, is skipped as in the author's
+    program, and the trial is flagged.
     """
-    c, taps, factors = likelihood.series, scratch.taps, likelihood.factors
-    rounds = factors.shape[0] - 1
-    by_rounds = likelihood.form == DENSE and rounds < count <= rules.terms
+    c, shifts, factors = likelihood.series[0], likelihood.shifts, likelihood.factors
+    rounds, terms, padded = factors.shape[0] - 1, rules.terms, scratch.padded
+    by_rounds = likelihood.form == DENSE and rounds < count <= terms
+    count = min(count, len(shifts) - 1)
     for j in range(state.mean.shape[1]):
-        weighty = load(state.weight, group, j) > 0.0
-        pending = bits(fourier_lanes(state, group, j) & weighty & usable)
+        w = load(scratch.sums, j, WEIGHT)
+        pending = scratch.fourier[j] & usable & bits(w > 0.0)
+        if not pending:
+            continue
+        own = w * load(scratch.sums, j, OVERLAP)
+        others = maximum(mixture - own, 0.0)
+        gain = w / (others + own)
+        keep = others / (others + own) + gain * (
+            load(factors, rounds, FLOOR) if by_rounds else offset
+        )
+        if by_rounds:
+            gain *= load(factors, rounds, SURVIVAL)
         while pending:
             i, pending = lowest_bit(pending), pending & (pending - 1)
-            series, w = state.series[group * LANES + i, j], state.weight[group, j, i]
-            own = w * scratch.sums[j, 0, i]
-            others = max(lane(mixture, i) - own, 0.0)
-            rest, share = others / (others + own), w / (others + own)
-            used = 0
-            for h in range(1, count + 1):
-                k = _depth(likelihood, h, i)
-                if k <= 2 * rules.terms:
-                    taps[used, 0] = k
-                    taps[used, 1] = 0.5 * share * c[0, 0, h, i]
-                    taps[used, 2] = 0.5 * share * c[0, 1, h, i]
-                    used += 1
-            keep = rest + share * lane(offset, i)
-            first = fourier.first_moment(series, keep, taps, used)
+            series = state.series[group * LANES + i, j]
+            if by_rounds:
+                fourier.multiply_rounds(series, lane(keep, i), lane(gain, i), factors, i, padded)
+            else:
+                fourier.convolve(series, lane(keep, i), lane(gain, i), c, shifts, count, i, padded)
+            fourier.truncate(series, terms)
+            first = fourier.moment(series, 1)
             size = first.real * first.real + first.imag * first.imag
             if not size < 1.0:
+                fourier.undo(series, padded)
                 state.status[group, BROKEN, i] = state.clock[group, DONE]
             elif size > rules.switch:
-                state.mean[group, j, i], state.variance[group, j, i] = summary(first, rules.holevo)
+                _summarise(state, group, j, lane_numbers() == i, rules.holevo)
                 state.switched[group, j, i] = state.clock[group, DONE]
-            elif by_rounds:
-                keep = rest + share * factors[rounds, FLOOR, i]
-                gain = share * factors[rounds, SURVIVAL, i]
-                fourier.multiply_rounds(series, rules.terms, keep, gain, factors, i, scratch.padded)
-            else:
-                fourier.convolve(series, rules.terms, keep, taps, used, scratch.padded)
 
 
 @routine
-def summary(first: complex, holevo: bool) -> tuple[float, float]:
-    """The mean, in turns, and the variance of a density with this first moment (equation 12)."""
-    size = max(first.real * first.real + first.imag * first.imag, 1e-300)
-    variance = 1.0 / size - 1.0 if holevo else -math.log(size)
-    return math.atan2(first.imag, first.real) / math.tau, min(variance, MAX_VARIANCE)
+def _summarise(state: Filter, group: int, j: int, lanes: Lanes, holevo: bool) -> None:
+    """Set the mean and variance of component j from its first moment (equation 12), in `lanes`."""
+    mean, variance, pending = (
+        load(state.mean, group, j),
+        load(state.variance, group, j),
+        bits(lanes),
+    )
+    while pending:  # The two rows hold ρ₁ on its way into the lanes.
+        i, pending = lowest_bit(pending), pending & (pending - 1)
+        first = fourier.moment(state.series[group * LANES + i, j], 1)
+        state.mean[group, j, i], state.variance[group, j, i] = first.real, first.imag
+    real, imag = load(state.mean, group, j), load(state.variance, group, j)
+    size = maximum(real * real + imag * imag, 1e-300)
+    spread = minimum(1.0 / size - 1.0 if holevo else -log(size), MAX_VARIANCE)
+    store(state.mean, group, j, where(lanes, atan2(imag, real), mean))
+    store(state.variance, group, j, where(lanes, spread, variance))
 
 
-@routine
+@inline
 def refresh(state: Filter, group: int, holevo: bool) -> None:
     """Bring the mean and variance of a group's Fourier components up to date."""
     for j in range(state.mean.shape[1]):
-        pending = bits(fourier_lanes(state, group, j))
-        while pending:
-            i, pending = lowest_bit(pending), pending & (pending - 1)
-            first = fourier.moment(state.series[group * LANES + i, j], 1)
-            state.mean[group, j, i], state.variance[group, j, i] = summary(first, holevo)
+        if any_lane(fourier_lanes(state, group, j)):
+            _summarise(state, group, j, fourier_lanes(state, group, j), holevo)

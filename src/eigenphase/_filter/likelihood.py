@@ -7,16 +7,24 @@ Read-out flips act round by round, so with γ = β − mπ and s = exp(−Σk/k_
 where a is the chance of reading m from a random bit, and b is half the contrast.
 """
 
-from eigenphase._filter.state import Batch, Channel
+from eigenphase._filter.state import Batch, Channel, Likelihood
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import exp_parts, log, maximum, minimum, sincos
+from eigenphase._simd.elementary import (
+    exp_parts,
+    log,
+    maximum,
+    minimum,
+    reduced,
+    sincos,
+    tiny,
+)
 from eigenphase._simd.lanes import (
     LANES,
     Array,
     Lanes,
     absolute,
     any_lane,
-    broadcast,
+    cast,
     lane,
     load,
     seldom,
@@ -24,8 +32,8 @@ from eigenphase._simd.lanes import (
     where,
 )
 
-# Rows of Likelihood.cosines.
-DEPTH, AMPLITUDE, ANGLE = range(3)
+# Columns of Likelihood.angles, and of Likelihood.sizes.
+DEPTH, ANGLE, AMPLITUDE = 0, 1, 1
 # Columns of Likelihood.factors for a round, and for the row after the last round.
 ROUND_K, ROUND_LEVEL, ROUND_REAL, ROUND_IMAG = range(4)
 SURVIVAL, FLOOR = range(2)
@@ -35,7 +43,7 @@ SURVIVAL, FLOOR = range(2)
 def survival(depth: Lanes, channel: Channel) -> Lanes:
     """exp(−(depth/k_err)^power): the chance that an experiment escapes decoherence."""
     if not channel.decay > 0:
-        return broadcast(1.0)
+        return cast(1.0, depth)
     exponent = channel.decay * depth
     if seldom(channel.power != 1.0):
         exponent = _raised(exponent, channel.power)
@@ -44,7 +52,7 @@ def survival(depth: Lanes, channel: Channel) -> Lanes:
 
 @routine
 def _raised(x: Lanes, power: float) -> Lanes:
-    return exp_parts(minimum(power * log(maximum(x, 1e-300)), 700.0))[0]
+    return exp_parts(minimum(power * log(maximum(x, tiny(x))), 80.0))[0]
 
 
 @inline
@@ -66,55 +74,58 @@ def swing(channel: Channel) -> float:
 
 
 @inline
-def expand_single(cosines: Array, batch: Batch, e: int, channel: Channel) -> Lanes:
+def expand_single(likelihood: Likelihood, batch: Batch, e: int, channel: Channel) -> Lanes:
     """Write the one cosine of single-round experiment `e`, and return the offset."""
-    k, m = load(batch.k, e, 0), load(batch.m, e, 0)
-    store(cosines, DEPTH, 1, k)
-    store(cosines, AMPLITUDE, 1, swing(channel) * survival(k, channel))
-    store(cosines, ANGLE, 1, shift(batch, e, 0, channel))
-    return level(m, channel)
+    k, sizes = load(batch.k, e, 0), likelihood.sizes
+    store(likelihood.angles, 1, DEPTH, k)
+    store(likelihood.angles, 1, ANGLE, shift(batch, e, 0, channel))
+    store(sizes, 1, DEPTH, k)
+    store(sizes, 1, AMPLITUDE, swing(channel) * survival(cast(k, sizes), channel))
+    return level(cast(load(batch.m, e, 0), sizes), channel)
 
 
 @routine
-def expand_sparse(cosines: Array, batch: Batch, e: int, channel: Channel) -> tuple[Lanes, int]:
+def expand_sparse(
+    angles: Array, sizes: Array, batch: Batch, e: int, channel: Channel
+) -> tuple[Lanes, int]:
     """Write the (3^R − 1)/2 cosines with k_h = |k₁ ± k₂ ± …|; return the offset and their number.
 
     The cost does not depend on k. Equal harmonics are left unmerged.
     """
-    depth = broadcast(0.0)
+    depth = cast(0.0, sizes)
     for r in range(batch.k.shape[1]):
-        depth += load(batch.k, e, r)
-    coherent, offset, count = survival(depth, channel), broadcast(1.0), 0
+        depth += cast(load(batch.k, e, r), sizes)
+    coherent, offset, count = survival(depth, channel), cast(1.0, sizes), 0
     for r in range(batch.k.shape[1]):
-        k, m = load(batch.k, e, r), load(batch.m, e, r)
+        k, m = load(batch.k, e, r), cast(load(batch.m, e, r), sizes)
         gamma, a = shift(batch, e, r, channel), level(m, channel)
         for h in range(1, count + 1):
-            old_k, old_angle = load(cosines, DEPTH, h), load(cosines, ANGLE, h)
-            amplitude = load(cosines, AMPLITUDE, h)
+            old_k, old_angle = load(angles, h, DEPTH), load(angles, h, ANGLE)
+            amplitude = load(sizes, h, AMPLITUDE)
             half = 0.5 * swing(channel) * amplitude
-            store(cosines, AMPLITUDE, h, a * amplitude)
-            _put_cosine(cosines, count + h, old_k + k, half, old_angle + gamma)
-            _put_cosine(cosines, 2 * count + h, old_k - k, half, old_angle - gamma)
+            store(sizes, h, AMPLITUDE, a * amplitude)
+            _put_cosine(angles, sizes, count + h, old_k + k, half, old_angle + gamma)
+            _put_cosine(angles, sizes, 2 * count + h, old_k - k, half, old_angle - gamma)
         count = 3 * count + 1
-        _put_cosine(cosines, count, k, swing(channel) * coherent * offset, gamma)
+        _put_cosine(angles, sizes, count, k, swing(channel) * coherent * offset, gamma)
         offset *= a
     return offset, count
 
 
 @inline
-def _put_cosine(cosines: Array, h: int, k: Lanes, amplitude: Lanes, angle: Lanes) -> None:
-    store(cosines, DEPTH, h, absolute(k))
-    store(cosines, AMPLITUDE, h, amplitude)
-    store(cosines, ANGLE, h, where(k < 0.0, -angle, angle))
+def _put_cosine(angles: Array, sizes: Array, h: int, k: Lanes, size: Lanes, angle: Lanes) -> None:
+    store(angles, h, DEPTH, absolute(k))
+    store(angles, h, ANGLE, where(k < 0.0, -angle, angle))
+    store(sizes, h, DEPTH, absolute(k))
+    store(sizes, h, AMPLITUDE, size)
 
 
 @inline
-def cosines_to_series(cosines: Array, series: Array, count: int) -> None:
+def cosine_to_series(angles: Array, sizes: Array, series: Array, h: int) -> None:
     """Write c_h = amplitude·e^(i·angle), which the Fourier update needs."""
-    for h in range(1, count + 1):
-        sine, cosine = sincos(load(cosines, ANGLE, h))
-        store(series, 0, 0, h, load(cosines, AMPLITUDE, h) * cosine)
-        store(series, 0, 1, h, load(cosines, AMPLITUDE, h) * sine)
+    sine, cosine = sincos(reduced(load(angles, h, ANGLE), sizes))
+    store(series, 0, 0, h, load(sizes, h, AMPLITUDE) * cosine)
+    store(series, 0, 1, h, load(sizes, h, AMPLITUDE) * sine)
 
 
 @routine
@@ -127,10 +138,10 @@ def expand_dense(
     (s, (1 − s)·Πa).
     """
     rounds = batch.k.shape[1]
-    depth, flat, shared = broadcast(0.0), broadcast(1.0), True
+    depth, flat, shared = cast(0.0, series), cast(1.0, series), True
     for r in range(rounds):
-        k, m = load(batch.k, e, r), load(batch.m, e, r)
-        sine, cosine = sincos(shift(batch, e, r, channel))
+        k, m = cast(load(batch.k, e, r), series), cast(load(batch.m, e, r), series)
+        sine, cosine = sincos(reduced(shift(batch, e, r, channel), series))
         store(factors, r, ROUND_K, k)
         store(factors, r, ROUND_LEVEL, level(m, channel))
         store(factors, r, ROUND_REAL, 0.5 * swing(channel) * cosine)
@@ -155,7 +166,7 @@ def _multiply_out(series: Array, factors: Array) -> int:
         k, a = int(factors[r, ROUND_K, 0]), load(factors, r, ROUND_LEVEL)
         p_real, p_imag = load(factors, r, ROUND_REAL), load(factors, r, ROUND_IMAG)
         for h in range(degree + k + 1):
-            real, imag = broadcast(0.0), broadcast(0.0)
+            real = imag = cast(0.0, series)
             if h <= degree:
                 real, imag = a * load(series, old, 0, h), a * load(series, old, 1, h)
             if abs(h - k) <= degree:

@@ -21,14 +21,18 @@ from eigenphase._simd.elementary import (
     log_scaled,
     maximum,
     minimum,
+    reduced,
     sincos,
+    tiny,
 )
 from eigenphase._simd.lanes import (
     Array,
     Lanes,
     absolute,
     any_lane,
-    broadcast,
+    by_precision,
+    cast,
+    double,
     load,
     polynomial,
     rint,
@@ -39,113 +43,112 @@ from eigenphase._simd.lanes import (
 MAX_VARIANCE = 400.0  # The author's cap, σ = 20.
 FLAT = 70.0  # From this variance on, a wrapped normal is uniform to rounding.
 
-_SHARP = 2.0**-13  # k²v/2 up to which the next three series hold.
-_SHORT_EXP, _SHORT_SINH, _SHORT_COSH = (1.0, 1.0, 1 / 2, 1 / 6), (1.0, 1 / 6), (1 / 2, 1 / 24)
-_NARROW = 2.0**-7  # Likewise for the next three.
-_EXP = tuple(1 / math.factorial(n) for n in range(7))
-_SINH = (1.0, 1 / 6, 1 / 120, 1 / 5040)
-_COSH = (1 / 2, 1 / 24, 1 / 720)
-_EXPM1 = tuple(1 / math.factorial(n + 1) for n in range(7))
-_GENTLE = 2.0**-14  # |Re z| + |Im z|² up to which short series give ln(1 + z).
-_LOG1P = (1.0, -1 / 2, 1 / 3, -1 / 4)
-_RESTART = 64  # A recurrence loses digits as the square of its length.
-_LARGEST_KV = 230.0  # Beyond this, e^(−k²v/2) erases cosh kv, so it may be clipped.
-_LARGEST_COSH = math.cosh(_LARGEST_KV)
+# Each pair of constants is for singles and for doubles.
+_NARROW = 2.0**-5, 2.0**-7  # k²v/2, or v, up to which the next four series hold.
+_EXP = tuple(tuple(1 / math.factorial(n) for n in range(size)) for size in (4, 7))
+_HOLEVO = tuple(tuple(1 / math.factorial(n + 2) for n in range(size)) for size in (4, 6))
+_SINH = (1.0, 1 / 6), (1.0, 1 / 6, 1 / 120, 1 / 5040)
+_COSH = (1 / 2, 1 / 24), (1 / 2, 1 / 24, 1 / 720)
+_GENTLE = 2.0**-12, 2.0**-14  # |Re z| + |Im z|² up to which short series give ln(1 + z).
+_LOG1P = (1.0, -1 / 2), (1.0, -1 / 2, 1 / 3, -1 / 4)
+_RESTART = 32, 64  # A recurrence loses digits as the square of its length.
+_NEGLIGIBLE = -40.0  # An exponent from which on harmonics are left out.
 
 
 @inline
-def cosine_sums(
-    k: Lanes, amplitude: Lanes, angle: Lanes, mean: Lanes, v: Lanes
-) -> tuple[Lanes, Lanes, Lanes]:
-    """S, X and Y of the one harmonic amplitude·cos(kφ + angle), for k ≥ 0."""
-    sine, cosine = sincos(k * mean + angle)
+def cosine_sums(turns: Lanes, k: Lanes, amplitude: Lanes, v: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """S, X and Y of one harmonic amplitude·cos(kφ + angle), given k ≥ 0 and turns = kμ + angle."""
+    sine, cosine = sincos(reduced(turns, v))
     kv = k * v
     exponent, square = -0.5 * k * kv, kv * kv
-    decay = amplitude * polynomial(exponent, _SHORT_EXP)
-    even = decay * square * polynomial(square, _SHORT_COSH)
-    odd = decay * kv * polynomial(square, _SHORT_SINH)
-    blunt = exponent < -_SHARP
-    if seldom(any_lane(blunt)):
-        decay = where(blunt, amplitude * polynomial(exponent, _EXP), decay)
-        even = where(blunt, decay * square * polynomial(square, _COSH), even)
-        odd = where(blunt, decay * kv * polynomial(square, _SINH), odd)
-        wide = exponent < -_NARROW
-        if seldom(any_lane(wide)):
-            # Written around e^(kv − k²v/2), which cannot overflow where cosh kv would.
-            peak = amplitude * exp_parts(kv + exponent)[0]
-            fall, loss = exp_parts(-kv)
-            decay = where(wide, peak * fall, decay)
-            even = where(wide, 0.5 * peak * loss * loss, even)
-            odd = where(wide, -0.5 * peak * loss * (2.0 + loss), odd)
+    decay = amplitude * polynomial(exponent, by_precision(v, _EXP))
+    even = decay * square * polynomial(square, by_precision(v, _COSH))
+    odd = decay * kv * polynomial(square, by_precision(v, _SINH))
+    wide = exponent < -by_precision(v, _NARROW)
+    if seldom(any_lane(wide)):
+        # Written around e^(kv − k²v/2), which cannot overflow where cosh kv would.
+        kv = k * minimum(v, FLAT)
+        peak = amplitude * exp_parts(kv - 0.5 * k * kv)[0]
+        fall, loss = exp_parts(-kv)
+        decay = where(wide, peak * fall, decay)
+        even = where(wide, 0.5 * peak * loss * loss, even)
+        odd = where(wide, -0.5 * peak * loss * (2.0 + loss), odd)
     return cosine * decay, cosine * even, -sine * odd
-
-
-@inline
-def _hyperbolic(fall: Lanes, loss: Lanes) -> tuple[Lanes, Lanes]:
-    """cosh x − 1 and sinh x, from e^(−x) and e^(−x) − 1."""
-    scale = 0.5 * loss / fall
-    return scale * loss, -scale * (2.0 + loss)
 
 
 @routine
 def series_sums(series: Array, degree: int, mean: Lanes, v: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """S, X and Y of the harmonics k = 1..degree in series[0], for v ≤ FLAT, by recurrence.
+    """S, X and Y of the harmonics k = 1..degree in series[0], by recurrence.
 
-    The moment p = e^(ikμ − k²v/2) advances by the ratio q, which itself shrinks by e^(−v).
+    As for a wide cosine, p = e^(ikμ + kv − k²v/2), fall = e^(−kv) and loss = fall − 1. The ratio q
+    of each p to the one before shrinks by e^(−v).
     """
-    sine, cosine = sincos(mean)
+    v, stride = minimum(v, FLAT), by_precision(v, _RESTART)
+    sine, cosine = sincos(reduced(mean, v))
     root, root_loss = exp_parts(-0.5 * v)
-    shrink = root * root
-    even_step, odd_step = _hyperbolic(shrink, root_loss * (2.0 + root_loss))
-    cosh_step = 1.0 + even_step
-    p_real, p_imag, q_real, q_imag = broadcast(1.0), broadcast(0.0), root * cosine, root * sine
-    even = odd = s = x = y = broadcast(0.0)
-    for start in range(0, degree, _RESTART):
+    shrink, step_loss, ratio = root * root, root_loss * (2.0 + root_loss), 1.0 / root
+    p_real = fall = cast(1.0, v)
+    p_imag = loss = s = x = y = cast(0.0, v)
+    for start in range(0, degree, stride):
         if seldom(start > 0):
-            p_imag, p_real = sincos(start * mean)
-            size, ratio = exp_parts(-0.5 * start * start * v)[0], exp_parts(-(start + 0.5) * v)[0]
-            p_real, p_imag = size * p_real, size * p_imag
-            q_real, q_imag = ratio * cosine, ratio * sine
-            fall, loss = exp_parts(-minimum(start * v, _LARGEST_KV))
-            even, odd = _hyperbolic(fall, loss)
-        for k in range(start + 1, min(start + _RESTART, degree) + 1):
+            exponent = (start - 0.5 * start * start) * v
+            size = where(exponent > _NEGLIGIBLE, exp_parts(exponent)[0], 0.0)
+            p_imag, p_real = sincos(reduced(start * mean, v))
+            p_real, p_imag, ratio = size * p_real, size * p_imag, exp_parts((0.5 - start) * v)[0]
+            fall, loss = exp_parts(-start * v)
+        q_real, q_imag = ratio * cosine, ratio * sine
+        for k in range(start + 1, min(start + stride, degree) + 1):
             p_real, p_imag = p_real * q_real - p_imag * q_imag, p_real * q_imag + p_imag * q_real
             q_real, q_imag = shrink * q_real, shrink * q_imag
-            even, odd = (
-                minimum(even * cosh_step + (odd * odd_step + even_step), _LARGEST_COSH),
-                minimum(odd * cosh_step + (even * odd_step + odd_step), _LARGEST_COSH),
-            )
+            fall, loss = fall * shrink, loss + fall * step_loss
             c_real, c_imag = load(series, 0, 0, k), load(series, 0, 1, k)
             real, imag = c_real * p_real - c_imag * p_imag, c_real * p_imag + c_imag * p_real
-            s, x, y = s + real, x + real * even, y - imag * odd
-    return s, x, y
+            square = loss * loss
+            s, x, y = s + real * fall, x + real * square, y + imag * (2.0 * loss + square)
+    return s, 0.5 * x, 0.5 * y
 
 
 @inline
 def match_moment(
     mean: Lanes, v: Lanes, x: Lanes, y: Lanes, holevo: bool, damping: float
 ) -> tuple[Lanes, Lanes]:
-    """The normal whose first moment is that of N(mean, v) times 1 + x + iy.
+    """The mean, and the change of variance, that multiply the first moment by 1 + x + iy.
 
     μ′ = μ + arg(1 + z) and v′ = v − ln|1 + z|², or the Holevo variance e^(v′) − 1. The variance
-    moves by the fraction `damping` of its change.
+    moves by the fraction `damping` of its change. As in the author's program, an update that leaves
+    no positive variance is skipped.
     """
     square = y * y
     excess = x * (2.0 + x) + square
-    # Im ln(1 + z)/y, to third order in x and y². The next experiment waits for it, so it is flat.
-    low = (1.0 - x) * (1.0 + x * x) - square * ((1 / 3 - x) + 2.0 * (x * x))
-    new_mean = mean + (y * (1 / TAU)) * (low + (square * square) * ((0.2 - x) - square * (1 / 7)))
-    change = -excess * polynomial(excess, _LOG1P)
-    steep = absolute(x) + square > _GENTLE
-    if seldom(any_lane(steep)):
-        turned = mean + atan2(y, 1.0 + x)
-        size = maximum((1.0 + x) * (1.0 + x) + square, 1e-300)
-        new_mean = where(steep, turned - rint(turned), new_mean)
-        change = where(steep, -log_scaled(size, excess), change)
+    # Im ln(1 + z)/y, to first or third order in x and y². The next experiment waits, so it is flat.
+    if by_precision(v, (True, False)):
+        ratio = (1.0 - x) - square * (1 / 3)
+    else:
+        ratio = (1.0 - x) * (1.0 + x * x) - square * ((1 / 3 - x) + 2.0 * (x * x))
+        ratio += (square * square) * ((0.2 - x) - square * (1 / 7))
+    new_mean = mean + double((y * (1 / TAU)) * ratio)
+    change = -excess * polynomial(excess, by_precision(v, _LOG1P))
     if holevo:
         exact = v + change
-        inflated = exact * polynomial(exact, _EXPM1)
-        if seldom(any_lane(exact > _NARROW)):
-            inflated = where(exact > _NARROW, exp_parts(minimum(exact, FLAT))[1], inflated)
-        change = inflated - v
-    return new_mean, minimum(MAX_VARIANCE, v + damping * change)
+        change += exact * exact * polynomial(exact, by_precision(v, _HOLEVO))
+    change *= damping
+    limit = by_precision(v, _NARROW) if holevo else FLAT
+    steep = (
+        ~(absolute(x) + square <= by_precision(v, _GENTLE)) | (v > limit) | (v + change < 0.5 * v)
+    )
+    if seldom(any_lane(steep)):
+        turn, general = _match_any(v, x, y, holevo, damping)
+        turned, valid = mean + double(turn), v + general > 0.0
+        new_mean = where(steep, where(valid, turned - rint(turned), mean), new_mean)
+        change = where(steep, where(valid, general, 0.0), change)
+    return new_mean, change
+
+
+@routine
+def _match_any(v: Lanes, x: Lanes, y: Lanes, holevo: bool, damping: float) -> tuple[Lanes, Lanes]:
+    """The changes of mean and variance for any z and v."""
+    clipped, size = minimum(v, FLAT), maximum((1.0 + x) * (1.0 + x) + y * y, tiny(v))
+    change = -log_scaled(size, x * (2.0 + x) + y * y)
+    if holevo:
+        change = exp_parts(minimum(clipped + change, FLAT))[1] - clipped
+    return atan2(y, 1.0 + x), minimum(MAX_VARIANCE - v, damping * change + (clipped - v))

@@ -5,14 +5,24 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._filter.state import BROKEN, DONE, EVIDENCE, NEXT_SOLVE, STATUS_ROWS, Filter, Rules
+from eigenphase._filter.state import (
+    BROKEN,
+    DONE,
+    EVIDENCE,
+    NEXT_SOLVE,
+    STATUS_ROWS,
+    UNBOUNDED,
+    Filter,
+    Rules,
+)
 from eigenphase._model.angles import difference, wrap
-from eigenphase._model.limits import MAX_EXPERIMENTS
 from eigenphase._model.method import WIDEST, Method, initial_prior
 from eigenphase._model.truncation import critical_sigma
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
 
-_NEGLIGIBLE = 1e-30  # Prior moments below this are dropped, lest they become slow denormals.
+# A series gives σ² as 1 − |ρ₁|², which singles hold to 3e-7. At this σ that is 0.1% of σ.
+_SHARPEST_SINGLE = 0.012
+_NEGLIGIBLE = 1e-25  # Prior moments below this are dropped, lest they become slow denormals.
 _NARROWEST = 1e-150  # A smaller σ would underflow when squared.
 _IMAGES = 6  # Of a normal with σ ≤ 2 on each side, or harmonics of a wider one: exact to rounding.
 
@@ -26,7 +36,7 @@ def rules_of(method: Method, last: int = 0) -> Rules:
         switch=math.inf if method.representation == "fourier" else switch,
         holevo=holevo,
         damping=method.damping,
-        history=2 * MAX_EXPERIMENTS if method.history is None else method.history,
+        history=UNBOUNDED if method.history is None else method.history,
         solve_first=method.solve_first,
         solve_spacing=method.solve_spacing,
         curvilinear=method.line_search == "curvilinear",
@@ -34,9 +44,18 @@ def rules_of(method: Method, last: int = 0) -> Rules:
     )
 
 
+def precision_of(method: Method) -> type:
+    """The arithmetic of a study's filter: singles, unless a series may grow too sharp for them."""
+    sharp = critical_sigma(method.terms, method.epsilon) < _SHARPEST_SINGLE
+    too_sharp = method.representation == "fourier" or (method.representation == "mixed" and sharp)
+    return np.float64 if too_sharp else np.float32
+
+
 def history_length(method: Method, experiments: int) -> int:
     """The columns of history that this many experiments need."""
-    return 0 if method.components == 1 else padded(min(method.history or experiments, experiments))
+    length = padded(min(method.history or experiments, experiments))
+    # With an odd number of vectors, the rows that an experiment writes share no cache set.
+    return 0 if method.components == 1 else length | LANES
 
 
 def series_length(method: Method) -> int:
@@ -50,7 +69,7 @@ def filter_bytes(method: Method, experiments: int) -> int:
     return 8 * n * (2 * series_length(method) + history_length(method, experiments) + n + 10)
 
 
-def new_filter(method: Method, trials: int, experiments: int) -> Filter:
+def new_filter(method: Method, trials: int, experiments: int, working: type = np.float64) -> Filter:
     """The prior of every trial, with room for the history of this many experiments."""
     n, groups, prior = method.components, padded(trials) // LANES, initial_prior(method)
     mean, std = np.array(prior.mean), np.clip(prior.std, _NARROWEST, WIDEST)
@@ -63,8 +82,8 @@ def new_filter(method: Method, trials: int, experiments: int) -> Filter:
         variance=to_lanes(np.tile(std**2, (trials, 1))),
         weight=to_lanes(np.tile(np.divide(prior.weight, sum(prior.weight)), (groups * LANES, 1))),
         switched=to_lanes(np.tile(np.where(fourier, math.inf, 0.0), (trials, 1))),
-        series=aligned(trials, n, 2, series_length(method)),
-        history=aligned(trials, n, history_length(method, experiments)),
+        series=aligned(trials, n, 2, series_length(method), dtype=working),
+        history=aligned(trials, n, history_length(method, experiments), dtype=working),
         model=aligned(groups, n + n * (n + 1) // 2, LANES),
         status=aligned(groups, STATUS_ROWS, LANES),
         clock=np.zeros((groups, 2), np.int64),

@@ -12,7 +12,7 @@ import numpy as np
 
 from eigenphase._filter.state import Channel
 from eigenphase._simd.compiler import routine
-from eigenphase._simd.lanes import Array, Lanes, broadcast, load, store, where
+from eigenphase._simd.lanes import Array, Lanes, cast, load, store, where
 
 
 def qft_fringe(rounds: int, channel: Channel) -> Array:
@@ -31,13 +31,13 @@ def expand_qft(
     series: Array, fringe: Array, m: Array, e: int, channel: Channel
 ) -> tuple[Lanes, int]:
     """Write c_h for k_h = h = 1..M − 1; return the offset and M − 1. Round r gives bit r."""
-    store(series, 0, 0, 0, broadcast(1.0))
-    store(series, 0, 1, 0, broadcast(0.0))
+    store(series, 0, 0, 0, 1.0)
+    store(series, 0, 1, 0, 0.0)
     period = 1
     for r in range(m.shape[1] - 1, -1, -1):  # Each bit's factor doubles the period in h.
         one = load(m, e, r) > 0.5
-        from_zero = where(one, channel.up, 1.0 - channel.up)
-        from_one = where(one, 1.0 - channel.down, channel.down)
+        from_zero = cast(where(one, channel.up, 1.0 - channel.up), series)
+        from_one = cast(where(one, 1.0 - channel.down, channel.down), series)
         for h in range(period):
             x, y = load(series, 0, 0, h), load(series, 0, 1, h)
             turned_x = from_one * (x * fringe[1, h << r] - y * fringe[2, h << r])

@@ -4,15 +4,30 @@ Around the weights w₀ of its day, with u = C/⟨C, w₀⟩, an experiment cont
 
     −ln⟨C, w⟩ ≈ ⟨u, w⟩²/2 − 2⟨u, w⟩ + constant,
 
-so Σu and Σuuᵀ are all that need be kept.
+so Σu and Σuuᵀ are all that need be kept. While the history is still there, building the model
+anew and minimising it is a step of Newton's method.
 """
 
+from eigenphase._filter.state import OVERLAP, Scratch
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.lanes import Array, Lanes, load, store
+from eigenphase._simd.lanes import (
+    LANES,
+    Array,
+    Lanes,
+    cast,
+    lane_numbers,
+    load,
+    store,
+    total,
+    where,
+)
 
-_TOLERANCE = 1e-9  # On the gradient, relative to the number of experiments.
-_SWEEPS = 100
-_WEIGHTS, _GRADIENT, _HESSIAN = 0, 1, 2
+# On the gradient, relative to the number of experiments. The second is the author's.
+FINE, _COARSE = 1e-9, 1e-4
+_SWEEPS, _STEPS = 100, 50
+_CLOSE = 0.8  # In standard errors. A shorter Newton step is safe, and leaves next to no error.
+_LEAST = 1e-15  # A smaller probability is rounding, and its inverse square would overflow a single.
+_WEIGHTS, _GRADIENT, _START, _HESSIAN = range(4)
 
 
 @inline
@@ -21,20 +36,61 @@ def accumulate(model: Array, group: int, sums: Array, inverse: Lanes) -> None:
     n = sums.shape[0]
     row = n
     for i in range(n):
-        u = load(sums, i, 0) * inverse
-        store(model, group, i, load(model, group, i) + u)
+        u = load(sums, i, OVERLAP) * inverse
+        store(model, group, i, load(model, group, i) + cast(u, model))
         u = u * inverse
         for j in range(i + 1):
-            store(model, group, row, load(model, group, row) + u * load(sums, j, 0))
+            term = cast(u * load(sums, j, OVERLAP), model)
+            store(model, group, row, load(model, group, row) + term)
             row += 1
 
 
 @routine
-def minimise(model: Array, lane: int, n: int, vectors: Array) -> None:
+def rebuild(model: Array, lane: int, history: Array, count: int, scratch: Scratch) -> None:
+    """Make one lane's model that of its `history`, around the weights in scratch.vectors[0]."""
+    w, partial, overlaps = scratch.vectors[_WEIGHTS], scratch.model, scratch.overlaps
+    for row in range(len(model)):
+        store(partial, 0, row, 0.0)
+    for e in range(0, count, LANES):  # Here each lane takes an experiment.
+        mixture = cast(0.0, history)
+        for j in range(len(history)):
+            store(overlaps, j, OVERLAP, load(history, j, e))
+            mixture += w[j] * load(history, j, e)
+        used = (mixture > _LEAST) & (cast(lane_numbers(), history) < count - e)
+        accumulate(partial, 0, overlaps, where(used, 1.0 / mixture, 0.0))
+    for row in range(len(model)):
+        model[row, lane] = total(load(partial, 0, row))
+
+
+@routine
+def solve(model: Array, lane: int, history: Array, count: int, scratch: Scratch) -> None:
+    """Maximise Σ ln⟨C, w⟩ over the `history`, starting from and ending in scratch.vectors[0].
+
+    A long step is halved. No probability then falls by more than half, so it is sure to gain.
+    """
+    vectors, n = scratch.vectors, len(history)
+    w, start = vectors[_WEIGHTS], vectors[_START]
+    for _ in range(_STEPS):
+        rebuild(model, lane, history, count, scratch)
+        for j in range(n):
+            start[j] = w[j]
+        minimise(model, lane, n, vectors, _COARSE)
+        length = 0.0
+        for i in range(n):
+            for j in range(n):
+                length += (w[i] - start[i]) * vectors[_HESSIAN + i, j] * (w[j] - start[j])
+        if length < _CLOSE * _CLOSE:
+            return
+        for j in range(n):
+            w[j] = 0.5 * (w[j] + start[j])
+
+
+@routine
+def minimise(model: Array, lane: int, n: int, vectors: Array, tolerance: float) -> None:
     """Minimise one lane's model over the simplex, starting from and ending in vectors[0, :n].
 
     Each step moves weight from the steepest component to the flattest, by the exact amount.
-    `model` has shape (n + n(n + 1)/2, LANES), and `vectors` at least (n + 2, n).
+    `model` has shape (n + n(n + 1)/2, LANES), and `vectors` at least (n + 3, n).
     """
     w, gradient, hessian = vectors[_WEIGHTS], vectors[_GRADIENT], vectors[_HESSIAN:]
     row, scale = n, 0.0
@@ -55,7 +111,7 @@ def minimise(model: Array, lane: int, n: int, vectors: Array) -> None:
             if gradient[j] < gradient[taker]:
                 taker = j
         gap = gradient[giver] - gradient[taker]
-        if not gap > _TOLERANCE * abs(scale):
+        if not gap > tolerance * abs(scale):
             return
         curvature = hessian[giver, giver] + hessian[taker, taker] - 2.0 * hessian[giver, taker]
         step = gap / curvature if gap < curvature * w[giver] else w[giver]

@@ -3,9 +3,9 @@
 import math
 
 from eigenphase._filter import running, weights
-from eigenphase._filter.state import NEXT_SOLVE, Filter, Rules, Scratch
+from eigenphase._filter.state import NEXT_SOLVE, UNBOUNDED, Filter, Rules, Scratch
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.lanes import LANES, Array, broadcast, load, store, where
+from eigenphase._simd.lanes import LANES, Array
 
 _RUNNING_SPACING = 1.5
 # Noise alone gives a spare component a weight of about 2/√N. Until the experiment below, that is
@@ -22,15 +22,17 @@ def live_lanes(state: Filter, group: int) -> int:
 @routine
 def solve_weights(state: Filter, group: int, done: int, rules: Rules, scratch: Scratch) -> None:
     """Solve the weights of a group after `done` experiments, and set the time of the next solve."""
-    n, vectors, exact = state.weight.shape[1], scratch.vectors, done <= rules.history
+    n, vectors, model = state.weight.shape[1], scratch.vectors, state.model[group]
     for i in range(live_lanes(state, group)):
+        history = state.history[group * LANES + i]
         for j in range(n):
             vectors[weights.WEIGHTS, j] = state.weight[group, j, i]
-        if exact:
-            history = state.history[group * LANES + i]
+        if rules.history >= UNBOUNDED:
             weights.solve(history, done, rules.curvilinear, vectors, scratch.halt)
+        elif done <= rules.history:
+            running.solve(model, i, history, done, scratch)
         else:
-            running.minimise(state.model[group], i, n, vectors)
+            running.minimise(model, i, n, vectors, running.FINE)
             if done >= _REST_FROM:
                 _rest_spares(vectors[weights.WEIGHTS, :n], state.switched[group], i, done)
         for j in range(n):
@@ -60,13 +62,8 @@ def _rest_spares(w: Array, switched: Array, i: int, done: int) -> None:
 
 @routine
 def start_model(state: Filter, group: int, done: int, scratch: Scratch) -> None:
-    """Turn the full history into the running model. It leaves the last C in `scratch.sums`."""
-    sums = scratch.sums
-    for e in range(done):
-        mixture = broadcast(0.0)
-        for j in range(sums.shape[0]):
-            store(sums, j, 0, 1.0)
-            for i in range(live_lanes(state, group)):
-                sums[j, 0, i] = state.history[group * LANES + i, j, e]
-            mixture += load(state.weight, group, j) * load(sums, j, 0)
-        running.accumulate(state.model, group, sums, where(mixture > 0.0, 1.0 / mixture, 0.0))
+    """Turn the full history into the running model."""
+    for i in range(live_lanes(state, group)):
+        for j in range(state.weight.shape[1]):
+            scratch.vectors[weights.WEIGHTS, j] = state.weight[group, j, i]
+        running.rebuild(state.model[group], i, state.history[group * LANES + i], done, scratch)

@@ -3,10 +3,14 @@
 Trials are filtered in groups of LANES. In the shapes below, G counts groups, L is LANES, n counts
 components and R rounds; trial t is lane t % L of group t // L. Angles are in turns and variances
 in radians squared.
+
+The arrays marked "working" set the precision of the arithmetic. Whatever accumulates over the
+experiments is held in doubles, and so is every angle until its whole turns have been taken off.
 """
 
 from typing import NamedTuple
 
+from eigenphase._model.limits import MAX_EXPERIMENTS
 from eigenphase._simd.lanes import Array
 
 # Rows of Filter.status. The evidence is a product, moved into its logarithm before it underflows.
@@ -14,6 +18,9 @@ from eigenphase._simd.lanes import Array
 EVIDENCE, LOG_EVIDENCE, BROKEN, LAST_K, STATUS_ROWS = range(5)
 # Columns of Filter.clock.
 DONE, NEXT_SOLVE = range(2)
+# Rows of Scratch.sums: C, the two first-moment sums, and working copies of v and w.
+OVERLAP, SUM_X, SUM_Y, VARIANCE, WEIGHT, SUM_ROWS = range(6)
+UNBOUNDED = 2 * MAX_EXPERIMENTS
 # Forms of a likelihood: a list of cosines, every harmonic up to Σk, or the latter for a QFT.
 SPARSE, DENSE, FEED_FORWARD = range(3)
 
@@ -25,8 +32,8 @@ class Filter(NamedTuple):
     variance: Array  # (G, n, L); likewise
     weight: Array  # (G, n, L)
     switched: Array  # (G, n, L): the experiment at which it became a normal; inf until then
-    series: Array  # (trials, n, 2, padded(terms + 1)): Re and Im of ⟨e^(ikφ)⟩, k = 0, 1, …
-    history: Array  # (trials, n, padded capacity): the C values of the first experiments
+    series: Array  # (trials, n, 2, padded(terms + 1)), working: Re and Im of ⟨e^(ikφ)⟩, k ≥ 0
+    history: Array  # (trials, n, padded capacity), working: the C values of the first experiments
     model: Array  # (G, n + n(n + 1)/2, L): Σu and the lower triangle of Σuuᵀ, u = C/⟨C, w⟩
     status: Array  # (G, STATUS_ROWS, L)
     clock: Array  # (G, 2), integers
@@ -39,7 +46,7 @@ class Rules(NamedTuple):
     switch: float  # The |⟨e^(iφ)⟩|² above which a Fourier component becomes a normal
     holevo: bool
     damping: float
-    history: int
+    history: int  # From `UNBOUNDED` on, the solves are the paper's
     solve_first: int
     solve_spacing: float
     curvilinear: bool
@@ -69,17 +76,23 @@ class Likelihood(NamedTuple):
     """One experiment's P(m | φ) = offset + Re Σ c_h e^(i k_h φ) in every lane, h = 1..H."""
 
     form: int
-    cosines: Array  # (3, H + 1, L): k_h, and c_h as an amplitude and an angle; if SPARSE
-    series: Array  # (2, 2, H + 1, L): Re and Im of c_h in [0]; [1] is scratch
-    factors: Array  # (R + 1, 4, L): the product form that `expand_dense` describes
-    fringe: Array  # (3, 2^R): the table of `qft_fringe`; if FEED_FORWARD
+    angles: Array  # (H + 1, 2, L): k_h and the angle of c_h; if SPARSE
+    sizes: Array  # (H + 1, 2, L), working: k_h and |c_h|; if SPARSE
+    series: Array  # (2, 2, H + 1, L), working: Re and Im of c_h in [0]; [1] is scratch
+    shifts: (
+        Array  # (harmonics that can reach a series + 1, L), integers: k_h, for `fourier.convolve`
+    )
+    factors: Array  # (R + 1, 4, L), working: the product form that `expand_dense` describes
+    fringe: Array  # (3, 2^R), working: the table of `qft_fringe`; if FEED_FORWARD
 
 
 class Scratch(NamedTuple):
     """Working memory of one thread."""
 
-    sums: Array  # (n, 3, L): each component's C, and its two first-moment sums
-    padded: Array  # (3, 2, 6·padded(terms + 1)): series with room on both sides
-    taps: Array  # (H, 3): one lane's harmonics as (k, Re c, Im c)
+    sums: Array  # (n, SUM_ROWS, L), working
+    fourier: Array  # (n,), integers: bit i is set if the component is a Fourier series in lane i
+    padded: Array  # (3, 2, 6·padded(terms + 1)), working: series with room on both sides
+    overlaps: Array  # (n, 1, L), working: the C of sixteen past experiments
+    model: Array  # (1, n + n(n + 1)/2, L), working: their part of a lane's `Filter.model`
     vectors: Array  # (n + 6, n·L): for the weight solvers
     halt: Array  # (1,): another thread sets it to stop a kernel early

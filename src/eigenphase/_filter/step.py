@@ -6,7 +6,6 @@ from eigenphase._filter.likelihood import (
     AMPLITUDE,
     ANGLE,
     DEPTH,
-    cosines_to_series,
     expand_dense,
     expand_single,
     expand_sparse,
@@ -22,7 +21,12 @@ from eigenphase._filter.state import (
     LAST_K,
     LOG_EVIDENCE,
     NEXT_SOLVE,
+    OVERLAP,
     SPARSE,
+    SUM_X,
+    SUM_Y,
+    VARIANCE,
+    WEIGHT,
     Batch,
     Channel,
     Filter,
@@ -31,7 +35,7 @@ from eigenphase._filter.state import (
     Scratch,
 )
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import log, minimum
+from eigenphase._simd.elementary import log
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -39,7 +43,9 @@ from eigenphase._simd.lanes import (
     absolute,
     any_lane,
     bits,
-    broadcast,
+    by_precision,
+    cast,
+    double,
     lane_numbers,
     load,
     lowest_bit,
@@ -48,7 +54,11 @@ from eigenphase._simd.lanes import (
     where,
 )
 
-_ROUNDING = 2e-15  # A probability this small against the offset is zero, for all we can tell.
+_ROUNDING = (
+    1e-6,
+    2e-15,
+)  # In singles and doubles: against the offset, a probability this small is 0.
+_EVERY_LANE = 2**LANES - 1
 _TINY_EVIDENCE = 1e-200
 
 
@@ -68,18 +78,22 @@ def absorb(
 
     Each experiment computes the C values, solves the weights if due, and updates the phases.
     An impossible outcome flags its trial and is skipped. If `strict`, it is not applied at all
-    and e·LANES + lane is returned; otherwise the result is −1.
+    and e·LANES + lane is returned; otherwise the result is −1. Only `strict` keeps the evidence.
     """
     data = (state, group, rules, channel, batch, experiments, likelihood, scratch, strict)
-    if scratch.sums.shape[0] == 1 and batch.k.shape[1] == 1 and likelihood.form == SPARSE:
-        # The same code, in a copy from which the compiler drops every loop of one pass. The test
-        # is the same for all trials, so none gets other bits in other company.
-        return _steps(*data)
-    return _steps(*data)
+    # The same code in copies from which the compiler drops every loop of one pass. The test is the
+    # same for all trials, so none gets other bits in other company.
+    if batch.k.shape[1] > 1 or likelihood.form != SPARSE:
+        return _steps(False, len(scratch.sums), *data)
+    if len(scratch.sums) > 1:
+        return _steps(True, len(scratch.sums), *data)
+    return _steps(True, 1, *data)
 
 
 @inline
 def _steps(
+    one_round: bool,
+    n: int,
     state: Filter,
     group: int,
     rules: Rules,
@@ -90,94 +104,118 @@ def _steps(
     scratch: Scratch,
     strict: bool,
 ) -> int:
-    sums, status = scratch.sums, state.status
-    several = sums.shape[0] > 1
+    sums, status, any_series = scratch.sums, state.status, True
     for e in range(experiments):
-        offset, count = _expand(likelihood, batch, e, channel)
-        any_series = _normal_sums(state, group, likelihood, count, offset, sums)
+        offset, count = _expand(likelihood, batch, e, channel, one_round)
+        listed = one_round or likelihood.form == SPARSE
+        any_series = _normal_sums(
+            state, group, n, likelihood, listed, count, offset, scratch, any_series
+        )
         if any_series:
-            if likelihood.form == SPARSE:
-                cosines_to_series(likelihood.cosines, likelihood.series, count)
             add_overlaps(state, group, likelihood, count, offset, scratch)
-        mixture = _mixture(state.weight, group, sums)
-        usable = absolute(mixture) > _ROUNDING * offset
-        if seldom(any_lane(~(mixture > _ROUNDING * offset))):
-            live = lane_numbers() < live_lanes(state, group)
-            impossible = (absolute(mixture) <= _ROUNDING * offset) & live
+        mixture, least = (
+            _mixture(state.weight, group, n, sums),
+            by_precision(sums, _ROUNDING) * offset,
+        )
+        usable = absolute(mixture) > least
+        if seldom(any_lane(~(mixture > least))):
+            impossible = (absolute(mixture) <= least) & (lane_numbers() < live_lanes(state, group))
             if strict and any_lane(impossible):
                 return e * LANES + lowest_bit(bits(impossible))
-            mixture = _set_aside(state, group, sums, mixture, usable)
+            mixture, usable = _set_aside(state, group, sums, mixture, usable)
         state.clock[group, DONE] += 1
-        _add_evidence(status, group, absolute(mixture))
+        if strict:
+            _add_evidence(status, group, double(absolute(mixture)))
         inverse = 1.0 / mixture
-        if several and _learn_weights(state, group, inverse, rules, scratch):
-            mixture = _mixture(state.weight, group, sums)
+        if n > 1 and _learn_weights(state, group, inverse, rules, scratch):
+            mixture = _mixture(state.weight, group, n, sums)
             inverse = 1.0 / mixture
-        _update_normals(state, group, sums, where(usable, inverse, 0.0), rules)
+        _update_normals(state, group, n, scratch, where(usable, inverse, 0.0), rules)
         if any_series:
-            update_series(state, group, likelihood, count, offset, mixture, usable, rules, scratch)
+            lanes = bits(usable)
+            update_series(state, group, likelihood, count, offset, mixture, lanes, rules, scratch)
     store(status, group, LAST_K, load(batch.k, experiments - 1, 0))
     return -1
 
 
 @inline
-def _expand(likelihood: Likelihood, batch: Batch, e: int, channel: Channel) -> tuple[Lanes, int]:
+def _expand(
+    likelihood: Likelihood, batch: Batch, e: int, channel: Channel, one_round: bool
+) -> tuple[Lanes, int]:
+    if one_round:
+        return expand_single(likelihood, batch, e, channel), 1
     if likelihood.form == FEED_FORWARD:
         return expand_qft(likelihood.series, likelihood.fringe, batch.m, e, channel)
     if likelihood.form == DENSE:
         return expand_dense(likelihood.series, likelihood.factors, batch, e, channel)
-    if batch.k.shape[1] > 1:
-        return expand_sparse(likelihood.cosines, batch, e, channel)
-    return expand_single(likelihood.cosines, batch, e, channel), 1
-
-
-@inline
-def _normal_variance(state: Filter, group: int, j: int) -> Lanes:
-    """Zero in the lanes of a Fourier series: a normal of no width is cheap and never moves."""
-    v = minimum(load(state.variance, group, j), normal.FLAT)
-    return where(fourier_lanes(state, group, j), 0.0, v)
+    return expand_sparse(likelihood.angles, likelihood.sizes, batch, e, channel)
 
 
 @inline
 def _normal_sums(
-    state: Filter, group: int, likelihood: Likelihood, count: int, offset: Lanes, sums: Array
+    state: Filter,
+    group: int,
+    n: int,
+    likelihood: Likelihood,
+    listed: bool,
+    count: int,
+    offset: Lanes,
+    scratch: Scratch,
+    had_series: bool,
 ) -> bool:
     """Write C, X and Y of every component as a normal; say whether any is a Fourier series."""
-    cosines, any_series = likelihood.cosines, False
-    for j in range(sums.shape[0]):
-        any_series |= any_lane(fourier_lanes(state, group, j))
-        mean, v = load(state.mean, group, j), _normal_variance(state, group, j)
-        s = x = y = broadcast(0.0)
-        if likelihood.form == SPARSE:
+    angles, sizes, sums, any_series = likelihood.angles, likelihood.sizes, scratch.sums, False
+    for j in range(n):
+        mean, v = load(state.mean, group, j), cast(load(state.variance, group, j), sums)
+        if had_series:
+            fourier = fourier_lanes(state, group, j)
+            scratch.fourier[j], any_series = bits(fourier), any_series | any_lane(fourier)
+            if bits(fourier) == _EVERY_LANE:
+                continue
+            v = where(fourier, 0.0, v)  # A normal of no width is cheap, and never moves.
+        s, x, y = offset, cast(0.0, v), cast(0.0, v)
+        if listed:
             for h in range(1, count + 1):
-                k, amplitude = load(cosines, DEPTH, h), load(cosines, AMPLITUDE, h)
-                ds, dx, dy = normal.cosine_sums(k, amplitude, load(cosines, ANGLE, h), mean, v)
-                s, x, y = s + ds, x + dx, y + dy
-        elif any_lane(~fourier_lanes(state, group, j)):
+                turns = load(angles, h, DEPTH) * mean + load(angles, h, ANGLE)
+                k, amplitude = load(sizes, h, DEPTH), load(sizes, h, AMPLITUDE)
+                ds, dx, dy = normal.cosine_sums(turns, k, amplitude, v)
+                s, x, y = (s + ds, x + dx, y + dy) if h > 1 else (s + ds, dx, dy)
+        else:
             s, x, y = normal.series_sums(likelihood.series, count, mean, v)
-        store(sums, j, 0, offset + s)
-        store(sums, j, 1, x)
-        store(sums, j, 2, y)
+            s += offset
+        store(sums, j, OVERLAP, s)
+        store(sums, j, SUM_X, x)
+        store(sums, j, SUM_Y, y)
+        store(sums, j, VARIANCE, v)
     return any_series
 
 
 @inline
-def _mixture(weight: Array, group: int, sums: Array) -> Lanes:
+def _mixture(weight: Array, group: int, n: int, sums: Array) -> Lanes:
     """⟨C, w⟩: the probability of the outcome (equation 9)."""
-    mixture = broadcast(0.0)
-    for j in range(sums.shape[0]):
-        mixture += load(weight, group, j) * load(sums, j, 0)
+    mixture = cast(0.0, sums)
+    for j in range(n):
+        store(sums, j, WEIGHT, load(weight, group, j))
+        mixture += load(sums, j, WEIGHT) * load(sums, j, OVERLAP)
     return mixture
 
 
-@inline
-def _set_aside(state: Filter, group: int, sums: Array, mixture: Lanes, usable: Lanes) -> Lanes:
-    """Flag the lanes whose probability is not positive, and make the unusable ones neutral."""
+@routine
+def _set_aside(
+    state: Filter, group: int, sums: Array, mixture: Lanes, usable: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Flag the lanes whose probability is not positive, and make the unusable ones neutral.
+
+    In singles, the probability of a rare outcome can be lost in rounding. That is no fault.
+    """
     sound, now = usable & (mixture > 0.0), state.clock[group, DONE] + 1
-    store(state.status, group, BROKEN, where(sound, load(state.status, group, BROKEN), now))
+    lost = ~sound & (absolute(mixture) < by_precision(sums, (_ROUNDING[0], 0.0)))
+    broken = where(sound | lost, load(state.status, group, BROKEN), now)
+    store(state.status, group, BROKEN, broken)
+    usable = usable & ~lost
     for j in range(sums.shape[0]):
-        store(sums, j, 0, where(usable, load(sums, j, 0), 1.0))
-    return where(usable, mixture, 1.0)
+        store(sums, j, OVERLAP, where(usable, load(sums, j, OVERLAP), 1.0))
+    return where(usable, mixture, 1.0), usable
 
 
 @inline
@@ -202,7 +240,7 @@ def _learn_weights(
     else:
         for i in range(live_lanes(state, group)):
             for j in range(scratch.sums.shape[0]):
-                state.history[group * LANES + i, j, done - 1] = scratch.sums[j, 0, i]
+                state.history[group * LANES + i, j, done - 1] = scratch.sums[j, OVERLAP, i]
     due = done == state.clock[group, NEXT_SOLVE] or done == rules.last
     if seldom(due):
         solve_weights(state, group, done, rules, scratch)
@@ -212,16 +250,14 @@ def _learn_weights(
 
 
 @inline
-def _update_normals(state: Filter, group: int, sums: Array, inverse: Lanes, rules: Rules) -> None:
-    for j in range(sums.shape[0]):
-        w = load(state.weight, group, j)
-        x, y = w * load(sums, j, 1) * inverse, w * load(sums, j, 2) * inverse
-        mean, v = load(state.mean, group, j), _normal_variance(state, group, j)
-        new_mean, new_v = normal.match_moment(mean, v, x, y, rules.holevo, rules.damping)
-        # As in the author's program, an update without a positive variance is skipped.
-        valid = new_v > 0.0
-        if seldom(any_lane(~valid)):
-            new_mean = where(valid, new_mean, mean)
-            new_v = where(valid, new_v, load(state.variance, group, j))
-        store(state.mean, group, j, new_mean)
-        store(state.variance, group, j, new_v)
+def _update_normals(
+    state: Filter, group: int, n: int, scratch: Scratch, inverse: Lanes, rules: Rules
+) -> None:
+    sums = scratch.sums
+    for j in range(n):
+        if scratch.fourier[j] != _EVERY_LANE:
+            w, mean, v = load(sums, j, WEIGHT), load(state.mean, group, j), load(sums, j, VARIANCE)
+            x, y = w * load(sums, j, SUM_X) * inverse, w * load(sums, j, SUM_Y) * inverse
+            mean, change = normal.match_moment(mean, v, x, y, rules.holevo, rules.damping)
+            store(state.mean, group, j, mean)
+            store(state.variance, group, j, load(state.variance, group, j) + double(change))

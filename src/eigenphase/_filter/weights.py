@@ -10,6 +10,7 @@ from eigenphase._simd.lanes import (
     Array,
     any_lane,
     broadcast,
+    double,
     lane_numbers,
     load,
     store,
@@ -87,13 +88,17 @@ def _objective(history: Array, count: int, w: Array, gradient: Array, partial: A
         for e in range(start, min(start + _STRIDE, count), LANES):
             mixture = broadcast(0.0)
             for j in range(n):
-                mixture += w[j] * load(history, j, e)
+                mixture += w[j] * double(load(history, j, e))
             used = lane_numbers() < count - e
             mixture = where(used, mixture, 1.0)
             product, least = product * mixture, minimum(mixture, least)
             inverse = where(used, 1.0 / mixture, 0.0)
             for j in range(n):
-                store(partial, j * LANES, load(partial, j * LANES) + inverse * load(history, j, e))
+                store(
+                    partial,
+                    j * LANES,
+                    load(partial, j * LANES) + inverse * double(load(history, j, e)),
+                )
         logs += log(maximum(product, 1e-300))
     for j in range(n):
         gradient[j] = -total(load(partial, j * LANES)) / count

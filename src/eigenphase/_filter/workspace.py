@@ -13,6 +13,7 @@ from eigenphase._filter.state import (
     DENSE,
     FEED_FORWARD,
     SPARSE,
+    SUM_ROWS,
     Batch,
     Channel,
     Likelihood,
@@ -119,21 +120,28 @@ def new_batch(experiments: int, rounds: int) -> Batch:
 
 
 def new_workspace(
-    method: Method, channel: Channel, expansion: Expansion
+    method: Method, channel: Channel, expansion: Expansion, working: type = np.float64
 ) -> tuple[Likelihood, Scratch]:
-    """What one thread needs to absorb experiments."""
+    """What one thread needs to absorb experiments, with arithmetic of the `working` type."""
     (form, rounds, harmonics), n = expansion, method.components
+    listed, length = harmonics + 1 if form == SPARSE else 0, series_length(method)
+    shifts = aligned(listed or min(harmonics, 2 * method.terms) + 1, LANES, dtype=np.int64)
+    shifts[:] = np.arange(len(shifts))[:, None]
     likelihood = Likelihood(
         form=form,
-        cosines=aligned(3, harmonics + 1 if form == SPARSE else 0, LANES),
-        series=aligned(2 if form == DENSE else 1, 2, harmonics + 1, LANES),
-        factors=aligned(rounds + 1, 4, LANES),
-        fringe=qft_fringe(rounds if form == FEED_FORWARD else 0, channel),
+        angles=aligned(listed, 2, LANES),
+        sizes=aligned(listed, 2, LANES, dtype=working),
+        series=aligned(2 if form == DENSE else 1, 2, harmonics + 1, LANES, dtype=working),
+        shifts=shifts,
+        factors=aligned(rounds + 1, 4, LANES, dtype=working),
+        fringe=qft_fringe(rounds if form == FEED_FORWARD else 0, channel).astype(working),
     )
     scratch = Scratch(
-        sums=aligned(n, 3, LANES),
-        padded=aligned(3, 2, PADDING * series_length(method)),
-        taps=aligned(harmonics, 3),
+        sums=aligned(n, SUM_ROWS, LANES, dtype=working),
+        fourier=np.zeros(n, np.int64),
+        padded=aligned(3, 2, PADDING * length, dtype=working),
+        overlaps=aligned(n, 1, LANES, dtype=working),
+        model=aligned(1, n + n * (n + 1) // 2, LANES, dtype=working),
         vectors=aligned(n + 6, n * LANES),
         halt=np.zeros(1, np.int64),
     )

@@ -19,8 +19,16 @@ _COMMON: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "no
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    options = internals.options(no_cfunc_wrapper=True, _nrt=True)
-    compiled = numba.njit(**_COMMON, **options)(function)
+    return _from_python(function, no_cfunc_wrapper=True)
+
+
+def public_kernel(function: F) -> F:
+    """A `kernel` with the C entry that a host needs to pass it as a first-class function."""
+    return _from_python(function)
+
+
+def _from_python(function: F, **private: bool) -> F:
+    compiled = numba.njit(**_COMMON, **internals.options(_nrt=True, **private))(function)
     if not numba.config.DISABLE_JIT:
         internals.keep_on_disk(compiled, function)
     return cast(F, compiled)
@@ -41,7 +49,7 @@ def routine(function: F) -> F:
 
     It counts no references, so it can neither allocate an array nor return one.
     """
-    return _from_kernels(function)
+    return _from_kernels(function, forceinline=False)  # Unset, it is inherited from the caller.
 
 
 def inline(function: F) -> F:

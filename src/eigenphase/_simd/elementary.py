@@ -1,6 +1,7 @@
 """Branch-free elementary functions on lanes, good to a few units in the last place.
 
-Angles are in turns, so that reducing one is an exact subtraction.
+Angles are in turns, so that reducing one is an exact subtraction. Each function serves singles and
+doubles, with series as long as each needs.
 """
 
 import math
@@ -11,6 +12,8 @@ from eigenphase._simd.lanes import (
     absolute,
     as_reals,
     as_words,
+    by_precision,
+    cast,
     polynomial,
     rint,
     where,
@@ -41,16 +44,21 @@ _COSINE = (
     -1.7132184107005932,
     0.2719458494999813,
 )
+_SHORT_SINE = (6.28318528, -41.3416806, 81.6024764, -76.5811726, 39.7598271)
+_SHORT_COSINE = (1.0, -19.7392088, 64.9393826, -85.4553575, 60.1790383, -25.2181622)
 # Taylor series: (eʳ − 1)/r on |r| ≤ ln(2)/2, and atanh(t)/t or atan(t)/t in ±t² on |t| < 0.2.
 _EXPM1 = tuple(1 / math.factorial(n + 1) for n in range(13))
 _ODD = tuple(1 / (2 * n + 1) for n in range(11))
+_SHORT_EXPM1, _SHORT_ODD = _EXPM1[:7], _ODD[:5]
 
 _LN2 = math.log(2)
-_LN2_HEAD = math.floor(_LN2 * 2**32) / 2**32  # Short, so that its multiples are exact.
-_LN2_TAIL = 1.9082149292705877e-10
-_SHIFT = 1.5 * 2**52  # Adding this leaves a whole number in the low bits of a double.
-_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
-_ONE_BITS = 0x3FF0000000000000
+# ln 2 in two parts, of which the first is so short that its multiples are exact.
+_SINGLE_LN2, _DOUBLE_LN2 = (
+    (0.693359375, -2.12194440e-4),
+    (math.floor(_LN2 * 2**32) / 2**32, 1.9082149292705877e-10),
+)
+# The bits of a fraction, the bias of an exponent, and the bit pattern of √½.
+_SINGLE_FORMAT, _DOUBLE_FORMAT = (23, 127, 0x3F3504F3), (52, 1023, 0x3FE6A09E667F3BCD)
 _TWO_52_BITS = 0x4330000000000000
 _TAN_SIXTEENTH, _TAN_EIGHTH, _TAN_THREE_SIXTEENTHS = (math.tan(n * TAU / 32) for n in (1, 2, 3))
 
@@ -74,34 +82,58 @@ def whole(x: Lanes) -> Lanes:
 
 
 @inline
+def tiny(like: Lanes) -> float:
+    """A positive number near the least that this precision holds in full."""
+    return by_precision(like, (1e-37, 1e-300))
+
+
+@inline
+def _rounder(like: Lanes) -> float:
+    """Adding this leaves a whole number in the low bits of a real."""
+    return by_precision(like, (1.5 * 2**23, 1.5 * 2**52))
+
+
+@inline
+def reduced(turns: Lanes, like: Lanes) -> Lanes:
+    """An angle of doubles in the precision of `like`. A single keeps its digits for the fraction."""
+    return cast(turns - rint(turns) if by_precision(like, (True, False)) else turns, like)
+
+
+@inline
 def sincos(turns: Lanes) -> tuple[Lanes, Lanes]:
-    """sin(2π·turns) and cos(2π·turns), for |turns| < 2⁵⁰."""
-    shifted = 2.0 * turns + _SHIFT
-    r = turns - 0.5 * (shifted - _SHIFT)
-    sign = as_words(shifted) << 63  # Each half turn taken off changes both signs.
-    square = r * r
-    sine = as_reals(as_words(r) ^ sign) * polynomial(square, _SINE)
-    return sine, as_reals(as_words(polynomial(square, _COSINE)) ^ sign)
+    """sin(2π·turns) and cos(2π·turns), for |turns| < 2⁵⁰, or 2²¹ in singles."""
+    shifted = 2.0 * turns + _rounder(turns)
+    r = turns - 0.5 * (shifted - _rounder(turns))
+    sign = as_words(shifted) << by_precision(r, (31, 63))  # Each half turn changes both signs.
+    sine = as_reals(as_words(r) ^ sign) * polynomial(r * r, by_precision(r, (_SHORT_SINE, _SINE)))
+    cosine = polynomial(r * r, by_precision(r, (_SHORT_COSINE, _COSINE)))
+    return sine, as_reals(as_words(cosine) ^ sign)
 
 
 @inline
 def exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
-    """eˣ and eˣ − 1, for x ≤ 700. Below −700 the first is zero."""
-    n = rint(maximum(x, -700.0) * (1 / _LN2))
-    r = (maximum(x, -700.0) - n * _LN2_HEAD) - n * _LN2_TAIL
-    power = as_reals((as_words(n + _SHIFT) + 1023) << 52)
-    excess = r * polynomial(r, _EXPM1)
-    return where(x < -700.0, 0.0, power * excess + power), power * excess + (power - 1.0)
+    """eˣ and eˣ − 1, for x ≤ 700, or 80 in singles. Below minus that, the first is zero."""
+    digits, bias, _ = by_precision(x, (_SINGLE_FORMAT, _DOUBLE_FORMAT))
+    least, (head, tail) = (
+        by_precision(x, (-80.0, -700.0)),
+        by_precision(x, (_SINGLE_LN2, _DOUBLE_LN2)),
+    )
+    n = rint(maximum(x, least) * (1 / _LN2))
+    r = (maximum(x, least) - n * head) - n * tail
+    power = as_reals((as_words(n + _rounder(x)) + bias) << digits)
+    excess = r * polynomial(r, by_precision(x, (_SHORT_EXPM1, _EXPM1)))
+    return where(x < least, 0.0, power * excess + power), power * excess + (power - 1.0)
 
 
 @inline
 def log_scaled(x: Lanes, excess: Lanes) -> Lanes:
     """ln x for positive, normal x, given also `excess` = x − 1, which keeps the digits near 1."""
-    exponent = (as_words(x) + (_ONE_BITS - _SQRT_HALF_BITS)) >> 52
-    n = as_reals(exponent | _TWO_52_BITS) - (2.0**52 + 1023)
-    fraction = where(n == 0.0, excess, as_reals(as_words(x) - ((exponent - 1023) << 52)) - 1.0)
+    digits, bias, root_half = by_precision(x, (_SINGLE_FORMAT, _DOUBLE_FORMAT))
+    exponent = (as_words(x) + ((bias << digits) - root_half)) >> digits
+    n = as_reals(exponent | (bias + digits) << digits) - ((1 << digits) + bias)
+    fraction = where(n == 0.0, excess, as_reals(as_words(x) - ((exponent - bias) << digits)) - 1.0)
     t = fraction / (2.0 + fraction)
-    return n * _LN2 + 2.0 * t * polynomial(t * t, _ODD)
+    return n * _LN2 + 2.0 * t * polynomial(t * t, by_precision(x, (_SHORT_ODD, _ODD)))
 
 
 @inline
@@ -115,13 +147,13 @@ def atan2(y: Lanes, x: Lanes) -> Lanes:
     """The angle of (x, y) in turns, in [−1/2, 1/2]; zero at the origin."""
     steep = absolute(y) > absolute(x)
     small = where(steep, absolute(x), absolute(y))
-    large = maximum(where(steep, absolute(y), absolute(x)), 1e-300)
+    large = maximum(where(steep, absolute(y), absolute(x)), tiny(x))
     # Rotate by the nearest of 0, 1/16 and 1/8 turn, which leaves a tangent under 0.2.
     second, third = small > _TAN_SIXTEENTH * large, small > _TAN_THREE_SIXTEENTHS * large
-    slope = where(third, 1.0, where(second, _TAN_EIGHTH, 0.0))
+    slope = where(third, 1.0, where(second, _TAN_EIGHTH, cast(0.0, x)))
     t = (small - slope * large) / (large + slope * small)
-    angle = where(third, 0.125, where(second, 0.0625, 0.0))
-    angle = angle + t * (1 / TAU) * polynomial(-(t * t), _ODD)
+    angle = where(third, 0.125, where(second, 0.0625, cast(0.0, x)))
+    angle = angle + t * (1 / TAU) * polynomial(-(t * t), by_precision(x, (_SHORT_ODD, _ODD)))
     angle = where(steep, 0.25 - angle, angle)
     angle = where(x < 0.0, 0.5 - angle, angle)
     return where(y < 0.0, -angle, angle)

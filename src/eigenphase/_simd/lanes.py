@@ -1,50 +1,43 @@
-"""SIMD values for Numba: sixteen doubles, words or truths that act as one number.
+"""SIMD values for Numba: sixteen reals, words or truths that act as one number.
 
 Arithmetic and comparisons work lane by lane and mix with scalars. A lane's result never depends
 on its neighbours, which is what makes a trial reproducible in any company. Unlike a loop left to
 the auto-vectoriser, this code is always vector code, and it can branch on `any_lane`.
 
-The Python body of each function here is its definition; the compiled form follows in the
-`_native` decorator above it.
+Reals have the precision of the array that they came from, so one formula serves singles and
+doubles. The two meet only in `cast`, `double` and `store`.
+
+The Python body of each function here is its definition, in doubles; the compiled form is in the
+`native` decorator above it.
 """
 
-import operator
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import lower_builtin, models, register_model
 from numpy.typing import NDArray
 
-# Two AVX-512 registers or four AVX2 ones: enough independent work to hide instruction latency.
-LANES = 16
+from eigenphase._simd.vectors import (
+    DOUBLES,
+    INDEX,
+    INTEGERS,
+    OF_ELEMENT,
+    REALS,
+    SINGLES,
+    TRUTHS,
+    F,
+    address,
+    native,
+    spread,
+)
+from eigenphase._simd.vectors import LANES as LANES
 
 Lanes: TypeAlias = Any
 Array: TypeAlias = NDArray[Any]
-F = TypeVar("F", bound=Callable[..., Any])
 
-
-class _LanesType(types.Type):
-    def __init__(self, scalar: Any, element: Any) -> None:
-        self.scalar = scalar
-        self.vector = ir.VectorType(element, LANES)
-        super().__init__(name=f"lanes({scalar})")
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _LanesType) -> None:
-        super().__init__(manager, kind, kind.vector)
-
-
-_REALS = _LanesType(types.float64, ir.DoubleType())
-_WORDS = _LanesType(types.uint64, ir.IntType(64))
-_TRUTHS = _LanesType(types.boolean, ir.IntType(1))
-_OF_ELEMENT = {types.float64: _REALS, types.uint64: _WORDS}
-_INDEX = ir.IntType(32)
+_RETYPED = dict(zip(REALS + INTEGERS, INTEGERS + REALS, strict=True))
 
 
 def aligned(*shape: int, dtype: Any = np.float64) -> Array:
@@ -62,113 +55,14 @@ def padded(length: int) -> int:
     return -(-length // LANES) * LANES
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, kind: _LanesType) -> Any:
-    if given == kind:
-        return value
-    scalar = context.cast(builder, value, given, kind.scalar)
-    blank = ir.Constant(kind.vector, ir.Undefined)
-    zeros = ir.Constant(ir.VectorType(_INDEX, LANES), None)
-    return builder.shuffle_vector(builder.insert_element(blank, scalar, _INDEX(0)), blank, zeros)
-
-
-def _declare(function: Any, result: Callable[..., Any]) -> None:
-    class Template(AbstractTemplate):
-        key = function
-
-        def generic(self, arguments: Any, keywords: Any) -> Any:
-            given = [types.unliteral(argument) for argument in arguments]
-            kind = None if keywords else result(*given)
-            return None if kind is None else signature(kind, *given)
-
-    infer_global(function, types.Function(Template))
-
-
-def _native(result: Callable[..., Any], emit: Callable[..., Any]) -> Callable[[F], F]:
-    """Give a function its type rule and its LLVM code, emit(context, builder, types, values)."""
-
-    def attach(function: F) -> F:
-        _declare(function, result)
-        lower_builtin(function, types.VarArg(types.Any))(
-            lambda context, builder, call, values: emit(context, builder, call.args, values)
-        )
-        return function
-
-    return attach
-
-
-def _operator(names: str, operands: Sequence[_LanesType], emit: Any, gives: Any = None) -> None:
-    def result(*given: Any) -> Any:
-        kinds = {kind for kind in given if not isinstance(kind, types.Number | types.Boolean)}
-        return (gives or kinds.pop()) if len(kinds) == 1 and kinds <= set(operands) else None
-
-    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        kind = next(given for given in call.args if isinstance(given, _LanesType))
-        pairs = zip(values, call.args, strict=True)
-        return emit(builder, kind, *(_spread(context, builder, *pair, kind) for pair in pairs))
-
-    for name in names.split():
-        function = getattr(operator, name)
-        _declare(function, result)
-        if name in ("neg", "invert"):
-            lower_builtin(function, _LanesType)(lower)
-            continue
-        for other in (types.Number, types.Boolean):
-            lower_builtin(function, _LanesType, other)(lower)
-            lower_builtin(function, other, _LanesType)(lower)
-        lower_builtin(function, _LanesType, _LanesType)(lower)
-
-
-def _arithmetic(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, kind: _LanesType, left: Any, right: Any) -> Any:
-        if kind == _REALS:
-            return getattr(builder, f"f{name}")(left, right, flags=("contract",))
-        return getattr(builder, name)(left, right)
-
-    return emit
-
-
-def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, kind, left, right: builder.fcmp_ordered(symbol, left, right)
-
-
-_operator("add iadd", (_REALS, _WORDS), _arithmetic("add"))
-_operator("sub isub", (_REALS, _WORDS), _arithmetic("sub"))
-_operator("mul imul", (_REALS, _WORDS), _arithmetic("mul"))
-_operator("truediv", (_REALS,), _arithmetic("div"))
-_operator("and_", (_TRUTHS, _WORDS), _arithmetic("and_"))
-_operator("or_", (_TRUTHS, _WORDS), _arithmetic("or_"))
-_operator("xor", (_TRUTHS, _WORDS), _arithmetic("xor"))
-_operator("lshift", (_WORDS,), _arithmetic("shl"))
-_operator("rshift", (_WORDS,), _arithmetic("lshr"))
-_operator("neg", (_REALS,), lambda builder, kind, value: builder.fneg(value))
-_operator("invert", (_TRUTHS,), lambda builder, kind, value: builder.not_(value))
-for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _operator(_name, (_REALS,), _comparison(_symbol), _TRUTHS)
-
-
-def _address(context: Any, builder: Any, given: Sequence[Any], values: Sequence[Any]) -> Any:
-    """A pointer to the lanes that start at array[index], checked under NUMBA_BOUNDSCHECK."""
-    kind = given[0]
-    array = context.make_array(kind)(context, builder, values[0])
-    pairs = zip(values[1:], given[1:], strict=True)
-    index = [context.cast(builder, *pair, types.intp) for pair in pairs]
-    index += [context.get_constant(types.intp, 0)] * (kind.ndim - len(index))
-    checked = context.enable_boundscheck
-    if checked:
-        last = [*index[:-1], builder.add(index[-1], index[-1].type(LANES - 1))]
-        cgutils.get_item_pointer(context, builder, kind, array, last, boundscheck=True)
-    first = cgutils.get_item_pointer(context, builder, kind, array, index, boundscheck=checked)
-    return builder.bitcast(first, _OF_ELEMENT[kind.dtype].vector.as_pointer())
-
-
 def _stored_kind(array: Any, *index: Any) -> Any:
     fits = isinstance(array, types.Array) and array.layout == "C"
-    return _OF_ELEMENT.get(array.dtype) if fits and 0 <= array.ndim - len(index) <= 1 else None
+    return OF_ELEMENT.get(array.dtype) if fits and 0 <= array.ndim - len(index) <= 1 else None
 
 
 def _emit_store(context: Any, builder: Any, given: Any, values: Any) -> Any:
-    value = _spread(context, builder, values[-1], given[-1], _OF_ELEMENT[given[0].dtype])
-    builder.store(value, _address(context, builder, given[:-1], values[:-1]), align=8)
+    value = spread(context, builder, values[-1], given[-1], OF_ELEMENT[given[0].dtype])
+    builder.store(value, address(context, builder, given[:-1], values[:-1]), align=8)
     return context.get_dummy_value()
 
 
@@ -183,30 +77,59 @@ def _window(array: Array, index: Sequence[int]) -> Array:
     return array[tuple(outer)][start : start + LANES]
 
 
-@_native(_stored_kind, lambda c, b, given, values: b.load(_address(c, b, given, values), align=8))
+@native(_stored_kind, lambda c, b, given, values: b.load(address(c, b, given, values), align=8))
 def load(array: Array, *index: int) -> Lanes:
     """The lanes that start at array[index], along the last axis, whose index defaults to 0."""
-    return _window(array, index).copy()
+    return _window(array, index).astype(np.float64 if array.dtype.kind == "f" else array.dtype)
 
 
-@_native(lambda *given: _stored_kind(*given[:-1]) and types.none, _emit_store)
+@native(lambda *given: _stored_kind(*given[:-1]) and types.none, _emit_store)
 def store(array: Array, *index_and_value: Any) -> None:
     """Write the last argument where `load` would read."""
     _window(array, index_and_value[:-1])[:] = index_and_value[-1]
 
 
-@_native(lambda value: _REALS, lambda c, b, given, v: _spread(c, b, v[0], given[0], _REALS))
-def broadcast(value: float) -> Lanes:
-    """`value` in every lane."""
-    return np.full(LANES, float(value)).view(_Value)
+@native(lambda value: DOUBLES, lambda c, b, given, v: spread(c, b, v[0], given[0], DOUBLES))
+def broadcast(value: Any) -> Lanes:
+    """A scalar in every lane, as a double."""
+    return np.full(LANES, value, np.float64).view(_Value)
+
+
+double = broadcast  # Given lanes, it widens them.
+
+
+def _precision(*given: Any) -> Any:
+    """Singles if some lanes or array among these hold them, and else doubles."""
+    kinds = (OF_ELEMENT.get(getattr(kind, "dtype", None), kind) for kind in given)
+    return SINGLES if SINGLES in kinds else DOUBLES
+
+
+def _emit_cast(context: Any, builder: Any, given: Any, values: Any) -> Any:
+    return spread(context, builder, values[0], given[0], _precision(given[1]))
+
+
+@native(lambda value, like: _precision(like), _emit_cast)
+def cast(value: Any, like: Any) -> Lanes:
+    """A scalar or lanes as lanes, in the precision of the lanes or array `like`."""
+    return broadcast(0.0) + value
+
+
+def _emit_choice(context: Any, builder: Any, given: Any, values: Any) -> Any:
+    return builder.extract_value(values[1], int(_precision(given[0]) == DOUBLES))
+
+
+@native(lambda like, both: both[_precision(like) == DOUBLES], _emit_choice)
+def by_precision(like: Any, both: tuple[Any, Any]) -> Any:
+    """The first constant if the lanes or array `like` are singles, and else the second."""
+    return both[like.dtype != np.float32]
 
 
 def _emit_where(context: Any, builder: Any, given: Any, values: Any) -> Any:
-    yes, no = (_spread(context, builder, values[i], given[i], _REALS) for i in (1, 2))
+    yes, no = (spread(context, builder, values[i], given[i], _precision(*given)) for i in (1, 2))
     return builder.select(values[0], yes, no)
 
 
-@_native(lambda mask, yes, no: _REALS if mask == _TRUTHS else None, _emit_where)
+@native(lambda mask, yes, no: _precision(yes, no) if mask == TRUTHS else None, _emit_where)
 def where(mask: Lanes, yes: Lanes, no: Lanes) -> Lanes:
     """`yes` in the lanes of `mask`, and `no` in the others."""
     return np.asarray(np.where(mask, yes, no), np.float64)
@@ -216,7 +139,7 @@ def _emit_bits(context: Any, builder: Any, given: Any, values: Any) -> Any:
     return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
 
 
-@_native(lambda mask: types.int64 if mask == _TRUTHS else None, _emit_bits)
+@native(lambda mask: types.int64 if mask == TRUTHS else None, _emit_bits)
 def bits(mask: Lanes) -> int:
     """An integer whose bit i is lane i of `mask`."""
     return sum(1 << i for i in range(LANES) if mask[i])
@@ -227,7 +150,7 @@ def _emit_any(context: Any, builder: Any, given: Any, values: Any) -> Any:
     return builder.icmp_unsigned("!=", word, word.type(0))
 
 
-@_native(lambda mask: types.boolean if mask == _TRUTHS else None, _emit_any)
+@native(lambda mask: types.boolean if mask == TRUTHS else None, _emit_any)
 def any_lane(mask: Lanes) -> bool:
     """Whether `mask` holds in some lane."""
     return bool(mask.any())
@@ -240,39 +163,49 @@ def _emit_seldom(context: Any, builder: Any, given: Any, values: Any) -> Any:
     return builder.call(expect, [values[0], bit(0)])
 
 
-@_native(lambda condition: types.boolean if condition == types.boolean else None, _emit_seldom)
+@native(lambda condition: types.boolean if condition == types.boolean else None, _emit_seldom)
 def seldom(condition: bool) -> bool:
     """`condition`, with the hint that the registers belong to the code that runs without it."""
     return condition
 
 
-@_native(lambda word: types.int64, lambda c, b, given, v: b.cttz(v[0], ir.IntType(1)(1)))
+@native(lambda word: types.int64, lambda c, b, given, v: b.cttz(v[0], ir.IntType(1)(1)))
 def lowest_bit(word: int) -> int:
     """The position of the lowest bit that is set in a non-zero integer."""
     return (word & -word).bit_length() - 1
 
 
-@_native(lambda value, index: value.scalar, lambda c, b, given, v: b.extract_element(*v))
+@native(lambda value, index: value.scalar, lambda c, b, given, v: b.extract_element(*v))
 def lane(value: Lanes, index: int) -> Any:
     """One lane of `value`."""
     return value[index]
 
 
+def _swap(builder: Any, value: Any, flipped: int) -> Any:
+    order = ir.Constant(ir.VectorType(INDEX, LANES), [i ^ flipped for i in range(LANES)])
+    return builder.shuffle_vector(value, value, order)
+
+
+@native(lambda value: value, lambda c, b, given, v: _swap(b, v[0], LANES - 1))
+def reverse(value: Lanes) -> Lanes:
+    """The lanes from last to first."""
+    return value[::-1]
+
+
 def _emit_total(context: Any, builder: Any, given: Any, values: Any) -> Any:
     value, width = values[0], LANES
     while width := width // 2:
-        order = ir.Constant(ir.VectorType(_INDEX, LANES), [i ^ width for i in range(LANES)])
-        value = builder.fadd(value, builder.shuffle_vector(value, value, order))
-    return builder.extract_element(value, _INDEX(0))
+        value = builder.fadd(value, _swap(builder, value, width))
+    return builder.extract_element(value, INDEX(0))
 
 
-@_native(lambda value: types.float64 if value == _REALS else None, _emit_total)
+@native(lambda value: value.scalar if value in REALS else None, _emit_total)
 def total(value: Lanes) -> float:
     """The sum over the lanes."""
     return float(value.sum())
 
 
-@_native(lambda: _REALS, lambda *_: ir.Constant(_REALS.vector, [float(i) for i in range(LANES)]))
+@native(lambda: DOUBLES, lambda *_: ir.Constant(DOUBLES.vector, [float(i) for i in range(LANES)]))
 def lane_numbers() -> Lanes:
     """0, 1, …, LANES − 1."""
     return np.arange(float(LANES))
@@ -280,13 +213,13 @@ def lane_numbers() -> Lanes:
 
 def _elementwise(name: str) -> Callable[[F], F]:
     def emit(context: Any, builder: Any, given: Any, values: Any) -> Any:
-        prototype = ir.FunctionType(_REALS.vector, [_REALS.vector])
-        symbol = f"llvm.{name}.v{LANES}f64"
+        prototype = ir.FunctionType(given[0].vector, [given[0].vector])
+        symbol = f"llvm.{name}.v{LANES}f{given[0].scalar.bitwidth}"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, prototype, symbol), values
         )
 
-    return _native(lambda value: _REALS if value == _REALS else None, emit)
+    return native(lambda value: value if value in REALS else None, emit)
 
 
 @_elementwise("fabs")
@@ -313,21 +246,25 @@ def rint(value: Lanes) -> Lanes:
     return np.rint(value)
 
 
-@_native(lambda value: _WORDS, lambda c, b, given, v: b.bitcast(v[0], _WORDS.vector))
+def _emit_retyped(context: Any, builder: Any, given: Any, values: Any) -> Any:
+    return builder.bitcast(values[0], _RETYPED[given[0]].vector)
+
+
+@native(_RETYPED.get, _emit_retyped)
 def as_words(value: Lanes) -> Lanes:
-    """The bit patterns of doubles."""
+    """The bit patterns of reals."""
     return value.view(np.uint64)
 
 
-@_native(lambda value: _REALS, lambda c, b, given, v: b.bitcast(v[0], _REALS.vector))
+@native(_RETYPED.get, _emit_retyped)
 def as_reals(value: Lanes) -> Lanes:
-    """The doubles with these bit patterns."""
+    """The reals with these bit patterns."""
     return value.view(np.float64)
 
 
 def _emit_polynomial(context: Any, builder: Any, given: Any, values: Any) -> Any:
     pairs = zip(cgutils.unpack_tuple(builder, values[1]), given[1], strict=True)
-    constant, *terms = (_spread(context, builder, *pair, _REALS) for pair in pairs)
+    constant, *terms = (spread(context, builder, *pair, given[0]) for pair in pairs)
 
     def join(low: Any, high: Any, power: Any) -> Any:
         return builder.fadd(
@@ -341,7 +278,7 @@ def _emit_polynomial(context: Any, builder: Any, given: Any, values: Any) -> Any
     return join(constant, terms[0], values[0])
 
 
-@_native(lambda x, coefficients: _REALS if x == _REALS else None, _emit_polynomial)
+@native(lambda x, coefficients: x if x in REALS else None, _emit_polynomial)
 def polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
     """Σ coefficients[n]·xⁿ, by Estrin's scheme, whose chain of dependent steps is short."""
     return np.polyval(coefficients[::-1], x)

@@ -139,9 +139,9 @@ def _simulate(
     study: Specification, trials: range, stops: Array, watch: Watch
 ) -> tuple[Filter, Records, TallyBuffer]:
     method, expansion = study.method, expansion_of(study)
-    assumed = workspace.channel_of(filter_noise(study))
-    state = watch.state = posterior.new_filter(method, len(trials), study.experiments)
-    likelihood, scratch = workspace.new_workspace(method, assumed, expansion)
+    assumed, working = workspace.channel_of(filter_noise(study)), posterior.precision_of(method)
+    state = watch.state = posterior.new_filter(method, len(trials), study.experiments, working)
+    likelihood, scratch = workspace.new_workspace(method, assumed, expansion, working)
     ahead = 1 if isinstance(study.design, Responsive) else workspace.batch_length(expansion)
     shape = (len(state.mean), stops.size)
     records = Records(stops, aligned(3, *shape, method.components, LANES), aligned(*shape, LANES))

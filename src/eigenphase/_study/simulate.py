@@ -8,6 +8,7 @@ from eigenphase._filter.state import DONE, Batch, Channel, Filter, Likelihood, R
 from eigenphase._filter.step import absorb
 from eigenphase._simd.compiler import kernel
 from eigenphase._simd.lanes import Array, broadcast, load, store
+from eigenphase._simd.reference import by_reference
 from eigenphase._study.counting import TallyBuffer, count_batch
 from eigenphase._study.device import Device, measure
 
@@ -34,6 +35,17 @@ def simulate(
     records: Records,
 ) -> None:
     """Run every group to the last stop, a batch at a time, or until `scratch.halt` is set."""
+    state, batch, plan, device = (
+        by_reference(state),
+        by_reference(batch),
+        by_reference(plan),
+        by_reference(device),
+    )
+    likelihood, scratch, buffer = (
+        by_reference(likelihood),
+        by_reference(scratch),
+        by_reference(buffer),
+    )
     for group in range(state.mean.shape[0]):
         depth = broadcast(0.0)
         for s in range(records.stops.size):

@@ -26,6 +26,7 @@ from eigenphase._simd.lanes import (
     Lanes,
     any_lane,
     bits,
+    by_precision,
     lane,
     lane_numbers,
     load,
@@ -33,6 +34,10 @@ from eigenphase._simd.lanes import (
     store,
     where,
 )
+
+# Rounding in singles could leave a density negative where it is tiny, and later data could amplify
+# that. So each update spreads a little more than its rounding error evenly over the circle.
+_SPREAD, _MOST_SPREAD = (2e-7, 0.0), 1e-4
 
 
 @inline
@@ -95,12 +100,12 @@ def update_series(
             continue
         own = w * load(scratch.sums, j, OVERLAP)
         others = maximum(mixture - own, 0.0)
-        gain = w / (others + own)
-        keep = others / (others + own) + gain * (
-            load(factors, rounds, FLOOR) if by_rounds else offset
-        )
+        keep, gain = others / (others + own), w / (others + own)
+        kept = 1.0 - minimum(by_precision(w, _SPREAD) * gain, _MOST_SPREAD)
+        keep += gain * (load(factors, rounds, FLOOR) if by_rounds else offset)
         if by_rounds:
             gain *= load(factors, rounds, SURVIVAL)
+        keep, gain = kept * keep, kept * gain
         while pending:
             i, pending = lowest_bit(pending), pending & (pending - 1)
             series = state.series[group * LANES + i, j]

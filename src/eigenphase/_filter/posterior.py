@@ -22,6 +22,7 @@ from eigenphase._simd.lanes import LANES, Array, aligned, padded
 
 # A series gives σ² as 1 − |ρ₁|², which singles hold to 3e-7. At this σ that is 0.1% of σ.
 _SHARPEST_SINGLE = 0.012
+_FINEST_SINGLE = 1e-5  # Of `epsilon`: rounding must stay below the error of truncation.
 _NEGLIGIBLE = 1e-25  # Prior moments below this are dropped, lest they become slow denormals.
 _NARROWEST = 1e-150  # A smaller σ would underflow when squared.
 _IMAGES = 6  # Of a normal with σ ≤ 2 on each side, or harmonics of a wider one: exact to rounding.
@@ -47,6 +48,7 @@ def rules_of(method: Method, last: int = 0) -> Rules:
 def precision_of(method: Method) -> type:
     """The arithmetic of a study's filter: singles, unless a series may grow too sharp for them."""
     sharp = critical_sigma(method.terms, method.epsilon) < _SHARPEST_SINGLE
+    sharp |= method.epsilon < _FINEST_SINGLE
     too_sharp = method.representation == "fourier" or (method.representation == "mixed" and sharp)
     return np.float64 if too_sharp else np.float32
 

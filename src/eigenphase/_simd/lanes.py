@@ -37,6 +37,8 @@ from eigenphase._simd.vectors import LANES as LANES
 Lanes: TypeAlias = Any
 Array: TypeAlias = NDArray[Any]
 
+SINGLE = np.float32(0)  # Stands for its precision.
+
 _RETYPED = dict(zip(REALS + INTEGERS, INTEGERS + REALS, strict=True))
 
 
@@ -99,8 +101,8 @@ double = broadcast  # Given lanes, it widens them.
 
 
 def _precision(*given: Any) -> Any:
-    """Singles if some lanes or array among these hold them, and else doubles."""
-    kinds = (OF_ELEMENT.get(getattr(kind, "dtype", None), kind) for kind in given)
+    """Singles if some lanes, array or scalar among these hold them, and else doubles."""
+    kinds = (OF_ELEMENT.get(getattr(kind, "dtype", kind), kind) for kind in given)
     return SINGLES if SINGLES in kinds else DOUBLES
 
 

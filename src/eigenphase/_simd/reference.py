@@ -4,6 +4,7 @@ Numba passes a tuple by value, at seven words or more for each array in it. For 
 dozens of routines hand on, that costs more to compile, and to call, than their own work.
 """
 
+import hashlib
 from typing import Any, TypeVar
 
 from numba import types
@@ -29,7 +30,9 @@ class _Reference(types.Type):
 
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
-        return self.record.instance_class.__name__, ()
+        # Short, yet its own for each type of the fields: kept kernels share symbols by name.
+        digest = hashlib.sha256(str(self.record).encode()).hexdigest()[:12]
+        return f"{self.record.instance_class.__name__}_{digest}", ()
 
 
 @register_model(_Reference)

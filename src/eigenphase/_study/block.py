@@ -27,6 +27,7 @@ from eigenphase._study.simulate import Records, simulate
 
 DEVICE_STREAM = SETTINGS_STREAM + 1
 
+_VAGUE = 0.5  # The mean of a component with a larger σ is no hint for the fit.
 _BLOCK_SHOTS = 2**19  # Enough work to dwarf the cost of setting up a block.
 _BLOCK_TRIALS = 1024
 _BLOCK_BYTES = 2**26  # Beyond this a block is one group of lanes, or as much of one as fits.
@@ -189,7 +190,7 @@ def _estimates(
     else:
         tally, starts = (
             tallies.tally_of(kept, study.design, len(mean)),
-            np.where(weight > 0, mean, np.nan),
+            np.where((weight > 0) & (std < _VAGUE), mean, np.nan),
         )
         estimates = fit_trials(tally, study.assumed or study.noise, study.method.components, starts)
         if isinstance(study.design, Adaptive | Optimal) and study.method.components > 1:

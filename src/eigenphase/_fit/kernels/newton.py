@@ -18,7 +18,8 @@ from eigenphase._simd.compiler import routine
 ANY_TARGET = -1e300
 
 _EVALUATIONS = 200
-_PATIENCE = 30.0  # The rest of a climb is taken to gain at most this many times its next step.
+# The rest of a climb is taken to gain at most this many times its next step: if thorough, and if not.
+_PATIENCE, _HASTE = 30.0, 8.0
 
 
 @routine
@@ -68,7 +69,10 @@ def maximise(fit: Fit, model: Model, n: int, target: float, tolerance: float) ->
         if stalled or last or n == 0:
             break
         gain, length = newton_step(fit, model, n)
-        if evaluation and best + _PATIENCE * gain + 2.0 < target:
+        if (
+            evaluation
+            and best + (_PATIENCE if fit.request.thorough else _HASTE) * gain + 2.0 < target
+        ):
             break
         if not gain > tolerance:
             if length == 1.0:  # A step this small is safe to take unchecked.

@@ -8,11 +8,13 @@ from eigenphase._fit.kernels.model import PHASES, SLACK, Model, copy, gap, remov
 from eigenphase._fit.kernels.newton import ANY_TARGET, climb, maximise
 from eigenphase._fit.kernels.records import CONTENDER, FINALISTS, REST, Fit
 from eigenphase._fit.kernels.scan import scan
-from eigenphase._fit.kernels.selection import SMOOTHING, prune
+from eigenphase._fit.kernels.selection import SMOOTHING, prune, prune_term
 from eigenphase._fit.kernels.step import limits
+from eigenphase._fit.kernels.weak import overlap
 from eigenphase._simd.compiler import inline, routine
 
 _ALIASED = 0.25  # In turns: two fringes this close at some depth can be taken for each other.
+_DENSE = 1 / 256  # The overlap of some 150 depths, among which no swap of fringes goes unseen.
 _BESIDE = 0.7  # In strides: a second maximum this close shares one peak of the scan.
 
 
@@ -38,7 +40,8 @@ def _contest(fit: Fit, model: Model, rival: Model) -> bool:
         return False
     if alike(fit, model, rival):
         return False
-    prune(fit, rival, True)  # A phase may have served only to patch up the wrong answer.
+    prune(fit, rival)  # A phase may have served only to patch up the wrong answer.
+    prune_term(fit, rival, SLACK)
     return offer(fit, model, rival)
 
 
@@ -102,4 +105,5 @@ def challenge(fit: Fit, model: Model, j: int) -> bool:
                 continue
         if _contest(fit, model, rival):
             return True
-    return sparse and len(fit.rows.k) == 1 and _exchange(fit, model, j)
+    sparse &= len(fit.rows.k) == 1 and j + 1 < model.lines
+    return sparse and overlap(fit) > _DENSE and _exchange(fit, model, j)

@@ -8,14 +8,16 @@ from eigenphase._fit.kernels.bins import scan_bins
 from eigenphase._fit.kernels.likelihood import evaluate
 from eigenphase._fit.kernels.model import Model
 from eigenphase._fit.kernels.records import FINALISTS, Fit
-from eigenphase._fit.kernels.score import K, group, score_rounds, score_single
-from eigenphase._simd.compiler import routine
+from eigenphase._fit.kernels.score import K, group, score_grid, score_rounds, score_single
+from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.lanes import LANES
 
 FINENESS = 8.0  # Cells to the deepest fringe.
 
 _NARROWEST = 64  # The beam never holds fewer cells.
-_MARGIN = 12.0  # A peak this far below the best, in approximate log-likelihood, is no rival.
+# A peak this far below the best, in approximate log-likelihood, is no rival: in measured data, and
+# in a study's, whose model is right and whose settings are tame.
+_MARGIN, _STUDY_MARGIN = 12.0, 6.0
 _EXACT_ROWS = 4096  # More multi-round rows than this are scored to first order, or sampled.
 _REFINEMENTS = 12  # Halvings of a cell, which leave a peak's height exact to 1e-8.
 # Cells × depths for each level of a beam: for measured data, for a study, and for a study's first
@@ -34,6 +36,14 @@ def _depths_within(fit: Fit, depths: int, limit: float) -> int:
     return n
 
 
+@inline
+def _cut(fit: Fit, low: float, high: float) -> float:
+    """The gain below which a cell is no rival, for all the coarseness of the cells and the score."""
+    if fit.request.thorough or (len(fit.rows.k) > 1 and not fit.state.plain):
+        return high - _MARGIN - 0.25 * max(high - low, abs(high))
+    return high - _STUDY_MARGIN - 0.25 * abs(high)
+
+
 @routine
 def _refine(fit: Fit, depths: int, n: int, weight: float, width: float) -> None:
     """Climb each single-round peak by bisection, so that near ties are ranked fairly."""
@@ -42,7 +52,7 @@ def _refine(fit: Fit, depths: int, n: int, weight: float, width: float) -> None:
         shift = width * 0.5 ** ((turn + 1) >> 1) * (1 - 2 * (turn & 1)) if turn else 0.0
         for i in range(n):
             probe[PHASE, i] = cells[PHASE, i] + shift
-        score_single(fit.groups[:depths], probe, n, weight, 0.0, False)
+        score_single(fit.groups[:depths], probe, n, weight, False)
         for i in range(n):
             if turn == 0 or probe[GAIN, i] > cells[GAIN, i]:
                 for row in range(3):
@@ -82,22 +92,26 @@ def scan(fit: Fit, model: Model, weight: float, most: int) -> int:
     for level in range(levels + 1):
         limit = 1.0 / (fineness * width) if level < levels else state.deepest
         seen = _depths_within(fit, depths, limit)
-        if single:
-            score_single(fit.groups[:seen], cells, n, weight, 0.0 if level else width, True)
-        else:
+        if not single:
             score_rounds(fit, skip, n, weight, limit)
+        elif level:
+            score_single(fit.groups[:seen], cells, n, weight, True)
+        else:
+            score_grid(fit.groups[:seen], cells, n, weight, width)
         if level < levels:
             cost = max(seen, 1) if single else state.rows // skip
             kept = beam.keep_best(cells, n, min(max(effort // cost, _NARROWEST), room) // 2)
             low, high = beam.extremes(cells, kept)
             state.blind |= kept < n and low == high
+            if single and not fit.request.thorough:
+                kept = beam.keep_above(cells, kept, _cut(fit, low, high), kept)
             state.plain &= kept == n
             n, width = beam.split(cells, kept, width), 0.5 * width
     low, high = beam.extremes(cells, n)
     n = beam.keep_summits(cells, n, width, state.period)
-    if most == 1 or (state.plain and not wants_rivals):
+    if most == 1 or (not wants_rivals and (state.plain or single and high < 0.75 * state.price)):
         return beam.take_best(cells, n, fit.peaks, 1)
-    n = beam.keep_above(cells, n, high - _MARGIN - 0.25 * max(high - low, abs(high)), n)
+    n = beam.keep_above(cells, n, _cut(fit, low, high), n)
     if single and n > FINALISTS and not (state.plain and model.lines >= FINALISTS):
         n = beam.keep_best(cells, n, max(effort // (128 * max(depths, 1)), 2 * LANES))
         _refine(fit, depths, n, weight, width)

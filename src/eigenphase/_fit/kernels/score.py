@@ -10,8 +10,18 @@ import math
 from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT
 from eigenphase._fit.kernels.records import Fit
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import log, maximum, minimum, sincos
-from eigenphase._simd.lanes import LANES, Array, broadcast, load, store, where
+from eigenphase._simd.elementary import log, maximum, minimum, reduced, sincos
+from eigenphase._simd.lanes import (
+    LANES,
+    SINGLE,
+    Array,
+    Lanes,
+    broadcast,
+    double,
+    load,
+    store,
+    where,
+)
 
 # Columns of `Fit.groups`. At one depth, with x = 2πkφ,
 # D = COS·cos x − SIN·sin x, and Q = MEAN + COS2·cos 2x − SIN2·sin 2x.
@@ -32,7 +42,7 @@ def group(fit: Fit) -> int:
     """
     rows, groups, size = fit.rows, fit.groups, fit.state.rows
     depths, counts, cosines, sines = rows.k[0], rows.counts, rows.cosine[0], rows.sine[0]
-    n, i, spread = 0, 0, 0.0
+    n, i, spread, product = 0, 0, 0.0, 1.0
     while i < size:
         k = depths[i]
         shots = c = s = cc = cs = ss = 0.0
@@ -45,8 +55,10 @@ def group(fit: Fit) -> int:
         if k != 0.0:
             groups[n, K], groups[n, SHOTS], groups[n, _COS], groups[n, _SIN] = k, shots, c, s
             groups[n, _MEAN], groups[n, _COS2] = 0.5 * (cc + ss), 0.5 * (cc - ss)
-            groups[n, _SIN2], spread, n = cs, spread + math.log(max(shots, 1.0)), n + 1
-    most = max(_EVEN_SHOTS, 4.0 * math.exp(spread / max(n, 1)))
+            groups[n, _SIN2], product, n = cs, product * max(shots, 1.0), n + 1
+            if product > 1e200:
+                spread, product = spread + math.log(product), 1.0
+    most = max(_EVEN_SHOTS, 4.0 * math.exp((spread + math.log(product)) / max(n, 1)))
     for g in range(n):
         groups[g, _TEMPER] = most / max(groups[g, SHOTS], most)
         fit.state.plain &= groups[g, SHOTS] <= most
@@ -54,53 +66,62 @@ def group(fit: Fit) -> int:
 
 
 @inline
-def _finish(cells: Array, i: int, weight: float) -> None:
-    """Turn D and Q, in the rows GAIN and WEIGHT, into the gain and the weight."""
-    d, q, w = load(cells, GAIN, i), load(cells, WEIGHT, i), broadcast(weight)
-    if weight == 0.0:
-        w = minimum(d / maximum(q, 1e-300), 1.0)
+def _finish(cells: Array, i: int, d: Lanes, q: Lanes, weight: float) -> None:
+    """Write the gain and the weight for this D and Q."""
+    w = minimum(d / maximum(q, 1e-300), 1.0) if weight == 0.0 else broadcast(weight)
     gain = w * (d - 0.5 * w * q)
     store(cells, GAIN, i, where(w < 0.0, -gain, gain))
     store(cells, WEIGHT, i, w)
 
 
-@routine
-def score_single(
-    groups: Array, cells: Array, n: int, weight: float, spacing: float, tempered: bool
-) -> None:
-    """Score n cells on single rounds. If they have an even `spacing`, and not zero, it is quick.
+@inline
+def _waves(groups: Array, g: int, turns: Lanes, rough: bool) -> tuple[Lanes, Lanes]:
+    """The parts of one depth's D and Q that vary with x = 2π·turns. Singles serve if `rough`."""
+    if rough:
+        rough_sine, rough_cosine = sincos(reduced(turns, SINGLE))
+        sine, cosine = double(rough_sine), double(rough_cosine)
+    else:
+        sine, cosine = sincos(turns)
+    d = groups[g, _COS] * cosine - groups[g, _SIN] * sine
+    return d, groups[g, _COS2] - 2.0 * sine * (groups[g, _COS2] * sine + groups[g, _SIN2] * cosine)
 
-    For then each sinusoid follows y(x + h) = 2·cos h·y(x) − y(x − h) from vector to vector.
+
+@routine
+def score_single(groups: Array, cells: Array, n: int, weight: float, tempered: bool) -> None:
+    """Score n cells on single rounds: roughly and `tempered`, or else as they are."""
+    for i in range(0, n, LANES):
+        phase, d, q = load(cells, PHASE, i), broadcast(0.0), broadcast(0.0)
+        for g in range(len(groups)):
+            share = groups[g, _TEMPER] if tempered else 1.0
+            its_d, its_q = _waves(groups, g, phase * groups[g, K], tempered)
+            d, q = d + share * its_d, q + share * (its_q + groups[g, _MEAN])
+        _finish(cells, i, d, q, weight)
+
+
+@routine
+def score_grid(groups: Array, cells: Array, n: int, weight: float, spacing: float) -> None:
+    """Score n cells of an even `spacing`, tempered.
+
+    Each sinusoid follows y(x + h) = 2·cos h·y(x) − y(x − h) from vector to vector.
     """
-    stretch = _STRETCH if spacing else LANES
-    for start in range(0, n, stretch):
-        stop, phase = min(start + stretch, n), load(cells, PHASE, start)
+    for start in range(0, n, _STRETCH):
+        stop, phase, constant = min(start + _STRETCH, n), load(cells, PHASE, start), 0.0
         for i in range(start, stop, LANES):
             store(cells, GAIN, i, 0.0)
             store(cells, WEIGHT, i, 0.0)
-        constant = 0.0
         for g in range(len(groups)):
-            k, share = groups[g, K], groups[g, _TEMPER] if tempered else 1.0
-            a, b = share * groups[g, _COS], share * groups[g, _SIN]
-            a2, b2 = share * groups[g, _COS2], share * groups[g, _SIN2]
-            sine, cosine = sincos(phase * k)
-            sine2, cosine2 = 2.0 * sine * cosine, 1.0 - 2.0 * sine * sine
-            d, q = a * cosine - b * sine, a2 * cosine2 - b2 * sine2
-            d_before, q_before, turn, turn2 = d, q, 0.0, 0.0
-            if stop - start > LANES:
-                step = math.tau * (k * spacing * LANES % 1.0)
-                s, c = math.sin(step), math.cos(step)
-                turn, turn2 = 2.0 * c, 2.0 - 4.0 * s * s
-                d_before = c * d + s * (a * sine + b * cosine)
-                q_before = 0.5 * turn2 * q + 2.0 * s * c * (a2 * sine2 + b2 * cosine2)
+            k, share, step = groups[g, K], groups[g, _TEMPER], spacing * LANES
+            d, q = _waves(groups, g, phase * k, False)
+            d_before, q_before = _waves(groups, g, (phase - step) * k, False)
+            turn = 2.0 * math.cos(math.tau * (k * step - math.floor(k * step)))
             for i in range(start, stop, LANES):
-                store(cells, GAIN, i, load(cells, GAIN, i) + d)
-                store(cells, WEIGHT, i, load(cells, WEIGHT, i) + q)
-                d, d_before, q, q_before = turn * d - d_before, d, turn2 * q - q_before, q
+                store(cells, GAIN, i, load(cells, GAIN, i) + share * d)
+                store(cells, WEIGHT, i, load(cells, WEIGHT, i) + share * q)
+                d, d_before = turn * d - d_before, d
+                q, q_before = (turn * turn - 2.0) * q - q_before, q
             constant += share * groups[g, _MEAN]
         for i in range(start, stop, LANES):
-            store(cells, WEIGHT, i, load(cells, WEIGHT, i) + constant)
-            _finish(cells, i, weight)
+            _finish(cells, i, load(cells, GAIN, i), load(cells, WEIGHT, i) + constant, weight)
 
 
 @routine

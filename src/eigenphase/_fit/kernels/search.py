@@ -100,7 +100,7 @@ def _redo(fit: Fit, barred: int) -> bool:
     return offer(fit, fit.models[BEST], start)
 
 
-@inline
+@routine
 def _from_hints(fit: Fit, hints: Array) -> bool:
     start, state = fit.models[START], fit.state
     _empty(fit, start)
@@ -110,6 +110,13 @@ def _from_hints(fit: Fit, hints: Array) -> bool:
             weight = SMOOTHING / len(hints) if has(start.terms, SLACK) else 1.0 / (start.lines + 1)
             add_phase(fit, start, phase, weight)
     return start.lines > 0 and _redo(fit, 0)
+
+
+@inline
+def _convincing(fit: Fit) -> bool:
+    """Whether several phases take all the weight, in data whose scans are to be trusted."""
+    best, trusted = fit.models[BEST], len(fit.rows.k) == 1 or fit.request.qft or fit.state.plain
+    return best.lines > 1 and best.slack == 0.0 and trusted
 
 
 @inline
@@ -216,21 +223,25 @@ def _under_unequal_flips(fit: Fit) -> bool:
 def search(fit: Fit, hints: Array) -> bool:
     """Put the best model in slot BEST, and its rivals after RIVALS. Returns whether it settled.
 
-    A model that is there already was fitted to a sample of the same data.
+    A model that is there already was fitted to a sample of the same data. A study starts from the
+    `hints` of its filter, and from scratch only if they do not convince.
     """
     best, state, hopeful = fit.models[BEST], fit.state, True
     sampled, unrivalled, state.rivals = best.lines, state.rivals == 0, 0
+    hinted = len(hints) > 1 and not (sampled or fit.request.thorough or fit.request.learns)
     if sampled:
         best.terms |= optional_terms(fit) & 1 << SLACK
         climb(fit, best, ANY_TARGET)
         hopeful = develop(fit, best, 0)
         unrivalled &= best.lines == sampled
+    elif hinted and _from_hints(fit, hints) and _convincing(fit):
+        unrivalled = False
     else:
         hopeful = _begin(fit)
         unrivalled = best.lines == 1 and state.rivals == 0 and not state.blind
     if unrivalled and best.slack == 0.0 and not (fit.request.thorough or fit.request.learns):
         return True
-    if not state.plain:
+    if not (state.plain or hinted):
         _from_hints(fit, hints)
     _without_slack(fit)
     if hopeful:

@@ -108,21 +108,27 @@ def _try(fit: Fit, leader: Model, trial: Model, margin: float) -> bool:
 
 
 @routine
-def prune(fit: Fit, model: Model, final: bool) -> None:
-    """Drop each phase and term that no longer gains its price; the slack only if `final`."""
-    trial, optional = fit.models[TRIAL], optional_terms(fit)
+def prune(fit: Fit, model: Model) -> None:
+    """Drop each phase and term, but for the slack, that no longer gains its price."""
+    trial = fit.models[TRIAL]
     for j in range(model.lines - 1, -1, -1):
         if model.lines > 1 and j < model.lines and doubtful(fit, model, WEIGHTS + j):
             copy(model, trial)
             drop_phase(fit, trial, j, 2.0 * fit.state.stride)
             _adopt(fit, model, trial)
-    for a in range(FLIPS - 1, SLACK - final, -1):
-        if a == SLACK and model.slack == 0.0:
-            drop_term(fit, model, a)
-        if has(model.terms & optional, a) and doubtful(fit, model, a):
-            copy(model, trial)
-            drop_term(fit, trial, a)
-            _adopt(fit, model, trial)
+    for a in range(FLIPS - 1, SLACK, -1):
+        prune_term(fit, model, a)
+
+
+@routine
+def prune_term(fit: Fit, model: Model, a: int) -> None:
+    """Drop an optional term if it does not gain its price."""
+    if a == SLACK and model.slack == 0.0:
+        drop_term(fit, model, a)
+    if has(model.terms & optional_terms(fit), a) and doubtful(fit, model, a):
+        copy(model, fit.models[TRIAL])
+        drop_term(fit, fit.models[TRIAL], a)
+        _adopt(fit, model, fit.models[TRIAL])
 
 
 @routine
@@ -205,8 +211,8 @@ def develop(fit: Fit, model: Model, barred: int) -> bool:
     """
     leader, trial, hopeful = fit.models[LEADER], fit.models[TRIAL], True
     allowed = optional_terms(fit) & ~barred if fit.request.learns else 0
+    prune(fit, model)
     for _ in range(2 * fit.request.capacity + len(MOVES)):
-        prune(fit, model, False)
         copy(model, leader)
         if not _complete(fit, model):
             extend(fit, model, leader)
@@ -222,7 +228,8 @@ def develop(fit: Fit, model: Model, barred: int) -> bool:
         if model.lines > 2 * _FEW and model.lines > fit.request.least:
             chi_square, _, misfit = residuals(fit, model)
             hopeful = not (misfit and gain < 0.5 * chi_square * _PROGRESS * model.lines)
-            if not hopeful:
-                break
-    prune(fit, model, True)
+        prune(fit, model)
+        if not hopeful:
+            break
+    prune_term(fit, model, SLACK)
     return hopeful

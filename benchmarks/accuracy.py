@@ -122,7 +122,38 @@ def adaptive(threads):
             )
 
 
-PARTS = {"table-2": table_2, "table-1": table_1, "three": three, "qft": qft, "adaptive": adaptive}
+def long_runs(threads):
+    print("The filter alone, where rounding could show")
+    three = ep.Spectrum(THREE_PHASES, THREE_WEIGHTS)
+    for truth, design, experiments, trials in (
+        (three, ep.Cyclic(20), 10**8, 64),
+        (three, ep.Fixed([1, 2, 5]), 10**8, 32),
+        (ep.Spectrum(5.0), ep.QFT(5), 10**8, 32),
+        (ep.Spectrum(5.0), ep.Adaptive(2**20), 10**6, 512),
+        (ep.Spectrum(5.0), ep.Adaptive(2**20), 10**8, 32),
+    ):
+        method = ep.Method(truth.phases.size, estimate="filter")
+        study = ep.Study(truth, design, method, trials=trials, experiments=experiments)
+        errors = study.run(threads=threads, progress=False).matched().error[:, -1]
+        limit = ep.Fixed(2**20) if isinstance(design, ep.Adaptive) else design
+        scores = errors / ep.cramer_rao(truth, limit, experiments=experiments)
+        kept = scores[np.abs(scores).max(axis=1) < 10]
+        print(
+            f"  {design}, {experiments:.0e} experiments: {len(kept)} of {trials} recovered, "
+            f"within 1.96 bounds {np.mean(np.abs(kept) < NINETY_FIVE):.1%}, "
+            f"RMS/bound {np.sqrt(np.mean(kept**2)):.3f}, "
+            f"mean/bound {np.round(kept.mean(axis=0), 2)} ± {len(kept) ** -0.5:.2f}"
+        )
+
+
+PARTS = {
+    "table-2": table_2,
+    "table-1": table_1,
+    "three": three,
+    "qft": qft,
+    "adaptive": adaptive,
+    "long": long_runs,
+}
 
 
 def main():

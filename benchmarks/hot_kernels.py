@@ -1,9 +1,10 @@
-"""The four hot kernels, each in a compiled loop of REPEATS calls, as the filter calls them.
+"""The four hot kernels, each in a compiled loop of REPEATS calls, as a study calls them.
 
 Each function here takes a size and returns the job, already compiled.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import numba
@@ -11,14 +12,10 @@ import numpy as np
 
 import eigenphase as ep
 
-try:
-    from eigenphase._filter import fourier, likelihood, normal, weights, workspace
-    from eigenphase._simd.lanes import LANES, aligned, broadcast, padded, total
-except ModuleNotFoundError:  # asv runs this file against the first release too.
-    from eigenphase._kernels import fourier, likelihood, normal, weights
-    from eigenphase._kernels.lanes import LANES, aligned, broadcast, padded, total
 
-    from eigenphase._drivers import workspace
+with suppress(ImportError):  # asv imports this file for the first release too, and then skips it.
+    from eigenphase._filter import fourier, likelihood, normal, weights, workspace
+    from eigenphase._simd.lanes import LANES, aligned, broadcast, cast, double, padded, total
 
 REPEATS = 1000
 
@@ -32,27 +29,34 @@ def _expand(space, batch, channel):
 
 
 @numba.njit
-def _convolve(series, terms, taps, room):
+def _convolve(series, terms, c, shifts, room):
     for _ in range(REPEATS):
-        fourier.convolve(series, terms, 1.0, taps, 1, room)
+        fourier.convolve(series, 1.0, 1e-9, c, shifts, 1, 0, room)
+        fourier.truncate(series, terms)
 
 
 @numba.njit
 def _match(series, degree):
-    mean, v = broadcast(0.3), broadcast(1e-6)
+    mean, variance = broadcast(0.3), broadcast(1e-6)
     for _ in range(REPEATS):
+        v = cast(variance, series)
         if degree == 1:
-            s, x, y = normal.cosine_sums(broadcast(7.0), broadcast(0.1), broadcast(0.2), mean, v)
+            s, x, y = normal.cosine_sums(7.0 * mean + 0.2, cast(7.0, v), cast(0.1, v), v)
         else:
             s, x, y = normal.series_sums(series, degree, mean, v)
-        mean, v = normal.match_moment(mean, v, x / (1.0 + s), y / (1.0 + s), False, 0.7)
+        mean, change = normal.match_moment(mean, v, x / (1.0 + s), y / (1.0 + s), False, 0.7)
+        variance += double(change)
     return total(mean)
 
 
 @numba.njit
-def _solve(history, vectors, halt):
+def _solve(history, vectors, running, halt):
     vectors[weights.WEIGHTS] = 1 / len(history)
-    weights.solve(history, history.shape[1], True, vectors, halt)
+    weights.solve(history, history.shape[1], True, vectors, running, halt)
+
+
+def singles(*shape: int) -> np.ndarray:
+    return aligned(*shape, dtype=np.float32)
 
 
 def _compiled(function: Callable[..., object], *arguments: object) -> Job:
@@ -66,30 +70,34 @@ def expansion(rounds: int) -> Job:
     batch.k[0], batch.beta[0] = np.arange(1, rounds + 1)[:, None], 0.1
     form = workspace.expansion_for(rounds, rounds * (rounds + 1) // 2)
     return _compiled(
-        _expand, workspace.new_workspace(ep.Method(), channel, form)[0], batch, channel
+        _expand, workspace.new_workspace(ep.Method(), channel, form, np.float32)[0], batch, channel
     )
 
 
 def fourier_update(terms: int) -> Job:
     """One round into one series."""
-    series = aligned(2, padded(terms + 1))
+    series = singles(2, padded(terms + 1))
     series[0, : terms + 1] = 0.99 ** np.arange(terms + 1)
-    room = aligned(1, 2, fourier.PADDING * series.shape[1])
-    return _compiled(_convolve, series, terms, np.array([[7, 1e-9, 1e-9]]), room)
+    room = singles(1, 2, fourier.PADDING * series.shape[1])
+    return _compiled(
+        _convolve, series, terms, np.ones((2, 2, 1), np.float32), np.full((2, 1), 7), room
+    )
 
 
 def normal_update(harmonics: int) -> Job:
     """One component in all lanes."""
-    series = aligned(1, 2, harmonics + 1, LANES)
+    series = singles(1, 2, harmonics + 1, LANES)
     series[:] = 0.1 / harmonics
     return _compiled(_match, series, harmonics)
 
 
 def weight_solve(experiments: int) -> Job:
     """One solve, not REPEATS, of three weights from equal ones."""
-    rng, history = np.random.default_rng(0), aligned(3, experiments)
+    rng, history = np.random.default_rng(0), singles(3, experiments)
     history[:] = (1 + np.cos(rng.uniform(0, 2 * np.pi, history.shape))) / 2
-    return _compiled(_solve, history, aligned(6, 3 * LANES), np.zeros(1, np.int64))
+    return _compiled(
+        _solve, history, aligned(6, 3 * LANES), singles(3, 2, LANES), np.zeros(1, np.int64)
+    )
 
 
 SIZES = {

@@ -1,7 +1,9 @@
 """Small jobs that both the asv suite and the overheads script time."""
 
 import textwrap
+from functools import partial
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -38,3 +40,51 @@ def one_by_one(method: ep.Method, shots: list[tuple[int, float, int]]) -> None:
 def listed_shots(study: ep.Study) -> list[tuple[int, float, int]]:
     """The first trial of `shots_of`, as Python numbers."""
     return list(zip(*(values[0].tolist() for values in shots_of(study)), strict=True))
+
+
+def backend_jobs(study: ep.Study):
+    """The study's shots through `update_filters`, and through the step that a study takes.
+
+    Both start from filters that have settled, and are called from compiled loops.
+    """
+    from eigenphase._filter.state import Batch
+    from eigenphase._filter.step import absorb
+    from eigenphase._simd.lanes import LANES
+    from eigenphase._simd.reference import by_reference
+
+    update = ep.kernels.update_filters
+
+    @numba.njit
+    def host(filters, k, beta, m):
+        for e in range(len(k)):
+            update(filters, k[e], beta[e], m[e])
+
+    @numba.njit
+    def own(filters, lanes):
+        at = by_reference(filters.memory)
+        for group in range(len(lanes)):
+            batch = by_reference(Batch(lanes[group, 0], lanes[group, 1], lanes[group, 2]))
+            count, likelihood = len(batch.k), at.likelihood
+            absorb(
+                at.state,
+                group,
+                0,
+                at.rules,
+                at.channel,
+                batch,
+                count,
+                likelihood,
+                at.scratch,
+                False,
+            )
+
+    filters = ep.kernels.new_filters(study.trials, study.method)
+    k, beta, m = (np.ascontiguousarray(values.T) for values in shots_of(study))
+    lanes = np.array([k, beta / (2 * np.pi), m]).reshape(3, len(k), 1, -1, LANES)
+    jobs = (
+        partial(host, filters, k, beta, m),
+        partial(own, filters, np.moveaxis(lanes, 3, 0).copy()),
+    )
+    for job in jobs * 20:
+        job()
+    return jobs

@@ -5,6 +5,7 @@ import numpy as np
 import eigenphase as ep
 
 from . import fits, hot_kernels, probes
+from .studies import STUDIES
 from .workloads import WORKLOADS
 
 
@@ -12,10 +13,16 @@ def _compile() -> None:
     exec(probes.SMALL_STUDY)
 
 
+def _skip_first_release() -> None:
+    if not hasattr(ep, "Schedule"):
+        raise NotImplementedError
+
+
 class _Kernel:
     param_names = ("size",)
 
     def setup(self, size):
+        _skip_first_release()
         self.job = type(self).make(size)
 
     def time_kernel(self, size):
@@ -56,6 +63,28 @@ class Workloads:
         self.study.run(threads=1, progress=False)
 
 
+class Studies:
+    """Off the paper's path, on one core."""
+
+    params, param_names = list(STUDIES), ("study",)
+    number, repeat, rounds, warmup_time = 1, 5, 1, 0
+
+    def setup(self, name):
+        _compile()
+
+    def time_study(self, name):
+        STUDIES[name].run(threads=1, progress=False)
+
+
+class Backend:
+    def setup(self):
+        _skip_first_release()
+        self.job = probes.backend_jobs(WORKLOADS["three"].study(500, 256))[0]
+
+    def time_update_filters(self):
+        self.job()
+
+
 class ShortTrials:
     def setup(self):
         _compile()
@@ -84,8 +113,8 @@ class Fits:
     number, repeat, rounds, warmup_time = 1, (1, 9, 5.0), 1, 0
 
     def setup(self, name):
-        if name in fits.RECENT and not hasattr(ep, "Schedule"):
-            raise NotImplementedError  # The first release refuses these, or takes minutes.
+        if name in fits.RECENT:
+            _skip_first_release()  # It refuses these, or takes minutes.
         self.job = fits.job(name)
 
     def time_fit(self, name):

@@ -190,7 +190,9 @@ def solve_weights(overlaps: Array, start: Array, curvilinear: bool = True) -> Ar
             raise ValueError("every row of overlaps must have a positive probability under start")
     for j in range(n):
         vectors[weights.WEIGHTS, j] = w[j]
-    weights.solve(history, count, curvilinear, vectors, np.zeros(1, np.int64))
+    weights.solve(
+        history, count, curvilinear, vectors, np.empty((n, 2, LANES)), np.zeros(1, np.int64)
+    )
     return vectors[weights.WEIGHTS, :n].copy()
 
 

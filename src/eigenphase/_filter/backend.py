@@ -10,6 +10,7 @@ from eigenphase._filter.fourier_stage import refresh
 from eigenphase._filter.state import (
     BROKEN,
     DONE,
+    NEXT_SOLVE,
     Batch,
     Channel,
     Filter,
@@ -23,7 +24,7 @@ from eigenphase._model.limits import MAX_K, MAX_ROUNDS, MAX_TRIALS
 from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
-from eigenphase._simd.compiler import inline, public_kernel
+from eigenphase._simd.compiler import inline, public_routine
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import (
     LANES,
@@ -35,7 +36,7 @@ from eigenphase._simd.lanes import (
     lane_numbers,
     load,
     padded,
-    rint,
+    seldom,
     store,
     total,
     where,
@@ -49,16 +50,18 @@ class _Memory(NamedTuple):
     state: Filter
     rules: Rules
     channel: Channel
-    batch: Batch
+    batch: Batch  # With an experiment for each group
     likelihood: Likelihood
     scratch: Scratch
     values: Array  # (3, n, G·L): what the arrays of `Filters` are views of
-    shots: Array  # (3, R, G·L): k, β and m as doubles
     depth: int  # The greatest Σk
 
 
 class Filters(NamedTuple):
-    """What `new_filters` makes. Each array has shape (components, trials), and is in radians."""
+    """What `new_filters` makes. Each array has shape (components, trials), and is in radians.
+
+    Between updates, a host may write the mean and variance of a normal.
+    """
 
     mean: Array
     variance: Array
@@ -99,17 +102,18 @@ def new_filters(
     space = workspace.new_workspace(
         method, channel, workspace.expansion_for(rounds, depth), working
     )
-    values, shots = aligned(3, n, padded(trials)), aligned(3, rounds, padded(trials))
+    values = aligned(3, n, padded(trials))
     values[:] = np.transpose(
         [TAU * state.mean, state.variance, state.weight], (0, 2, 1, 3)
     ).reshape(values.shape)
-    rules, batch = posterior.rules_of(method), workspace.new_batch(1, rounds)
+    rules, batch = posterior.rules_of(method), workspace.new_batch(len(state.mean), rounds)
     mean, variance, weight = values[..., :trials]
-    memory = _Memory(state, rules, channel, batch, *space, values, shots, depth)
+    weight.setflags(write=False)
+    memory = _Memory(state, rules, channel, batch, *space, values, depth)
     return Filters(mean, variance, weight, memory)
 
 
-@public_kernel
+@public_routine
 def update_filters(filters: Filters, k: Array, beta: Array, m: Array) -> int:
     """Absorb one experiment into each trial, in place. The arrays have shape ([rounds,] trials).
 
@@ -117,57 +121,61 @@ def update_filters(filters: Filters, k: Array, beta: Array, m: Array) -> int:
     down. After a ValueError nothing has changed.
     """
     memory, trials = by_reference(filters.memory), filters.mean.shape[1]
-    state, batch, values, shots = memory.state, memory.batch, memory.values, memory.shots
-    _stage(k, shots[0], trials)
-    _stage(beta, shots[1], trials)
-    _stage(m, shots[2], trials)
-    _check(shots, memory.depth)
-    failures = broadcast(0.0)
-    for group in range(len(state.mean)):
-        t = group * LANES
-        for r in range(shots.shape[1]):
-            turns = load(shots, 1, r, t) * (1 / TAU)
-            store(batch.k, 0, r, load(shots, 0, r, t))
-            store(batch.beta, 0, r, turns - rint(turns))
-            store(batch.m, 0, r, load(shots, 2, r, t))
-        for j in range(values.shape[1]):
-            store(state.mean, group, j, load(values, 0, j, t) * (1 / TAU))
-            store(state.variance, group, j, load(values, 1, j, t))
-            store(state.weight, group, j, load(values, 2, j, t))
-        rules, scratch = memory.rules, memory.scratch
-        absorb(state, group, rules, memory.channel, batch, 1, memory.likelihood, scratch, False)
+    state, batch, values, rules = memory.state, memory.batch, memory.values, memory.rules
+    _stage(k, 1.0, batch.k, trials)
+    _stage(beta, 1 / TAU, batch.beta, trials)
+    _stage(m, 1.0, batch.m, trials)
+    _check(batch, memory.depth)
+    groups, n, _ = state.mean.shape
+    _to_lanes(values[0], 1 / TAU, state.mean)
+    _to_lanes(values[1], 1.0, state.variance)
+    due = state.clock[0, NEXT_SOLVE]
+    likelihood, scratch = memory.likelihood, memory.scratch
+    absorb(state, 0, 1, rules, memory.channel, batch, groups, likelihood, scratch, False)
+    failures, now = 0, state.clock[0, DONE]
+    for group in range(groups):
         refresh(state, group, rules.holevo)
-        for j in range(values.shape[1]):
-            mean = load(state.mean, group, j)
+        for j in range(n):
+            mean, t = load(state.mean, group, j), group * LANES
             store(values, 0, j, t, TAU * (mean - floor(mean)))
             store(values, 1, j, t, load(state.variance, group, j))
-            store(values, 2, j, t, load(state.weight, group, j))
-        failed = load(state.status, group, BROKEN) == state.clock[group, DONE]
-        failures += where(failed & (lane_numbers() < trials - t), 1.0, 0.0)
-    return int(total(failures))
+            if seldom(now == due):
+                store(values, 2, j, t, load(state.weight, group, j))
+        failed = load(state.status, group, BROKEN) == now
+        if seldom(any_lane(failed)):
+            failures += int(total(where(failed & (lane_numbers() < trials - group * LANES), 1, 0)))
+    return failures
 
 
 @inline
-def _stage(given: Array, rows: Array, trials: int) -> None:
-    """Copy an argument as doubles. Unused lanes repeat the last trial."""
-    if given.ndim > 2 or given.shape[-1] != trials or given.size != len(rows) * trials:
+def _to_lanes(flat: Array, scale: float, lanes: Array) -> None:
+    for j in range(len(flat)):
+        for group in range(len(lanes)):
+            store(lanes, group, j, scale * load(flat, j, group * LANES))
+
+
+@inline
+def _stage(given: Array, scale: float, lanes: Array, trials: int) -> None:
+    """Copy an argument into the batch. Unused lanes repeat the last trial."""
+    groups, rounds, _ = lanes.shape
+    if given.ndim > 2 or given.shape[-1] != trials or given.size != rounds * trials:
         raise ValueError("k, beta and m must have shape (trials,) or (rounds, trials)")
-    for r in range(len(rows)):
-        row = given[r] if given.ndim == 2 else given
-        for t in range(trials):
-            rows[r, t] = row[t]
-        for t in range(trials, rows.shape[1]):
-            rows[r, t] = row[trials - 1]
+    for r in range(rounds):
+        row, cells = given[r] if given.ndim == 2 else given, lanes.flat
+        for t in range(trials if rounds == 1 else 0):  # The same, in a form that is vectorised.
+            cells[t] = scale * row[t]
+        for t in range(trials if rounds == 1 else 0, groups * LANES):
+            lanes[t // LANES, r, t % LANES] = scale * row[min(t, trials - 1)]
 
 
 @inline
-def _check(shots: Array, depth: int) -> None:
-    for t in range(0, shots.shape[2], LANES):
+def _check(batch: Batch, depth: int) -> None:
+    for group in range(len(batch.k)):
         used = broadcast(0.0)
-        for r in range(shots.shape[1]):
-            k = load(shots, 0, r, t)
+        for r in range(batch.k.shape[1]):
+            k = load(batch.k, group, r)
             used += k
-            if not well_formed(k, load(shots, 1, r, t), load(shots, 2, r, t)):
+            if not well_formed(k, load(batch.beta, group, r), load(batch.m, group, r)):
                 raise ValueError("k must be whole, from 0 to 2^32; beta finite; and m 0 or 1")
         if any_lane(used > depth):
             raise ValueError("k adds up to more than the depth that new_filters was given")

@@ -40,7 +40,7 @@ def feed(
             count = min(batch.k.shape[0], experiments - start)
             if not _fill(batch, shots, first, start, count):
                 return MALFORMED
-            stop = absorb(state, group, rules, channel, batch, count, likelihood, scratch, True)
+            stop = absorb(state, group, 0, rules, channel, batch, count, likelihood, scratch, True)
             if stop >= 0:
                 return (first + stop % LANES) * experiments + start + stop // LANES
         refresh(state, group, rules.holevo)

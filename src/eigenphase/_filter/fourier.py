@@ -38,6 +38,18 @@ def moment(series: Array, n: int) -> complex:
 
 
 @inline
+def first_moment(
+    series: Array, keep: float, gain: float, c: Array, shifts: Array, count: int, i: int
+) -> complex:
+    """The ρ₁ that `convolve` would give."""
+    change = 0j
+    for h in range(1, count + 1):
+        k, c_h = shifts[h, i], complex(c[0, h, i], c[1, h, i])
+        change += c_h * moment(series, 1 + k) + c_h.conjugate() * moment(series, 1 - k)
+    return keep * moment(series, 1) + 0.5 * gain * change
+
+
+@inline
 def convolve(
     series: Array,
     keep: float,
@@ -51,7 +63,7 @@ def convolve(
     """ρ_n ← keep·ρ_n + gain·Σ (c_h·ρ_(n+k) + c̄_h·ρ_(n−k))/2, over h = 1..count.
 
     c[:, h, i] is Re and Im of c_h, and shifts[h, i] is its k, at most twice the length of the
-    series. padded[0] must be zero beyond the length on either side. It keeps the old series.
+    series. padded[0] must be zero beyond the length on either side.
     """
     length, deepest = series.shape[1], 0
     for h in range(1, count + 1):
@@ -142,14 +154,6 @@ def _copy_in(series: Array, padded: Array, deepest: int) -> None:
     for n in range(0, length, LANES):
         store(padded, 0, 0, 2 * length + n, (load(series, 0, n) + flush) - flush)
         store(padded, 0, 1, 2 * length + n, (load(series, 1, n) + flush) - flush)
-
-
-@inline
-def undo(series: Array, padded: Array) -> None:
-    """Put back the series that the last update began with."""
-    for n in range(0, series.shape[1], LANES):
-        store(series, 0, n, load(padded, 0, 0, 2 * series.shape[1] + n))
-        store(series, 1, n, load(padded, 0, 1, 2 * series.shape[1] + n))
 
 
 @inline

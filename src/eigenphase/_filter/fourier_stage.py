@@ -12,6 +12,7 @@ from eigenphase._filter.state import (
     DENSE,
     DONE,
     OVERLAP,
+    SETTLED,
     SPARSE,
     WEIGHT,
     Filter,
@@ -102,24 +103,25 @@ def update_series(
         others = maximum(mixture - own, 0.0)
         keep, gain = others / (others + own), w / (others + own)
         kept = 1.0 - minimum(by_precision(w, _SPREAD) * gain, _MOST_SPREAD)
-        keep += gain * (load(factors, rounds, FLOOR) if by_rounds else offset)
-        if by_rounds:
-            gain *= load(factors, rounds, SURVIVAL)
         keep, gain = kept * keep, kept * gain
+        flat = keep + gain * offset
+        if by_rounds:
+            keep += gain * load(factors, rounds, FLOOR)
         while pending:
             i, pending = lowest_bit(pending), pending & (pending - 1)
-            series = state.series[group * LANES + i, j]
-            if by_rounds:
-                fourier.multiply_rounds(series, lane(keep, i), lane(gain, i), factors, i, padded)
-            else:
-                fourier.convolve(series, lane(keep, i), lane(gain, i), c, shifts, count, i, padded)
-            fourier.truncate(series, terms)
-            first = fourier.moment(series, 1)
+            series, level, scale = state.series[group * LANES + i, j], lane(flat, i), lane(gain, i)
+            first = fourier.first_moment(series, level, scale, c, shifts, count, i)
             size = first.real * first.real + first.imag * first.imag
             if not size < 1.0:
-                fourier.undo(series, padded)
                 state.status[group, BROKEN, i] = state.clock[group, DONE]
-            elif size > rules.switch:
+                continue
+            if by_rounds:
+                scale *= factors[rounds, SURVIVAL, i]
+                fourier.multiply_rounds(series, lane(keep, i), scale, factors, i, padded)
+            else:
+                fourier.convolve(series, level, scale, c, shifts, count, i, padded)
+            fourier.truncate(series, terms)
+            if size > rules.switch:
                 _summarise(state, group, j, lane_numbers() == i, rules.holevo)
                 state.switched[group, j, i] = state.clock[group, DONE]
 
@@ -146,6 +148,6 @@ def _summarise(state: Filter, group: int, j: int, lanes: Lanes, holevo: bool) ->
 @inline
 def refresh(state: Filter, group: int, holevo: bool) -> None:
     """Bring the mean and variance of a group's Fourier components up to date."""
-    for j in range(state.mean.shape[1]):
+    for j in range(0 if state.clock[group, SETTLED] else state.mean.shape[1]):
         if any_lane(fourier_lanes(state, group, j)):
             _summarise(state, group, j, fourier_lanes(state, group, j), holevo)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from eigenphase._filter.state import (
     BROKEN,
+    CLOCK_COLUMNS,
     DONE,
     EVIDENCE,
     NEXT_SOLVE,
@@ -88,7 +89,7 @@ def new_filter(method: Method, trials: int, experiments: int, working: type = np
         history=aligned(trials, n, history_length(method, experiments), dtype=working),
         model=aligned(groups, n + n * (n + 1) // 2, LANES),
         status=aligned(groups, STATUS_ROWS, LANES),
-        clock=np.zeros((groups, 2), np.int64),
+        clock=np.zeros((groups, CLOCK_COLUMNS), np.int64),
     )
     state.status[:, EVIDENCE] = 1.0
     state.clock[:, NEXT_SOLVE] = method.solve_start

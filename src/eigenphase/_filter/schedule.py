@@ -28,7 +28,7 @@ def solve_weights(state: Filter, group: int, done: int, rules: Rules, scratch: S
         for j in range(n):
             vectors[weights.WEIGHTS, j] = state.weight[group, j, i]
         if rules.history >= UNBOUNDED:
-            weights.solve(history, done, rules.curvilinear, vectors, scratch.halt)
+            weights.solve(history, done, rules.curvilinear, vectors, scratch.overlaps, scratch.halt)
         elif done <= rules.history:
             running.solve(model, i, history, done, scratch)
         else:

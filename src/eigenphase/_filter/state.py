@@ -16,8 +16,8 @@ from eigenphase._simd.lanes import Array
 # Rows of Filter.status. The evidence is a product, moved into its logarithm before it underflows.
 # BROKEN is the last experiment whose probability or update made no sense, or 0.
 EVIDENCE, LOG_EVIDENCE, BROKEN, LAST_K, STATUS_ROWS = range(5)
-# Columns of Filter.clock.
-DONE, NEXT_SOLVE = range(2)
+# Columns of Filter.clock. SETTLED is 1 once the group is seen to hold normals only.
+DONE, NEXT_SOLVE, SETTLED, CLOCK_COLUMNS = range(4)
 # Rows of Scratch.sums: C, the two first-moment sums, and working copies of v and w.
 OVERLAP, SUM_X, SUM_Y, VARIANCE, WEIGHT, SUM_ROWS = range(6)
 UNBOUNDED = 2 * MAX_EXPERIMENTS
@@ -36,7 +36,7 @@ class Filter(NamedTuple):
     history: Array  # (trials, n, padded capacity), working: the C values of the first experiments
     model: Array  # (G, n + n(n + 1)/2, L): Σu and the lower triangle of Σuuᵀ, u = C/⟨C, w⟩
     status: Array  # (G, STATUS_ROWS, L)
-    clock: Array  # (G, 2), integers
+    clock: Array  # (G, CLOCK_COLUMNS), integers
 
 
 class Rules(NamedTuple):
@@ -92,7 +92,7 @@ class Scratch(NamedTuple):
     sums: Array  # (n, SUM_ROWS, L), working
     fourier: Array  # (n,), integers: bit i is set if the component is a Fourier series in lane i
     padded: Array  # (3, 2, 6·padded(terms + 1)), working: series with room on both sides
-    overlaps: Array  # (n, 1, L), working: the C of sixteen past experiments
+    overlaps: Array  # (n, 2, L), working: for sixteen past experiments at a time
     model: Array  # (1, n + n(n + 1)/2, L), working: their part of a lane's `Filter.model`
     vectors: Array  # (n + 6, n·L): for the weight solvers
     halt: Array  # (1,): another thread sets it to stop a kernel early

@@ -22,6 +22,7 @@ from eigenphase._filter.state import (
     LOG_EVIDENCE,
     NEXT_SOLVE,
     OVERLAP,
+    SETTLED,
     SPARSE,
     SUM_X,
     SUM_Y,
@@ -58,14 +59,14 @@ _ROUNDING = (
     1e-6,
     2e-15,
 )  # In singles and doubles: against the offset, a probability this small is 0.
-_EVERY_LANE = 2**LANES - 1
 _TINY_EVIDENCE = 1e-200
 
 
 @routine
 def absorb(
     state: Filter,
-    group: int,
+    first: int,
+    stride: int,
     rules: Rules,
     channel: Channel,
     batch: Batch,
@@ -74,13 +75,13 @@ def absorb(
     scratch: Scratch,
     strict: bool,
 ) -> int:
-    """Update one group with the first `experiments` of the batch.
+    """Absorb the first `experiments` of the batch, of which number e is for group first + e·stride.
 
     Each experiment computes the C values, solves the weights if due, and updates the phases.
     An impossible outcome flags its trial and is skipped. If `strict`, it is not applied at all
     and e·LANES + lane is returned; otherwise the result is −1. Only `strict` keeps the evidence.
     """
-    data = (state, group, rules, channel, batch, experiments, likelihood, scratch, strict)
+    data = (state, first, stride, rules, channel, batch, experiments, likelihood, scratch, strict)
     # The same code in copies from which the compiler drops every loop of one pass. The test is the
     # same for all trials, so none gets other bits in other company.
     if batch.k.shape[1] > 1 or likelihood.form != SPARSE:
@@ -95,7 +96,8 @@ def _steps(
     one_round: bool,
     n: int,
     state: Filter,
-    group: int,
+    first: int,
+    stride: int,
     rules: Rules,
     channel: Channel,
     batch: Batch,
@@ -104,13 +106,12 @@ def _steps(
     scratch: Scratch,
     strict: bool,
 ) -> int:
-    sums, status, any_series = scratch.sums, state.status, True
+    sums, status = scratch.sums, state.status
     for e in range(experiments):
+        group = first + e * stride
         offset, count = _expand(likelihood, batch, e, channel, one_round)
         listed = one_round or likelihood.form == SPARSE
-        any_series = _normal_sums(
-            state, group, n, likelihood, listed, count, offset, scratch, any_series
-        )
+        any_series = _normal_sums(state, group, n, likelihood, listed, count, offset, scratch)
         if any_series:
             add_overlaps(state, group, likelihood, count, offset, scratch)
         mixture, least = (
@@ -134,7 +135,7 @@ def _steps(
         if any_series:
             lanes = bits(usable)
             update_series(state, group, likelihood, count, offset, mixture, lanes, rules, scratch)
-    store(status, group, LAST_K, load(batch.k, experiments - 1, 0))
+    store(status, first + (experiments - 1) * stride, LAST_K, load(batch.k, experiments - 1, 0))
     return -1
 
 
@@ -152,6 +153,11 @@ def _expand(
 
 
 @inline
+def _every_trial(state: Filter, group: int) -> int:
+    return (1 << live_lanes(state, group)) - 1
+
+
+@inline
 def _normal_sums(
     state: Filter,
     group: int,
@@ -161,16 +167,18 @@ def _normal_sums(
     count: int,
     offset: Lanes,
     scratch: Scratch,
-    had_series: bool,
 ) -> bool:
     """Write C, X and Y of every component as a normal; say whether any is a Fourier series."""
     angles, sizes, sums, any_series = likelihood.angles, likelihood.sizes, scratch.sums, False
+    had_series = not state.clock[group, SETTLED]
     for j in range(n):
         mean, v = load(state.mean, group, j), cast(load(state.variance, group, j), sums)
+        scratch.fourier[j] = 0
         if had_series:
             fourier = fourier_lanes(state, group, j)
             scratch.fourier[j], any_series = bits(fourier), any_series | any_lane(fourier)
-            if bits(fourier) == _EVERY_LANE:
+            if bits(fourier) == _every_trial(state, group):
+                store(sums, j, OVERLAP, offset)
                 continue
             v = where(fourier, 0.0, v)  # A normal of no width is cheap, and never moves.
         s, x, y = offset, cast(0.0, v), cast(0.0, v)
@@ -187,6 +195,7 @@ def _normal_sums(
         store(sums, j, SUM_X, x)
         store(sums, j, SUM_Y, y)
         store(sums, j, VARIANCE, v)
+    state.clock[group, SETTLED] = not any_series
     return any_series
 
 
@@ -255,7 +264,7 @@ def _update_normals(
 ) -> None:
     sums = scratch.sums
     for j in range(n):
-        if scratch.fourier[j] != _EVERY_LANE:
+        if scratch.fourier[j] != _every_trial(state, group):
             w, mean, v = load(sums, j, WEIGHT), load(state.mean, group, j), load(sums, j, VARIANCE)
             x, y = w * load(sums, j, SUM_X) * inverse, w * load(sums, j, SUM_Y) * inverse
             mean, change = normal.match_moment(mean, v, x, y, rules.holevo, rules.damping)

@@ -140,7 +140,7 @@ def new_workspace(
         sums=aligned(n, SUM_ROWS, LANES, dtype=working),
         fourier=np.zeros(n, np.int64),
         padded=aligned(3, 2, PADDING * length, dtype=working),
-        overlaps=aligned(n, 1, LANES, dtype=working),
+        overlaps=aligned(n, 2, LANES, dtype=working),
         model=aligned(1, n + n * (n + 1) // 2, LANES, dtype=working),
         vectors=aligned(n + 6, n * LANES),
         halt=np.zeros(1, np.int64),

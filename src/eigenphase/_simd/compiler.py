@@ -19,16 +19,21 @@ _COMMON: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "no
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    return _from_python(function, no_cfunc_wrapper=True)
+    return _from_python(function, _nrt=True, no_cfunc_wrapper=True)
 
 
 def public_kernel(function: F) -> F:
     """A `kernel` with the C entry that a host needs to pass it as a first-class function."""
-    return _from_python(function)
+    return _from_python(function, _nrt=True)
+
+
+def public_routine(function: F) -> F:
+    """A `public_kernel` that cannot allocate, and so spends no time on counting references."""
+    return _from_python(function, _nrt=False)
 
 
 def _from_python(function: F, **private: bool) -> F:
-    compiled = numba.njit(**_COMMON, **internals.options(_nrt=True, **private))(function)
+    compiled = numba.njit(**_COMMON, **internals.options(**private))(function)
     if not numba.config.DISABLE_JIT:
         internals.keep_on_disk(compiled, function)
     return cast(F, compiled)

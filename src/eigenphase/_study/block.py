@@ -52,11 +52,28 @@ class Block(NamedTuple):
 
 
 class Watch:
-    """Another thread's hold on a running block."""
+    """Another thread's hold on a running block, and the memory that it has from the one before."""
 
-    def __init__(self) -> None:
+    def __init__(self, spare: Array | None = None) -> None:
+        self._spare = spare
         self.halt = np.zeros(1, np.int64)
         self.state: Filter | None = None
+
+    def adopt(self, state: Filter) -> Filter:
+        """Watch `state`. Its history goes in the spare memory, since new pages are slow to come."""
+        history, spare = state.history, self._spare
+        if spare is not None and spare.dtype == history.dtype and spare.size >= history.size:
+            state = state._replace(history=spare[: history.size].reshape(history.shape))
+            state.history[:] = 0
+        else:
+            self._spare = history.reshape(-1)
+        self.state = state
+        return state
+
+    def release(self) -> Array | None:
+        """The memory that the next block can have."""
+        spare, self._spare, self.state = self._spare, None, None
+        return spare
 
     def stop(self) -> None:
         """Make the block raise InterruptedError within a batch of experiments."""
@@ -141,7 +158,7 @@ def _simulate(
 ) -> tuple[Filter, Records, TallyBuffer]:
     method, expansion = study.method, expansion_of(study)
     assumed, working = workspace.channel_of(filter_noise(study)), posterior.precision_of(method)
-    state = watch.state = posterior.new_filter(method, len(trials), study.experiments, working)
+    state = watch.adopt(posterior.new_filter(method, len(trials), study.experiments, working))
     likelihood, scratch = workspace.new_workspace(method, assumed, expansion, working)
     ahead = 1 if isinstance(study.design, Responsive) else workspace.batch_length(expansion)
     shape = (len(state.mean), stops.size)

@@ -60,7 +60,7 @@ def simulate(
                 for e in range(count):
                     for r in range(batch.k.shape[1]):
                         depth += load(batch.k, e, r)
-                absorb(state, group, rules, assumed, batch, count, likelihood, scratch, False)
+                absorb(state, group, 0, rules, assumed, batch, count, likelihood, scratch, False)
             refresh(state, group, rules.holevo)
             store(records.depth, group, s, depth)
             for j in range(state.mean.shape[1]):

@@ -8,6 +8,7 @@ import queue
 import threading
 from collections.abc import Iterable
 
+from eigenphase._simd.lanes import Array
 from eigenphase._study.block import Block, Watch, run_block
 from eigenphase._study.jobs import POLL, Job
 from eigenphase._study.progress import Progress
@@ -33,9 +34,9 @@ def run_on_threads(jobs: Iterable[Job], threads: int, progress: Progress) -> Non
         except BaseException as error:
             finished.put((watch, error))
 
-    def start_more() -> None:
+    def start_more(spare: Array | None = None) -> None:
         while len(running) < threads and (job := next(waiting, None)) is not None:
-            watch = Watch()
+            watch, spare = Watch(spare), None
             thread = threading.Thread(target=work, args=(job, watch), name=_NAME, daemon=True)
             running[watch] = job, thread
             thread.start()
@@ -52,7 +53,7 @@ def run_on_threads(jobs: Iterable[Job], threads: int, progress: Progress) -> Non
             thread.join()
             if isinstance(outcome, BaseException):
                 raise outcome
-            start_more()
+            start_more(watch.release())
             job.keep(job.trials, outcome._asdict())
             done += job.experiments
         progress.update(done)

@@ -12,7 +12,6 @@ import numpy as np
 
 import eigenphase as ep
 
-
 with suppress(ImportError):  # asv imports this file for the first release too, and then skips it.
     from eigenphase._filter import fourier, likelihood, normal, weights, workspace
     from eigenphase._simd.lanes import LANES, aligned, broadcast, cast, double, padded, total

@@ -1,8 +1,9 @@
 """The filter, and its building blocks, to be called from Python or from `@njit` code.
 
-`update_filters` takes many trials in place. The building blocks serve one trial. They take NumPy arrays and scalars, work in radians, release the GIL, and run the same code as
-`Study` and `Estimator`. A likelihood is a pair of arrays, integer `harmonics` and complex
-`coefficients`, that stands for P(m | φ) = Re Σ coefficients·e^(i·harmonics·φ).
+`update_filters` takes many trials in place. The building blocks serve one trial. They take NumPy
+arrays and scalars, work in radians, release the GIL, and run the same code as `Study` and
+`Estimator`. A likelihood is a pair of arrays, integer `harmonics` and complex `coefficients`, that
+stands for P(m | φ) = Re Σ coefficients·e^(i·harmonics·φ).
 
 With several components, the outcome has probability Σ w_j·C_j, where C_j is an overlap. Component
 j is then updated with `weight` w_j and `others` Σ_(i≠j) w_i·C_i.

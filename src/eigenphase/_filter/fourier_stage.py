@@ -39,6 +39,7 @@ from eigenphase._simd.lanes import (
 # Rounding in singles could leave a density negative where it is tiny, and later data could amplify
 # that. So each update spreads a little more than its rounding error evenly over the circle.
 _SPREAD, _MOST_SPREAD = (2e-7, 0.0), 1e-4
+_POINT = 1 - 1e-6, 1 - 1e-15  # An |ρ₁|² that rounding could take to 1, where no variance is left.
 
 
 @inline
@@ -112,7 +113,7 @@ def update_series(
             series, level, scale = state.series[group * LANES + i, j], lane(flat, i), lane(gain, i)
             first = fourier.first_moment(series, level, scale, c, shifts, count, i)
             size = first.real * first.real + first.imag * first.imag
-            if not size < 1.0:
+            if not size < by_precision(series, _POINT):
                 state.status[group, BROKEN, i] = state.clock[group, DONE]
                 continue
             if by_rounds:

@@ -95,7 +95,7 @@ def _rounder(like: Lanes) -> float:
 
 @inline
 def reduced(turns: Lanes, like: Lanes) -> Lanes:
-    """An angle of doubles in the precision of `like`. A single keeps its digits for the fraction."""
+    """An angle of doubles in the precision of `like`. Singles take its fraction alone."""
     return cast(turns - rint(turns) if by_precision(like, (True, False)) else turns, like)
 
 

@@ -121,7 +121,7 @@ def _emit_choice(context: Any, builder: Any, given: Any, values: Any) -> Any:
 
 
 @native(lambda like, both: both[_precision(like) == DOUBLES], _emit_choice)
-def by_precision(like: Any, both: tuple[Any, Any]) -> Any:
+def by_precision(like: Any, both: tuple[Any, ...]) -> Any:
     """The first constant if the lanes or array `like` are singles, and else the second."""
     return both[like.dtype != np.float32]
 

@@ -18,7 +18,7 @@ from eigenphase._simd.compiler import routine
 ANY_TARGET = -1e300
 
 _EVALUATIONS = 200
-# The rest of a climb is taken to gain at most this many times its next step: if thorough, and if not.
+# The rest of a climb is taken to gain at most so many times its next step: if thorough, and if not.
 _PATIENCE, _HASTE = 30.0, 8.0
 
 

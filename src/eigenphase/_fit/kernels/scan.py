@@ -37,11 +37,11 @@ def _depths_within(fit: Fit, depths: int, limit: float) -> int:
 
 
 @inline
-def _cut(fit: Fit, low: float, high: float) -> float:
-    """The gain below which a cell is no rival, for all the coarseness of the cells and the score."""
-    if fit.request.thorough or (len(fit.rows.k) > 1 and not fit.state.plain):
-        return high - _MARGIN - 0.25 * max(high - low, abs(high))
-    return high - _STUDY_MARGIN - 0.25 * abs(high)
+def _cut(low: float, high: float, strict: bool) -> float:
+    """The gain below which a cell is no rival, however coarse the cells and the score."""
+    if strict:
+        return high - _STUDY_MARGIN - 0.25 * abs(high)
+    return high - _MARGIN - 0.25 * max(high - low, abs(high))
 
 
 @routine
@@ -71,14 +71,17 @@ def scan(fit: Fit, model: Model, weight: float, most: int) -> int:
     state.plain, state.blind = not fit.request.qft, fit.request.qft
     if fit.request.qft:
         return scan_bins(fit, model)
-    effort = _THOROUGH if fit.request.thorough else _FIRST_LOOK if weight == 1.0 else _QUICK
-    wants_rivals = weight > 0.0 or fit.request.thorough
+    thorough = fit.request.thorough
+    effort = _THOROUGH if thorough else _FIRST_LOOK if weight == 1.0 else _QUICK
+    wants_rivals = weight > 0.0 or thorough
     fineness = FINENESS if single or state.rows <= _EXACT_ROWS else 0.5 * FINENESS
     needed = max(fineness * state.deepest * state.span, 2.0 * LANES)
     depths, skip, room = group(fit) if single else 0, 1, cells.shape[1] - 2 * LANES
     if not single and state.rows > _EXACT_ROWS:
         weight = 0.0
         skip = (state.rows // _EXACT_ROWS) | 1 if needed > 4 * _NARROWEST else 1
+    # A study's single rounds can be trusted early, unless they crowd on a few depths.
+    tame = single and not thorough and (state.plain or weight < 1.0)
     levels, n = 0, math.ceil(needed)
     while n > _NARROWEST:
         seen = _depths_within(fit, depths, n / (fineness * state.span))
@@ -103,15 +106,16 @@ def scan(fit: Fit, model: Model, weight: float, most: int) -> int:
             kept = beam.keep_best(cells, n, min(max(effort // cost, _NARROWEST), room) // 2)
             low, high = beam.extremes(cells, kept)
             state.blind |= kept < n and low == high
-            if single and not fit.request.thorough:
-                kept = beam.keep_above(cells, kept, _cut(fit, low, high), kept)
+            if tame:
+                kept = beam.keep_above(cells, kept, _cut(low, high, True), kept)
             state.plain &= kept == n
             n, width = beam.split(cells, kept, width), 0.5 * width
     low, high = beam.extremes(cells, n)
     n = beam.keep_summits(cells, n, width, state.period)
-    if most == 1 or (not wants_rivals and (state.plain or single and high < 0.75 * state.price)):
+    hopeless = single and high < 0.75 * state.price
+    if most == 1 or (not wants_rivals and (state.plain or hopeless)):
         return beam.take_best(cells, n, fit.peaks, 1)
-    n = beam.keep_above(cells, n, _cut(fit, low, high), n)
+    n = beam.keep_above(cells, n, _cut(low, high, tame or (state.plain and not thorough)), n)
     if single and n > FINALISTS and not (state.plain and model.lines >= FINALISTS):
         n = beam.keep_best(cells, n, max(effort // (128 * max(depths, 1)), 2 * LANES))
         _refine(fit, depths, n, weight, width)

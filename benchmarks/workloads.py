@@ -32,11 +32,11 @@ _SERIES = ep.Method.paper(2, representation="fourier", terms=1000)
 
 WORKLOADS = {
     "one": Workload(_ONE, _CYCLIC, ep.Method(1), _NONE, 39, 100),
-    "three": Workload(_THREE, _CYCLIC, ep.Method(3), _NONE, 49, 100),
-    "rounds": Workload(_THREE, _ROUNDS, ep.Method(3), _NONE, 7, 60),
-    "decoherence": Workload(_THREE, ep.Cyclic(50), ep.Method(3), ep.Noise(k_err=100), 112, 80),
-    "qft": Workload(_THREE, ep.QFT(5), ep.Method(3), ep.Noise(readout=0.05), 165, 100),
-    "eight": Workload(None, _CYCLIC, ep.Method(11), _NONE, 268, 40),
-    "three, paper": Workload(_THREE, _CYCLIC, ep.Method.paper(3), _NONE, 49, 20),
-    "fourier, paper": Workload(_TWO, _ROUNDS, _SERIES, _NONE, 4, 5, trials=4),
+    "three": Workload(_THREE, _CYCLIC, ep.Method(3), _NONE, 49, 150),
+    "rounds": Workload(_THREE, _ROUNDS, ep.Method(3), _NONE, 7, 75),
+    "decoherence": Workload(_THREE, ep.Cyclic(50), ep.Method(3), ep.Noise(k_err=100), 112, 180),
+    "qft": Workload(_THREE, ep.QFT(5), ep.Method(3), ep.Noise(readout=0.05), 165, 200),
+    "eight": Workload(None, _CYCLIC, ep.Method(11), _NONE, 268, 80),
+    "three, paper": Workload(_THREE, _CYCLIC, ep.Method.paper(3), _NONE, 49, 50),
+    "fourier, paper": Workload(_TWO, _ROUNDS, _SERIES, _NONE, 4, 15, trials=4),
 }

@@ -60,6 +60,8 @@ def test_there_is_no_circle():
     assert set(graphlib.TopologicalSorter(GRAPH).static_order()) >= MODULES.keys()
 
 
-def test_only_the_two_new_types_and_one_file_reach_into_numba():
+def test_only_the_new_types_and_one_file_reach_into_numba():
     inside = {name for name, path in MODULES.items() if "numba.core" in path.read_text("utf-8")}
-    assert inside == {f"eigenphase._simd.{name}" for name in ("internals", "lanes", "reference")}
+    assert inside == {
+        f"eigenphase._simd.{name}" for name in ("internals", "lanes", "reference", "vectors")
+    }

@@ -13,7 +13,7 @@ from eigenphase._fit.kernels import model as places
 from eigenphase._fit.kernels.likelihood import evaluate
 from eigenphase._fit.kernels.records import BEST, workspace
 from eigenphase._fit.kernels.rows import gather
-from eigenphase._fit.kernels.score import group, score_single
+from eigenphase._fit.kernels.score import group, score_grid, score_single
 from eigenphase._fit.trials import request_for
 from eigenphase._simd.reference import by_reference
 
@@ -28,8 +28,10 @@ def _evaluate(space, data, share, free, spacing):
     fit = by_reference(space)
     gather(fit, by_reference(data), 0, share)
     likelihood = evaluate(fit, fit.models[BEST], free)
-    if spacing >= 0:
-        score_single(fit.groups[: group(fit)], fit.cells, 1500, 0.01, spacing, False)
+    if spacing == 0:
+        score_single(fit.groups[: group(fit)], fit.cells, 1500, 0.01, False)
+    elif spacing > 0:
+        score_grid(fit.groups[: group(fit)], fit.cells, 1500, 0.01, spacing)
     return likelihood
 
 

@@ -5,10 +5,15 @@ import shutil
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
+from numba.core.itanium_mangler import mangle_type
 from study_tools import output_of, posix, unshare
 
 import eigenphase
+from eigenphase._filter.state import Batch
+from eigenphase._simd.reference import _Reference
 
 TOY = {
     "_model/units.py": "UNIT = 1\n",
@@ -173,3 +178,9 @@ if os.fork() == 0:
 assert os.wait()[1] == 0
 """
     assert install.call(before=fork)[0] == 1111
+
+
+def test_records_of_other_precisions_get_other_symbols():
+    """Kept kernels that define one symbol would all run the first one's code."""
+    kinds = (numba.typeof(Batch(*np.zeros((3, 1), kind))) for kind in (np.float32, np.float64))
+    assert len({mangle_type(_Reference(kind)) for kind in kinds}) == 2

@@ -49,6 +49,28 @@ def test_threads_change_nothing_and_seeds_do():
     assert not np.array_equal(first.mean, dataclasses.replace(study, seed=1).run().mean)
 
 
+def test_memory_passes_from_block_to_block_but_is_never_shared():
+    study = ep.Study(THREE, ep.Cyclic(20), ep.Method.paper(3), trials=40, experiments=2000)
+    first, shared = block.Watch(), block.Watch()
+    alone = block.run_block(study, range(16, 40))
+    block.run_block(study, range(32), first)
+    spare = first.release()
+    spare[:] = np.nan
+    second = block.Watch(spare)
+    assert np.array_equal(block.run_block(study, range(16, 40), second).mean, alone.mean)
+    assert second.release() is spare
+    states = [block._simulate(study, range(2), np.array([9]), shared)[0] for _ in range(2)]
+    assert not np.shares_memory(states[0].history, states[1].history)
+
+
+def test_singles_leave_a_series_positive():
+    """A component that leaves its peak amplifies whatever rounding left elsewhere."""
+    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (500, 3))
+    truth, method = ep.Spectrum(phases, THREE.weights), ep.Method(3, estimate="filter")
+    result = ep.Study(truth, ep.Fixed([1, 2, 5]), method, experiments=1000).run()
+    assert result.diverged.mean() < 0.012 and np.isfinite(result.std).all()
+
+
 @pytest.mark.parametrize("design", [ep.Cyclic(20), ep.AdaptiveCyclic(50), ep.Optimal(50)])
 def test_estimates_do_not_depend_on_the_checkpoints(design):
     common = {"method": ep.Method.paper(5), "trials": 16, "experiments": 3000}

@@ -60,7 +60,7 @@ def add_overlaps(
             cosine_to_series(likelihood.angles, likelihood.sizes, likelihood.series, h)
             store(shifts, h, whole(minimum(load(likelihood.angles, h, DEPTH), 2.0 * length)))
     else:
-        count = min(count, length - 1)
+        count = min(count, length - 1, len(shifts) - 1)
     for j in range(sums.shape[0]):
         lanes, own = scratch.fourier[j], sums[j, OVERLAP]
         store(own, where(fourier_lanes(state, group, j), offset, load(own)))

@@ -56,23 +56,24 @@ class Watch:
 
     def __init__(self, spare: Array | None = None) -> None:
         self._spare = spare
+        self._used: Array | None = None
         self.halt = np.zeros(1, np.int64)
         self.state: Filter | None = None
 
     def adopt(self, state: Filter) -> Filter:
         """Watch `state`. Its history goes in the spare memory, since new pages are slow to come."""
-        history, spare = state.history, self._spare
+        history, spare, self._spare = state.history, self._spare, None
         if spare is not None and spare.dtype == history.dtype and spare.size >= history.size:
             state = state._replace(history=spare[: history.size].reshape(history.shape))
             state.history[:] = 0
         else:
-            self._spare = history.reshape(-1)
-        self.state = state
+            spare = history.reshape(-1)
+        self.state, self._used = state, spare
         return state
 
     def release(self) -> Array | None:
-        """The memory that the next block can have."""
-        spare, self._spare, self.state = self._spare, None, None
+        """Once the block has ended, the memory that the next one can have."""
+        spare, self._used, self.state = self._used, None, None
         return spare
 
     def stop(self) -> None:

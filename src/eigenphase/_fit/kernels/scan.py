@@ -17,7 +17,7 @@ FINENESS = 8.0  # Cells to the deepest fringe.
 _NARROWEST = 64  # The beam never holds fewer cells.
 # A peak this far below the best, in approximate log-likelihood, is no rival: in measured data, and
 # in a study's, whose model is right and whose settings are tame.
-_MARGIN, _STUDY_MARGIN = 12.0, 6.0
+_MARGIN, _STUDY_MARGIN = 12.0, 8.0
 _EXACT_ROWS = 4096  # More multi-round rows than this are scored to first order, or sampled.
 _REFINEMENTS = 12  # Halvings of a cell, which leave a peak's height exact to 1e-8.
 # Cells × depths for each level of a beam: for measured data, for a study, and for a study's first

@@ -157,6 +157,14 @@ def _copy_in(series: Array, padded: Array, deepest: int) -> None:
 
 
 @inline
+def undo(series: Array, padded: Array) -> None:
+    """Put back the series that the last update began with."""
+    for n in range(0, series.shape[1], LANES):
+        store(series, 0, n, load(padded, 0, 0, 2 * series.shape[1] + n))
+        store(series, 1, n, load(padded, 0, 1, 2 * series.shape[1] + n))
+
+
+@inline
 def truncate(series: Array, terms: int) -> None:
     """Cut an updated series after `terms`."""
     start = series.shape[1] - LANES

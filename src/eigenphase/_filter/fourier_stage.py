@@ -39,7 +39,10 @@ from eigenphase._simd.lanes import (
 # Rounding in singles could leave a density negative where it is tiny, and later data could amplify
 # that. So each update spreads a little more than its rounding error evenly over the circle.
 _SPREAD, _MOST_SPREAD = (2e-7, 0.0), 1e-4
-_POINT = 1 - 1e-6, 1 - 1e-15  # An |ρ₁|² that rounding could take to 1, where no variance is left.
+_POINT = (
+    1 - 1e-6,
+    1 - 1e-15,
+)  # An |ρ₁|² that rounding cannot tell from 1, where no variance is left.
 
 
 @inline
@@ -94,7 +97,7 @@ def update_series(
     c, shifts, factors = likelihood.series[0], likelihood.shifts, likelihood.factors
     rounds, terms, padded = factors.shape[0] - 1, rules.terms, scratch.padded
     by_rounds = likelihood.form == DENSE and rounds < count <= terms
-    count = min(count, len(shifts) - 1)
+    count, point = min(count, len(shifts) - 1), by_precision(c, _POINT)
     for j in range(state.mean.shape[1]):
         w = load(scratch.sums, j, WEIGHT)
         pending = scratch.fourier[j] & usable & bits(w > 0.0)
@@ -111,20 +114,27 @@ def update_series(
         while pending:
             i, pending = lowest_bit(pending), pending & (pending - 1)
             series, level, scale = state.series[group * LANES + i, j], lane(flat, i), lane(gain, i)
-            first = fourier.first_moment(series, level, scale, c, shifts, count, i)
-            size = first.real * first.real + first.imag * first.imag
-            if not size < by_precision(series, _POINT):
-                state.status[group, BROKEN, i] = state.clock[group, DONE]
-                continue
-            if by_rounds:
+            if not by_rounds:
+                fourier.convolve(series, level, scale, c, shifts, count, i, padded)
+            elif _square(fourier.first_moment(series, level, scale, c, shifts, count, i)) < point:
                 scale *= factors[rounds, SURVIVAL, i]
                 fourier.multiply_rounds(series, lane(keep, i), scale, factors, i, padded)
-            else:
-                fourier.convolve(series, level, scale, c, shifts, count, i, padded)
+            else:  # Rounds are dear enough to be worth this look ahead.
+                state.status[group, BROKEN, i] = state.clock[group, DONE]
+                continue
             fourier.truncate(series, terms)
-            if size > rules.switch:
+            size = _square(fourier.moment(series, 1))
+            if not size < point:
+                fourier.undo(series, padded)
+                state.status[group, BROKEN, i] = state.clock[group, DONE]
+            elif size > rules.switch:
                 _summarise(state, group, j, lane_numbers() == i, rules.holevo)
                 state.switched[group, j, i] = state.clock[group, DONE]
+
+
+@inline
+def _square(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
 
 
 @routine

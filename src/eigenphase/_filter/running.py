@@ -38,9 +38,9 @@ def accumulate(model: Array, group: int, sums: Array, inverse: Lanes) -> None:
     for i in range(n):
         u = load(sums, i, OVERLAP) * inverse
         store(model, group, i, load(model, group, i) + cast(u, model))
-        u = u * inverse
+        u = cast(u * inverse, model)
         for j in range(i + 1):
-            term = cast(u * load(sums, j, OVERLAP), model)
+            term = u * cast(load(sums, j, OVERLAP), model)
             store(model, group, row, load(model, group, row) + term)
             row += 1
 

@@ -36,7 +36,8 @@ def test_singles_match_quadrature(form, rounds, depth):
     for t in (0, 15, 18):
         rows = zip(k[..., t], beta[..., t] + 0.3, m[..., t], strict=True)
         likelihoods = [oracle.probability(GRID, *row, NOISE) for row in rows]
-        means, variances, *_ = oracle.grid_filter(PRIOR, likelihoods, bool(form), 0.7, bool(form))
+        rules = bool(form), 0.7, bool(form), 0 if form else 2e-7  # What a series spreads evenly.
+        means, variances, *_ = oracle.grid_filter(PRIOR, likelihoods, *rules)
         np.testing.assert_allclose(oracle.gap(filters.mean[:, t], means), 0, atol=2e-6)
         np.testing.assert_allclose(filters.variance[:, t], variances, rtol=2e-6, atol=1e-6)
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from eigenphase._model.design import AdaptiveCyclic as AdaptiveCyclic
     from eigenphase._model.design import Cyclic as Cyclic
     from eigenphase._model.design import Fixed as Fixed
+    from eigenphase._model.design import Heisenberg as Heisenberg
     from eigenphase._model.design import Optimal as Optimal
     from eigenphase._model.estimate import Caveat as Caveat
     from eigenphase._model.estimate import Estimate as Estimate
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from eigenphase._model.spectrum import Spectrum as Spectrum
     from eigenphase._model.truncation import critical_sigma as critical_sigma
     from eigenphase._model.truncation import truncation_bound as truncation_bound
+    from eigenphase._study.bench import Device as Device
     from eigenphase._study.result import Result as Result
     from eigenphase._study.study import Study as Study
     from eigenphase._study.study import load as load
@@ -43,9 +45,11 @@ _HOMES = {
     "AdaptiveCyclic": "_model.design",
     "Caveat": "_model.estimate",
     "Cyclic": "_model.design",
+    "Device": "_study.bench",
     "Estimate": "_model.estimate",
     "Estimator": "_filter.estimator",
     "Fixed": "_model.design",
+    "Heisenberg": "_model.design",
     "Method": "_model.method",
     "Noise": "_model.noise",
     "Optimal": "_model.design",

@@ -38,3 +38,29 @@ def test_bad_options_write_nothing(store, tmp_path, monkeypatch, capsys, options
     assert main(["plot", store, *options]) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+SWEEP = """
+trials = 4
+checkpoints_per_decade = 1
+truth.phases = [2.0]
+method.filter = false
+[sweep]
+design = [{ kind = "cyclic", c_max = 5 }, { kind = "robust", k_max = 8, shots = 3 }]
+experiments = [100, 1e4]
+"""
+
+
+def test_a_stored_sweep(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "sweep.toml").write_text(SWEEP)
+    assert main(["run", "sweep.toml", "--out", "swept"]) == 0
+    assert "4 points, each 4 trials, seed 0" in capsys.readouterr().out
+    assert main(["plot", "swept"]) == 0
+    assert imread("swept.png").shape[:2] == (540, 1440)
+    assert main(["plot", "swept", "--kind", "sweep", "--against", "design", "--out", "a.svg"]) == 0
+    assert "experiments = 10000" in (tmp_path / "a.svg").read_text()
+    for options in (["--kind", "phases"], ["--against", "noise"]):
+        assert main(["plot", "swept", *options]) == 2
+        assert options[0] in capsys.readouterr().err
+    assert main(["run", "sweep.toml", "--experiments", "5"]) == 2

@@ -176,3 +176,19 @@ def test_without_qiskit_the_error_names_the_extra():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "'qiskit' extra" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("unitary", "k"),
+    [(PhaseGate(-1.1), [1, -2, 3]), (np.diag([1, np.exp(-1.1j)]), [0.5, -2.25, 3])],
+)
+def test_a_schedule_runs_as_circuits(unitary, k):
+    schedule = ep.Schedule(np.repeat(k, 2), [0, 1.5] * 3, [900, 400] * 3)
+    circuits = ep.qiskit.circuits(unitary, schedule, state=XGate())
+    pubs = [(each, None, n) for each, n in zip(circuits, schedule.shots.tolist(), strict=True)]
+    shots = ep.qiskit.to_shots(StatevectorSampler(seed=np.random.default_rng(0)).run(pubs).result())
+    estimate = ep.fit(shots)
+    assert shots.count.sum() == 3900
+    assert abs(np.angle(np.exp(1j * (estimate.phases[0] + 1.1)))) < 4 * estimate.std[0] < 0.05
+    with pytest.raises(ValueError, match="fractional"):
+        ep.qiskit.circuits(TGate(), ep.Schedule(0.5, 0))

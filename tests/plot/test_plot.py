@@ -143,3 +143,16 @@ def test_frequencies_are_drawn_where_they_lie(ax):
     low, high = ep.plot.spectrum(ep.Estimate(phases=phases, **fields), ax=ax).get_xlim()
     np.testing.assert_array_equal(ax.lines[0].get_xdata(), phases)
     assert low < -7.5 < 9.0 < high
+
+
+def test_a_sweep_has_a_line_for_each_value_of_the_other_axes():
+    truth, method = ep.Spectrum([2.0, 4.0]), ep.Method(2, filter=False)
+    study = ep.Study(truth, ep.Cyclic(4), method, trials=8, experiments=1, checkpoints_per_decade=1)
+    results = ep.Sweep(study, experiments=[10**6, 10**4], design=[ep.Cyclic(4), ep.Cyclic(9)]).run()
+    first, second = ep.plot.sweep(results, against="depth", error="rms").lines
+    assert (first.get_label(), second.get_label()) == ("Cyclic(c_max=4)", "Cyclic(c_max=9)")
+    assert list(first.get_xdata()) == [2.5e4, 2.5e6]
+    assert first.get_ydata()[1] == results[0].summary().rms_error.max()
+    median, bound, *_ = ep.plot.error(results[0], phase=0).lines
+    assert 0.3 < median.get_ydata()[-1] / bound.get_ydata()[-1] < 3
+    assert ep.plot.phases(results[0]).lines[0].get_linestyle() == "None"

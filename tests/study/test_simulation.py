@@ -10,6 +10,7 @@ import oracle
 import pytest
 
 import eigenphase as ep
+from eigenphase._model.excerpt import excerpt
 from eigenphase._study import block, tallies
 
 THREE = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])
@@ -31,13 +32,17 @@ def kinds(estimate):
     return {warning.kind for warning in estimate.warnings}
 
 
+def run_block(study, trials, watch=None):
+    return block.run_block(excerpt(study, trials), trials, watch)
+
+
 @pytest.mark.parametrize("make", [ep.Method, ep.Method.paper])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_trial_depends_only_on_the_seed_and_its_number(design, make):
     study = ep.Study(THREE, design, make(4), ep.Noise(k_err=200), trials=21, experiments=1300)
-    together = block.run_block(study, range(21))
+    together = run_block(study, range(21))
     for trials in (range(1), range(7, 10), range(19, 21)):
-        for whole, part in zip(together, block.run_block(study, trials), strict=True):
+        for whole, part in zip(together, run_block(study, trials), strict=True):
             assert np.array_equal(whole[trials], part, equal_nan=True)
     assert len(np.unique(together.mean[:, -1], axis=0)) == 21
 
@@ -52,12 +57,12 @@ def test_threads_change_nothing_and_seeds_do():
 def test_memory_passes_from_block_to_block_but_is_never_shared():
     study = ep.Study(THREE, ep.Cyclic(20), ep.Method.paper(3), trials=40, experiments=2000)
     first, shared = block.Watch(), block.Watch()
-    alone = block.run_block(study, range(16, 40))
-    block.run_block(study, range(32), first)
+    alone = run_block(study, range(16, 40))
+    run_block(study, range(32), first)
     spare = first.release()
     spare[:] = np.nan
     second = block.Watch(spare)
-    assert np.array_equal(block.run_block(study, range(16, 40), second).mean, alone.mean)
+    assert np.array_equal(run_block(study, range(16, 40), second).mean, alone.mean)
     assert second.release() is spare
     states = [block._simulate(study, range(2), np.array([9]), shared)[0] for _ in range(2)]
     assert not np.shares_memory(states[0].history, states[1].history)
@@ -165,9 +170,7 @@ def test_a_diverged_trial_is_flagged_and_harms_no_other():
     assert result.diverged.any() and not result.diverged.all()
     assert ["diverged" in kinds(each) for each in result.estimates] == result.diverged.tolist()
     sound = int(result.diverged.argmin())
-    assert np.array_equal(
-        block.run_block(study, range(sound, sound + 1)).mean[0], result.mean[sound]
-    )
+    assert np.array_equal(run_block(study, range(sound, sound + 1)).mean[0], result.mean[sound])
 
 
 def test_assumed_noise_reaches_the_likelihood():

@@ -1,4 +1,5 @@
 import csv
+import json
 import math
 import os
 
@@ -133,3 +134,16 @@ def test_a_sweep_as_csv_has_a_column_for_each_axis(results, tmp_path):
     assert [row["noise.k_err"] for row in rows] == ["50"] * 6 + ["10"] * 6 + ["inf"] * 6
     assert (rows[0]["method"], rows[0]["phase_2"]) == ("Method(components=2)", "")
     assert float(rows[-1]["error_1"]) == results[-1].errors[-1, 1]
+
+
+def test_experiments_are_an_axis_and_the_dataset_keeps_the_rest(tmp_path):
+    study = ep.Study(ep.Spectrum([2.0]), ep.Cyclic(4), trials=3, experiments=5, seed=11)
+    ep.Sweep(study, experiments=[30]).run(out=tmp_path)
+    ep.Sweep(study, experiments=[30, 1e3]).run(out=tmp_path)
+    results = ep.load_sweep(tmp_path)
+    data = results.to_xarray()
+    assert [each.study.experiments for each in results] == [30, 1000]
+    assert np.array_equal(data["errors"].sel(experiments=1000), results[1].errors)
+    assert np.array_equal(data["std"].sel(experiments=30, checkpoint=30), results[0].std[:, -1])
+    assert (data.attrs["seed"], data.attrs["design"]) == (11, "Cyclic(c_max=4)")
+    assert json.loads(data.attrs["study"])["method"]["terms"] == 200

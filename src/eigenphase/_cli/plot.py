@@ -1,58 +1,102 @@
-"""`eigenphase plot RESULT`: pictures of a stored study."""
+"""`eigenphase plot RESULT`: pictures of a stored study or sweep."""
 
 import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import eigenphase as ep
+from eigenphase._model import checks
 from eigenphase._plot import canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _KINDS = ("error", "spectrum", "phases", "weights")
+_SWEEP_KINDS = ("sweep", "error")
+_COSTS = ("experiments", "depth")
+_NAMED_POINTS = 10  # More would repeat the colours.
 _DOTS_AN_INCH = 150
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", metavar="RESULT", help="where a study stored its result")
+    parser.add_argument(
+        "result", metavar="RESULT", help="where a study or a sweep stored its result"
+    )
     parser.add_argument(
         "--out", metavar="FILE", help="a PNG, PDF or SVG (default: RESULT's name with .png added)"
     )
     parser.add_argument(
-        "--kind", choices=_KINDS, action="append", help="a panel; may be repeated (default: all)"
+        "--kind",
+        choices=(*_KINDS, "sweep"),
+        action="append",
+        help="a panel; may be repeated (default: all that apply)",
     )
     parser.add_argument(
         "--trial", type=int, default=0, help="for spectrum, phases and weights (default: 0)"
     )
     parser.add_argument(
         "--against",
-        choices=("experiments", "depth"),
-        default="experiments",
-        help="the cost that the error is drawn against (default: experiments)",
+        metavar="COST",
+        help="what the error is drawn against: experiments (default), depth, or a sweep's axis",
     )
 
 
 def execute(arguments: argparse.Namespace) -> None:
     path = Path(arguments.out or f"{Path(arguments.result).resolve().name}.png")
     canvas.check_image_path("--out", path)
-    result = ep.load(arguments.result)
+    from eigenphase._study.store.manifest import SWEEP_MANIFEST
+
+    swept = Path(arguments.result, SWEEP_MANIFEST).is_file()
+    (_of_sweep if swept else _of_study)(arguments).savefig(path, dpi=_DOTS_AN_INCH)
+    print(f"Wrote {path}")
+
+
+def _of_sweep(arguments: argparse.Namespace) -> "Figure":
+    from eigenphase._plot.sweeps import name_of
+
+    kinds, against = arguments.kind or _SWEEP_KINDS, arguments.against
+    if others := [kind for kind in kinds if kind not in _SWEEP_KINDS]:
+        raise ValueError(
+            f"--kind {others[0]} draws one trial of one study: name one of the folders in "
+            f"{arguments.result}, or use --kind sweep or --kind error"
+        )
+    results = ep.load_sweep(arguments.result)
+    checks.choice("--against", against or _COSTS[0], dict.fromkeys([*_COSTS, *results.sweep.axes]))
+    figure, axes = canvas.panels(len(kinds), columns=2)
+    for kind, ax in zip(kinds, axes, strict=True):
+        if kind == "sweep":
+            ep.plot.sweep(results, ax=ax, against=against)
+            ax.set_title("Final estimates", loc="left", fontsize="medium")
+            continue
+        cost = against if against in _COSTS else _COSTS[0]
+        for point, result in zip(results.sweep.points, results, strict=True):
+            name = name_of(point) if len(results) <= _NAMED_POINTS else None
+            phase = int(result.summary().median_error.argmax())
+            ep.plot.error(result, ax=ax, against=cost, phase=phase, band=None, label=name or "_")
+        ax.set_title("On the way, for the worst phase", loc="left", fontsize="medium")
+    return figure
+
+
+def _of_study(arguments: argparse.Namespace) -> "Figure":
+    kinds, result = arguments.kind or _KINDS, ep.load(arguments.result)
+    if "sweep" in kinds:
+        raise ValueError(f"--kind sweep needs a sweep, but {arguments.result} holds one study")
+    checks.choice("--against", arguments.against or _COSTS[0], _COSTS)
     if not 0 <= arguments.trial < result.study.trials:
         raise ValueError(
             f"--trial must be from 0 to {result.study.trials - 1}, not {arguments.trial}"
         )
-    kinds = arguments.kind or _KINDS
     figure, axes = canvas.panels(len(kinds), columns=2)
     for kind, ax in zip(kinds, axes, strict=True):
         _draw(kind, result, arguments, ax)
-    figure.savefig(path, dpi=_DOTS_AN_INCH)
-    print(f"Wrote {path}")
+    return figure
 
 
 def _draw(kind: str, result: "ep.Result", arguments: argparse.Namespace, ax: "Axes") -> None:
     trial, truth = arguments.trial, result.study.truth
     if kind == "error":
-        ep.plot.error(result, ax=ax, against=arguments.against)
+        ep.plot.error(result, ax=ax, against=arguments.against or _COSTS[0])
     elif kind == "spectrum":
         if truth.phases.ndim > 1:
             truth = ep.Spectrum(truth.phases[trial], truth.weights[trial])

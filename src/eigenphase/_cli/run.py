@@ -143,6 +143,8 @@ def _overridden(work: "Study | Sweep", arguments: argparse.Namespace) -> "Study 
 
     changes = {n: vars(arguments)[n] for n in _OVERRIDES if vars(arguments)[n] is not None}
     if isinstance(work, Sweep):
+        if "experiments" in changes.keys() & work.axes.keys():
+            raise ValueError("--experiments cannot replace an axis of the sweep: edit the file")
         return Sweep(dataclasses.replace(work.study, **changes), work.axes)
     return dataclasses.replace(work, **changes)
 

@@ -15,7 +15,7 @@ from eigenphase._model.plain import to_plain, unbounded
 from eigenphase._study.result import Result
 from eigenphase._study.runner import Run
 from eigenphase._study.sources import final_pieces
-from eigenphase._study.store.manifest import outline
+from eigenphase._study.store.manifest import in_brief, outline
 from eigenphase._study.summary import Summary
 from eigenphase._study.sweep import SweepResult
 
@@ -26,7 +26,7 @@ def as_json(result: Result | SweepResult, run: Run, tolerance: float) -> dict[st
     if isinstance(result, Result):
         return _fields(result, tolerance) | {"throughput": speed}
     points = [
-        {"point": {name: to_plain(unbounded(value)) for name, value in point.items()}}
+        {"point": {name: in_brief(unbounded(value)) for name, value in point.items()}}
         | _fields(each, tolerance)
         for point, each in zip(result.sweep.points, result, strict=True)
     ]
@@ -35,8 +35,10 @@ def as_json(result: Result | SweepResult, run: Run, tolerance: float) -> dict[st
 
 def as_table(result: Result | SweepResult, run: Run, tolerance: float) -> str:
     """The same for people, in ASCII."""
-    study = result.study if isinstance(result, Result) else result.sweep.study
-    size = f"{_count(study.trials, 'trial')} of {_count(study.experiments, 'experiment')}"
+    study, *others = [result.study] if isinstance(result, Result) else result.sweep.studies
+    size = _count(study.trials, "trial")
+    if all(other.experiments == study.experiments for other in others):
+        size += f" of {_count(study.experiments, 'experiment')}"
     if isinstance(result, SweepResult):
         title = f"{_count(len(result), 'point')}, each {size}, seed {study.seed}"
         return "\n\n".join([title, _points(result, tolerance), _speed(run)])

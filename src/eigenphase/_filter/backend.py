@@ -86,6 +86,7 @@ def new_filters(
         depth: The greatest Σk of an experiment. With several rounds, a small one saves time.
     """
     method = Method() if method is None else checks.instance("method", method, Method)
+    posterior.check_filters(method)
     noise = Noise() if noise is None else checks.instance("noise", noise, Noise)
     trials, n = checks.integer("trials", trials, 1, MAX_TRIALS), method.components
     rounds = checks.integer("rounds", rounds, 1, MAX_ROUNDS)

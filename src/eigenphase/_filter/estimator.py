@@ -7,17 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eigenphase._files import Arrays, PathLike
-from eigenphase._filter import posterior, saving, workspace
+from eigenphase._filter import posterior, saving, steering, workspace
 from eigenphase._filter.feeder import Feeder
 from eigenphase._filter.settings import SETTINGS_STREAM, next_settings
 from eigenphase._filter.staging import experiments_of
 from eigenphase._filter.state import DONE, EVIDENCE, LOG_EVIDENCE
 from eigenphase._model import checks
-from eigenphase._model.design import QFT, Design
+from eigenphase._model.design import QFT, Design, Heisenberg
 from eigenphase._model.limits import MAX_TRIALS
 from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
+from eigenphase._model.schedule import Schedule
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import LANES, Array, aligned
 from eigenphase._simd.random import seed_streams
@@ -48,6 +49,7 @@ class Estimator:
         seed: int = 0,
     ) -> None:
         method = Method() if method is None else checks.instance("method", method, Method)
+        posterior.check_filters(method)
         noise = Noise() if noise is None else checks.instance("noise", noise, Noise)
         self._trials = None if trials is None else checks.integer("trials", trials, 1, MAX_TRIALS)
         count = self._trials or 1
@@ -66,6 +68,8 @@ class Estimator:
 
         `update(shots)` takes `Shots`, which is the way in for QFT outcomes. Rows with counts are
         interleaved evenly, and every trial gets them all.
+
+        While `Heisenberg` steers, each update must be the one experiment that it asked for.
         """
         scalars = type(k) in _SCALARS and type(beta) in _SCALARS and type(m) in _SCALARS
         if not (scalars and self._trials is None and self._feeder.absorb_shot(k, beta, m)):
@@ -78,12 +82,11 @@ class Estimator:
         """
         if isinstance(design, QFT):
             raise ValueError("design QFT has no setting to choose: its β follows the bits measured")
-        state, plan = self._feeder.state, workspace.plan_of(design, self.method, self._streams)
-        rounds = plan.depths.size
-        settings = aligned(len(state.mean), 2, rounds, LANES)
-        next_settings(state, plan, self._feeder.channel, workspace.new_batch(1, rounds), settings)
-        chosen = posterior.from_lanes(settings, len(state.series))
-        k, beta = chosen[:, 0].astype(np.int64), posterior.radians(chosen[:, 1])
+        if isinstance(design, Schedule):
+            k, beta = steering.next_listed(design, self.experiments, self._trials or 1)
+        else:
+            k, beta = self._chosen(design)
+        rounds = k.shape[1]
         if rounds > 1:
             return self._own(k[:, None]), self._own(beta[:, None])
         return (k.item(), beta.item()) if self._trials is None else (k[:, 0], beta[:, 0])
@@ -159,6 +162,21 @@ class Estimator:
 
     def __setstate__(self, arrays: Arrays) -> None:
         self._feeder, self._streams, self._trials = saving.unpack(arrays, "the pickle")
+
+    def _chosen(self, design: Design) -> tuple[Array, Array]:
+        feeder, plan = (
+            self._feeder,
+            workspace.plan_of(design, self.method, self.noise, self._streams),
+        )
+        if isinstance(design, Heisenberg):
+            plan = plan._replace(descent=feeder.steer(design, plan.descent))
+        elif self.experiments == 0:
+            feeder.steering = None
+        rounds = plan.depths.size
+        settings = aligned(len(feeder.state.mean), 2, rounds, LANES)
+        next_settings(feeder.state, plan, feeder.channel, workspace.new_batch(1, rounds), settings)
+        chosen = posterior.from_lanes(settings, len(feeder.state.series))
+        return chosen[:, 0].astype(np.int64), posterior.radians(chosen[:, 1])
 
     def _read(self, lanes: Array) -> Any:
         return self._own(posterior.from_lanes(lanes, self._trials or 1))

@@ -7,14 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eigenphase._filter import posterior, workspace
+from eigenphase._filter import posterior, steering, workspace
+from eigenphase._filter.descent import Descent
 from eigenphase._filter.feed import ACCEPTED, MALFORMED, feed
 from eigenphase._filter.staging import Experiments
 from eigenphase._filter.state import DONE, Batch, Channel, Filter, Likelihood, Scratch
+from eigenphase._model.design import Heisenberg
 from eigenphase._model.limits import MAX_K
 from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
+from eigenphase._model.stages import check_descent
 from eigenphase._simd.compiler import entry_point
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
 
@@ -51,10 +54,28 @@ class Feeder:
         self._shot = np.zeros((3, 1, 1, 1))
         self._shot_cells = self._shot.reshape(3).data
         self._feed: Callable[..., int] | None = None
+        self.steering: tuple[Heisenberg, Descent] | None = None  # Until its own length.
         self._make_room(0)
+
+    def steer(self, design: Heisenberg, fresh: Descent) -> Descent:
+        """The descent of `design`, which takes the place of the filter while it lasts."""
+        check_descent(self.method)
+        done = self.state.clock[0, DONE]
+        if done == 0:
+            self.steering = design, fresh
+        if self.steering is not None and self.steering[0] == design:
+            return self.steering[1]
+        if self.steering is not None or done < fresh.length:
+            raise ValueError(
+                f"design {design!r} must steer from the first experiment on, but this estimator "
+                f"has had {done:,} others: start a new one"
+            )
+        return fresh
 
     def absorb_shot(self, k: Any, beta: Any, m: Any) -> bool:
         """Absorb one round into a lone trial, the quick way; or change nothing and say False."""
+        if self.steering is not None:
+            return False
         cells = self._shot_cells
         try:
             cells[0], cells[1], cells[2] = k, beta, m
@@ -68,6 +89,8 @@ class Feeder:
         """Absorb experiments into every trial."""
         trials, experiments, rounds = data.m.shape
         if experiments == 0:
+            return
+        if self.steering is not None and self._descend(*self.steering, data):
             return
         workspace.check_noise(self.noise, data.qft, _REMEDY)
         tools = self._tools(self._expansion(data))
@@ -84,6 +107,21 @@ class Feeder:
                 if code != ACCEPTED:
                     trial, e = divmod(code, shots.shape[2])
                     raise _impossible(data, first + trial, start + e)
+        self.steering = None
+
+    def _descend(self, design: Heisenberg, descent: Descent, data: Experiments) -> bool:
+        """Absorb the experiment that was asked for. Only the first may be another instead."""
+        if not steering.follows(descent, data):
+            if self.state.clock[0, DONE] == 0:
+                return False
+            raise ValueError(
+                f"k must be that of next_setting, one experiment at a time, until {design!r} has "
+                f"had its {descent.length} experiments: give any other shots to ep.fit"
+            )
+        steering.absorb_descending(self.state, descent, self.channel, data)
+        if self.state.clock[0, DONE] == descent.length:
+            self.steering = None
+        return True
 
     def _call(self, tools: _Tools, shots: Array, group: int) -> int:
         _, batch, likelihood, scratch = tools

@@ -29,6 +29,12 @@ _NARROWEST = 1e-150  # A smaller σ would underflow when squared.
 _IMAGES = 6  # Of a normal with σ ≤ 2 on each side, or harmonics of a wider one: exact to rounding.
 
 
+def check_filters(method: Method) -> None:
+    """Refuse a method that has no filter."""
+    if not method.filter:
+        raise ValueError("method has filter=False, which is for a Study: give shots to ep.fit")
+
+
 def rules_of(method: Method, last: int = 0) -> Rules:
     """`method` for the kernels. The weights are solved once more at experiment `last`."""
     holevo, critical = method.variance == "holevo", critical_sigma(method.terms, method.epsilon)
@@ -107,14 +113,14 @@ def to_lanes(values: Array) -> Array:
     rows = np.zeros((padded(trials), n))
     rows[:trials] = values
     result = aligned(padded(trials) // LANES, n, LANES)
-    result[:] = rows.reshape(-1, LANES, n).transpose(0, 2, 1)
+    result[:] = rows.reshape(len(result), LANES, n).transpose(0, 2, 1)
     return result
 
 
 def from_lanes(values: Array, trials: int) -> Array:
     """A copy of shape (groups, …, LANES) as (trials, …)."""
     by_trial = values.transpose(0, -1, *range(1, values.ndim - 1)).copy()
-    return by_trial.reshape(-1, *values.shape[1:-1])[:trials]
+    return by_trial.reshape(LANES * len(values), *values.shape[1:-1])[:trials]
 
 
 def radians(turns: Array) -> NDArray[np.float64]:

@@ -8,12 +8,15 @@ import numpy as np
 from eigenphase import _files
 from eigenphase._filter import posterior
 from eigenphase._filter import state as layout
+from eigenphase._filter.descent import new_descent
 from eigenphase._filter.feeder import Feeder
 from eigenphase._model import checks
+from eigenphase._model.design import Heisenberg
 from eigenphase._model.limits import MAX_TRIALS
 from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.plain import part_from, to_plain
+from eigenphase._model.stages import stages_of
 from eigenphase._simd.lanes import LANES, Array
 
 _STATUS = {
@@ -44,7 +47,9 @@ def pack(parts: Parts) -> _files.Arrays:
         "trials": parts.trials,
         **{name: int(state.clock[0, column]) for name, column in _CLOCK.items()},
     }
-    lanes = _in_lanes(state, parts.streams).items()
+    if parts.feeder.steering:
+        header["heisenberg"] = parts.feeder.steering[0].k_max
+    lanes = _in_lanes(parts.feeder, parts.streams).items()
     return {
         "header": np.array(json.dumps(header)),
         **{name: posterior.from_lanes(values, len(state.series)) for name, values in lanes},
@@ -91,17 +96,23 @@ def _restored(header: dict[str, Any], arrays: _files.Arrays) -> Parts:
     streams = np.zeros((len(state.mean), _STREAM_WORDS, LANES), np.uint64)
     for name, column in _CLOCK.items():
         state.clock[:, column] = clock[name]
+    feeder = Feeder(method, noise, state)
+    if "heisenberg" in header:
+        design = Heisenberg(header["heisenberg"])
+        feeder.steering = design, new_descent(stages_of(design, noise), len(streams))
     group, lane = np.divmod(np.arange(count), LANES)
-    for name, lanes in _in_lanes(state, streams).items():
+    for name, lanes in _in_lanes(feeder, streams).items():
         lanes[group, ..., lane] = _like(name, arrays[name], lanes[group, ..., lane])
-    for name, values in _by_trial(state, method).items():
+    for name, values in _by_trial(feeder.state, method).items():
         values[:] = _like(name, arrays[name], values)
-    return Parts(Feeder(method, noise, state), streams, None if trials is None else count)
+    return Parts(feeder, streams, None if trials is None else count)
 
 
-def _in_lanes(state: layout.Filter, streams: Array) -> _files.Arrays:
+def _in_lanes(feeder: Feeder, streams: Array) -> _files.Arrays:
     """Views of shape (groups, …, LANES), by their saved names."""
+    state, descent = feeder.state, feeder.steering[1] if feeder.steering else None
     return {
+        **({"stage_k": descent.k, "stage_moments": descent.moments} if descent else {}),
         "mean_turns": state.mean,
         "variance": state.variance,
         "weight": state.weight,

@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
+from eigenphase._filter.descent import Descent, choose_halving
 from eigenphase._filter.fourier_stage import refresh
+from eigenphase._filter.listed import Listed, choose_listed
 from eigenphase._filter.optimal import choose_optimal
 from eigenphase._filter.state import DONE, LAST_K, Batch, Channel, Filter
 from eigenphase._simd.compiler import inline, kernel, routine
@@ -11,7 +13,7 @@ from eigenphase._simd.lanes import Array, Lanes, broadcast, floor, load, sqrt, s
 from eigenphase._simd.random import close_stream, open_stream, uniform
 
 # The kinds from ADAPTIVE on read the posterior, so they choose one experiment at a time.
-FIXED, CYCLIC, ADAPTIVE, ADAPTIVE_CYCLIC, OPTIMAL = range(5)
+FIXED, CYCLIC, LISTED, ADAPTIVE, ADAPTIVE_CYCLIC, OPTIMAL = range(6)
 SETTINGS_STREAM = 0  # The purpose that keys the generators behind β.
 
 
@@ -19,17 +21,20 @@ class Plan(NamedTuple):
     """A design, as the kernels read it."""
 
     kind: int
-    depths: Array  # (R,): the k of each round if FIXED, else the largest k
+    depths: Array  # (R,): the k of each round if FIXED, else the largest
     depth_factor: float
     holevo: bool
     streams: Array  # (G, 4, L): the generators behind β
+    listed: Listed  # If LISTED
+    descent: Descent  # Of `Heisenberg`: the experiments before it goes on as OPTIMAL
 
 
 @routine
-def choose(
-    state: Filter, group: int, plan: Plan, channel: Channel, batch: Batch, experiments: int
-) -> None:
-    """Write k and β of a group's next experiments into a batch."""
+def choose_ahead(plan: Plan, group: int, done: int, batch: Batch, experiments: int) -> None:
+    """Write what does not depend on the outcomes, for the experiments after the first `done`."""
+    if plan.kind == LISTED:
+        choose_listed(plan.listed, group, done, batch, experiments)
+        return
     stream = open_stream(plan.streams, group)
     for e in range(experiments):
         for r in range(plan.depths.size):
@@ -39,13 +44,24 @@ def choose(
                 store(batch.k, e, r, plan.depths[r])
     close_stream(plan.streams, group, stream)
     if plan.kind == CYCLIC:
-        k = state.clock[group, DONE] % int(plan.depths[0])
+        k = done % int(plan.depths[0])
         for e in range(experiments):
             k = k + 1 if k < plan.depths[0] else 1
             store(batch.k, e, 0, k)
+
+
+@routine
+def choose(
+    state: Filter, group: int, plan: Plan, channel: Channel, batch: Batch, experiments: int
+) -> None:
+    """Write k and β of a group's next experiments into a batch."""
+    done = state.clock[group, DONE]
+    choose_ahead(plan, group, done, batch, experiments)
+    if done < plan.descent.length:
+        choose_halving(plan.descent, group, done, channel, batch)
     elif plan.kind == OPTIMAL:
         choose_optimal(state, group, plan.depths[0], channel, batch)
-    elif plan.kind != FIXED:
+    elif plan.kind >= ADAPTIVE:
         refresh(state, group, plan.holevo)
         k = minimum(_adaptive_depth(state, group, plan.depth_factor), plan.depths[0])
         if plan.kind == ADAPTIVE_CYCLIC:

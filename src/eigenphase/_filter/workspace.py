@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenphase._filter import settings
+from eigenphase._filter.descent import new_descent
 from eigenphase._filter.fourier import PADDING
+from eigenphase._filter.listed import new_listed
 from eigenphase._filter.posterior import series_length
 from eigenphase._filter.qft import qft_fringe
 from eigenphase._filter.state import (
@@ -26,12 +28,15 @@ from eigenphase._model.design import (
     Cyclic,
     Design,
     Fixed,
+    Heisenberg,
     Optimal,
     Responsive,
 )
-from eigenphase._model.limits import MAX_HARMONICS
+from eigenphase._model.limits import MAX_HARMONICS, MAX_K
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise, decay_rate, flip_rates
+from eigenphase._model.schedule import Schedule, by_trial
+from eigenphase._model.stages import stages_of
 from eigenphase._simd.lanes import LANES, Array, aligned
 
 _KINDS = {
@@ -41,6 +46,8 @@ _KINDS = {
     Adaptive: settings.ADAPTIVE,
     AdaptiveCyclic: settings.ADAPTIVE_CYCLIC,
     Optimal: settings.OPTIMAL,
+    Heisenberg: settings.OPTIMAL,
+    Schedule: settings.LISTED,
 }
 _COSINE_COST = 3  # A listed cosine takes as long as this many harmonics of a recurrence.
 _BATCH_ROUNDS = 64  # 24 kB, which stays in the L1 cache.
@@ -70,7 +77,8 @@ def expansion_for(rounds: int, depth: int, qft: bool = False) -> Expansion:
     if cosines > MAX_HARMONICS:
         raise ValueError(
             f"k adds up to {depth:,} over {rounds} rounds, and the filter's limit is "
-            f"{MAX_HARMONICS:,} harmonics an experiment: use smaller k or at most 13 rounds"
+            f"{MAX_HARMONICS:,} harmonics an experiment: use smaller k or at most 13 rounds, or "
+            "fit without the filter"
         )
     return Expansion(SPARSE, rounds, cosines)
 
@@ -85,15 +93,30 @@ def depths_of(design: Design) -> tuple[int, ...]:
         return (design.c_max,)
     if isinstance(design, Responsive):
         return (design.k_max,)
+    if isinstance(design, Schedule):
+        k = design.k.reshape(design.shots.size, -1)
+        # The form of one trial's likelihood must not depend on the schedules of the others.
+        return (MAX_K,) * k.shape[1] if by_trial(design) else tuple(map(int, abs(k).max(axis=0)))
     names = ", ".join(kind.__name__ for kind in _KINDS)
     raise ValueError(f"design must be one of {names}, not {design!r}")
 
 
-def plan_of(design: Design, method: Method, streams: Array) -> settings.Plan:
-    """`design` for the kernels, drawing β from `streams`."""
+def plan_of(
+    design: Design, method: Method, noise: Noise, streams: Array, batch: int = 1
+) -> settings.Plan:
+    """`design` for the kernels, drawing β from `streams` for up to `batch` experiments at once."""
     depths = np.array(depths_of(design), np.float64)
-    kind = next(code for kind, code in _KINDS.items() if isinstance(design, kind))
-    return settings.Plan(kind, depths, method.depth_factor, method.variance == "holevo", streams)
+    return settings.Plan(
+        kind=next(code for kind, code in _KINDS.items() if isinstance(design, kind)),
+        depths=depths,
+        depth_factor=method.depth_factor,
+        holevo=method.variance == "holevo",
+        streams=streams,
+        listed=new_listed(design if isinstance(design, Schedule) else None, batch),
+        descent=new_descent(
+            stages_of(design, noise) if isinstance(design, Heisenberg) else None, len(streams)
+        ),
+    )
 
 
 def channel_of(noise: Noise) -> Channel:

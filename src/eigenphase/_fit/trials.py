@@ -29,17 +29,19 @@ _CELLS = {True: 2**20, False: 2**11}  # The most that a scan holds, if thorough 
 _SCORES = 2**25  # Doubles for the derivatives of a noisy QFT, beyond those of the phases reported.
 
 
-def fit_trials(tally: Tally, noise: Noise | str, most: int, starts: Array) -> Estimates:
+def fit_trials(
+    tally: Tally, noise: Noise | str, most: int, starts: Array, thorough: bool = False
+) -> Estimates:
     """The `most` heaviest phases of each trial. Thread-safe, and blind to the rest of the batch.
 
     `starts` (trials, any) are phases worth trying, in radians, or NaN. Real times are searched for
-    frequencies within ±π.
+    frequencies within ±π. Settings that no built-in design would choose need a `thorough` search.
     """
     data, timed = trials_of(tally, starts), tally.k.dtype.kind == "f"
     data.trials["low"], data.trials["span"] = -0.5 * timed, 1.0
     data.trials["period"] = ENDLESS if timed else 1.0
     request = request_for(noise, tally.qft, tally.k.shape[-1], 1, most)
-    request = request._replace(thorough=timed, contrast=float(tally.contrast))
+    request = request._replace(thorough=thorough or timed, contrast=float(tally.contrast))
     estimates = run_fit(data, noise, request)
     if not timed:
         estimates.phases[:] = wrap(estimates.phases)

@@ -1,7 +1,7 @@
 """Builds Qiskit circuits whose outcomes follow P(m | φ) = (1 + cos(kφ + β − mπ))/2."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,8 @@ from scipy.linalg import schur
 
 from eigenphase._extras import require
 from eigenphase._model import checks
-from eigenphase._model.limits import MAX_K, MAX_QFT_BITS, MAX_ROUNDS
+from eigenphase._model.limits import MAX_QFT_BITS, MAX_ROUNDS
+from eigenphase._model.schedule import Schedule, by_trial
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -23,14 +24,16 @@ _MOST_REPEATS = 2**16  # Copies of a gate in one round; far beyond what a device
 
 
 def circuits(
-    unitary: Any, settings: Iterable[tuple[ArrayLike, ArrayLike]], *, state: Any = None
+    unitary: Any, settings: Schedule | Iterable[tuple[ArrayLike, ArrayLike]], *, state: Any = None
 ) -> "list[QuantumCircuit]":
     """One circuit for each setting (k, β), with β in radians.
 
     Args:
         unitary: U. A `QuantumCircuit` or `Gate` is repeated k times, and a matrix or `Operator`
-            is raised to the power k. A function of k may return U^k in any of these forms.
-        settings: Pairs of numbers for single rounds, or of lists with one value a round.
+            is raised to the power k. A function of k may return U^k in any of these forms. A
+            k that is not whole needs a function, or a matrix, whose phases are taken within ±π.
+        settings: Pairs of numbers for single rounds, or of lists with one value a round; or a
+            `Schedule`, whose `shots[i]` is how often to run circuit i.
         state: The circuit or gate that prepares the system from |0…0⟩, or its state vector.
     """
     rounds = _settings(settings)
@@ -71,23 +74,29 @@ class _Powers:
             power = unitary
         else:
             self._repeated = _is_gate(unitary)
-            power = (lambda k: unitary) if self._repeated else _matrix_power(unitary)
+            power = _once(unitary) if self._repeated else _matrix_power(unitary)
         self._controlled = cache(lambda k: _controlled(power(k)))
         self.width: int = self._controlled(1).num_qubits - 1
 
-    def gates(self, k: int) -> list[Any]:
+    def gates(self, k: float) -> list[Any]:
         """The gates that make up controlled U^k."""
         if not self._repeated:
             return [self._controlled(k)] if k else []
-        if k > _MOST_REPEATS:
+        if abs(k) > _MOST_REPEATS or k != int(k):
+            fault = f"more than {_MOST_REPEATS}" if k == int(k) else "a fractional number of"
             raise ValueError(
-                f"k = {k} would repeat the circuit more than {_MOST_REPEATS} times: give unitary "
-                "as a matrix, or as a function of k that returns U^k"
+                f"k = {k} would repeat the circuit {fault} times: give unitary as a matrix, or as "
+                "a function of k that returns U^k"
             )
-        return [self._controlled(1)] * k
+        return [self._controlled(-1 if k < 0 else 1)] * abs(int(k))
 
 
-def _kicked_back(powers: _Powers, k: list[int], preparation: Any) -> "QuantumCircuit":
+def _once(gate: Any) -> Callable[[float], Any]:
+    """k → U^k for k = ±1."""
+    return lambda k: gate if k > 0 else _gate(gate).inverse()
+
+
+def _kicked_back(powers: _Powers, k: Sequence[float], preparation: Any) -> "QuantumCircuit":
     """A circuit that leaves ancilla r in |0⟩ + exp(i·k[r]·φ)|1⟩."""
     qiskit = require("qiskit", "qiskit")
     ancillas = qiskit.QuantumRegister(len(k), "ancilla")
@@ -108,7 +117,13 @@ def _measured(circuit: "QuantumCircuit", setting: dict[str, Any]) -> "QuantumCir
     return circuit
 
 
-def _settings(settings: Any) -> list[tuple[list[int], list[float]]]:
+def _settings(settings: Any) -> list[tuple[list[float], list[float]]]:
+    if isinstance(settings, Schedule):
+        if by_trial(settings):
+            raise ValueError(
+                "settings has a schedule for each trial: give one, as Schedule(k[i], beta[i])"
+            )
+        settings = zip(settings.k, settings.beta, strict=True)
     if not isinstance(settings, Iterable):
         raise ValueError(f"settings must be a list of pairs (k, beta), not {settings!r}")
     rounds = [_setting(f"settings[{index}]", pair) for index, pair in enumerate(settings)]
@@ -117,12 +132,12 @@ def _settings(settings: Any) -> list[tuple[list[int], list[float]]]:
     return rounds
 
 
-def _setting(name: str, pair: Any) -> tuple[list[int], list[float]]:
+def _setting(name: str, pair: Any) -> tuple[list[float], list[float]]:
     try:
         k, beta = pair
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a pair (k, beta), not {pair!r}") from None
-    k = np.atleast_1d(checks.integers(f"k of {name}", k, 0, MAX_K))
+    k = np.atleast_1d(checks.depths(f"k of {name}", k))
     beta = checks.finite(f"beta of {name}", beta)
     if k.ndim > 1 or not 1 <= len(k) <= MAX_ROUNDS or beta.shape not in ((), k.shape):
         raise ValueError(
@@ -180,7 +195,7 @@ def _matrix(unitary: Any) -> Any:
     return matrix
 
 
-def _matrix_power(unitary: Any) -> Callable[[int], Any]:
+def _matrix_power(unitary: Any) -> Callable[[float], Any]:
     """k → U^k through the eigenphases, since repeated products drift from being unitary."""
     diagonal, basis = schur(_matrix(unitary), output="complex")
     phases = np.angle(np.diag(diagonal))

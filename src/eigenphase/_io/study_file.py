@@ -24,7 +24,7 @@ def parse_study(text: str, name: str) -> Study | Sweep:
     try:
         table = _table(text)
         axes = table.pop("sweep", None)
-        study = study_from(_with_first_design(table, axes), Study)
+        study = study_from(_with_first_values(table, axes), Study)
         return study if axes is None else Sweep(study, axes_from(axes, study))
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
@@ -41,7 +41,8 @@ def _table(text: str) -> dict[str, Any]:
         raise ValueError(f"not valid TOML: {error}{line}") from None
 
 
-def _with_first_design(table: dict[str, Any], axes: Any) -> dict[str, Any]:
-    """A sweep over whole designs needs no [design] of its own."""
-    designs = axes.get("design") if isinstance(axes, dict) else None
-    return {"design": designs[0]} | table if isinstance(designs, list) and designs else table
+def _with_first_values(table: dict[str, Any], axes: Any) -> dict[str, Any]:
+    """A sweep over whole designs needs no [design] of its own, nor one over experiments theirs."""
+    listed = axes if isinstance(axes, dict) else {}
+    swept = (name for name in ("design", "experiments") if isinstance(listed.get(name), list))
+    return {name: listed[name][0] for name in swept if listed[name]} | table

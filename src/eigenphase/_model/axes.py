@@ -3,21 +3,24 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping, Set
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from eigenphase._model import plain
+from eigenphase._model import checks, plain
+from eigenphase._model.limits import MAX_EXPERIMENTS
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
-from eigenphase._model.study import Specification
+from eigenphase._model.schedule import Schedule, digest_of
+from eigenphase._model.study import Specification, own_length
 
 Axes = dict[str, list[Any]]
+S = TypeVar("S", bound=Specification)
 
 _PARTS = ("design", "noise", "assumed", "method")
-_SELECTORS = ("design.kind", "method.preset")  # Keys of a file that are not fields.
+_SELECTORS = ("design.kind", "design.seed", "method.preset")  # Keys of a file, but no fields.
 _FIELDS = [f"{part}.{key}" for part in _PARTS for key in plain.KEYS[part]]
-_NAMES = [*_PARTS, *(name for name in _FIELDS if name not in _SELECTORS)]
+_NAMES = [*_PARTS, "experiments", *(name for name in _FIELDS if name not in _SELECTORS)]
 
 
 def axes_of(given: Any, more: Mapping[str, Any]) -> Axes:
@@ -43,8 +46,11 @@ def axes_from(table: Any, study: Specification) -> Axes:
     }
 
 
-def changed(study: Specification, point: Mapping[str, Any]) -> dict[str, Any]:
-    """The parts of `study` that a point changes. Single fields apply after whole parts."""
+def changed(study: S, point: Mapping[str, Any]) -> S:
+    """`study` at a point. Single fields apply after whole parts.
+
+    A study that runs its design's own length does so at every point whose design has one.
+    """
     parts = {name: value for name, value in point.items() if name in _PARTS}
     for part in _PARTS:
         fields = {n.split(".")[1]: v for n, v in point.items() if n.startswith(f"{part}.")}
@@ -52,7 +58,10 @@ def changed(study: Specification, point: Mapping[str, Any]) -> dict[str, Any]:
             # What is assumed starts out as the true noise.
             base = parts.get(part, getattr(study, part)) or parts.get("noise", study.noise)
             parts[part] = _with_fields(part, base, fields)
-    return parts
+    moved = dataclasses.replace(study, **parts)
+    length = own_length(moved) if study.experiments == own_length(study) else None
+    experiments = point.get("experiments", length or study.experiments)
+    return dataclasses.replace(moved, experiments=experiments)
 
 
 def label_of(value: Any) -> Any:
@@ -63,6 +72,8 @@ def label_of(value: Any) -> Any:
         )
     if isinstance(value, Noise):
         return _call("Noise", value, Noise())
+    if isinstance(value, Schedule):
+        return f"{repr(value)[1:-1]} ({digest_of(value)[:6]})"
     return value if isinstance(value, int | float | str) else repr(value)
 
 
@@ -83,7 +94,9 @@ def _values(name: Any, values: Any) -> list[Any]:
     listed = [v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in values]
     if not listed:
         raise ValueError(f"axis {name} must list at least one value")
-    if plain.holds_boolean(listed):
+    if name == "experiments":
+        return [checks.integer("axis experiments", n, 1, MAX_EXPERIMENTS) for n in listed]
+    if name != "method.filter" and plain.holds_boolean(listed):
         raise ValueError(f"axis {name} takes no true or false, but is {values!r}")
     limitless = name.endswith((".k_err", ".k_drift", ".history"))
     return [math.inf if limitless and value is None else value for value in listed]

@@ -25,6 +25,7 @@ class Flag(IntFlag):
     ON_EDGE = 8192
     ECHOES = 16384
     PADDED = 32768
+    UNSEARCHED = 65536
 
 
 _CAVEATS = {
@@ -91,6 +92,11 @@ _CAVEATS = {
         "ambiguous",
         "the shots crowd on so few depths that a further phase could go unseen, or pass for a "
         "shift of these: spread them over many k, as Cyclic and AdaptiveCyclic do",
+    ),
+    Flag.UNSEARCHED: Caveat(
+        "ambiguous",
+        "much weight is unresolved, and the window holds too many fringes to search them all, so a "
+        "phase may be missing: give a narrower window, or add shots at every smaller scale of k",
     ),
     Flag.ON_EDGE: Caveat(
         "misfit",

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eigenphase._model import checks
-from eigenphase._model.limits import MAX_K, MAX_QFT_BITS, MAX_ROUNDS
+from eigenphase._model.limits import MAX_HEISENBERG_K, MAX_K, MAX_QFT_BITS, MAX_ROUNDS
 
 
 class Design:
@@ -58,6 +58,19 @@ class AdaptiveCyclic(Responsive):
 
 class Optimal(Responsive):
     """Single rounds with the k and β that minimise the expected posterior variance."""
+
+
+@dataclass(frozen=True)
+class Heisenberg(Responsive):
+    """For one phase: the least error for the total depth Σk, in a few dozen experiments.
+
+    The depth halves from the largest power of two within `k_max` down to 1, each time as soon as
+    the outcomes allow. Noise makes the design longer, and decoherence shallower. After its own
+    length it goes on as `Optimal`.
+    """
+
+    def __post_init__(self) -> None:
+        checks.settle(self, k_max=checks.integer("k_max", self.k_max, 1, MAX_HEISENBERG_K))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The largest inputs that the library accepts. docs/limits.md explains each."""
 
 MAX_K = 2**32  # A double then still places kφ to a millionth of a turn.
+MAX_HEISENBERG_K = 2**20  # Its σ² is then 1e-13, and comes from a sum that is close to one.
 MAX_ROUNDS = 64
 MAX_QFT_BITS = 30  # Of measured data. The filter is held to MAX_HARMONICS.
 MAX_NOISY_QFT_BITS = 20  # Read-out errors mix all 2^bits outcomes, so all must be in memory.

@@ -72,6 +72,8 @@ class Method:
         depth_factor: Adaptive designs take k = ⌈Σ depth_factor·w/σ⌉.
         estimate: Where a study's estimates come from: the joint "fit", or the "filter" with
             the paper's post-processing.
+        filter: False makes a study of a design that does not adapt draw counts and fit them, at a
+            cost that hardly grows with the experiments. Its trajectory is then the fit's.
     """
 
     components: int = 1
@@ -88,6 +90,7 @@ class Method:
     line_search: str = field(default="curvilinear", kw_only=True)
     depth_factor: float = field(default=0.5, kw_only=True)
     estimate: str = field(default="fit", kw_only=True)
+    filter: bool = field(default=True, kw_only=True, metadata=checks.ADDED)
 
     def __post_init__(self) -> None:
         checks.choice("representation", self.representation, ("mixed", "normal", "fourier"))
@@ -108,6 +111,11 @@ class Method:
         if self.history is not None:
             checks.settle(self, history=checks.integer("history", self.history, 1, MAX_EXPERIMENTS))
         self._check_prior()
+        if not isinstance(self.filter, bool | np.bool_):
+            raise ValueError(f"filter must be True or False, not {self.filter!r}")
+        if not self.filter and self.estimate == "filter":
+            raise ValueError('filter is False, so the estimate must be the fit\'s: estimate="fit"')
+        checks.settle(self, filter=bool(self.filter))
 
     @classmethod
     def paper(cls, components: int = 1, **choices: Any) -> "Method":

@@ -6,6 +6,7 @@ what was written. A field added since defaults to the behaviour before it, and i
 
 import dataclasses
 import difflib
+import inspect
 import math
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
@@ -13,12 +14,21 @@ from typing import Any, TypeVar
 import numpy as np
 
 from eigenphase._model.checks import ADDED
-from eigenphase._model.design import QFT, Adaptive, AdaptiveCyclic, Cyclic, Design, Fixed, Optimal
-from eigenphase._model.limits import MAX_COMPONENTS
+from eigenphase._model.design import (
+    QFT,
+    Adaptive,
+    AdaptiveCyclic,
+    Cyclic,
+    Design,
+    Fixed,
+    Heisenberg,
+    Optimal,
+)
 from eigenphase._model.method import Method, Prior
 from eigenphase._model.noise import Noise
+from eigenphase._model.schedule import Schedule
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._model.study import Specification
+from eigenphase._model.study import Specification, default_components
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Specification)
@@ -29,7 +39,14 @@ DESIGNS: dict[str, type[Design]] = {
     "adaptive": Adaptive,
     "adaptive-cyclic": AdaptiveCyclic,
     "optimal": Optimal,
+    "heisenberg": Heisenberg,
     "qft": QFT,
+    "schedule": Schedule,
+}
+_MAKERS: dict[str, Callable[..., Design]] = {
+    **DESIGNS,
+    "robust": Schedule.robust,
+    "deep": Schedule.deep,
 }
 _PRESETS: dict[str, Callable[..., Method]] = {"default": Method, "paper": Method.paper}
 
@@ -39,11 +56,16 @@ def fields_of(kind: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
 
 
+def _arguments(make: Callable[..., Any]) -> dict[str, bool]:
+    """The names of the arguments of `make`, and whether each must be given."""
+    return {n: p.default is p.empty for n, p in inspect.signature(make).parameters.items()}
+
+
 # The keys of each table. The first table that has a key is the one suggested for it.
 KEYS: dict[str, list[str]] = {
     "": [*fields_of(Specification), "sweep"],  # A study file's reader takes the sweep out.
     "truth": fields_of(Spectrum),
-    "design": ["kind", *dict.fromkeys(fields_of(kind)[0] for kind in DESIGNS.values())],
+    "design": ["kind", *dict.fromkeys(n for make in _MAKERS.values() for n in _arguments(make))],
     "method": ["preset", *fields_of(Method)],
     "method.prior": fields_of(Prior),
     "noise": fields_of(Noise),
@@ -66,12 +88,13 @@ def to_plain(value: Any) -> Any:
 
 
 def study_from(plain: Any, kind: type[S]) -> S:
-    """The study that `plain` describes. Its truth may be a `Spectrum` already."""
-    fields = table("", plain, required=("truth", "design", "experiments"))
+    """The study that `plain` describes. Its truth and its design may be built already."""
+    fields = table("", plain, required=("truth", "design"))
     if not isinstance(fields["truth"], Spectrum):
         fields["truth"] = _build("truth", Spectrum, table("truth", fields["truth"], ("phases",)))
-    components = min(fields["truth"].phases.shape[-1], MAX_COMPONENTS)
-    for name in ("design", "method", "noise", "assumed"):
+    fields["design"] = _design(fields["design"])
+    components = default_components(fields["truth"].phases.shape[-1], fields["design"])
+    for name in ("method", "noise", "assumed"):
         if fields.get(name) is not None:
             fields[name] = part_from(name, fields[name], components)
     return kind(**fields)
@@ -108,7 +131,7 @@ def table(where: str, plain: Any, required: Collection[str] = ()) -> dict[str, A
     for key, value in plain.items():
         if key not in KEYS[where]:
             raise ValueError(f"unknown key {_dotted(where, key)!r}: {_advice(where, key)}")
-        if holds_boolean(value):
+        if key != "filter" and holds_boolean(value):
             raise ValueError(f"{_dotted(where, key)} takes no true or false, but is {value!r}")
     for key in required:
         if key not in plain:
@@ -170,13 +193,16 @@ def _kind_of(design: Design) -> str:
 
 
 def _design(plain: Any) -> Design:
+    if isinstance(plain, Design):
+        return plain
     fields = table("design", plain, required=("kind",))
     name = fields.pop("kind")
-    kind = _named("design.kind", name, DESIGNS)
-    (wanted,) = fields_of(kind)
-    if others := sorted(set(fields) - {wanted}):
-        raise ValueError(f"design.{others[0]} does not go with kind {name!r}: use {wanted!r}")
-    return _build("design", kind, table("design", fields, required=(wanted,)))
+    make = _named("design.kind", name, _MAKERS)
+    wanted = _arguments(make)
+    if others := sorted(set(fields) - set(wanted)):
+        keys = ", ".join(map(repr, wanted))
+        raise ValueError(f"design.{others[0]} does not go with kind {name!r}: use {keys}")
+    return _build("design", make, table("design", fields, [n for n in wanted if wanted[n]]))
 
 
 def _method(plain: Any, components: int) -> Method:

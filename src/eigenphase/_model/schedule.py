@@ -1,5 +1,7 @@
 """A design that is simply a list of settings."""
 
+import hashlib
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +10,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from eigenphase._model import checks
 from eigenphase._model.design import Design
-from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_ROUNDS
+from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_K, MAX_ROUNDS
 
 _RUN = 16  # The most shots that one setting takes in a row.
+_QUADRATURES = (0.0, -math.pi / 2)  # The shifts that read cos kφ and sin kφ.
+_DEEP_TIMES = 2048  # More distinct times gain `deep` nothing, so further shots repeat these.
+# The information grows as the mean of k², so most times lie in a band below k_max. One narrower
+# than _BAND_DEPTHS would not average weak phases away, and they would bias the others.
+_BAND_DEPTHS, _BANDS = 30.0, (0.05, 0.16, 0.35)
+# A wrong fringe δ away is ruled out by the mean of 1 − cos kδ. That takes a share of guides, which
+# begin at a fraction of k_max. These are for each of _BANDS, and were tuned for 1,000 shots of two
+# phases with weight 0.4, to put about one trial in a thousand or fewer on a wrong fringe.
+_GUIDES, _FIRST_GUIDE, _SHALLOW = (0.39, 0.27, 0.16), (0.5, 0.35, 0.2), 0.02
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -49,6 +60,41 @@ class Schedule(Design):
         depths, shifts = (np.broadcast_to(each, shape).copy() for each in (depths, shifts))
         checks.settle(self, k=depths, beta=shifts, shots=counts.copy())
 
+    @classmethod
+    def robust(cls, k_max: int, shots: int | None = None) -> "Schedule":
+        """Robust phase estimation: k = 1, 2, 4, … up to `k_max`, each at β = 0 and −π/2.
+
+        Each setting has `shots`. By default it has those of Kimmel, Low and Yoder (Phys. Rev. A 92,
+        062315, 2015): ⌈½ + 5j/2⌉ at j halvings below the deepest.
+        """
+        j = np.arange(checks.integer("k_max", k_max, 1, MAX_K).bit_length())
+        each = np.ceil(0.5 + 2.5 * j[::-1])
+        if shots is not None:
+            each[:] = checks.integer("shots", shots, 1, MAX_EXPERIMENTS)
+        return cls((2**j).repeat(2), np.tile(_QUADRATURES, j.size), each.repeat(2))
+
+    @classmethod
+    def deep(cls, k_max: float, shots: int, seed: int = 0) -> "Schedule":
+        """For several phases: the least error from `shots` in all, with k up to `k_max`.
+
+        Most times lie just below `k_max`, where a shot tells the most. The rest are spread
+        further down, to tell the fringes apart. The times are whole numbers if `k_max` is one.
+        """
+        k_max = checks.real("k_max", k_max, 0, MAX_K, above=True)
+        shots = checks.integer("shots", shots, 2, MAX_EXPERIMENTS)
+        count = min(shots // 2, _DEEP_TIMES)
+        draws = np.random.Generator(np.random.PCG64(checks.seed(seed))).random(count)
+        band = np.clip(_BAND_DEPTHS / k_max, _BANDS[0], _BANDS[-1])
+        guides, first = (np.interp(band, _BANDS, each) for each in (_GUIDES, _FIRST_GUIDE))
+        ranks = (np.arange(count) + 1 - draws) / count
+        times = k_max * np.interp(ranks, (0, _SHALLOW, guides, 1), (0, first, 1 - band, 1))
+        times = np.ceil(times) if k_max.is_integer() else times
+        each = np.diff(shots * np.arange(2 * count + 1) // (2 * count))
+        times, places = np.unique(times, return_inverse=True)
+        totals = np.zeros((times.size, 2), np.int64)
+        np.add.at(totals, places, each.reshape(-1, 2))
+        return cls(times.repeat(2), np.tile(_QUADRATURES, times.size), totals.ravel())
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Schedule) and all(
             np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
@@ -70,12 +116,42 @@ def length_of(schedule: Schedule) -> int:
     return int(np.atleast_2d(schedule.shots)[0].sum())
 
 
+def by_trial(design: Design) -> bool:
+    """Whether `design` is a schedule with settings of its own for each trial."""
+    return isinstance(design, Schedule) and design.k.ndim == 3
+
+
+def timed(design: Design) -> bool:
+    """Whether `design` has times that are not whole, so that a phase is a frequency."""
+    return isinstance(design, Schedule) and design.k.dtype.kind == "f"
+
+
+def scattered(design: Design) -> bool:
+    """Whether `design` may lack single rounds that lead up from k = 1, at most doubling."""
+    if not isinstance(design, Schedule):
+        return False
+    k = np.unique(np.append(np.abs(design.k[design.shots > 0]), 0.5))
+    return design.k.ndim > 1 or bool(np.any((k[1:] > 2 * k[:-1]) & (k[:-1] > 0)))
+
+
+def digest_of(schedule: Schedule) -> str:
+    """Twelve characters that tell schedules apart, by the first trial's if each has its own."""
+    parts = (each[0] if by_trial(schedule) else each for each in vars(schedule).values())
+    data = b"".join(f"{x.shape}{x.dtype.kind}".encode() + x.astype("<f8").tobytes() for x in parts)
+    return hashlib.sha256(data).hexdigest()[:12]
+
+
 def settings_of(schedule: Schedule) -> tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int64]]:
     """k and β of shape (1 or trials, settings, rounds), and their shots, by increasing Σ|k|."""
     shots = np.atleast_2d(schedule.shots)
     k, beta = (each.reshape(*shots.shape, -1) for each in (schedule.k, schedule.beta))
     order = np.arange(len(k))[:, None], np.argsort(np.abs(k).sum(axis=2), axis=1, kind="stable")
     return k[order], beta[order], shots[order]
+
+
+def passes_of(shots: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Shape (1 or trials, 1): in how many passes the shots of `settings_of` are taken."""
+    return -(-shots.max(axis=1, keepdims=True, initial=1) // _RUN)
 
 
 def shots_within(shots: NDArray[np.int64], experiments: int) -> NDArray[np.int64]:
@@ -88,10 +164,10 @@ def shots_within(shots: NDArray[np.int64], experiments: int) -> NDArray[np.int64
     repeats, rest = divmod(experiments, int(shots[0].sum()))
     if rest == 0:
         return repeats * shots
-    passes = -(-shots.max(axis=1, keepdims=True) // _RUN)
+    passes = passes_of(shots)
 
     def after(done: NDArray[np.int64]) -> NDArray[np.int64]:
-        return (shots * (done / passes)).astype(np.int64)
+        return np.ceil(shots * (done / passes)).astype(np.int64)
 
     low, high = np.zeros_like(passes), passes
     while np.any(high - low > 1):

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase._model import checks
-from eigenphase._model.design import Design
+from eigenphase._model.design import Design, Heisenberg, Responsive
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_EXPERIMENTS, MAX_TRIALS
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise, noise_or_fit
+from eigenphase._model.schedule import Schedule, length_of, timed
 from eigenphase._model.spectrum import Spectrum
+from eigenphase._model.stages import check_descent, stages_of
 
 _MAX_DENSITY = 10_000  # Checkpoints a decade.
 
@@ -39,15 +41,16 @@ class Specification:
         *,
         assumed: Noise | str | None = None,
         trials: int | None = None,
-        experiments: int,
+        experiments: int | None = None,
         seed: int = 0,
         checkpoints_per_decade: int = 10,
     ) -> None:
         *problems, phases = checks.instance("truth", truth, Spectrum).phases.shape
+        schedules = list(design.k.shape[:-2]) if isinstance(design, Schedule) else []
         if trials is None:
-            trials = math.prod(problems)
+            trials = math.prod(problems or schedules)
         if method is None:
-            method = Method(min(phases, MAX_COMPONENTS))
+            method = Method(default_components(phases, design))
         checks.settle(
             self,
             truth=truth,
@@ -56,16 +59,55 @@ class Specification:
             noise=Noise() if noise is None else checks.instance("noise", noise, Noise),
             assumed=None if assumed is None else noise_or_fit("assumed", assumed),
             trials=checks.integer("trials", trials, 1, MAX_TRIALS),
-            experiments=checks.integer("experiments", experiments, 1, MAX_EXPERIMENTS),
             seed=checks.seed(seed),
             checkpoints_per_decade=checks.integer(
-                "checkpoints_per_decade", checkpoints_per_decade, 1, _MAX_DENSITY
+                "checkpoints_per_decade", checkpoints_per_decade, 0, _MAX_DENSITY
             ),
         )
+        if experiments is None and (experiments := own_length(self)) is None:
+            raise ValueError(
+                f"experiments must be given, since {design!r} has no length of its own"
+            )
+        experiments = checks.integer("experiments", experiments, 1, MAX_EXPERIMENTS)
+        checks.settle(self, experiments=experiments)
+        if schedules and schedules[0] != self.trials:
+            raise ValueError(f"trials is {trials}, but design has a schedule for {schedules[0]}")
         if problems and problems[0] != self.trials:
             raise ValueError(f"trials is {trials}, but truth has {problems[0]} problems, one a row")
         if learns(self) and self.method.estimate != "fit":
             raise ValueError('assumed is "fit", but only a method with estimate="fit" learns noise')
+        _check_method(self.method, design)
+
+
+def _check_method(method: Method, design: Design) -> None:
+    if isinstance(design, Responsive) and not method.filter:
+        raise ValueError(
+            f"method has filter=False, but {design!r} takes its settings from the filter: use "
+            "Fixed, Cyclic, QFT or a Schedule"
+        )
+    if timed(design) and method.estimate == "filter":
+        raise ValueError(
+            'design has times that are not whole, which only the fit takes: give estimate="fit"'
+        )
+    if isinstance(design, Heisenberg):
+        check_descent(method)
+
+
+def default_components(phases: int, design: Design) -> int:
+    """The components of a study that states none."""
+    return 1 if isinstance(design, Heisenberg) else min(phases, MAX_COMPONENTS)
+
+
+def own_length(study: Specification) -> int | None:
+    """The experiments that the study's design takes, if it has a length."""
+    if isinstance(study.design, Heisenberg):
+        return int(stages_of(study.design, filter_noise(study)).ends[-1])
+    return length_of(study.design) if isinstance(study.design, Schedule) else None
+
+
+def filters(study: Specification) -> bool:
+    """Whether the shots go through the filter. If not, the trajectory is the fit's."""
+    return study.method.filter and not timed(study.design)
 
 
 def learns(study: Specification) -> bool:
@@ -80,7 +122,8 @@ def filter_noise(study: Specification) -> Noise:
 
 def checkpoints_of(study: Specification) -> NDArray[np.int64]:
     """The recorded experiment counts: log-spaced, with every power of ten and the last."""
-    density = study.checkpoints_per_decade
+    if not (density := study.checkpoints_per_decade):
+        return np.array([study.experiments])
     steps = np.arange(math.ceil(density * math.log10(study.experiments)) + 1)
     counts = np.rint(10.0 ** (steps / density)).astype(np.int64)
     return np.unique(np.append(np.minimum(counts, study.experiments), study.experiments))

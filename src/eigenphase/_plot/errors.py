@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from eigenphase._fit.bound import cramer_rao
 from eigenphase._model import checks
 from eigenphase._model.design import Responsive
-from eigenphase._model.spectrum import Spectrum
+from eigenphase._model.excerpt import excerpt
 from eigenphase._plot import canvas
 from eigenphase._study.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COSTS = {"experiments": "Experiments", "depth": r"Total depth $\Sigma k$"}
+COSTS = {"experiments": "Experiments", "depth": r"Total depth $\Sigma k$"}
 _MEDIAN_OF_SIGMA = 0.6744897501960817  # The median of |x| for a standard normal x.
 _BOUND_PROBLEMS = 64  # Of a truth with a problem per trial: enough for the median of their bounds.
 _NAMED_PHASES = 6  # A legend with more would hide the curves.
@@ -33,7 +33,7 @@ def error(
     label: str | None = None,
     **style: Any,
 ) -> "Axes":
-    """Draw the filter's median error for each true phase, on logarithmic axes.
+    """Draw the trajectory's median error for each true phase, on logarithmic axes.
 
     Args:
         result: From `Study.run` or `load`.
@@ -48,7 +48,7 @@ def error(
         style: For the lines, as in matplotlib's `plot`.
     """
     checks.instance("result", result, Result)
-    checks.choice("against", against, _COSTS)
+    checks.choice("against", against, COSTS)
     count = result.study.truth.phases.shape[-1]
     shown = range(count) if phase is None else [checks.integer("phase", phase, 0, count - 1)]
     half = 0.0 if band is None else checks.real("band", band, 0, 1) / 2
@@ -59,7 +59,8 @@ def error(
     low, median, high = np.quantile(distance, [0.5 - half, 0.5, 0.5 + half], axis=0)
     cost = result.checkpoints if against == "experiments" else np.median(result.depth, axis=0)
 
-    ax = canvas.axes_for(ax)
+    ax, lone = canvas.axes_for(ax), len(cost) == 1
+    style = ({"marker": "o"} if lone else {}) | style
     for j in shown:
         name = _name(result, j) if label is None and len(shown) <= _NAMED_PHASES else label
         (line,) = ax.plot(cost, median[:, j], label=name, **style)
@@ -69,10 +70,12 @@ def error(
         if half:
             ax.fill_between(cost, low[:, j], high[:, j], color=colour, alpha=0.18, linewidth=0)
         if least is not None:
-            ax.plot(cost, least[:, j], color=colour, linestyle=":", linewidth=1.2)
+            ax.plot(
+                cost, least[:, j], color=colour, linestyle=":", linewidth=1.2, marker="_" * lone
+            )
     if least is not None:
         ax.plot([], [], color="0.25", linestyle=":", linewidth=1.2, label=canvas.BOUND_LABEL)
-    ax.set(xscale="log", yscale="log", xlabel=_COSTS[against], ylabel="Median phase error (rad)")
+    ax.set(xscale="log", yscale="log", xlabel=COSTS[against], ylabel="Median phase error (rad)")
     ax.set_xmargin(0)
     canvas.legend(ax, loc="lower left")
     return ax
@@ -80,11 +83,9 @@ def error(
 
 def _least_error(result: Result) -> NDArray[np.float64]:
     """Shape (C, true phases), and NaN where the bound says nothing about an angle."""
-    study = result.study
-    phases, weights = np.atleast_2d(study.truth.phases, study.truth.weights)
-    truth = Spectrum(phases[:_BOUND_PROBLEMS], weights[:_BOUND_PROBLEMS])
-    sigma = cramer_rao(truth, study.design, study.noise, experiments=result.checkpoints)
-    least = _MEDIAN_OF_SIGMA * np.median(sigma, axis=0)
+    study = excerpt(result.study, range(min(result.study.trials, _BOUND_PROBLEMS)))
+    sigma = cramer_rao(study.truth, study.design, study.noise, experiments=result.checkpoints)
+    least = _MEDIAN_OF_SIGMA * np.median(sigma.reshape(-1, *sigma.shape[-2:]), axis=0)
     return np.where(least < np.pi / 2, least, np.nan)
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from eigenphase._filter import postprocess
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
-from eigenphase._model.study import truth_of
+from eigenphase._model.study import filters, truth_of
 from eigenphase._plot import canvas
 from eigenphase._study.result import Result
 
@@ -25,13 +25,16 @@ def phases(result: Result, *, ax: "Axes | None" = None, trial: int = 0) -> "Axes
     """Draw the mean of each component of one trial, with the true phases dashed.
 
     A dot marks a switch from Fourier series to normal. Components that end light or still
-    wandering, which the paper's post-processing drops, are grey.
+    wandering, which the paper's post-processing drops, are grey. Without the filter, each
+    checkpoint's fit is drawn as dots.
     """
     trial = _trial(result, trial)
     ax, counts = canvas.axes_for(ax), result.checkpoints
     for j, style in enumerate(_styles(result, trial)):
         mean, switch = result.mean[trial, :, j], result.switched[trial, j]
-        ax.plot(*round_the_seam(counts, mean), **style)
+        ax.plot(
+            *(round_the_seam(counts, mean) if filters(result.study) else (counts, mean)), **style
+        )
         if 0 < switch < math.inf:
             place = counts.searchsorted(switch)
             ax.plot(counts[place], mean[place], "o", markersize=5, markeredgecolor="w", **style)
@@ -76,6 +79,12 @@ def _trial(result: Result, trial: int) -> int:
 
 def _styles(result: Result, trial: int) -> list[dict[str, Any]]:
     """A style for each component: the colour cycle from the heaviest down, then grey."""
+    if not filters(result.study):  # The first is on top of its weightless copies.
+        ranks = np.arange(result.study.method.components)
+        return [
+            {"color": f"C{j}", "linestyle": "", "marker": ".", "zorder": 2 + (j == 0)}
+            for j in ranks
+        ]
     coloured = lasting(result)[trial]
     ranks = np.argsort(np.argsort(-result.weight[trial, -1] * coloured, kind="stable"))
     return [

@@ -3,7 +3,6 @@
 A trial depends only on the study and its own number, so any split into blocks gives the same bits.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,23 +11,32 @@ from eigenphase._filter import posterior, postprocess, workspace
 from eigenphase._filter.settings import SETTINGS_STREAM
 from eigenphase._filter.state import DONE, Filter
 from eigenphase._fit.trials import fit_trials
+from eigenphase._model.angles import wrap
 from eigenphase._model.caveats import Flag
-from eigenphase._model.design import QFT, Adaptive, Optimal, Responsive
+from eigenphase._model.design import QFT, Adaptive, Heisenberg, Optimal, Responsive
 from eigenphase._model.estimates import NOISE_NAMES, Estimates
 from eigenphase._model.machine import machine_memory
-from eigenphase._model.noise import check_for_qft, flip_rates, relaxation_rate
-from eigenphase._model.study import Specification, checkpoints_of, filter_noise, learns, truth_of
+from eigenphase._model.method import WIDEST
+from eigenphase._model.noise import check_for_qft
+from eigenphase._model.schedule import scattered
+from eigenphase._model.study import (
+    Specification,
+    checkpoints_of,
+    filter_noise,
+    filters,
+    learns,
+    own_length,
+)
+from eigenphase._model.tally import Tally
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
 from eigenphase._simd.random import seed_streams
-from eigenphase._study import tallies
+from eigenphase._study import tallies, unfiltered
 from eigenphase._study.counting import TallyBuffer
-from eigenphase._study.device import Device
+from eigenphase._study.device import new_hardware
 from eigenphase._study.simulate import Records, simulate
 
-DEVICE_STREAM = SETTINGS_STREAM + 1
-
 _VAGUE = 0.5  # The mean of a component with a larger σ is no hint for the fit.
-_BLOCK_SHOTS = 2**19  # Enough work to dwarf the cost of setting up a block.
+_BLOCK_SHOTS = 2**19  # Or rows fitted: enough work to dwarf the cost of setting up a block.
 _BLOCK_TRIALS = 1024
 _BLOCK_BYTES = 2**26  # Beyond this a block is one group of lanes, or as much of one as fits.
 _MEMORY_SHARE = 8  # A block takes at most this fraction of the machine's memory, if it can.
@@ -80,6 +88,11 @@ class Watch:
         """Make the block raise InterruptedError within a batch of experiments."""
         self.halt[0] = 1
 
+    def check(self) -> None:
+        """Raise InterruptedError if the block was stopped."""
+        if self.halt[0]:
+            raise InterruptedError("the block was stopped")
+
     def experiments(self) -> float:
         """The experiments absorbed so far, over all the block's trials."""
         state = self.state
@@ -91,8 +104,11 @@ def expansion_of(study: Specification) -> workspace.Expansion:
     depths, qft = workspace.depths_of(study.design), isinstance(study.design, QFT)
     if qft:
         check_for_qft("noise", study.noise)
+    if not (filters(study) or qft):
+        return workspace.Expansion(0, len(depths), 0)
     remedy = 'give assumed="fit", or an assumed Noise without it'
-    workspace.check_noise(filter_noise(study), qft, remedy)
+    if filters(study):
+        workspace.check_noise(filter_noise(study), qft, remedy)
     return workspace.expansion_for(len(depths), sum(depths), qft)
 
 
@@ -106,65 +122,95 @@ def result_bytes(study: Specification) -> int:
 
 def trial_bytes(study: Specification) -> int:
     """The memory of one trial while it runs."""
-    kept = tallies.tally_bytes(_layout(study), expansion_of(study).rounds)
-    return posterior.filter_bytes(study.method, study.experiments) + kept + 4 * result_bytes(study)
+    kept = tallies.tally_bytes(tallies.layout_of(study), expansion_of(study).rounds)
+    state = posterior.filter_bytes(study.method, study.experiments) if filters(study) else 0
+    return state + kept + 4 * result_bytes(study)
 
 
 def block_trials(study: Specification) -> int:
     """How many trials are best run as one block on this machine."""
     size = trial_bytes(study)
-    wanted = min(_BLOCK_SHOTS // study.experiments, _BLOCK_BYTES // size, _BLOCK_TRIALS)
+    work = study.experiments if filters(study) else tallies.layout_of(study).rows
+    wanted = min(_BLOCK_SHOTS // work, _BLOCK_BYTES // size, _BLOCK_TRIALS)
     return max(min(padded(max(wanted, 1)), machine_memory() // _MEMORY_SHARE // size), 1)
 
 
-def run_block(study: Specification, trials: range, watch: Watch | None = None) -> Block:
-    """Run the trials with these consecutive numbers, on the calling thread."""
-    count, checkpoints = len(trials), checkpoints_of(study)
-    window = postprocess.drift_window(study.experiments)
-    stops = np.union1d(checkpoints, window)
-    state, records, kept = _simulate(study, trials, stops, watch or Watch())
-    means, variance, weight = (posterior.from_lanes(values, count) for values in records.values)
-    means, shown = posterior.radians(means), stops.searchsorted(checkpoints)
-    mean, std, weight = means[:, shown], np.sqrt(variance[:, shown]), weight[:, shown]
-    drift = postprocess.drift(means[:, stops.searchsorted(window)])
-    estimates = _estimates(study, kept, mean[:, -1], std[:, -1], weight[:, -1], drift)
+def run_block(part: Specification, trials: range, watch: Watch | None = None) -> Block:
+    """Run an `excerpt` of a study on the calling thread. `trials` are its numbers in the whole."""
+    run = _with_filter if filters(part) else _without_filter
+    trajectory, estimates = run(part, trials, watch or Watch())
+    unlearned = np.full((len(trials), len(NOISE_NAMES) * learns(part), 2), np.nan)
     return Block(
-        mean=mean,
-        std=std,
-        weight=weight,
-        depth=posterior.from_lanes(records.depth, count)[:, shown],
-        switched=posterior.from_lanes(state.switched, count),
-        drift=drift,
+        **trajectory,
         estimate_phases=estimates.phases,
         estimate_std=estimates.std,
         estimate_weights=estimates.weights,
         estimate_weight_std=estimates.weight_std,
-        flags=estimates.flags | np.where(posterior.broken(state), int(Flag.DIVERGED), 0),
-        learned=(
-            np.full((count, len(NOISE_NAMES) * learns(study), 2), np.nan)
-            if estimates.learned is None
-            else estimates.learned
-        ),
+        flags=estimates.flags,
+        learned=unlearned if estimates.learned is None else estimates.learned,
     )
 
 
-def _layout(study: Specification) -> tallies.Layout:
-    if study.method.estimate == "filter":
-        return tallies.NO_TALLY
-    return tallies.layout_of(study.design, study.assumed or study.noise, study.experiments)
+def _without_filter(
+    study: Specification, trials: range, watch: Watch
+) -> tuple[dict[str, Array], Estimates]:
+    """Each checkpoint has the phases of its fit. A spare component is a weightless copy."""
+    shape = (len(trials), len(checkpoints_of(study)), study.method.components)
+    (mean, std, weight), depth = np.empty((3, *shape)), np.empty(shape[:2])
+    starts = np.empty((len(trials), 0))
+    for c, (tally, spent) in enumerate(unfiltered.data_of(study, trials)):
+        watch.check()
+        found = _fit(study, tally, starts)
+        absent, depth[:, c] = np.isnan(found.phases), spent
+        mean[:, c] = wrap(np.nan_to_num(np.where(absent, found.phases[:, :1], found.phases)))
+        std[:, c] = np.where(absent, WIDEST, found.std)
+        weight[:, c] = np.where(absent, 0.0, found.weights)
+        starts = np.where(std[:, c] < _VAGUE, found.phases, np.nan)
+    switched, drift = np.zeros((2, *shape[::2]))
+    arrays = {"mean": mean, "std": std, "weight": weight, "depth": depth}
+    return arrays | {"switched": switched, "drift": drift}, found
+
+
+def _with_filter(
+    study: Specification, trials: range, watch: Watch
+) -> tuple[dict[str, Array], Estimates]:
+    count, checkpoints = len(trials), checkpoints_of(study)
+    exact = isinstance(study.design, Heisenberg) and study.experiments <= (own_length(study) or 0)
+    window = checkpoints[-1:] if exact else postprocess.drift_window(study.experiments)
+    stops = np.union1d(checkpoints, window)
+    state, records, kept = _simulate(study, trials, stops, watch)
+    means, variance, weight = (posterior.from_lanes(values, count) for values in records.values)
+    means, shown = posterior.radians(means), stops.searchsorted(checkpoints)
+    mean, std, weight = means[:, shown], np.sqrt(variance[:, shown]), weight[:, shown]
+    drift = postprocess.drift(means[:, stops.searchsorted(window)])
+    fault = Flag.DIVERGED
+    if tallies.layout_of(study) == tallies.NO_TALLY or (exact and not learns(study)):
+        estimates = postprocess.filter_estimates(mean[:, -1], std[:, -1], weight[:, -1], drift)
+        if exact:  # No fit improves on the exact posterior, which only wrong noise can break.
+            fault = Flag.MISFIT
+            estimates.flags[:] |= int(Flag.FAINT) * (std[:, -1, 0] > 2 * _VAGUE)
+        elif study.method.estimate == "fit":
+            estimates.flags[:] |= int(Flag.UNTALLIED)
+    else:
+        starts = np.where((weight[:, -1] > 0) & (std[:, -1] < _VAGUE), mean[:, -1], np.nan)
+        estimates = _fit(study, tallies.tally_of(kept, study.design, count), starts)
+    estimates.flags[:] |= int(fault) * posterior.broken(state)
+    depth = posterior.from_lanes(records.depth, count)[:, shown]
+    arrays = {"mean": mean, "std": std, "weight": weight, "depth": depth, "drift": drift}
+    return arrays | {"switched": posterior.from_lanes(state.switched, count)}, estimates
 
 
 def _simulate(
     study: Specification, trials: range, stops: Array, watch: Watch
 ) -> tuple[Filter, Records, TallyBuffer]:
-    method, expansion = study.method, expansion_of(study)
-    assumed, working = workspace.channel_of(filter_noise(study)), posterior.precision_of(method)
+    method, expansion, noise = study.method, expansion_of(study), filter_noise(study)
+    assumed, working = workspace.channel_of(noise), posterior.precision_of(method)
     state = watch.adopt(posterior.new_filter(method, len(trials), study.experiments, working))
     likelihood, scratch = workspace.new_workspace(method, assumed, expansion, working)
     ahead = 1 if isinstance(study.design, Responsive) else workspace.batch_length(expansion)
     shape = (len(state.mean), stops.size)
     records = Records(stops, aligned(3, *shape, method.components, LANES), aligned(*shape, LANES))
-    kept = tallies.new_buffer(_layout(study), len(trials), expansion.rounds, ahead)
+    kept = tallies.new_buffer(tallies.layout_of(study), len(trials), expansion.rounds, ahead)
     streams = seed_streams(study.seed, SETTINGS_STREAM, trials.start, len(trials))
     simulate(
         state,
@@ -173,44 +219,18 @@ def _simulate(
         workspace.new_batch(ahead, expansion.rounds),
         likelihood,
         scratch._replace(halt=watch.halt),
-        workspace.plan_of(study.design, method, streams),
-        _device(study, trials),
+        workspace.plan_of(study.design, method, noise, streams, ahead),
+        new_hardware(study.truth, study.noise, study.seed, trials, isinstance(study.design, QFT)),
         kept,
         records,
     )
-    if watch.halt[0]:
-        raise InterruptedError("the block was stopped")
+    watch.check()
     return state, records, kept
 
 
-def _device(study: Specification, trials: range) -> Device:
-    phases, weights = truth_of(study, trials)
-    upto = weights.cumsum(axis=1)
-    below = np.column_stack([np.zeros(len(trials)), upto[:, :-1] / upto[:, -1:]])
-    return Device(
-        phases=posterior.to_lanes(phases / math.tau),
-        below=posterior.to_lanes(below),
-        channel=workspace.channel_of(study.noise),
-        drift=study.noise.drift / max(1 - sum(flip_rates(study.noise)), 1e-300),
-        relaxation=relaxation_rate(study.noise),
-        feed_forward=isinstance(study.design, QFT),
-        streams=seed_streams(study.seed, DEVICE_STREAM, trials.start, len(trials)),
-    )
-
-
-def _estimates(
-    study: Specification, kept: TallyBuffer, mean: Array, std: Array, weight: Array, drift: Array
-) -> Estimates:
-    if _layout(study) == tallies.NO_TALLY:
-        estimates = postprocess.filter_estimates(mean, std, weight, drift)
-        if study.method.estimate == "fit":
-            estimates.flags[:] |= int(Flag.UNTALLIED)
-    else:
-        tally, starts = (
-            tallies.tally_of(kept, study.design, len(mean)),
-            np.where((weight > 0) & (std < _VAGUE), mean, np.nan),
-        )
-        estimates = fit_trials(tally, study.assumed or study.noise, study.method.components, starts)
-        if isinstance(study.design, Adaptive | Optimal) and study.method.components > 1:
-            estimates.flags[:] |= int(Flag.BLIND)  # They deepen on the heaviest phase alone.
+def _fit(study: Specification, tally: Tally, starts: Array) -> Estimates:
+    most, thorough = study.method.components, scattered(study.design)
+    estimates = fit_trials(tally, study.assumed or study.noise, most, starts, thorough)
+    if isinstance(study.design, Adaptive | Optimal) and most > 1:
+        estimates.flags[:] |= int(Flag.BLIND)  # They deepen on the heaviest phase alone.
     return estimates

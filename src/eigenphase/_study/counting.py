@@ -18,7 +18,7 @@ from eigenphase._simd.lanes import (
     where,
 )
 
-NOTHING, BY_DEPTH, BY_ROUND, BY_OUTCOME, LOG = range(5)
+NOTHING, BY_DEPTH, BY_ROUND, BY_OUTCOME, BY_SETTING, LOG = range(6)
 
 
 class TallyBuffer(NamedTuple):
@@ -26,7 +26,8 @@ class TallyBuffer(NamedTuple):
 
     A round falls in one of `cells` cells, 2·(the bin of β) + m. With fewer than 2·`bins` cells,
     β + π is folded onto β with the other outcome. BY_DEPTH puts k before that digit, BY_ROUND
-    joins the digits of all rounds, and BY_OUTCOME counts QFT outcomes.
+    joins the digits of all rounds, and BY_OUTCOME counts QFT outcomes. BY_SETTING puts the number
+    of a schedule's setting before the outcome.
 
     A cell's count is `counts` + `units`. The bytes take the traffic, since they fit in the cache.
     """
@@ -41,8 +42,10 @@ class TallyBuffer(NamedTuple):
 
 
 @routine
-def count_batch(buffer: TallyBuffer, group: int, batch: Batch, done: int, experiments: int) -> None:
-    """Tally a batch that follows `done` earlier experiments."""
+def count_batch(
+    buffer: TallyBuffer, group: int, batch: Batch, settings: Array, done: int, experiments: int
+) -> None:
+    """Tally a batch that follows `done` earlier experiments. `settings` is read if BY_SETTING."""
     rounds, first = batch.k.shape[1], group * LANES
     if buffer.kind == LOG:
         for i in range(LANES):
@@ -54,7 +57,7 @@ def count_batch(buffer: TallyBuffer, group: int, batch: Batch, done: int, experi
     elif buffer.kind != NOTHING:
         start = (first + lane_numbers()) * buffer.counts.shape[1]
         for e in range(experiments):
-            store(buffer.places, e * LANES, whole(start + _cell(buffer, batch, e)))
+            store(buffer.places, e * LANES, whole(start + _cell(buffer, batch, settings, e)))
         counts, units = buffer.counts.flat, buffer.units.flat
         for i in range(experiments * LANES):
             place = buffer.places[i]
@@ -64,10 +67,12 @@ def count_batch(buffer: TallyBuffer, group: int, batch: Batch, done: int, experi
 
 
 @inline
-def _cell(buffer: TallyBuffer, batch: Batch, e: int) -> Lanes:
+def _cell(buffer: TallyBuffer, batch: Batch, settings: Array, e: int) -> Lanes:
     cell = load(batch.k, e, 0) - 1.0 if buffer.kind == BY_DEPTH else broadcast(0.0)
+    if buffer.kind == BY_SETTING:
+        cell = buffer.cells * load(settings, e)
     for r in range(batch.k.shape[1]):
-        if buffer.kind == BY_OUTCOME:
+        if buffer.kind >= BY_OUTCOME:
             cell += (1 << r) * load(batch.m, e, r)
         else:
             cell = buffer.cells * cell + _digit(buffer, batch, e, r)

@@ -1,19 +1,30 @@
 """The simulated device: outcomes for given settings."""
 
+import math
 from typing import NamedTuple
 
+import numpy as np
+
 from eigenphase._filter.likelihood import survival
+from eigenphase._filter.posterior import to_lanes
+from eigenphase._filter.settings import SETTINGS_STREAM
 from eigenphase._filter.state import Batch, Channel
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._filter.workspace import channel_of
+from eigenphase._model.angles import difference
+from eigenphase._model.noise import Noise, flip_rates, relaxation_rate
+from eigenphase._model.spectrum import Spectrum
+from eigenphase._simd.compiler import inline, kernel, routine
 from eigenphase._simd.elementary import exp_parts, sincos
 from eigenphase._simd.lanes import Array, Lanes, absolute, broadcast, load, seldom, store, where
-from eigenphase._simd.random import Stream, close_stream, open_stream, uniform
+from eigenphase._simd.random import Stream, close_stream, open_stream, seed_streams, uniform
+
+DEVICE_STREAM = SETTINGS_STREAM + 1
 
 
-class Device(NamedTuple):
+class Hardware(NamedTuple):
     """The truth behind every trial."""
 
-    phases: Array  # (G, phases, L), in turns
+    phases: Array  # (G, phases, L), in turns within ±½
     below: Array  # (G, phases, L): the total weight of the phases before each
     channel: Channel
     drift: float  # The slope of P(0) in |k|, before the read-out
@@ -22,8 +33,32 @@ class Device(NamedTuple):
     streams: Array  # (G, 4, L): the generators behind the outcomes
 
 
+def new_hardware(
+    truth: Spectrum, noise: Noise, seed: int, trials: range, feed_forward: bool = False
+) -> Hardware:
+    """The devices of the trials with these numbers. `truth` has one row, or one for each."""
+    shape = (len(trials), truth.phases.shape[-1])
+    upto = np.broadcast_to(truth.weights, shape).cumsum(axis=1)
+    return Hardware(
+        phases=to_lanes(np.broadcast_to(difference(truth.phases, 0) / math.tau, shape)),
+        below=to_lanes(np.column_stack([np.zeros(len(trials)), upto[:, :-1] / upto[:, -1:]])),
+        channel=channel_of(noise),
+        drift=noise.drift / max(1 - sum(flip_rates(noise)), 1e-300),
+        relaxation=relaxation_rate(noise),
+        feed_forward=feed_forward,
+        streams=seed_streams(seed, DEVICE_STREAM, trials.start, len(trials)),
+    )
+
+
+@kernel
+def measure_all(device: Hardware, k: Array, beta: Array, m: Array) -> None:
+    """`measure` for every group. The arrays have shape (G, experiments, R, L)."""
+    for group in range(len(k)):
+        measure(device, group, Batch(k[group], beta[group], m[group]), k.shape[1])
+
+
 @routine
-def measure(device: Device, group: int, batch: Batch, experiments: int) -> None:
+def measure(device: Hardware, group: int, batch: Batch, experiments: int) -> None:
     """Write the outcomes m of a batch.
 
     Each experiment collapses onto one eigenstate, and escapes decoherence or not, as a whole.
@@ -65,7 +100,7 @@ def _baseline(k: Lanes, relaxation: float) -> Lanes:
 
 
 @inline
-def _eigenphase(device: Device, group: int, stream: Stream) -> tuple[Lanes, Stream]:
+def _eigenphase(device: Hardware, group: int, stream: Stream) -> tuple[Lanes, Stream]:
     phase = load(device.phases, group, 0)
     if device.phases.shape[1] > 1:
         draw, stream = uniform(stream)

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from concurrent import futures
 from typing import Any
 
-from eigenphase._model.excerpt import excerpt, renumbered
+from eigenphase._model.excerpt import excerpt
 from eigenphase._model.study import Specification
 from eigenphase._study.block import Block, Watch, run_block
 from eigenphase._study.jobs import POLL, Job
@@ -78,7 +78,7 @@ def eigenphase_block(
             f"executor has a worker (process {os.getpid()}) with eigenphase {VERSION}, but the "
             f"study was sent by {version}: install the same version everywhere"
         )
-    return run_block(renumbered(part, trials), trials, watch)
+    return run_block(part, trials, watch)
 
 
 def _failed(future: futures.Future[Block]) -> bool:

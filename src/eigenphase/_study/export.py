@@ -10,6 +10,7 @@ import numpy as np
 
 from eigenphase import _files
 from eigenphase._extras import require
+from eigenphase._model.axes import label_of
 from eigenphase._model.caveats import Flag, caveats
 from eigenphase._model.estimates import NOISE_NAMES
 from eigenphase._model.study import Specification, checkpoints_of, learns, truth_of
@@ -94,5 +95,12 @@ def dataset(study: Specification, source: Source) -> Any:
             "phase": np.arange(phases.shape[1]),
             **({"parameter": list(NOISE_NAMES)} if learns(study) else {}),
         },
-        attrs={"library": VERSION, "study": json.dumps(outline(study))},
+        attrs={"library": VERSION, "study": json.dumps(outline(study)), **_settings(study)},
     )
+
+
+def _settings(study: Specification) -> dict[str, Any]:
+    """The study in attributes that NetCDF can hold. A sweep keeps those that its points share."""
+    parts = {name: label_of(getattr(study, name)) for name in ("design", "method", "noise")}
+    seed = study.seed if study.seed < 2**31 else str(study.seed)
+    return parts | {"assumed": label_of(study.assumed or study.noise), "seed": seed}

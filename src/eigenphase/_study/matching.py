@@ -26,16 +26,16 @@ class Match(NamedTuple):
 
 
 def nearest(phases: Floats, std: Floats, weights: Floats, truth: Floats) -> Match:
-    """The nearest of `phases` (trials, components) to each of `truth` (trials, n).
+    """The nearest of `phases` (…, components) to each of `truth` (…, n).
 
     NaN phases are passed over. A trial with none has an error of π and no weight.
     """
-    errors = np.nan_to_num(difference(phases[:, None, :], truth[:, :, None]), nan=math.pi)
-    best = np.abs(errors).argmin(axis=2)
+    errors = np.nan_to_num(difference(phases[..., None, :], truth[..., None]), nan=math.pi)
+    best = np.abs(errors).argmin(axis=-1)
     return Match(
-        np.take_along_axis(errors, best[..., None], axis=2)[..., 0],
-        np.take_along_axis(std, best, axis=1),
-        np.nan_to_num(np.take_along_axis(weights, best, axis=1)),
+        np.take_along_axis(errors, best[..., None], axis=-1)[..., 0],
+        np.take_along_axis(std, best, axis=-1),
+        np.nan_to_num(np.take_along_axis(weights, best, axis=-1)),
     )
 
 

@@ -12,9 +12,9 @@ from eigenphase._filter import postprocess
 from eigenphase._model import checks
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimates import Estimates
-from eigenphase._model.study import Specification, checkpoints_of, truth_of
+from eigenphase._model.study import Specification, checkpoints_of, filters, truth_of
 from eigenphase._study import export, matching
-from eigenphase._study.sources import Source, estimate_names, final_pieces
+from eigenphase._study.sources import Source, estimate_names, estimates_of, final_pieces
 from eigenphase._study.summary import Summary, summarise
 
 Floats = NDArray[np.float64]
@@ -25,10 +25,12 @@ class Result(Generic[S]):
     """The trajectories and final estimates of a study, from `Study.run` or `load`.
 
     The result of a stored study reads each array from the store when it is first asked for.
+    Without the filter, the trajectory holds the fit at each checkpoint, heaviest phase first; a
+    spare component then repeats the first, with no weight and a σ of 20.
 
     Attributes:
         study: The study that was run.
-        checkpoints: Shape (C,): the experiment counts at which the filter was recorded.
+        checkpoints: Shape (C,): the experiment counts at which the trajectory was recorded.
     """
 
     def __init__(self, study: S, source: Source) -> None:
@@ -69,7 +71,7 @@ class Result(Generic[S]):
     @cached_property
     def estimates(self) -> Estimates:
         """The final `Estimate` of each trial."""
-        return Estimates(*map(self._source.whole, estimate_names(self.study)))
+        return estimates_of(self.study, map(self._source.whole, estimate_names(self.study)))
 
     @cached_property
     def errors(self) -> Floats:
@@ -81,6 +83,8 @@ class Result(Generic[S]):
     def filtered(self, bundle: float = postprocess.BUNDLE) -> Estimates:
         """The paper's estimates: the filter's heavy, settled components, merged within `bundle`."""
         bundle = checks.real("bundle", bundle, 0, math.pi)
+        if not filters(self.study):
+            raise ValueError("this study ran without the filter: read its estimates instead")
         mean, std, weight = self.mean[:, -1], self.std[:, -1], self.weight[:, -1]
         drift = self._source.whole("drift")
         estimates = postprocess.filter_estimates(mean, std, weight, drift, bundle)
@@ -88,14 +92,17 @@ class Result(Generic[S]):
         return estimates
 
     def matched(self, at: int | None = None) -> matching.Match:
-        """The filter's error, std and weight, each of shape (trials, C, true phases).
+        """The trajectory's error, std and weight, each of shape (trials, C, true phases).
 
         A component belongs to the true phase nearest to it at the first checkpoint from
         experiment `at` on, by default the last. The components of one phase are averaged by weight.
+        Without the filter, each checkpoint gives its phase that is nearest.
         """
         last = self.study.experiments
         at = last if at is None else checks.integer("at", at, 1, last)
         truth = truth_of(self.study, range(self.study.trials))[0]
+        if not filters(self.study):
+            return matching.nearest(self.mean, self.std, self.weight, truth[:, None])
         reference = int(self.checkpoints.searchsorted(at))
         return matching.collate(self.mean, self.std, self.weight, truth, reference)
 

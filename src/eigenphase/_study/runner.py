@@ -3,18 +3,17 @@
 import contextlib
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from eigenphase._model import checks
-from eigenphase._model.design import Cyclic
+from eigenphase._model.design import QFT
 from eigenphase._model.limits import MAX_THREADS
 from eigenphase._model.machine import core_count, machine_memory, require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._model.study import Specification
+from eigenphase._model.study import Specification, filters
 from eigenphase._study import block
 from eigenphase._study.executors import Pool
 from eigenphase._study.jobs import Job
@@ -70,8 +69,8 @@ def run_studies(
 
 def _run(todo: list[Job], workers: int, pool: Pool | None, progress: bool | None) -> float:
     if pool is None:
-        for estimate in {job.study.method.estimate for job in todo}:
-            _load_kernels(estimate)
+        for job in todo:
+            _load_kernels(Method(estimate=job.study.method.estimate, filter=filters(job.study)))
     start = time.perf_counter()
     with Progress(sum(job.experiments for job in todo), progress) as bar:
         if pool is None:
@@ -91,10 +90,10 @@ def _blocks(todo: list[Job], workers: int) -> Iterator[Job]:
 
 
 @cache
-def _load_kernels(estimate: str) -> None:
+def _load_kernels(method: Method) -> None:
     """Run one experiment, so that compiling is not taken for slow progress."""
-    study = Specification(Spectrum([1.0]), Cyclic(1), experiments=1)
-    job = Job(replace(study, method=Method(estimate=estimate)), range(1), InMemory(1).write)
+    study = Specification(Spectrum([1.0]), QFT(1), method, experiments=1)
+    job = Job(study, range(1), InMemory(1).write)
     run_on_threads([job], 1, Progress(1, shown=False))
 
 

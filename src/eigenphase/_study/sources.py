@@ -1,12 +1,14 @@
 """Where the arrays of a result are."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase._model.estimates import Estimates
+from eigenphase._model.schedule import timed
 from eigenphase._model.study import Specification, learns, truth_of
 from eigenphase._study.matching import Match, nearest
 
@@ -52,10 +54,16 @@ def estimate_names(study: Specification) -> tuple[str, ...]:
     return (*ESTIMATE, "learned") if learns(study) else ESTIMATE
 
 
+def estimates_of(study: Specification, arrays: Iterable[NDArray[Any]]) -> Estimates:
+    """The estimates in the arrays of `estimate_names`."""
+    found = Estimates(*arrays)
+    return replace(found, factors=np.zeros_like(found.flags)) if timed(study.design) else found
+
+
 def final_pieces(study: Specification, source: Source) -> Iterator[tuple[range, Estimates, Match]]:
     """Consecutive trials, their estimates, and the nearest of those to each true phase."""
     for trials, arrays in even_pieces(source, estimate_names(study)):
-        found, truth = Estimates(*arrays), truth_of(study, trials)[0]
+        found, truth = estimates_of(study, arrays), truth_of(study, trials)[0]
         yield trials, found, nearest(found.phases, found.std, found.weights, truth)
 
 

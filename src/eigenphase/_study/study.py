@@ -17,14 +17,16 @@ class Study(Specification):
     Args:
         truth: The phases and weights, the same in every trial or one row for each.
         design: How k and β are chosen.
-        method: The filter. By default, `Method` with one component for each true phase.
+        method: The filter. By default, `Method` with one component for each true phase. Real
+            times go without the filter, whatever the method says.
         noise: The device's noise. By default there is none.
         assumed: The noise that the likelihood assumes, if it is not the true one; or "fit", for
             the fit to learn it in each trial, while the filter assumes none.
-        trials: By default, one for each problem in `truth`.
-        experiments: The experiments in each trial.
+        trials: By default, one for each problem in `truth`, or each schedule in `design`.
+        experiments: The experiments in each trial. By default, the design's own length.
         seed: A whole number that fixes all random draws.
-        checkpoints_per_decade: How densely the filter is recorded. It changes no estimate.
+        checkpoints_per_decade: How densely the trajectory is recorded; 0 for the end only. It
+            changes no estimate, unless counts are drawn from one checkpoint to the next.
     """
 
     def run(

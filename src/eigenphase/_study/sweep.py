@@ -1,9 +1,9 @@
 """Sweeps: one study under every combination of some designs, noise models or methods."""
 
 import itertools
+import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, overload
 
 from eigenphase._extras import require
@@ -15,7 +15,7 @@ from eigenphase._study.result import Result
 from eigenphase._study.runner import Run, Target, run_studies
 from eigenphase._study.store import sweeps
 from eigenphase._study.store.folder import stored_study
-from eigenphase._study.store.manifest import SWEEP_MANIFEST
+from eigenphase._study.store.manifest import SWEEP_MANIFEST, outline
 from eigenphase._study.study import Study, load
 
 _MAX_POINTS = 10_000
@@ -24,9 +24,9 @@ _MAX_POINTS = 10_000
 class Sweep:
     """A study at every combination of the values of some axes. The last axis varies fastest.
 
-    An axis is "design", "noise", "assumed" or "method", or one field of those, such as
-    "noise.k_err". Axes are given as to `dict`: in a mapping, as keywords, or both. All points
-    share the study's seed, truth, trials and experiments.
+    An axis is "experiments", "design", "noise", "assumed" or "method", or one field of those, such
+    as "noise.k_err". Axes are given as to `dict`: in a mapping, as keywords, or both. All points
+    share the study's seed, truth and trials. If it runs its design's own length, so do they.
 
     Attributes:
         study: The study that the axes change.
@@ -48,7 +48,7 @@ class Sweep:
             raise ValueError(f"axes give {count:,} points, and a sweep has at most {_MAX_POINTS:,}")
         combinations = itertools.product(*self.axes.values())
         self.points = [dict(zip(self.axes, values, strict=True)) for values in combinations]
-        self.studies = [replace(study, **changed(study, point)) for point in self.points]
+        self.studies = [changed(study, point) for point in self.points]
         if len(set(self.studies)) < count:
             raise ValueError("axes give the same study twice: list each value once")
 
@@ -93,8 +93,13 @@ class SweepResult(Sequence[Result]):
         export.write_csv(path, [(label, each.study, each._source) for label, each in pairs])
 
     def to_xarray(self) -> Any:
-        """As `Result.to_xarray`, with a first dimension for each axis."""
+        """As `Result.to_xarray`, with a first dimension for each axis.
+
+        If "experiments" is an axis, the trajectory runs along "checkpoint" instead.
+        """
         xarray, parts = require("xarray", "xarray"), [result.to_xarray() for result in self]
+        if "experiments" in self.sweep.axes:
+            parts = [part.rename(experiments="checkpoint") for part in parts]
         for name, values in reversed(self.sweep.axes.items()):
             labels = [label_of(value) for value in values]
             if any(isinstance(label, str) for label in labels):
@@ -103,7 +108,8 @@ class SweepResult(Sequence[Result]):
             rows = (parts[i : i + len(values)] for i in range(0, len(parts), len(values)))
             options = {"data_vars": "all", "join": "outer", "combine_attrs": "drop_conflicts"}
             parts = [xarray.concat(row, axis, **options) for row in rows]
-        return parts[0]
+        study = json.dumps(outline(self.sweep.study))
+        return parts[0].assign_attrs(study=study, axes=list(self.sweep.axes))
 
     def __repr__(self) -> str:
         return f"<SweepResult of {len(self):,} points over {', '.join(self.sweep.axes)}>"

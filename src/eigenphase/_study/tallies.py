@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenphase._filter.workspace import depths_of
-from eigenphase._model.design import QFT, Design, Fixed, Optimal
+from eigenphase._model.design import QFT, Design, Fixed, Heisenberg, Optimal
 from eigenphase._model.noise import Noise, flip_rates
+from eigenphase._model.schedule import Schedule, settings_of, timed
 from eigenphase._model.shots import qft_rows
+from eigenphase._model.study import Specification, filters
 from eigenphase._model.tally import Tally
-from eigenphase._simd.lanes import LANES, aligned, padded
+from eigenphase._simd.lanes import LANES, Array, aligned, padded
 from eigenphase._study import counting
 
-MAX_LOG = 2**16  # Experiments that are kept one by one.
+MAX_LOG = 2**16  # Experiments that are kept one by one, where the filter could stand in.
 MAX_CELLS = 2**18
 # Binning β widens a noiseless error bar by 6%, 3% or 1.4% with 16, 32 or 64 bins.
 _BINS = (64, 32, 16)
@@ -32,22 +34,34 @@ class Layout(NamedTuple):
 NO_TALLY = Layout(counting.NOTHING)
 
 
-def layout_of(design: Design, assumed: Noise | str, experiments: int) -> Layout:
+def layout_of(study: Specification) -> Layout:
     """A table where one is possible and shorter than a log; else a log; else NO_TALLY."""
+    design, experiments = study.design, study.experiments
+    if study.method.estimate == "filter":
+        return NO_TALLY
     if isinstance(design, QFT):
         return Layout(counting.BY_OUTCOME, rows=2**design.bits)
-    # A bin stands for a uniform β, which Optimal's is not.
-    table = None if isinstance(design, Optimal) else _table(design, assumed, experiments)
-    if experiments <= MAX_LOG and (table is None or experiments <= table.rows):
+    # A bin stands for a uniform β, which these two designs' is not.
+    table = None if isinstance(design, Optimal | Heisenberg) else _table(study)
+    loggable = experiments <= MAX_LOG or isinstance(design, Schedule) or not filters(study)
+    if loggable and (table is None or experiments <= table.rows):
         return Layout(counting.LOG, rows=experiments)
     return table or NO_TALLY
 
 
-def _table(design: Design, assumed: Noise | str, experiments: int) -> Layout | None:
+def _table(study: Specification) -> Layout | None:
+    design, experiments, depths = study.design, study.experiments, depths_of(study.design)
+    if isinstance(design, Schedule):
+        cells = 2 ** len(depths)
+        return Layout(counting.BY_SETTING, 0, cells, cells * design.shots.shape[-1])
     # β + π can stand for the other outcome only if the noise is known to favour neither.
-    even = isinstance(assumed, Noise) and np.ptp(flip_rates(assumed)) == 0 and not assumed.drift
-    depths = depths_of(design)
-    for bins in _BINS:
+    even = all(
+        isinstance(noise, Noise) and np.ptp(flip_rates(noise)) == 0 and not noise.drift
+        for noise in (study.noise, study.assumed or study.noise)
+    )
+    # Without the filter the fit is all the cost, and several phases leave no sharp zeros to blur.
+    coarser = not filters(study) and study.truth.phases.shape[-1] > 1
+    for bins in _BINS[coarser:]:
         cells = bins if even else 2 * bins
         if isinstance(design, Fixed):
             layout = Layout(counting.BY_ROUND, bins, cells, cells ** len(depths))
@@ -62,7 +76,8 @@ def _table(design: Design, assumed: Noise | str, experiments: int) -> Layout | N
 def tally_bytes(layout: Layout, rounds: int) -> int:
     """The memory of one trial's buffer, and of the tally made from it."""
     # A table has a count and a byte in the buffer, and their sum in the tally.
-    return layout.rows * (48 * rounds if layout.kind == counting.LOG else 17)
+    listed = layout.kind in (counting.LOG, counting.BY_SETTING)
+    return layout.rows * (17 + 48 * rounds * listed)
 
 
 def new_buffer(layout: Layout, trials: int, rounds: int, batch: int) -> counting.TallyBuffer:
@@ -79,20 +94,24 @@ def tally_of(buffer: counting.TallyBuffer, design: Design, trials: int) -> Tally
     if buffer.kind == counting.LOG:
         k, beta, m = buffer.log[:, :trials]
         ones = np.ones(k.shape[:2], np.int64)
-        return Tally(k.astype(np.int64), math.tau * beta, m.astype(np.int64), ones, 1.0, False)
-    counts, depths = buffer.counts[:trials] + buffer.units[:trials], np.array(depths_of(design))
-    row = np.arange(counts.shape[1])[:, None]
-    if buffer.kind == counting.BY_OUTCOME:
+        k = k if timed(design) else k.astype(np.int64)
+        return Tally(k, math.tau * beta, m.astype(np.int64), ones, 1.0, False)
+    counts = buffer.counts[:trials] + buffer.units[:trials]
+    return table_of(Layout(*buffer[:3], counts.shape[1]), design, counts)
+
+
+def table_of(layout: Layout, design: Design, counts: Array) -> Tally:
+    """The rows of a table, with these counts."""
+    row, depths = np.arange(layout.rows)[:, None], np.array(depths_of(design))
+    if layout.kind in (counting.BY_OUTCOME, counting.BY_SETTING):
         m = (row >> np.arange(depths.size)) & 1
+        if isinstance(design, Schedule):
+            k, beta = (each.repeat(layout.cells, axis=1) for each in settings_of(design)[:2])
+            return Tally(k, beta, m[None], counts, 1.0, False)
         k, beta = qft_rows(m)
         return Tally(k[None], beta[None], m[None], counts, 1.0, True)
-    digit = row // buffer.cells ** np.arange(depths.size)[::-1] % buffer.cells
-    k = (
-        row // buffer.cells + 1
-        if buffer.kind == counting.BY_DEPTH
-        else np.tile(depths, (len(row), 1))
-    )
-    beta = (digit // 2 + 0.5) * (math.tau / buffer.bins)
-    return Tally(
-        k[None], beta[None], digit[None] % 2, counts, float(np.sinc(1 / buffer.bins)), False
-    )
+    digit = row // layout.cells ** np.arange(depths.size)[::-1] % layout.cells
+    by_depth = layout.kind == counting.BY_DEPTH
+    k = row // layout.cells + 1 if by_depth else np.tile(depths, (len(row), 1))
+    beta, contrast = (digit // 2 + 0.5) * (math.tau / layout.bins), np.sinc(1 / layout.bins)
+    return Tally(k[None], beta[None], digit[None] % 2, counts, float(contrast), False)

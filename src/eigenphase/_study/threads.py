@@ -8,6 +8,7 @@ import queue
 import threading
 from collections.abc import Iterable
 
+from eigenphase._model.excerpt import excerpt
 from eigenphase._simd.lanes import Array
 from eigenphase._study.block import Block, Watch, run_block
 from eigenphase._study.jobs import POLL, Job
@@ -30,7 +31,7 @@ def run_on_threads(jobs: Iterable[Job], threads: int, progress: Progress) -> Non
 
     def work(job: Job, watch: Watch) -> None:
         try:
-            finished.put((watch, run_block(job.study, job.trials, watch)))
+            finished.put((watch, run_block(excerpt(job.study, job.trials), job.trials, watch)))
         except BaseException as error:
             finished.put((watch, error))
 

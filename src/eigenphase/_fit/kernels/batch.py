@@ -1,4 +1,4 @@
-"""The two kernels that Python calls: the whole fit of each trial, and the Fisher information."""
+"""The kernels that Python calls: the whole fit, the Fisher information and the probabilities."""
 
 from eigenphase._fit.kernels.likelihood import evaluate
 from eigenphase._fit.kernels.merit import price_of_a_phase
@@ -68,3 +68,20 @@ def information(space: Fit, given: Trials, phases: Array, weights: Array, out: A
         for a in range(n):
             for b in range(a + 1):
                 out[trial, a, b] += fit.information[a, b]
+
+
+@kernel
+def predict(space: Fit, given: Trials, phases: Array, weights: Array, out: Array) -> None:
+    """Add Σ_j w_j·p(φ_j) to out (trials, rows), for rows that are all counted."""
+    fit, data = by_reference(space), by_reference(given)
+    model = fit.models[BEST]
+    copy(fit.models[STATED], model)
+    model.lines, model.weights[0] = 1, 1.0
+    for trial in range(len(data.trials)):
+        gather(fit, data, trial, 1.0)
+        order = data.order[data.trials[trial].first_row :]
+        for j in range(phases.shape[1]):
+            model.phases[0] = phases[trial, j]
+            evaluate(fit, model, 0)
+            for i in range(out.shape[1]):
+                out[trial, order[i]] += weights[trial, j] * fit.rows.probability[i]

@@ -38,6 +38,7 @@ _STATE = np.dtype(
         ("rivals", "i8"),  # How many are kept.
         ("plain", "?"),  # Whether the last scan could trust its highest peak.
         ("blind", "?"),  # Whether it dropped cells that it could not tell from the best.
+        ("pruned", "?"),  # Whether it dropped any.
     ],
     align=True,
 )

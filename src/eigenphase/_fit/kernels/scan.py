@@ -68,7 +68,7 @@ def scan(fit: Fit, model: Model, weight: float, most: int) -> int:
     """
     evaluate(fit, model, 0)
     state, cells, single = fit.state, fit.cells, len(fit.rows.k) == 1
-    state.plain, state.blind = not fit.request.qft, fit.request.qft
+    state.plain, state.blind, state.pruned = not fit.request.qft, fit.request.qft, False
     if fit.request.qft:
         return scan_bins(fit, model)
     thorough = fit.request.thorough
@@ -106,6 +106,7 @@ def scan(fit: Fit, model: Model, weight: float, most: int) -> int:
             kept = beam.keep_best(cells, n, min(max(effort // cost, _NARROWEST), room) // 2)
             low, high = beam.extremes(cells, kept)
             state.blind |= kept < n and low == high
+            state.pruned |= kept < n
             if tame:
                 kept = beam.keep_above(cells, kept, _cut(low, high, True), kept)
             state.plain &= kept == n

@@ -30,10 +30,11 @@ from eigenphase._simd.elementary import TAU
 
 _AMBIGUOUS, _MISFIT, _UNLEARNED = Flag.AMBIGUOUS.value, Flag.MISFIT.value, Flag.UNLEARNED.value
 _CROWDED, _FAINT, _BLIND = Flag.CROWDED.value, Flag.FAINT.value, Flag.BLIND.value
-_FLOOR = Flag.UNRESOLVED.value
+_FLOOR, _UNSEARCHED = Flag.UNRESOLVED.value, Flag.UNSEARCHED.value
 
 WIDEST = 0.5  # No number between 0 and 1 has a larger standard error.
 _NEARBY = 4.0  # In strides, about one QFT bin: a likely rival this close widens the error bar.
+_ROOM = 0.75  # Of the greatest weight: so much slack could be a phase like it.
 _FEW_DEPTHS = 0.2  # The overlap of two or three depths, which cannot tell two phases from one.
 
 
@@ -125,6 +126,8 @@ def conclude(fit: Fit, settled: bool, answers: Answers, trial: int) -> None:
         flags |= _FLOOR * (not request.mixing)  # Residuals cannot tell it from read-out errors.
     elif model.slack > 0.0 and overlap(fit) > _FEW_DEPTHS:
         flags |= _BLIND
+    elif request.thorough and state.pruned and model.slack > _ROOM * model.weights[0]:
+        flags |= _UNSEARCHED
     widening = max(chi_square / freedom, 1.0) if misfit else 1.0
     values = answers.values
     unknown = TAU * (state.span if state.period > 1.0 else state.period) / math.sqrt(12.0)

@@ -13,11 +13,10 @@ from eigenphase._model.study import Specification
 from eigenphase._study.store import manifest
 from eigenphase._study.store.blocks import BLOCK, Blocks, ForeignError, span
 from eigenphase._study.store.lock import LOCK, locked
-from eigenphase._study.store.manifest import MANIFEST, SWEEP_MANIFEST, Manifest
+from eigenphase._study.store.manifest import BY_TRIAL, MANIFEST, SWEEP_MANIFEST, Manifest
 from eigenphase._version import VERSION
 
-_TRUTH = re.compile(r"truth-\d+\.npz")
-_STORED = re.compile(rf"{re.escape(MANIFEST)}|{_TRUTH.pattern}|{BLOCK.pattern}(\.damaged)?")
+_STORED = re.compile(rf"{re.escape(MANIFEST)}|{BY_TRIAL.pattern}|{BLOCK.pattern}(\.damaged)?")
 _LITTER = (LOCK, ".DS_Store", "Thumbs.db", "lost+found")  # What an empty folder may hold.
 
 
@@ -117,9 +116,9 @@ def different(folder: Path, reasons: list[str]) -> ValueError:
 
 
 def _tidy(folder: Path, trials: int) -> None:
-    """Delete what a killed run left half written, and a truth that has been extended."""
+    """Delete what a killed run left half written, and arrays by trial that were extended."""
     for name in os.listdir(folder):
-        outdated = _TRUTH.fullmatch(name) and folder / name != manifest.truth_file(folder, trials)
+        outdated = (match := BY_TRIAL.fullmatch(name)) and int(match[1]) != trials
         if outdated or _files.DRAFT.fullmatch(name):
             (folder / name).unlink(missing_ok=True)
 

@@ -2,18 +2,25 @@
 
 import hashlib
 import json
+import re
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple, TypeVar
 
 from eigenphase import _files
+from eigenphase._model.excerpt import rows_of
 from eigenphase._model.plain import fields_of, study_from, to_plain
+from eigenphase._model.schedule import Schedule, by_trial, digest_of
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._model.study import Specification, checkpoints_of, truth_of
+from eigenphase._model.study import Specification, checkpoints_of
+
+T = TypeVar("T")
 
 MANIFEST, SWEEP_MANIFEST = "study.json", "sweep.json"
+BY_TRIAL = re.compile(r"(?:truth|schedule-[0-9a-f]{12})-(\d+)\.npz")
+
+_SHOWN = 100  # Characters of a value, in a message.
 
 
 class Manifest(NamedTuple):
@@ -28,7 +35,26 @@ def outline(study: Specification) -> dict[str, Any]:
     """The study as plain values, but with "truth" None where each trial has its own."""
     bulky = "truth" if study.truth.phases.ndim > 1 else None
     names = fields_of(Specification)
-    return {name: None if name == bulky else to_plain(getattr(study, name)) for name in names}
+    return {name: None if name == bulky else in_brief(getattr(study, name)) for name in names}
+
+
+def in_brief(value: Any) -> Any:
+    """`to_plain`, but a schedule for each trial is only named, by its first trial's."""
+    return {"kind": "schedule", "first": digest_of(value)} if by_trial(value) else to_plain(value)
+
+
+def write_part(folder: Path, value: Any) -> Any:
+    """`in_brief`, after writing the arrays that it leaves out."""
+    if by_trial(value):
+        _files.write_sealed(schedule_file(folder, digest_of(value), len(value.k)), vars(value))
+    return in_brief(value)
+
+
+def read_part(folder: Path, plain: Any, trials: int) -> Any:
+    """The schedule that `write_part` wrote; or any other plain value, as it is."""
+    if isinstance(plain, dict) and "first" in plain:
+        return _read_record(Schedule, schedule_file(folder, plain["first"], trials))
+    return plain
 
 
 def identity_of(plain: dict[str, Any]) -> str:
@@ -40,6 +66,11 @@ def identity_of(plain: dict[str, Any]) -> str:
 def truth_file(folder: Path, trials: int) -> Path:
     """Where a problem per trial is kept. The name changes with the trials, to switch atomically."""
     return folder / f"truth-{trials}.npz"
+
+
+def schedule_file(folder: Path, digest: str, trials: int) -> Path:
+    """Likewise for a schedule per trial, of which a sweep may have several."""
+    return folder / f"schedule-{digest}-{trials}.npz"
 
 
 def write_manifest(folder: Path, study: Specification, identity: str) -> None:
@@ -54,8 +85,8 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def write_study(folder: Path, study: Specification) -> dict[str, Any]:
-    """Write the truth if each trial has its own, and give the rest as fields of a header."""
-    plain = outline(study)
+    """Write what each trial has of its own, and give the rest as fields of a header."""
+    plain = outline(study) | {"design": write_part(folder, study.design)}
     if plain["truth"] is None:
         _files.write_sealed(truth_file(folder, study.trials), vars(study.truth))
     return {"study": plain, "checkpoints": checkpoints_of(study).tolist()}
@@ -63,9 +94,10 @@ def write_study(folder: Path, study: Specification) -> dict[str, Any]:
 
 def read_study(folder: Path, header: dict[str, Any]) -> Specification:
     """The study that `write_study` was given."""
-    plain = header["study"]
+    plain = dict(header["study"])
+    plain["design"] = read_part(folder, plain["design"], plain["trials"])
     if plain["truth"] is None:
-        plain = plain | {"truth": _read_truth(folder, plain["trials"])}
+        plain["truth"] = _read_record(Spectrum, truth_file(folder, plain["trials"]))
     return study_from(plain, Specification)
 
 
@@ -92,10 +124,11 @@ def differences(stored: Specification, asked: Specification) -> list[str]:
     """How two studies differ, apart from their numbers of trials."""
     found = list(_unequal(outline(stored) | {"trials": asked.trials}, outline(asked)))
     shared = range(min(stored.trials, asked.trials))
-    if not found and stored.truth.phases.ndim > 1:
-        pairs = zip(truth_of(stored, shared), truth_of(asked, shared), strict=True)
-        if not all(np.array_equal(old, new) for old, new in pairs):
-            found.append(f"truth differs within the first {len(shared):,} trials")
+    for name, own in (("truth", stored.truth.phases.ndim > 1), ("design", by_trial(stored.design))):
+        if own and not found:
+            old, new = (rows_of(getattr(study, name), shared) for study in (stored, asked))
+            if old != new:
+                found.append(f"{name} differs within the first {len(shared):,} trials")
     return found
 
 
@@ -107,13 +140,13 @@ def _unequal(old: Any, new: Any, name: str = "") -> Iterator[str]:
     elif old != new:
         absent = "one for each trial" if name == "truth" else None
         there, here = (absent if value is None else value for value in (old, new))
+        there, here = (textwrap.shorten(str(value), _SHOWN) for value in (there, here))
         yield f"{name} is {there} there and {here} here"
 
 
-def _read_truth(folder: Path, trials: int) -> Spectrum:
-    path = truth_file(folder, trials)
+def _read_record(kind: type[T], path: Path) -> T:
     try:
-        return Spectrum(**_files.read_sealed(path, ("phases", "weights")))
+        return kind(**_files.read_sealed(path, fields_of(kind)))
     except (FileNotFoundError, _files.DamagedError):
         raise _damaged(path, "is damaged or missing") from None
 

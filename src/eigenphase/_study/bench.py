@@ -1,0 +1,84 @@
+"""`Device`: simulated shots for settings that the caller chooses."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from eigenphase._filter.posterior import from_lanes, to_lanes
+from eigenphase._model import checks
+from eigenphase._model.limits import MAX_ROUNDS, MAX_TRIALS
+from eigenphase._model.noise import Noise
+from eigenphase._model.spectrum import Spectrum
+from eigenphase._simd.lanes import LANES
+from eigenphase._study.device import measure_all, new_hardware
+
+
+class Device:
+    """The device that a `Study` simulates, for a rule of your own to drive.
+
+    Args:
+        truth: The phases and weights, the same in every trial or one row for each. At real times,
+            its phases stand for frequencies within ±π.
+        noise: By default there is none.
+        trials: Run this many independent devices; by default, one for each row of `truth`. All
+            arrays then have a leading axis of trials, as in an `Estimator`.
+        seed: Fixes the outcomes. Trial i draws what trial i of a study with this seed would.
+    """
+
+    def __init__(
+        self,
+        truth: Spectrum,
+        noise: Noise | None = None,
+        *,
+        trials: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        *problems, _ = checks.instance("truth", truth, Spectrum).phases.shape
+        noise = Noise() if noise is None else checks.instance("noise", noise, Noise)
+        self._trials = problems
+        if trials is not None:
+            self._trials = [checks.integer("trials", trials, 1, MAX_TRIALS)]
+        if problems not in ([], self._trials):
+            raise ValueError(f"trials is {trials}, but truth has {problems[0]} problems, one a row")
+        self._hardware = new_hardware(
+            truth, noise, checks.seed(seed), range(math.prod(self._trials))
+        )
+
+    def measure(self, k: ArrayLike, beta: ArrayLike) -> NDArray[np.int64]:
+        """The bits m of experiments at these settings, shaped as `Estimator.update` takes them.
+
+        `k` and `beta` broadcast to ([trials,] experiments[, rounds]), or are one experiment for
+        each trial. The rounds of an experiment act on the same state. k may be any real time.
+        """
+        given = checks.depths("k", k), checks.finite("beta", beta) / math.tau
+        shape, count = self._shape(*(each.shape for each in given)), math.prod(self._trials)
+        full = (count, *shape[len(self._trials) :], 1, 1)[:3]
+        depths, shifts = (
+            to_lanes(np.broadcast_to(each, shape).reshape(count, full[1] * full[2])).reshape(
+                len(self._hardware.streams), *full[1:], LANES
+            )
+            for each in given
+        )
+        bits = np.empty_like(depths)
+        measure_all(self._hardware, depths, shifts - np.floor(shifts), bits)
+        return from_lanes(bits, count).reshape(shape).astype(np.int64)
+
+    def _shape(self, k: tuple[int, ...], beta: tuple[int, ...]) -> tuple[int, ...]:
+        try:
+            shape = np.broadcast_shapes(k, beta)
+        except ValueError:
+            raise ValueError(f"k and beta have shapes {k} and {beta}, which do not match") from None
+        lead = len(self._trials)
+        own, rounds = shape[lead:], (*shape[lead:], 1, 1)[1]
+        trials_match = list(shape[:lead]) in ([], [1], self._trials)
+        if not (trials_match and len(own) <= 2 and 1 <= rounds <= MAX_ROUNDS):
+            first = f"{self._trials[0]} trials, " if lead else ""
+            raise ValueError(
+                f"k and beta must have shape ({first}experiments[, 1 to {MAX_ROUNDS} rounds]), "
+                f"not {shape}"
+            )
+        return (*self._trials, *own)
+
+    def __repr__(self) -> str:
+        return f"<Device of {math.prod(self._trials):,} trials>" if self._trials else "<Device>"

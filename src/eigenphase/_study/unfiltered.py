@@ -1,0 +1,74 @@
+"""Trials without the filter: their data at each checkpoint, and the fit of them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eigenphase._filter import workspace
+from eigenphase._filter.settings import SETTINGS_STREAM
+from eigenphase._fit.predicted import probabilities
+from eigenphase._model.angles import difference
+from eigenphase._model.design import Cyclic, Design
+from eigenphase._model.schedule import Schedule, by_trial, settings_of, shots_within
+from eigenphase._model.study import Specification, checkpoints_of, truth_of
+from eigenphase._model.tally import Tally
+from eigenphase._simd.lanes import LANES, Array, aligned
+from eigenphase._simd.random import seed_streams
+from eigenphase._study import counting, tallies
+from eigenphase._study.device import DEVICE_STREAM, new_hardware
+from eigenphase._study.multinomial import add_counts
+from eigenphase._study.simulate import simulate_unfiltered
+
+COUNTS_STREAM = DEVICE_STREAM + 1
+_BATCH = 16
+
+
+def data_of(study: Specification, trials: range) -> Iterator[tuple[Tally, Array]]:
+    """At each checkpoint, the data so far and their total depth. Each overwrites the one before.
+
+    `study` is an excerpt, whose `trials` have these numbers in the whole.
+    """
+    layout = tallies.layout_of(study)
+    return (_logged if layout.kind == counting.LOG else _counted)(study, trials, layout)
+
+
+def _logged(
+    study: Specification, trials: range, layout: tallies.Layout
+) -> Iterator[tuple[Tally, Array]]:
+    """With fewer shots than cells, the shots themselves are the cheaper to draw."""
+    streams = seed_streams(study.seed, SETTINGS_STREAM, trials.start, len(trials))
+    plan = workspace.plan_of(study.design, study.method, study.noise, streams, _BATCH)
+    kept = tallies.new_buffer(layout, len(trials), plan.depths.size, _BATCH)
+    device = new_hardware(study.truth, study.noise, study.seed, trials)
+    batch = workspace.new_batch(_BATCH, plan.depths.size)
+    simulate_unfiltered(plan, device, batch, kept, study.experiments)
+    log = tallies.tally_of(kept, study.design, len(trials))
+    depth = np.abs(log.k).sum(axis=2, dtype=float).cumsum(axis=1)
+    for n in checkpoints_of(study):
+        k, beta, m, counts = log.k[:, :n], log.beta[:, :n], log.m[:, :n], log.counts[:, :n]
+        yield Tally(k, beta, m, counts, 1.0, False), depth[:, n - 1]
+
+
+def _counted(
+    study: Specification, trials: range, layout: tallies.Layout
+) -> Iterator[tuple[Tally, Array]]:
+    table = tallies.table_of(layout, study.design, np.zeros((len(trials), layout.rows)))
+    alike = study.truth.phases.ndim == 1 and not by_trial(study.design)
+    phases, weights = truth_of(study, range(1 if alike else len(trials)))
+    chances = probabilities(table, difference(phases, 0), weights, study.noise)
+    streams = seed_streams(study.seed, COUNTS_STREAM, LANES * trials.start, LANES * len(trials))
+    scratch, before = aligned(2, 2 * layout.rows + LANES), _shots(study.design, 0)
+    for n in checkpoints_of(study):
+        shots = _shots(study.design, int(n))
+        add_counts(chances, shots - before, streams, scratch, table.counts)
+        depths = np.abs(table.k[:, :: layout.rows // shots.shape[1]]).sum(axis=2, dtype=float)
+        yield table, np.broadcast_to((shots * depths).sum(axis=1), len(trials))
+        before = shots
+
+
+def _shots(design: Design, experiments: int) -> Array:
+    """Shape (1 or trials, settings): how many of the first experiments each setting has."""
+    if isinstance(design, Schedule):
+        return shots_within(settings_of(design)[2], experiments)
+    settings = design.c_max if isinstance(design, Cyclic) else 1
+    return (experiments + np.arange(settings - 1, -1, -1))[None] // settings

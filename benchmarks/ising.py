@@ -39,6 +39,30 @@ def qmegs_of(path, longest):
     return lambda data: np.array([one(shots) for shots in data])
 
 
+def scaled(errors, longest):
+    """The mean error × T, and the trials on a wrong fringe, which lies 2π/T away."""
+    return (
+        f"{longest * errors.mean():.3f}, {np.sum(longest * errors > np.pi)} of {len(errors)} fail"
+    )
+
+
+def with_deep(longest, trials):
+    """A line for `Schedule.deep`, whose times are drawn anew for each tenth of the problems."""
+    errors, inside, warned, method = [], 0.0, 0, ep.Method(2, filter=False)
+    for seed in range(10):
+        truth, design = ep.problems.ising(trials // 10, seed), ep.Schedule.deep(longest, 1000, seed)
+        result = ep.Study(truth, design, method, seed=seed, checkpoints_per_decade=0).run()
+        errors += [result.errors[:, :2].max(axis=1)]
+        inside += result.summary().coverage[:2].mean() / 10
+        warned += np.count_nonzero(result.estimates.flags) / trials
+    usual = np.abs(ep.problems.ising_schedule(longest, trials).k).sum() / trials
+    return (
+        f"Schedule.deep at T = {longest:,}: {scaled(np.concatenate(errors), longest)}, "
+        f"{inside:.1%} in 95%, {warned:.1%} warned, "
+        f"total time {result.depth.mean() / longest:.0f} T against {usual / longest:.0f} T"
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--qmegs", metavar="FILE")
@@ -54,7 +78,7 @@ def main():
         found, ours = timed(lambda data: ep.fit(data, threads=1), data)
         apart = distances(found.phases[:, :2], levels)
         errors, std = apart.min(axis=2), np.take_along_axis(found.std, apart.argmin(axis=2), 1)
-        cells = [f"{longest:,}", f"{longest * errors.max(axis=1).mean():.3f}"]
+        cells = [f"{longest:,}", scaled(errors.max(axis=1), longest)]
         cells += [f"{np.mean(errors < 1.96 * std):.1%}", f"{np.mean(found.flags != 0):.1%}"]
         cells += [f"{ours:.1f}"]
         if arguments.qmegs:
@@ -62,8 +86,10 @@ def main():
                 qmegs_of(arguments.qmegs, longest), data[: arguments.peer_trials]
             )
             errors = distances(answers, levels[: len(answers)]).min(axis=2).max(axis=1)
-            cells += [f"{longest * errors.mean():.2f}", f"{theirs:,.0f}", f"{theirs / ours:.0f}"]
+            cells += [scaled(errors, longest), f"{theirs:,.0f}", f"{theirs / ours:.0f}"]
         print("|", " | ".join(cells), "|", flush=True)
+    for longest in arguments.times:
+        print(with_deep(longest, arguments.trials), flush=True)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 
 import eigenphase as ep
 
-from . import fits, hot_kernels, probes
+from . import counts, fits, hot_kernels, probes
 from .studies import STUDIES
 from .workloads import WORKLOADS
 
@@ -74,6 +74,30 @@ class Studies:
 
     def time_study(self, name):
         STUDIES[name].run(threads=1, progress=False)
+
+
+class Counts:
+    params, param_names = [10**6, 10**12], ("experiments",)
+
+    def setup(self, experiments):
+        _skip_first_release()
+        counts.study(1).run(progress=False)
+
+    def time_study(self, experiments):
+        counts.study(1024, experiments).run(threads=1, progress=False)
+
+
+class Designs:
+    params, param_names = ["heisenberg", "robust"], ("design",)
+
+    def setup(self, name):
+        _skip_first_release()
+        _compile()
+        design = ep.Heisenberg(4096) if name == "heisenberg" else ep.Schedule.robust(4096)
+        self.study = ep.Study(ep.Spectrum([2.0]), design, trials=2048)
+
+    def time_study(self, name):
+        self.study.run(threads=1, progress=False)
 
 
 class Backend:

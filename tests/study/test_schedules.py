@@ -115,7 +115,7 @@ def test_a_sweep_runs_each_design_for_its_own_length(tmp_path):
     designs = [ep.Schedule.robust(8), ep.Heisenberg(8), own(3), own(3, seed=1), ep.Cyclic(3)]
     study = ep.Study(ONE, designs[0], trials=3, checkpoints_per_decade=1)
     results = ep.Sweep(study, design=designs).run(out=tmp_path)
-    assert [each.study.experiments for each in results] == [36, 16, 105, 105, 36]
+    assert [each.study.experiments for each in results] == [56, 16, 105, 105, 56]
     for stored, result in zip(ep.load_sweep(tmp_path), results, strict=True):
         tools.assert_same(stored, result)
     assert len(set(results.to_xarray()["design"].values)) == 5
@@ -126,7 +126,7 @@ def test_a_sweep_runs_each_design_for_its_own_length(tmp_path):
 def test_robust():
     schedule = ep.Schedule.robust(9)
     assert schedule.k.tolist() == [1, 1, 2, 2, 4, 4, 8, 8]
-    assert schedule.shots.tolist() == [8, 8, 6, 6, 3, 3, 1, 1]
+    assert schedule.shots.tolist() == [10, 10, 8, 8, 6, 6, 4, 4]
     np.testing.assert_allclose(np.cos(schedule.beta + 1), [np.cos(1), np.sin(1)] * 4)
     assert set(ep.Schedule.robust(9, shots=7).shots) == {7}
 

@@ -64,11 +64,11 @@ class Schedule(Design):
     def robust(cls, k_max: int, shots: int | None = None) -> "Schedule":
         """Robust phase estimation: k = 1, 2, 4, … up to `k_max`, each at β = 0 and −π/2.
 
-        Each setting has `shots`. By default it has those of Kimmel, Low and Yoder (Phys. Rev. A 92,
-        062315, 2015): ⌈½ + 5j/2⌉ at j halvings below the deepest.
+        Each setting has `shots`. By default it has 4 + 2j at j halvings below the deepest, since
+        a wrong branch costs more the shallower it is.
         """
         j = np.arange(checks.integer("k_max", k_max, 1, MAX_K).bit_length())
-        each = np.ceil(0.5 + 2.5 * j[::-1])
+        each = 4 + 2 * j[::-1]
         if shots is not None:
             each[:] = checks.integer("shots", shots, 1, MAX_EXPERIMENTS)
         return cls((2**j).repeat(2), np.tile(_QUADRATURES, j.size), each.repeat(2))

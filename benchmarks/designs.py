@@ -1,0 +1,60 @@
+"""RMS error × total depth for one random phase: `python -m benchmarks.designs [--trials N]`."""
+
+import argparse
+import math
+import time
+
+import numpy as np
+
+import eigenphase as ep
+
+DEPTHS = (64, 256, 1024, 4096)
+
+
+def textbook(truth, schedule):
+    """The errors of robust phase estimation's own estimate: each depth picks the nearest branch."""
+    device, estimate = ep.Device(truth), 0.0
+    for i in range(0, len(schedule.k), 2):
+        k, shape = schedule.k[i], (1, schedule.shots[i])
+        x, y = (
+            1 - 2 * device.measure(np.full(shape, k), beta).mean(axis=1)
+            for beta in schedule.beta[i : i + 2]
+        )
+        estimate += np.angle((x + 1j * y) * np.exp(-1j * k * estimate)) / k
+    return np.angle(np.exp(1j * (estimate - truth.phases[:, 0])))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=20_000)
+    trials = parser.parse_args().trials
+    truth = ep.Spectrum(np.random.default_rng(0).uniform(0, math.tau, (trials, 1)))
+    noise = ep.Noise(readout=0.02)
+    cases = {
+        "Heisenberg": lambda k: {"design": ep.Heisenberg(k)},
+        "robust": lambda k: {"design": ep.Schedule.robust(k), "method": ep.Method(filter=False)},
+        "Optimal, 60 experiments": lambda k: {"design": ep.Optimal(k), "experiments": 60},
+        "Heisenberg, noisy": lambda k: {"design": ep.Heisenberg(k), "noise": noise},
+        "robust, noisy": lambda k: cases["robust"](k) | {"noise": noise},
+    }
+    ep.Study(ep.Spectrum(1), ep.Cyclic(2), experiments=10).run(progress=False)
+    print("| Design | k_max | Experiments | × mean depth | × most | In 95% | Warned | µs a trial |")
+    for name, case in cases.items():
+        for k in DEPTHS:
+            study, start = ep.Study(truth, **case(k), checkpoints_per_decade=0), time.perf_counter()
+            result = study.run(threads=1, progress=False)
+            cost, summary = 1e6 * (time.perf_counter() - start) / trials, result.summary()
+            products = summary.rms_error[0] * np.array([result.depth.mean(), result.depth.max()])
+            print(
+                f"| {name} | {k} | {study.experiments} | {products[0]:.2f} | {products[1]:.2f} |",
+                f"{summary.coverage[0]:.1%} | {sum(summary.warnings.values())} | {cost:.0f} |",
+                flush=True,
+            )
+    for k in DEPTHS:
+        schedule = ep.Schedule.robust(k)
+        product = np.sqrt(np.mean(textbook(truth, schedule) ** 2)) * (schedule.k @ schedule.shots)
+        print(f"| robust, with its own estimate | {k} | {schedule.shots.sum()} | {product:.2f} |")
+
+
+if __name__ == "__main__":
+    main()

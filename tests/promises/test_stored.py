@@ -2,7 +2,7 @@
 
 `version1` was written when that format was fixed, and `version1/released` by commit 4f1c33c. Its
 store and its sweep each lack their last block. `version2` has the noise that version 1 could not
-state or learn.
+state or learn, and the designs that it lacked.
 """
 
 import pickle
@@ -107,6 +107,25 @@ def test_a_version_2_store_opens_whole_and_can_be_extended(tmp_path):
     assert result.study == version_2_study(1)
     assert result.estimates[0].learned["offset"] == (0.4780519237277774, 0.02227353039493072)
     assert version_2_study(2).run(out=out).estimates[0].learned == result.estimates[0].learned
+
+
+def version_2_sweep():
+    own = ep.Schedule([[[0.5], [2.5], [1.0]], [[1.5], [3.0], [-0.7]]], [[0.0], [1.0], [2.0]], 40)
+    study = ep.Study(ep.Spectrum([2.0]), own, checkpoints_per_decade=0)
+    return ep.Sweep(study, design=[own, ep.Schedule.robust(4), ep.Heisenberg(4)])
+
+
+def test_version_2_designs_open_whole(tmp_path):
+    results = ep.load_sweep(VERSION_2 / "sweep")
+    assert results.sweep.studies == version_2_sweep().studies
+    again = version_2_sweep().run(out=shutil.copytree(VERSION_2 / "sweep", tmp_path / "copy"))
+    for old, new in zip(results, again, strict=True):
+        assert np.array_equal(old.mean, new.mean) and old.errors.max() < 0.5
+    estimator, device = ep.Estimator.load(VERSION_2 / "steering.npz"), ep.Device(ep.Spectrum([2.0]))
+    for _ in range(31 - estimator.experiments):
+        k, beta = estimator.next_setting(ep.Heisenberg(64))
+        estimator.update(k, beta, device.measure(k, beta))
+    assert abs(estimator.mean[0] - 2) < 5 * estimator.std[0] < 0.15
 
 
 def released_study():

@@ -110,6 +110,13 @@ def test_noise_is_learned_and_more_rounds_are_logged():
     )
 
 
+def test_a_long_cycle_is_counted_too():
+    options = {"experiments": 10**11, "checkpoints_per_decade": 0}
+    study = ep.Study(ep.Spectrum([2.2]), ep.Cyclic(20_000), ep.Method(filter=False), **options)
+    estimate = study.run().estimates[0]
+    assert abs(estimate.phases[0] - 2.2) < 4 * estimate.std[0] < 2e-9
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [

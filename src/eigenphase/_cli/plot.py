@@ -70,8 +70,11 @@ def _of_sweep(arguments: argparse.Namespace) -> "Figure":
             ax.set_title("Final estimates", loc="left", fontsize="medium")
             continue
         cost = against if against in _COSTS else _COSTS[0]
-        for point, result in zip(results.sweep.points, results, strict=True):
-            name = name_of(point) if len(results) <= _NAMED_POINTS else None
+        most = max(results.sweep.axes.get("experiments", [0]))  # Shorter runs would add nothing.
+        pairs = zip(results.sweep.points, results, strict=True)
+        longest = [pair for pair in pairs if pair[0].get("experiments", 0) == most]
+        for point, result in longest:
+            name = name_of(point, but="experiments") if len(longest) <= _NAMED_POINTS else None
             phase = int(result.summary().median_error.argmax())
             ep.plot.error(result, ax=ax, against=cost, phase=phase, band=None, label=name or "_")
         ax.set_title("On the way, for the worst phase", loc="left", fontsize="medium")

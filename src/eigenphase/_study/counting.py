@@ -38,7 +38,7 @@ class TallyBuffer(NamedTuple):
     counts: Array  # (G·L, all cells), integers: multiples of 256
     units: Array  # (G·L, all cells), bytes
     places: Array  # (batch·L,), words: scratch
-    log: Array  # (3, G·L, experiments, R): k, β and m
+    log: Array  # (3, trials, experiments, R): k, β and m
 
 
 @routine
@@ -48,7 +48,7 @@ def count_batch(
     """Tally a batch that follows `done` earlier experiments. `settings` is read if BY_SETTING."""
     rounds, first = batch.k.shape[1], group * LANES
     if buffer.kind == LOG:
-        for i in range(LANES):
+        for i in range(min(LANES, buffer.log.shape[1] - first)):
             for e in range(experiments):
                 for r in range(rounds):
                     buffer.log[0, first + i, done + e, r] = batch.k[e, r, i]

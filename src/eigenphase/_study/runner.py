@@ -105,5 +105,6 @@ def _require_result_memory(studies: list[Specification]) -> None:
 def _affordable_threads(study: Specification) -> int:
     """How many blocks can run at once in half of memory."""
     size = block.trial_bytes(study)
-    require_memory(size, "one trial", "use a bounded history, or fewer terms or components")
+    remedy = "use a bounded history, or fewer terms or components"
+    require_memory(size, "one trial", remedy if filters(study) else "use fewer rounds or depths")
     return max(machine_memory() // (2 * size * block.block_trials(study)), 1)

@@ -68,7 +68,8 @@ def _table(study: Specification) -> Layout | None:
         else:
             layout = Layout(counting.BY_DEPTH, bins, cells, cells * depths[0])
         crowded = bins < _BINS[0] or experiments >= _SHOTS_A_CELL * layout.rows
-        if layout.rows <= MAX_CELLS and crowded:
+        needed = bins == _BINS[-1] and not filters(study)  # There is no filter to stand in.
+        if (layout.rows <= MAX_CELLS or needed) and crowded:
             return layout
     return None
 
@@ -76,8 +77,9 @@ def _table(study: Specification) -> Layout | None:
 def tally_bytes(layout: Layout, rounds: int) -> int:
     """The memory of one trial's buffer, and of the tally made from it."""
     # A table has a count and a byte in the buffer, and their sum in the tally.
-    listed = layout.kind in (counting.LOG, counting.BY_SETTING)
-    return layout.rows * (17 + 48 * rounds * listed)
+    # Rows of its own, or so many that few trials share them, also cost the fit's arrays.
+    own = layout.kind in (counting.LOG, counting.BY_SETTING) or layout.rows > MAX_CELLS
+    return layout.rows * (17 + own * 96 * (rounds + 1))
 
 
 def new_buffer(layout: Layout, trials: int, rounds: int, batch: int) -> counting.TallyBuffer:
@@ -85,7 +87,7 @@ def new_buffer(layout: Layout, trials: int, rounds: int, batch: int) -> counting
     logged = layout.rows if layout.kind == counting.LOG else 0
     counts = np.zeros((padded(trials), layout.rows - logged), np.int64)
     units, places = np.zeros(counts.shape, np.uint8), aligned(batch * LANES, dtype=np.uint64)
-    log = np.empty((3, padded(trials), logged, rounds))
+    log = np.empty((3, trials, logged, rounds))
     return counting.TallyBuffer(layout.kind, layout.bins, layout.cells, counts, units, places, log)
 
 

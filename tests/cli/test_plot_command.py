@@ -58,9 +58,8 @@ def test_a_stored_sweep(tmp_path, monkeypatch, capsys):
     assert "4 points, each 4 trials, seed 0" in capsys.readouterr().out
     assert main(["plot", "swept"]) == 0
     assert imread("swept.png").shape[:2] == (540, 1440)
-    assert main(["plot", "swept", "--kind", "sweep", "--against", "design", "--out", "a.svg"]) == 0
-    assert "experiments = 10000" in (tmp_path / "a.svg").read_text()
-    for options in (["--kind", "phases"], ["--against", "noise"]):
-        assert main(["plot", "swept", *options]) == 2
-        assert options[0] in capsys.readouterr().err
+    assert main(["plot", "swept", "--kind", "sweep", "--against", "depth", "--out", "a.svg"]) == 0
+    assert "Cyclic(c_max=5)" in (tmp_path / "a.svg").read_text()
+    assert main(["plot", "swept", "--kind", "phases"]) == 2
+    assert "name one of the folders" in capsys.readouterr().err
     assert main(["run", "sweep.toml", "--experiments", "5"]) == 2

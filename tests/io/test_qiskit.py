@@ -133,7 +133,7 @@ def measuring():
         ({"settings": []}, "settings is empty"),
         ({"settings": 3}, "list of pairs"),
         ({"settings": (1, 0.5)}, r"settings\[0\] must be a pair"),
-        ({"settings": [(1, 0), (0.5, 1)]}, r"k of settings\[1\]"),
+        ({"settings": [(1, 0), (np.nan, 1)]}, r"k of settings\[1\]"),
         ({"settings": [([1, 2], [0, 1, 2])]}, "one k and one beta"),
         ({"settings": [(2**20, 0)]}, "function of k"),
         ({"state": [1, 1]}, "normalised"),

@@ -153,6 +153,7 @@ def test_a_sweep_has_a_line_for_each_value_of_the_other_axes():
     assert (first.get_label(), second.get_label()) == ("Cyclic(c_max=4)", "Cyclic(c_max=9)")
     assert list(first.get_xdata()) == [2.5e4, 2.5e6]
     assert first.get_ydata()[1] == results[0].summary().rms_error.max()
+    assert ep.plot.sweep(results, against="design").lines[1].get_label() == "experiments = 10000"
     median, bound, *_ = ep.plot.error(results[0], phase=0).lines
     assert 0.3 < median.get_ydata()[-1] / bound.get_ydata()[-1] < 3
     assert ep.plot.phases(results[0]).lines[0].get_linestyle() == "None"

@@ -156,7 +156,7 @@ def test_deep_beats_gaussian_times_on_the_ising_benchmark():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: ep.Study(ONE, ep.Cyclic(3)), "experiments must be given"),
+        (lambda: ep.Study(ONE, ep.Cyclic(3)), "experiments is missing"),
         (lambda: ep.Study(ONE, own(3), trials=4), "schedule for 3"),
         (lambda: ep.Study(tools.problems(4), own(3)), "schedule for 3"),
         (lambda: ep.Estimator().next_setting(own(3)), "for 3 trials"),

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import eigenphase as ep
-from eigenphase._model import checks
 from eigenphase._plot import canvas
 
 if TYPE_CHECKING:
@@ -14,7 +13,6 @@ if TYPE_CHECKING:
 
 _KINDS = ("error", "spectrum", "phases", "weights")
 _SWEEP_KINDS = ("sweep", "error")
-_COSTS = ("experiments", "depth")
 _NAMED_POINTS = 10  # More would repeat the colours.
 _DOTS_AN_INCH = 150
 
@@ -37,8 +35,8 @@ def describe(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--against",
-        metavar="COST",
-        help="what the error is drawn against: experiments (default), depth, or a sweep's axis",
+        choices=("experiments", "depth"),
+        help="the cost that the error is drawn against (default: experiments, or a sweep's axis)",
     )
 
 
@@ -62,14 +60,13 @@ def _of_sweep(arguments: argparse.Namespace) -> "Figure":
             f"{arguments.result}, or use --kind sweep or --kind error"
         )
     results = ep.load_sweep(arguments.result)
-    checks.choice("--against", against or _COSTS[0], dict.fromkeys([*_COSTS, *results.sweep.axes]))
     figure, axes = canvas.panels(len(kinds), columns=2)
     for kind, ax in zip(kinds, axes, strict=True):
         if kind == "sweep":
             ep.plot.sweep(results, ax=ax, against=against)
             ax.set_title("Final estimates", loc="left", fontsize="medium")
             continue
-        cost = against if against in _COSTS else _COSTS[0]
+        cost = against or "experiments"
         most = max(results.sweep.axes.get("experiments", [0]))  # Shorter runs would add nothing.
         pairs = zip(results.sweep.points, results, strict=True)
         longest = [pair for pair in pairs if pair[0].get("experiments", 0) == most]
@@ -85,7 +82,6 @@ def _of_study(arguments: argparse.Namespace) -> "Figure":
     kinds, result = arguments.kind or _KINDS, ep.load(arguments.result)
     if "sweep" in kinds:
         raise ValueError(f"--kind sweep needs a sweep, but {arguments.result} holds one study")
-    checks.choice("--against", arguments.against or _COSTS[0], _COSTS)
     if not 0 <= arguments.trial < result.study.trials:
         raise ValueError(
             f"--trial must be from 0 to {result.study.trials - 1}, not {arguments.trial}"
@@ -99,7 +95,7 @@ def _of_study(arguments: argparse.Namespace) -> "Figure":
 def _draw(kind: str, result: "ep.Result", arguments: argparse.Namespace, ax: "Axes") -> None:
     trial, truth = arguments.trial, result.study.truth
     if kind == "error":
-        ep.plot.error(result, ax=ax, against=arguments.against or _COSTS[0])
+        ep.plot.error(result, ax=ax, against=arguments.against or "experiments")
     elif kind == "spectrum":
         if truth.phases.ndim > 1:
             truth = ep.Spectrum(truth.phases[trial], truth.weights[trial])

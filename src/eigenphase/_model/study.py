@@ -65,9 +65,7 @@ class Specification:
             ),
         )
         if experiments is None and (experiments := own_length(self)) is None:
-            raise ValueError(
-                f"experiments must be given, since {design!r} has no length of its own"
-            )
+            raise ValueError(f"experiments is missing, and {design!r} has no length of its own")
         experiments = checks.integer("experiments", experiments, 1, MAX_EXPERIMENTS)
         checks.settle(self, experiments=experiments)
         if schedules and schedules[0] != self.trials:

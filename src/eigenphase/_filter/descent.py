@@ -56,12 +56,17 @@ class Descent(NamedTuple):
     moments: Array  # (G, terms + 2, 2, L): ρ_n = ⟨e^(inξ)⟩ for n ≥ 0, and a last row of zeros
 
 
-def new_descent(stages: Stages | None, groups: int) -> Descent:
-    """A uniform prior at the first stage; or with no stages, a record that is never read."""
-    if stages is None:
-        none = np.empty(0)
-        stages = Stages(none, none, none, np.empty(0, np.int64))
-        return Descent(stages, 0, aligned(0, LANES), aligned(0, 0, 2, LANES))
+# For the other designs, which read only its length.
+NO_DESCENT = Descent(
+    Stages(np.empty(0), np.empty(0), np.empty(0), np.empty(0, np.int64)),
+    0,
+    aligned(0, LANES),
+    aligned(0, 0, 2, LANES),
+)
+
+
+def new_descent(stages: Stages, groups: int) -> Descent:
+    """A uniform prior at the first stage."""
     bandwidth = math.sqrt(np.diff(stages.ends, prepend=0) @ stages.contrasts**2)
     k, moments = aligned(groups, LANES), aligned(groups, int(_TERMS * bandwidth) + 2, 2, LANES)
     k[:], moments[:, 0, REAL] = stages.depths[0], 1.0

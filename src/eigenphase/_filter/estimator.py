@@ -164,10 +164,8 @@ class Estimator:
         self._feeder, self._streams, self._trials = saving.unpack(arrays, "the pickle")
 
     def _chosen(self, design: Design) -> tuple[Array, Array]:
-        feeder, plan = (
-            self._feeder,
-            workspace.plan_of(design, self.method, self.noise, self._streams),
-        )
+        feeder = self._feeder
+        plan = workspace.plan_of(design, self.method, self.noise, self._streams)
         if isinstance(design, Heisenberg):
             plan = plan._replace(descent=feeder.steer(design, plan.descent))
         elif self.experiments == 0:

@@ -24,13 +24,14 @@ class Listed(NamedTuple):
     chosen: Array  # (batch, L): the number of each experiment's setting
 
 
-def new_listed(schedule: Schedule | None, batch: int) -> Listed:
-    """A schedule about to begin; or with none, a record that is never read."""
-    k, beta, shots = np.empty((0, 1, 1)), np.empty((0, 1, 1)), np.empty((0, 1), np.int64)
-    if schedule is not None:
-        k, beta, shots = settings_of(schedule)
+def new_listed(schedule: Schedule, batch: int) -> Listed:
+    """A schedule about to begin."""
+    k, beta, shots = settings_of(schedule)
     cursor, turns = np.zeros((len(k), 3), np.int64), beta / math.tau % 1
     return Listed(1.0 * k, turns, shots, passes_of(shots)[:, 0], cursor, aligned(batch, LANES))
+
+
+UNLISTED = new_listed(Schedule(1, 0.0), 1)  # For the other designs, which never touch it.
 
 
 @routine

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenphase._filter import settings
-from eigenphase._filter.descent import new_descent
+from eigenphase._filter.descent import NO_DESCENT, new_descent
 from eigenphase._filter.fourier import PADDING
-from eigenphase._filter.listed import new_listed
+from eigenphase._filter.listed import UNLISTED, new_listed
 from eigenphase._filter.posterior import series_length
 from eigenphase._filter.qft import qft_fringe
 from eigenphase._filter.state import (
@@ -105,17 +105,17 @@ def plan_of(
     design: Design, method: Method, noise: Noise, streams: Array, batch: int = 1
 ) -> settings.Plan:
     """`design` for the kernels, drawing β from `streams` for up to `batch` experiments at once."""
-    depths = np.array(depths_of(design), np.float64)
+    depths, descent = np.array(depths_of(design), np.float64), NO_DESCENT
+    if isinstance(design, Heisenberg):
+        descent = new_descent(stages_of(design, noise), len(streams))
     return settings.Plan(
         kind=next(code for kind, code in _KINDS.items() if isinstance(design, kind)),
         depths=depths,
         depth_factor=method.depth_factor,
         holevo=method.variance == "holevo",
         streams=streams,
-        listed=new_listed(design if isinstance(design, Schedule) else None, batch),
-        descent=new_descent(
-            stages_of(design, noise) if isinstance(design, Heisenberg) else None, len(streams)
-        ),
+        listed=new_listed(design, batch) if isinstance(design, Schedule) else UNLISTED,
+        descent=descent,
     )
 
 

@@ -16,7 +16,7 @@ from eigenphase._model.angles import difference
 from eigenphase._model.design import QFT, Cyclic, Design, Fixed
 from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_NOISY_QFT_BITS
 from eigenphase._model.noise import Noise
-from eigenphase._model.schedule import Schedule, length_of, settings_of, shots_within
+from eigenphase._model.schedule import Schedule, by_trial, length_of, settings_of, shots_within
 from eigenphase._model.shots import Shots
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._model.tally import Tally
@@ -60,7 +60,7 @@ def cramer_rao(
     design, length = _design(design)
     counts = checks.integers("experiments", _given(experiments, length), 1, MAX_EXPERIMENTS)
     n, trials = truth.phases.shape[-1], truth.phases.shape[:-1]
-    if isinstance(design, Schedule) and design.k.ndim == 3:
+    if isinstance(design, Schedule) and by_trial(design):
         if trials not in ((), design.k.shape[:1]):
             raise ValueError(f"design is for {len(design.k)} trials, but truth has {trials[0]}")
         trials = design.k.shape[:1]

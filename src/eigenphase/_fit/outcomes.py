@@ -1,4 +1,4 @@
-"""The outcomes that the bound sums over, each counted by the shots of its setting."""
+"""The outcomes that the bound sums over and a study counts, each with its setting's shots."""
 
 import math
 

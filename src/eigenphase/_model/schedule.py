@@ -130,8 +130,10 @@ def scattered(design: Design) -> bool:
     """Whether `design` may lack single rounds that lead up from k = 1, at most doubling."""
     if not isinstance(design, Schedule):
         return False
+    if design.k.ndim > 1:
+        return True
     k = np.unique(np.append(np.abs(design.k[design.shots > 0]), 0.5))
-    return design.k.ndim > 1 or bool(np.any((k[1:] > 2 * k[:-1]) & (k[:-1] > 0)))
+    return bool(np.any((k[1:] > 2 * k[:-1]) & (k[:-1] > 0)))
 
 
 def digest_of(schedule: Schedule) -> str:
@@ -151,7 +153,7 @@ def settings_of(schedule: Schedule) -> tuple[NDArray[Any], NDArray[np.float64], 
 
 def passes_of(shots: NDArray[np.int64]) -> NDArray[np.int64]:
     """Shape (1 or trials, 1): in how many passes the shots of `settings_of` are taken."""
-    return -(-shots.max(axis=1, keepdims=True, initial=1) // _RUN)
+    return -(-shots.max(axis=1, keepdims=True) // _RUN)
 
 
 def shots_within(shots: NDArray[np.int64], experiments: int) -> NDArray[np.int64]:

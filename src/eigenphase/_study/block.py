@@ -104,8 +104,6 @@ def expansion_of(study: Specification) -> workspace.Expansion:
     depths, qft = workspace.depths_of(study.design), isinstance(study.design, QFT)
     if qft:
         check_for_qft("noise", study.noise)
-    if not (filters(study) or qft):
-        return workspace.Expansion(0, len(depths), 0)
     remedy = 'give assumed="fit", or an assumed Noise without it'
     if filters(study):
         workspace.check_noise(filter_noise(study), qft, remedy)
@@ -122,7 +120,9 @@ def result_bytes(study: Specification) -> int:
 
 def trial_bytes(study: Specification) -> int:
     """The memory of one trial while it runs."""
-    kept = tallies.tally_bytes(tallies.layout_of(study), expansion_of(study).rounds)
+    if filters(study) or isinstance(study.design, QFT):
+        expansion_of(study)  # Refuses the study before any of it runs.
+    kept = tallies.tally_bytes(tallies.layout_of(study), len(workspace.depths_of(study.design)))
     state = posterior.filter_bytes(study.method, study.experiments) if filters(study) else 0
     return state + kept + 4 * result_bytes(study)
 

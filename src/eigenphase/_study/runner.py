@@ -69,8 +69,8 @@ def run_studies(
 
 def _run(todo: list[Job], workers: int, pool: Pool | None, progress: bool | None) -> float:
     if pool is None:
-        for job in todo:
-            _load_kernels(Method(estimate=job.study.method.estimate, filter=filters(job.study)))
+        for estimate, filtered in {(job.study.method.estimate, filters(job.study)) for job in todo}:
+            _load_kernels(Method(estimate=estimate, filter=filtered))
     start = time.perf_counter()
     with Progress(sum(job.experiments for job in todo), progress) as bar:
         if pool is None:

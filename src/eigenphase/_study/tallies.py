@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenphase._filter.workspace import depths_of
+from eigenphase._fit import outcomes
 from eigenphase._model.design import QFT, Design, Fixed, Heisenberg, Optimal
 from eigenphase._model.noise import Noise, flip_rates
 from eigenphase._model.schedule import Schedule, settings_of, timed
-from eigenphase._model.shots import qft_rows
 from eigenphase._model.study import Specification, filters
 from eigenphase._model.tally import Tally
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
@@ -94,7 +94,7 @@ def new_buffer(layout: Layout, trials: int, rounds: int, batch: int) -> counting
 def tally_of(buffer: counting.TallyBuffer, design: Design, trials: int) -> Tally:
     """The rows that the entries of a buffer stand for."""
     if buffer.kind == counting.LOG:
-        k, beta, m = buffer.log[:, :trials]
+        k, beta, m = buffer.log
         ones = np.ones(k.shape[:2], np.int64)
         k = k if timed(design) else k.astype(np.int64)
         return Tally(k, math.tau * beta, m.astype(np.int64), ones, 1.0, False)
@@ -104,14 +104,11 @@ def tally_of(buffer: counting.TallyBuffer, design: Design, trials: int) -> Tally
 
 def table_of(layout: Layout, design: Design, counts: Array) -> Tally:
     """The rows of a table, with these counts."""
+    if isinstance(design, Schedule):
+        return outcomes.every(*settings_of(design))._replace(counts=counts)
+    if isinstance(design, QFT):
+        return outcomes.of_qft(design.bits)._replace(counts=counts)
     row, depths = np.arange(layout.rows)[:, None], np.array(depths_of(design))
-    if layout.kind in (counting.BY_OUTCOME, counting.BY_SETTING):
-        m = (row >> np.arange(depths.size)) & 1
-        if isinstance(design, Schedule):
-            k, beta = (each.repeat(layout.cells, axis=1) for each in settings_of(design)[:2])
-            return Tally(k, beta, m[None], counts, 1.0, False)
-        k, beta = qft_rows(m)
-        return Tally(k[None], beta[None], m[None], counts, 1.0, True)
     digit = row // layout.cells ** np.arange(depths.size)[::-1] % layout.cells
     by_depth = layout.kind == counting.BY_DEPTH
     k = row // layout.cells + 1 if by_depth else np.tile(depths, (len(row), 1))

@@ -1,6 +1,7 @@
-"""Trials without the filter: their data at each checkpoint, and the fit of them."""
+"""Trials without the filter: their data at each checkpoint."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -57,18 +58,19 @@ def _counted(
     phases, weights = truth_of(study, range(1 if alike else len(trials)))
     chances = probabilities(table, difference(phases, 0), weights, study.noise)
     streams = seed_streams(study.seed, COUNTS_STREAM, LANES * trials.start, LANES * len(trials))
-    scratch, before = aligned(2, 2 * layout.rows + LANES), _shots(study.design, 0)
+    scratch, shots_by = aligned(2, 2 * layout.rows + LANES), _shots_by(study.design)
+    before = shots_by(0)
+    depths = np.abs(table.k[:, :: layout.rows // before.shape[1]]).sum(axis=2, dtype=float)
     for n in checkpoints_of(study):
-        shots = _shots(study.design, int(n))
+        shots = shots_by(int(n))
         add_counts(chances, shots - before, streams, scratch, table.counts)
-        depths = np.abs(table.k[:, :: layout.rows // shots.shape[1]]).sum(axis=2, dtype=float)
         yield table, np.broadcast_to((shots * depths).sum(axis=1), len(trials))
         before = shots
 
 
-def _shots(design: Design, experiments: int) -> Array:
-    """Shape (1 or trials, settings): how many of the first experiments each setting has."""
+def _shots_by(design: Design) -> Callable[[int], Array]:
+    """n → how many of the first n experiments each setting has: shape (1 or trials, settings)."""
     if isinstance(design, Schedule):
-        return shots_within(settings_of(design)[2], experiments)
+        return partial(shots_within, settings_of(design)[2])
     settings = design.c_max if isinstance(design, Cyclic) else 1
-    return (experiments + np.arange(settings - 1, -1, -1))[None] // settings
+    return lambda n: (n + np.arange(settings - 1, -1, -1))[None] // settings

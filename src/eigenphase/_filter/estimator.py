@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from eigenphase._files import Arrays, PathLike
 from eigenphase._filter import posterior, saving, steering, workspace
 from eigenphase._filter.feeder import Feeder
-from eigenphase._filter.settings import SETTINGS_STREAM, next_settings
+from eigenphase._filter.settings import SETTINGS_STREAM
 from eigenphase._filter.staging import experiments_of
 from eigenphase._filter.state import DONE, EVIDENCE, LOG_EVIDENCE
 from eigenphase._model import checks
@@ -20,7 +20,7 @@ from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 from eigenphase._model.schedule import Schedule
 from eigenphase._model.shots import Shots
-from eigenphase._simd.lanes import LANES, Array, aligned
+from eigenphase._simd.lanes import Array
 from eigenphase._simd.random import seed_streams
 
 _SCALARS = frozenset(
@@ -170,10 +170,7 @@ class Estimator:
             plan = plan._replace(descent=feeder.steer(design, plan.descent))
         elif self.experiments == 0:
             feeder.steering = None
-        rounds = plan.depths.size
-        settings = aligned(len(feeder.state.mean), 2, rounds, LANES)
-        next_settings(feeder.state, plan, feeder.channel, workspace.new_batch(1, rounds), settings)
-        chosen = posterior.from_lanes(settings, len(feeder.state.series))
+        chosen = posterior.from_lanes(feeder.choose(plan), len(feeder.state.series))
         return chosen[:, 0].astype(np.int64), posterior.radians(chosen[:, 1])
 
     def _read(self, lanes: Array) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from eigenphase._filter import posterior, steering, workspace
 from eigenphase._filter.descent import Descent
 from eigenphase._filter.feed import ACCEPTED, MALFORMED, feed
+from eigenphase._filter.settings import Plan, next_settings
 from eigenphase._filter.staging import Experiments
 from eigenphase._filter.state import DONE, Batch, Channel, Filter, Likelihood, Scratch
 from eigenphase._model.design import Heisenberg
@@ -54,6 +55,7 @@ class Feeder:
         self._shot = np.zeros((3, 1, 1, 1))
         self._shot_cells = self._shot.reshape(3).data
         self._feed: Callable[..., int] | None = None
+        self._choose: Callable[..., None] | None = None
         self.steering: tuple[Heisenberg, Descent] | None = None  # Until its own length.
         self._make_room(0)
 
@@ -71,6 +73,16 @@ class Feeder:
                 f"has had {done:,} others: start a new one"
             )
         return fresh
+
+    def choose(self, plan: Plan) -> Array:
+        """k and β of every trial's next experiment, with shape (G, 2, R, L)."""
+        rounds = plan.depths.size
+        settings = aligned(len(self.state.mean), 2, rounds, LANES)
+        arguments = self.state, plan, self.channel, workspace.new_batch(1, rounds), settings
+        if self._choose is None:
+            self._choose = entry_point(next_settings, *arguments)
+        self._choose(*arguments)
+        return settings
 
     def absorb_shot(self, k: Any, beta: Any, m: Any) -> bool:
         """Absorb one round into a lone trial, the quick way; or change nothing and say False."""

@@ -101,6 +101,22 @@ class Shots:
         checks.settle(shots, qft=True)
         return shots
 
+    @classmethod
+    def join(cls, parts: Iterable["Shots"]) -> "Shots":
+        """The rows of all `parts` in order, as `a + b` gives for two. They must be of one kind."""
+        parts = [checks.instance("each part", part, Shots) for part in parts]
+        kinds = {f"{p.m.shape[1]} {'QFT bits' if p.qft else 'rounds'}" for p in parts}
+        if len(kinds) != 1:
+            found = " and ".join(sorted(kinds)) or "none"
+            raise ValueError(f"only shots of one kind can be joined, and these have {found}")
+        columns = ([getattr(part, name) for part in parts] for name in ("k", "beta", "m", "count"))
+        shots = cls(*map(np.concatenate, columns))
+        checks.settle(shots, qft=parts[0].qft)
+        return shots
+
+    def __add__(self, other: "Shots") -> "Shots":
+        return Shots.join([self, other]) if isinstance(other, Shots) else NotImplemented
+
     def __len__(self) -> int:
         return len(self.count)
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from eigenphase._model.excerpt import excerpt
 from eigenphase._model.study import Specification
+from eigenphase._progress import Progress
 from eigenphase._study.block import Block, Watch, run_block
 from eigenphase._study.jobs import POLL, Job
-from eigenphase._study.progress import Progress
 from eigenphase._version import VERSION
 
 _TASKS_A_WORKER = 3  # One running, and enough queued to hide the trips to the scheduler.

@@ -14,10 +14,10 @@ from eigenphase._model.machine import core_count, machine_memory, require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._model.study import Specification, filters
+from eigenphase._progress import Progress
 from eigenphase._study import block
 from eigenphase._study.executors import Pool
 from eigenphase._study.jobs import Job
-from eigenphase._study.progress import Progress
 from eigenphase._study.sources import InMemory, Source
 from eigenphase._study.store.blocks import Blocks
 from eigenphase._study.store.folder import writing

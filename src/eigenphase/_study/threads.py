@@ -9,10 +9,10 @@ import threading
 from collections.abc import Iterable
 
 from eigenphase._model.excerpt import excerpt
+from eigenphase._progress import Progress
 from eigenphase._simd.lanes import Array
 from eigenphase._study.block import Block, Watch, run_block
 from eigenphase._study.jobs import POLL, Job
-from eigenphase._study.progress import Progress
 
 _NAME = "eigenphase-block"
 _PATIENCE = 0.2  # Seconds that a stopped thread is waited for. One that is compiling takes longer.

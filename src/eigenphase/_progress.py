@@ -9,7 +9,7 @@ _LOG_INTERVAL = 10.0  # and where the output is being kept.
 
 
 class Progress:
-    """Shows experiments done out of `total`. `shown` None means on a terminal or in a notebook."""
+    """Shows the work done out of `total`. `shown` None means on a terminal or in a notebook."""
 
     def __init__(self, total: float, shown: bool | None) -> None:
         live = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
@@ -25,7 +25,7 @@ class Progress:
         self._draw("\n")
 
     def update(self, done: float) -> None:
-        """Note the experiments done so far, and redraw if that is due."""
+        """Note the work done so far, and redraw if that is due."""
         self._done = done
         if time.monotonic() - self._start >= self._drawn + self._interval:
             self._draw("")

@@ -1,15 +1,14 @@
 """An estimate as JSON for programs and as a table for people."""
 
 import math
-import textwrap
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
-from eigenphase._model.estimate import Estimate
-
-_WIDTH = 88
-_PLAIN_DECIMALS = 6  # For a value with no error bar to set its precision.
-_MOST_DECIMALS = 15
+from eigenphase._cli.remedies import reworded
+from eigenphase._model.estimate import Caveat, Estimate
+from eigenphase._model.plain import to_plain
+from eigenphase._model.tables import as_text
 
 
 def as_json(
@@ -19,6 +18,7 @@ def as_json(
 
     With a `time`, there are also "energies" and their standard errors, "energy_std".
     """
+    estimate = in_terms_of("fit", estimate)
     fields = {
         "phases": _plain(estimate.phases),
         "std": _plain(estimate.std),
@@ -29,6 +29,7 @@ def as_json(
         "source": estimate.source,
         "learned": {name: _plain(pair) for name, pair in estimate.learned.items()},
         "periodic": estimate.periodic,
+        "noise": to_plain(estimate.noise),
     }
     if time is not None:
         fields["energies"] = _plain(estimate.energies(time, near))
@@ -37,52 +38,15 @@ def as_json(
 
 
 def as_table(estimate: Estimate, *, time: float | None = None, near: float | None = None) -> str:
-    """A row for each phase, then the learned noise and the warnings. A `time` adds energies.
+    """The estimate as it prints, but with no row left out. A `time` adds energies."""
+    return as_text(in_terms_of("fit", estimate)._blocks(time, near))
 
-    The layout is ASCII, so that it prints on any console.
-    """
-    columns = {
-        "phase (rad)": _measured(estimate.phases, estimate.std),
-        "phase (turns)": _measured(estimate.phases / math.tau, estimate.std / math.tau),
-        "weight": _measured(estimate.weights, estimate.weight_std),
-    }
-    if not estimate.periodic:
-        titles = ("frequency (rad per unit k)", "frequency (turns per unit k)", "weight")
-        columns = dict(zip(titles, columns.values(), strict=True))
-    if time is not None:
-        columns["energy"] = _measured(estimate.energies(time, near), estimate.std / abs(time))
-    blocks = [aligned_columns(columns) if len(estimate.phases) else "No phase was found."]
-    if estimate.unresolved and len(estimate.phases):
-        blocks.append(f"unresolved weight: {estimate.unresolved:.2g}")
-    if estimate.learned:
-        values = [_with_error(*pair) for pair in estimate.learned.values()]
-        blocks.append(aligned_columns({"noise": list(estimate.learned), "learned": values}))
-    for warning in estimate.warnings:
-        message = f"warning, {warning}"
-        blocks.append(
-            textwrap.fill(message, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-        )
-    return "\n\n".join(blocks)
+
+def in_terms_of(command: str, estimate: Estimate) -> Estimate:
+    """`estimate` with the remedies that `command` has. No later rewording changes them."""
+    warnings = [Caveat(each.kind, reworded(each.message, command)) for each in estimate.warnings]
+    return replace(estimate, warnings=warnings)
 
 
 def _plain(values: Iterable[float]) -> list[float | None]:
     return [float(value) if math.isfinite(value) else None for value in values]
-
-
-def _measured(values: Iterable[float], errors: Iterable[float]) -> list[str]:
-    return [_with_error(value, error) for value, error in zip(values, errors, strict=True)]
-
-
-def _with_error(value: float, error: float) -> str:
-    """`value`, down to the second significant digit of its `error`."""
-    if math.isnan(error) or error == 0:
-        return f"{value:.{_PLAIN_DECIMALS}f}"
-    decimals = 1 - math.floor(math.log10(error)) if error < math.inf else _PLAIN_DECIMALS
-    decimals = min(max(decimals, 0), _MOST_DECIMALS)
-    return f"{value:.{decimals}f} +/- {error:.{decimals}f}"
-
-
-def aligned_columns(columns: dict[str, list[str]]) -> str:
-    cells = [[title, *column] for title, column in columns.items()]
-    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in cells]
-    return "\n".join("   ".join(row).rstrip() for row in zip(*padded, strict=True))

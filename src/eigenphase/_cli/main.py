@@ -3,9 +3,12 @@
 import argparse
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
+from eigenphase._cli.remedies import explained
 from eigenphase._version import VERSION
 
 _COMMANDS: dict[str, str] = {
@@ -33,17 +36,26 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand. The exit status is 2 for bad input and 130 after Ctrl-C."""
     arguments = _parser().parse_args(argv)
+
+    def say(text: str) -> None:
+        print(f"eigenphase {arguments.command}: {text}", file=sys.stderr)
+
+    def warn(warning: Any, *place: Any, **more: Any) -> None:
+        say(f"warning: {explained(warning, arguments)}")
+
     try:
-        arguments.execute(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = warn  # type: ignore[assignment]
+            arguments.execute(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has left; keep the interpreter from failing on its own last flush.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        print(f"eigenphase {arguments.command}: {error}", file=sys.stderr)
+        say(explained(error, arguments))
         return 2
     except KeyboardInterrupt:
-        print(f"eigenphase {arguments.command}: interrupted", file=sys.stderr)
+        say("interrupted")
         return 130
     return 0

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
 _KINDS = ("error", "spectrum", "phases", "weights")
 _SWEEP_KINDS = ("sweep", "error")
 _NAMED_POINTS = 10  # More would repeat the colours.
-_DOTS_AN_INCH = 150
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
@@ -45,8 +44,8 @@ def execute(arguments: argparse.Namespace) -> None:
     canvas.check_image_path("--out", path)
     from eigenphase._study.store.manifest import SWEEP_MANIFEST
 
-    swept = Path(arguments.result, SWEEP_MANIFEST).is_file()
-    (_of_sweep if swept else _of_study)(arguments).savefig(path, dpi=_DOTS_AN_INCH)
+    swept = Path(arguments.result, SWEEP_MANIFEST).expanduser().is_file()
+    (_of_sweep if swept else _of_study)(arguments).savefig(path, dpi=canvas.DOTS_AN_INCH)
     print(f"Wrote {path}")
 
 
@@ -71,9 +70,9 @@ def _of_sweep(arguments: argparse.Namespace) -> "Figure":
         pairs = zip(results.sweep.points, results, strict=True)
         longest = [pair for pair in pairs if pair[0].get("experiments", 0) == most]
         for point, result in longest:
-            name = name_of(point, but="experiments") if len(longest) <= _NAMED_POINTS else None
+            name = name_of(point, but="experiments") if len(longest) <= _NAMED_POINTS else ""
             phase = int(result.summary().median_error.argmax())
-            ep.plot.error(result, ax=ax, against=cost, phase=phase, band=None, label=name or "_")
+            ep.plot.error(result, ax=ax, against=cost, phase=phase, band=None, label=name)
         ax.set_title("On the way, for the worst phase", loc="left", fontsize="medium")
     return figure
 

@@ -2,21 +2,20 @@
 
 import math
 import textwrap
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from eigenphase._cli import estimate_report
-from eigenphase._cli.estimate_report import aligned_columns
 from eigenphase._model.axes import label_of
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.plain import to_plain, unbounded
-from eigenphase._study.result import Result
+from eigenphase._model.tables import Table, as_text, counted
+from eigenphase._study.result import Result, with_noise
 from eigenphase._study.runner import Run
 from eigenphase._study.sources import final_pieces
 from eigenphase._study.store.manifest import in_brief, outline
-from eigenphase._study.summary import Summary
+from eigenphase._study.summary import success_of, warnings_of
 from eigenphase._study.sweep import SweepResult
 
 
@@ -36,27 +35,27 @@ def as_json(result: Result | SweepResult, run: Run, tolerance: float) -> dict[st
 def as_table(result: Result | SweepResult, run: Run, tolerance: float) -> str:
     """The same for people, in ASCII."""
     study, *others = [result.study] if isinstance(result, Result) else result.sweep.studies
-    size = _count(study.trials, "trial")
+    size = counted(study.trials, "trial")
     if all(other.experiments == study.experiments for other in others):
-        size += f" of {_count(study.experiments, 'experiment')}"
+        size += f" of {counted(study.experiments, 'experiment')}"
     if isinstance(result, SweepResult):
-        title = f"{_count(len(result), 'point')}, each {size}, seed {study.seed}"
+        title = f"{counted(len(result), 'point')}, each {size}, seed {study.seed}"
         return "\n\n".join([title, _points(result, tolerance), _speed(run)])
-    summary = result.summary(tolerance)
+    phases, totals = result.summary(tolerance)._blocks(_truth(result))
     parts = ", ".join(str(label_of(part)) for part in (study.design, study.method, study.noise))
     assumed = "" if study.assumed is None else f", assuming {label_of(study.assumed)}"
     blocks = [
         f"{size}, seed {study.seed}\n{parts}{assumed}",
         "Trial 0:\n" + textwrap.indent(estimate_report.as_table(_first(result)), "  "),
-        "All trials:\n" + textwrap.indent(_phases(result, summary), "  "),
-        f"success rate: {_success(summary)} with every phase within {tolerance:g} rad\n"
-        f"warnings: {_warnings(summary.warnings)}\n{_speed(run)}",
+        "All trials:\n" + textwrap.indent(as_text([phases]), "  "),
+        f"{totals}\n{_speed(run)}",
     ]
     return "\n\n".join(blocks)
 
 
 def _first(result: Result) -> Estimate:
-    return next(final_pieces(result.study, result._source))[1][0]
+    estimates = with_noise(next(final_pieces(result.study, result._source))[1], result.study)
+    return estimate_report.in_terms_of("run", estimates[0])
 
 
 def _fields(result: Result, tolerance: float) -> dict[str, Any]:
@@ -65,46 +64,27 @@ def _fields(result: Result, tolerance: float) -> dict[str, Any]:
     return estimate | {"summary": summary, "study": outline(result.study)}
 
 
-def _phases(result: Result, summary: Summary) -> str:
+def _truth(result: Result) -> Table:
     truth = result.study.truth
-    if truth.phases.ndim == 1:
-        columns = {"true phase": [f"{phase:.6f}" for phase in truth.phases]}
-    else:
-        columns = {"true phase": [f"number {j}" for j in range(truth.phases.shape[1])]}
-    columns |= {
-        "true weight": [f"{w:.4f}" for w in np.atleast_2d(truth.weights).mean(axis=0)],
-        "mean weight": [f"{weight:.4f}" for weight in summary.weight],
-        "median error": [f"{error:.2e}" for error in summary.median_error],
-        "rms error": [f"{error:.2e}" for error in summary.rms_error],
-        "in 95% interval": [f"{share:.1%}" for share in summary.coverage],
-    }
-    return aligned_columns(columns)
+    weights = {"true weight": [f"{w:.4f}" for w in np.atleast_2d(truth.weights).mean(axis=0)]}
+    if truth.phases.ndim > 1:
+        return {"true phase": [f"number {j}" for j in range(truth.phases.shape[1])]} | weights
+    return {"true phase": [f"{phase:.6f}" for phase in truth.phases]} | weights
 
 
 def _points(results: SweepResult, tolerance: float) -> str:
     summaries, points = [result.summary(tolerance) for result in results], results.sweep.points
     columns = {name: [str(label_of(point[name])) for point in points] for name in points[0]}
     columns |= {
-        "success rate": [_success(each) for each in summaries],
+        "success rate": [success_of(each) for each in summaries],
         "median error": [f"{each.median_error.max():.2e}" for each in summaries],
         "in 95% interval": [f"{each.coverage.mean():.1%}" for each in summaries],
-        "warnings": [_warnings(each.warnings) for each in summaries],
+        "warnings": [warnings_of(each) for each in summaries],
     }
     return (
-        f"{aligned_columns(columns)}\n\nA success has every phase within {tolerance:g} rad. "
+        f"{as_text([columns])}\n\nA success has every phase within {tolerance:g} rad. "
         "The median error is the worst phase's."
     )
-
-
-def _success(summary: Summary) -> str:
-    successes = round(summary.success * summary.trials)
-    # Rounded down, so that 100% means every trial.
-    percent = 1000 * successes // summary.trials / 10
-    return f"{percent:.1f}% ({successes:,} of {summary.trials:,})"
-
-
-def _warnings(counts: Mapping[str, int]) -> str:
-    return ", ".join(f"{kind} in {_count(n, 'trial')}" for kind, n in counts.items()) or "none"
 
 
 def _rate(run: Run) -> float | None:
@@ -119,7 +99,3 @@ def _speed(run: Run) -> str:
         f"throughput: {round(rate, digits):,.0f} experiments a second "
         f"({run.experiments:,} in {run.seconds:.2f} s)"
     )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -151,7 +151,8 @@ def _fit_alike(
         weights[missing] = 0.0
         weight_std = np.where(missing, np.nanmax(weight_std, axis=1, keepdims=True), weight_std)
         flags |= int(Flag.PADDED) * missing.any(axis=1)
-    return Estimates(phases, std, weights, weight_std, flags, found.learned, symmetry.factor[:, 0])
+    factors, stated = symmetry.factor[:, 0], noise if isinstance(noise, Noise) else None
+    return Estimates(phases, std, weights, weight_std, flags, found.learned, factors, _noise=stated)
 
 
 def _window(window: Sequence[float] | None, longest_time: float | None) -> Window:
@@ -190,7 +191,7 @@ def _gathered(shares: list[list[int]], parts: list[Estimates]) -> Estimates:
     """The estimates in the order of the data sets."""
     order, width = np.argsort(np.concatenate(shares)), max(p.phases.shape[1] for p in parts)
 
-    def whole(name: str) -> Array:
+    def whole(name: str) -> Any:
         arrays = [getattr(part, name) for part in parts]
         if arrays[0].ndim == 2:
             gaps = [((0, 0), (0, width - each.shape[1])) for each in arrays]
@@ -199,4 +200,4 @@ def _gathered(shares: list[list[int]], parts: list[Estimates]) -> Estimates:
             ]
         return np.concatenate(arrays)[order]
 
-    return replace(parts[0], **{n: whole(n) for n, v in vars(parts[0]).items() if v is not None})
+    return replace(parts[0], **{name: whole(name) for name in parts[0]._arrays()})

@@ -47,8 +47,8 @@ _CAVEATS = {
     ),
     Flag.DIVERGED: Caveat(
         "diverged",
-        "the filter broke down in this trial: use Method() with the mixed representation, more "
-        "terms, or the right noise model",
+        "the filter broke down in this trial: use the mixed representation, more terms, "
+        "or the right noise model",
     ),
     Flag.UNSETTLED: Caveat(
         "unsettled",
@@ -58,7 +58,7 @@ _CAVEATS = {
     Flag.AMBIGUOUS: Caveat(
         "ambiguous",
         "other phases fit the data about as well as these (in a QFT, often the mirror image about "
-        "the nearest bin): take more shots, add settings with other k and beta, or give ep.fit a "
+        "the nearest bin): take more shots, add settings with other k and beta, or give a "
         "window that holds only one of the solutions",
     ),
     Flag.MISFIT: Caveat(
@@ -96,7 +96,7 @@ _CAVEATS = {
     Flag.UNSEARCHED: Caveat(
         "ambiguous",
         "much weight is unresolved, and the window holds too many fringes to search them all, so a "
-        "phase may be missing: give a narrower window, or add shots at every smaller scale of k",
+        "phase may be missing: add shots at every smaller scale of k, or give a narrower window",
     ),
     Flag.ON_EDGE: Caveat(
         "misfit",

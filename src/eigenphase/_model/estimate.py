@@ -1,6 +1,7 @@
 """A final answer: phases, weights, error bars and what to doubt about them."""
 
 import math
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -9,8 +10,11 @@ from numpy.typing import NDArray
 
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
+from eigenphase._model.noise import Noise
+from eigenphase._model.tables import Block, Tabular, with_error
 
 _ROUNDING = 1e-12  # Of weights that sum to one.
+_WIDTH = 88
 
 
 @dataclass(frozen=True)
@@ -24,8 +28,8 @@ class Caveat:
         return f"{self.kind}: {self.message}"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Estimate:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimate(Tabular):
     """Eigenphases and their weights, heaviest first.
 
     Attributes:
@@ -37,6 +41,7 @@ class Estimate:
         source: "fit" or "filter".
         learned: The noise parameters that `noise="fit"` found, as name → (value, standard error).
         periodic: False if some time k was not a whole number, so that phases are not wrapped.
+        noise: The noise that was stated; None if it was learned.
     """
 
     phases: NDArray[np.float64]
@@ -47,6 +52,7 @@ class Estimate:
     source: str = "fit"
     learned: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     periodic: bool = True
+    noise: Noise | None = None
 
     @property
     def unresolved(self) -> float:
@@ -66,3 +72,23 @@ class Estimate:
         if not self.periodic:
             return -self.phases / time
         return centre + difference(-self.phases, centre * time) / time
+
+    def _blocks(self, time: float | None = None, near: float | None = None) -> list[Block]:
+        """A row for each phase, then the learned noise and the warnings. A `time` adds energies."""
+        name, per = ("phase", "") if self.periodic else ("frequency", " per unit k")
+        pairs = {
+            f"{name} (rad{per})": (self.phases, self.std),
+            f"{name} (turns{per})": (self.phases / math.tau, self.std / math.tau),
+            "weight": (self.weights, self.weight_std),
+        }
+        if time is not None:
+            pairs["energy"] = (self.energies(time, near), self.std / abs(time))
+        columns = {title: list(map(with_error, *pair)) for title, pair in pairs.items()}
+        blocks: list[Block] = [columns if len(self.phases) else "No phase was found."]
+        if self.unresolved and len(self.phases):
+            blocks.append(f"unresolved weight: {self.unresolved:.2g}")
+        if self.learned:
+            values = [with_error(*pair) for pair in self.learned.values()]
+            blocks.append({"noise": list(self.learned), "learned": values})
+        wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+        return blocks + [wrapper.fill(f"warning, {warning}") for warning in self.warnings]

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import overload
+from dataclasses import dataclass, field, replace
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from eigenphase._model.caveats import Flag, caveats
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.limits import MAX_NOISY_QFT_BITS
+from eigenphase._model.noise import Noise
+from eigenphase._model.tables import Block, Tabular, counted, listed, with_error
 
 # What can be learned. Stores rely on this order.
 NOISE_NAMES = (
@@ -20,7 +22,7 @@ NOISE_NAMES = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimates(Sequence[Estimate]):
+class Estimates(Tabular, Sequence[Estimate]):
     """A sequence of `Estimate`, one a trial.
 
     Attributes:
@@ -40,6 +42,10 @@ class Estimates(Sequence[Estimate]):
     flags: NDArray[np.int64]
     learned: NDArray[np.float64] | None = None
     factors: NDArray[np.int64] | None = None
+    _noise: Noise | None = field(default=None, kw_only=True)
+
+    def _arrays(self) -> dict[str, Any]:
+        return {name: rows for name, rows in vars(self).items() if isinstance(rows, np.ndarray)}
 
     def __len__(self) -> int:
         return len(self.flags)
@@ -50,7 +56,7 @@ class Estimates(Sequence[Estimate]):
     def __getitem__(self, trial: slice) -> "Estimates": ...
     def __getitem__(self, trial: int | slice) -> "Estimate | Estimates":
         if isinstance(trial, slice):
-            return replace(self, **{n: v[trial] for n, v in vars(self).items() if v is not None})
+            return replace(self, **{name: rows[trial] for name, rows in self._arrays().items()})
         factor = 1 if self.factors is None else int(self.factors[trial])
         pairs = [] if self.learned is None else self.learned[trial].tolist()
         flags = Flag(int(self.flags[trial]))
@@ -68,7 +74,18 @@ class Estimates(Sequence[Estimate]):
                 if not math.isnan(value)
             },
             periodic=factor > 0,
+            noise=self._noise,
         )
 
-    def __repr__(self) -> str:
-        return f"<Estimates of {len(self)} trials>"
+    def _blocks(self) -> list[Block]:
+        def phases(trial: int) -> str:
+            pairs = list(zip(self[trial].phases, self[trial].std, strict=True))
+            return listed(pairs, lambda pair: with_error(*pair), most=2) or "none"
+
+        columns = {
+            "number": range(len(self)),
+            "phases (rad)": phases,
+            "weights": lambda i: listed(self[i].weights, "{:.3f}".format, most=2),
+            "warnings": lambda i: ", ".join(dict.fromkeys(w.kind for w in self[i].warnings)),
+        }
+        return [counted(len(self), "estimate"), columns]

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_COUNT, MAX_QFT_BITS, MAX_ROUNDS
+from eigenphase._model.tables import Block, Tabular, counted, listed
 
 
-@dataclass(frozen=True, eq=False, init=False)
-class Shots:
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Shots(Tabular):
     """Rows of measured data, with P(m | φ) = (1 + cos(kφ + β − mπ))/2 in each round.
 
     `m` has shape (rows,) or (rows, rounds), and `k` and `beta` broadcast to it. `count` says how
@@ -125,9 +126,20 @@ class Shots:
             np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
         )
 
-    def __repr__(self) -> str:
-        kind = "QFT bits" if self.qft else "rounds"
-        return f"<Shots: {self.count.sum()} in {len(self)} rows, {kind}: {self.m.shape[1]}>"
+    def _blocks(self) -> list[Block]:
+        size = f"{counted(self.count.sum(), 'shot')} in {counted(len(self), 'row')}"
+        width = self.m.shape[1]
+        if self.qft:
+            size += f" of a {width}-bit QFT"
+            columns = {"outcome": lambda i: "".join(map(str, self.m[i, ::-1]))}
+        else:
+            size += f" of {counted(width, 'round')}"
+            columns = {
+                "k": lambda i: listed(self.k[i], "{:.10g}".format),
+                "beta (rad)": lambda i: listed(self.beta[i], "{:.4f}".format),
+                "m": lambda i: listed(self.m[i]),
+            }
+        return [size, {"row": range(len(self)), **columns, "count": self.count}]
 
 
 def qft_rows(m: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:

@@ -1,6 +1,7 @@
 """What all pictures share: figures, axes, legends and image files. No global setting is changed."""
 
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +11,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from eigenphase._model.estimate import Estimate
+
 PANEL = (4.8, 3.6)  # Inches: the default fonts stay legible at the width of a journal's column.
-PHASE, BOUND_LABEL, TRUTH_LABEL = "Phase (rad)", "Cramér-Rao bound", "truth"
+DOTS_AN_INCH = 150
+PHASE, BOUND_LABEL, TRUTH_LABEL, FIT_LABEL = "Phase (rad)", "Cramér-Rao bound", "truth", "fit"
 TRUTH: dict[str, Any] = {"color": "0.25", "linestyle": (0, (4, 3)), "linewidth": 0.8}
-_REFERENCES = (BOUND_LABEL, TRUTH_LABEL, "published")
+_REFERENCES = (BOUND_LABEL, TRUTH_LABEL, FIT_LABEL, "published")
 _QUARTERS = ("0", "π/2", "π", "3π/2", "2π")
 
 
@@ -40,6 +44,11 @@ def whole_circle(axis: Any) -> None:
     axis.set_ticks([math.pi / 2 * i for i in range(len(_QUARTERS))], _QUARTERS)
 
 
+def literal(label: object) -> str | None:
+    """A label that matplotlib will neither hide for its leading _ nor read as mathematics."""
+    return None if label is None else re.sub("^_", " _", str(label)).replace("$", r"\$")
+
+
 def legend(ax: "Axes", **options: Any) -> None:
     """A legend with each label once, and the references last, if anything is labelled."""
     handles, labels = ax.get_legend_handles_labels()
@@ -47,7 +56,15 @@ def legend(ax: "Axes", **options: Any) -> None:
     entries = dict(sorted(pairs, key=lambda pair: pair[0] in _REFERENCES))
     if entries:
         style: dict[str, Any] = {"fontsize": "small", "edgecolor": "none", "loc": "best"}
-        ax.legend(entries.values(), entries.keys(), **(style | options))
+        for text in ax.legend(entries.values(), entries.keys(), **(style | options)).get_texts():
+            if "$" not in (label := text.get_text()).replace(r"\$", ""):  # Undo `literal`.
+                text.set(text=re.sub("^ _", "_", label).replace(r"\$", "$"), parse_math=False)
+
+
+def name_warnings(ax: "Axes", estimate: "Estimate") -> None:
+    """Put the kinds of the estimate's warnings, if it has any, over the axes."""
+    if kinds := ", ".join(dict.fromkeys(warning.kind for warning in estimate.warnings)):
+        ax.set_title(f"Warnings: {kinds}", loc="right", fontsize="small", parse_math=False)
 
 
 def check_image_path(option: str, path: Path) -> None:

@@ -63,7 +63,7 @@ def error(
     style = ({"marker": "o"} if lone else {}) | style
     for j in shown:
         name = _name(result, j) if label is None and len(shown) <= _NAMED_PHASES else label
-        (line,) = ax.plot(cost, median[:, j], label=name, **style)
+        (line,) = ax.plot(cost, median[:, j], label=canvas.literal(name), **style)
         colour = line.get_color()
         if label is not None:
             style = {key: value for key, value in style.items() if key != "c"} | {"color": colour}

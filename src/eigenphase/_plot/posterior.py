@@ -52,7 +52,7 @@ def posterior(
     ax = canvas.axes_for(ax)
     named, colour = label is None and 1 < len(densities) <= _NAMED_COMPONENTS, None
     for j in np.argsort(-shares[trial], kind="stable"):
-        name = f"weight {shares[trial, j]:.2f}" if named else label
+        name = f"weight {shares[trial, j]:.2f}" if named else canvas.literal(label)
         (line,) = ax.plot(angles, densities[j], linewidth=1.4, label=name, color=colour)
         colour = None if label is None else line.get_color()
         ax.fill_between(angles, densities[j], color=line.get_color(), alpha=0.18, linewidth=0)

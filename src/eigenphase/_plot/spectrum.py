@@ -50,9 +50,7 @@ def spectrum(
             label=canvas.TRUTH_LABEL,
         )
         tops.extend(truth.weights)
-    if estimate.warnings:
-        kinds = ", ".join(dict.fromkeys(warning.kind for warning in estimate.warnings))
-        ax.set_title(f"Warnings: {kinds}", loc="right", fontsize="small")
+    canvas.name_warnings(ax, estimate)
     ax.set(xlabel=canvas.PHASE if estimate.periodic else _FREQUENCY, ylabel="Weight")
     if estimate.periodic:
         canvas.whole_circle(ax.xaxis)

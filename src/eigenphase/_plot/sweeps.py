@@ -47,7 +47,7 @@ def sweep(
     lines: dict[str, list[tuple[Any, float]]] = defaultdict(list)
     for point, result in zip(results.sweep.points, results, strict=True):
         x = _cost(result, against) if against in COSTS else point[against]
-        x = x if against in (*COSTS, *numeric) else str(label_of(x))
+        x = x if against in (*COSTS, *numeric) else canvas.literal(label_of(x))
         name = ", ".join(filter(None, [label, name_of(point, but=along)]))
         lines[name].append((x, getattr(result.summary(), f"{error}_error").max()))
 
@@ -55,7 +55,7 @@ def sweep(
     named, style = isinstance(places[0], str), {"marker": "o"} | style
     for name, line in lines.items():
         pairs = zip(*(line if named else sorted(line)), strict=True)
-        ax.plot(*pairs, label=name or None, **style)
+        ax.plot(*pairs, label=canvas.literal(name or None), **style)
     ax.set(yscale="log", xlabel=COSTS.get(against, against), ylabel=_ERRORS[error])
     if named:
         ax.tick_params(axis="x", labelrotation=20, labelsize="small")

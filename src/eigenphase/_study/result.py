@@ -1,6 +1,7 @@
 """What a study gives."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -12,7 +13,14 @@ from eigenphase._filter import postprocess
 from eigenphase._model import checks
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimates import Estimates
-from eigenphase._model.study import Specification, checkpoints_of, filters, truth_of
+from eigenphase._model.study import (
+    Specification,
+    checkpoints_of,
+    filter_noise,
+    filters,
+    learns,
+    truth_of,
+)
 from eigenphase._study import export, matching
 from eigenphase._study.sources import Source, estimate_names, estimates_of, final_pieces
 from eigenphase._study.summary import Summary, summarise
@@ -71,7 +79,8 @@ class Result(Generic[S]):
     @cached_property
     def estimates(self) -> Estimates:
         """The final `Estimate` of each trial."""
-        return estimates_of(self.study, map(self._source.whole, estimate_names(self.study)))
+        arrays = map(self._source.whole, estimate_names(self.study))
+        return with_noise(estimates_of(self.study, arrays), self.study)
 
     @cached_property
     def errors(self) -> Floats:
@@ -89,7 +98,7 @@ class Result(Generic[S]):
         drift = self._source.whole("drift")
         estimates = postprocess.filter_estimates(mean, std, weight, drift, bundle)
         estimates.flags[self.diverged] |= int(Flag.DIVERGED)
-        return estimates
+        return replace(estimates, _noise=filter_noise(self.study))
 
     def matched(self, at: int | None = None) -> matching.Match:
         """The trajectory's error, std and weight, each of shape (trials, C, true phases).
@@ -124,3 +133,8 @@ class Result(Generic[S]):
 
     def __repr__(self) -> str:
         return f"<Result of {self.study.trials:,} trials of {self.study.experiments:,} experiments>"
+
+
+def with_noise(estimates: Estimates, study: Specification) -> Estimates:
+    """`estimates`, which know the noise that `study` stated for them."""
+    return estimates if learns(study) else replace(estimates, _noise=filter_noise(study))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase._model.caveats import Flag, caveats
+from eigenphase._model.tables import Block, Table, Tabular, counted
 from eigenphase._study.matching import Match
 
 _NINETY_FIVE = 1.959963984540054
@@ -15,8 +16,8 @@ _NINETY_FIVE = 1.959963984540054
 _EDGES = np.exp(np.arange(-45.0, 1.2, 0.002))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Summary:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Summary(Tabular):
     """The final estimates against the truth. Each array has one entry for each true phase.
 
     Attributes:
@@ -37,6 +38,31 @@ class Summary:
     coverage: NDArray[np.float64]
     weight: NDArray[np.float64]
     warnings: dict[str, int]
+
+    def _blocks(self, truth: Table | None = None) -> list[Block]:
+        """A row for each true phase, which `truth` may describe, and then the totals."""
+        columns = {
+            **(truth or {"true phase": [f"number {j}" for j in range(len(self.weight))]}),
+            "mean weight": [f"{weight:.4f}" for weight in self.weight],
+            "median error": [f"{error:.2e}" for error in self.median_error],
+            "rms error": [f"{error:.2e}" for error in self.rms_error],
+            "in 95% interval": [f"{share:.1%}" for share in self.coverage],
+        }
+        success = f"success rate: {success_of(self)} with every phase within {self.tolerance:g} rad"
+        return [columns, f"{success}\nwarnings: {warnings_of(self)}"]
+
+
+def success_of(summary: Summary) -> str:
+    """The success rate in words. It is rounded down, so that 100% means every trial."""
+    successes = round(summary.success * summary.trials)
+    percent = 1000 * successes // summary.trials / 10
+    return f"{percent:.1f}% ({successes:,} of {summary.trials:,})"
+
+
+def warnings_of(summary: Summary) -> str:
+    """The counts of the warnings in words."""
+    counts = summary.warnings.items()
+    return ", ".join(f"{kind} in {counted(n, 'trial')}" for kind, n in counts) or "none"
 
 
 def summarise(

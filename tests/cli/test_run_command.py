@@ -89,7 +89,7 @@ def test_a_damaged_block_is_named_on_standard_error(run, tmp_path):
         (["--example", "demo", "--tolerance", "nan"], "--tolerance must be"),
         (["--example", "demo", "--csv", "no/such.csv"], "--csv must name a file"),
         (["--example", "demo", "--scheduler", ""], "--scheduler must be an address"),
-        (["--example", "demo", "--trials", "1e9"], "give out a path"),
+        (["--example", "demo", "--trials", "1e9"], "give --out a folder"),
     ],
 )
 def test_bad_options_are_refused_before_anything_runs(run, words, message):

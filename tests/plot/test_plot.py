@@ -1,3 +1,4 @@
+import io
 import math
 import subprocess
 import sys
@@ -157,3 +158,19 @@ def test_a_sweep_has_a_line_for_each_value_of_the_other_axes():
     median, bound, *_ = ep.plot.error(results[0], phase=0).lines
     assert 0.3 < median.get_ydata()[-1] / bound.get_ydata()[-1] < 3
     assert ep.plot.phases(results[0]).lines[0].get_linestyle() == "None"
+
+
+@pytest.mark.parametrize("label", ["_mine", "$5 or $^{", r"_a\$b$"])
+def test_labels_stay_text(result, label):
+    study = ep.Study(ep.Spectrum([2.0]), ep.Cyclic(2), experiments=10)
+    swept = ep.Sweep(study, experiments=[10, 20]).run()
+    subjects = {"error": result, "posterior": ep.Estimator(), "sweep": swept}
+    figure = Figure()
+    for ax, (function, subject) in zip(figure.subplots(3), subjects.items(), strict=True):
+        ax.plot([1], [1], label=r"$\alpha$")
+        getattr(ep.plot, function)(subject, ax=ax, label=label)
+        assert labels(ax)[:2] == [r"$\alpha$", label]
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(image := io.StringIO(), format="svg")
+    assert image.getvalue().count(f">{label}</text>") == 3
+    assert r">$\alpha$</text>" not in image.getvalue()

@@ -35,13 +35,14 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand. The exit status is 2 for bad input and 130 after Ctrl-C."""
-    arguments = _parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else argv
+    arguments = _parser().parse_args(words)
 
     def say(text: str) -> None:
         print(f"eigenphase {arguments.command}: {text}", file=sys.stderr)
 
     def warn(warning: Any, *place: Any, **more: Any) -> None:
-        say(f"warning: {explained(warning, arguments)}")
+        say(f"warning: {explained(warning, arguments.command, words)}")
 
     try:
         with warnings.catch_warnings():
@@ -53,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        say(explained(error, arguments))
+        say(explained(error, arguments.command, words))
         return 2
     except KeyboardInterrupt:
         say("interrupted")

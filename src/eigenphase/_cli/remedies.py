@@ -4,9 +4,9 @@ The library words its errors and warnings for Python. All that a command prints 
 through `reworded`, and tests/cli/test_remedies.py finds any phrase that is missing here.
 """
 
-import argparse
 import re
 import traceback
+from collections.abc import Sequence
 from pathlib import Path
 
 _PAIR = r"\((\S+), (\S+)\)"
@@ -18,6 +18,7 @@ _STORES = {
     r"use summary\(\) or to_csv\(\), or read single blocks": "use eigenphase run FOLDER --csv FILE",
     r"^out (?=must be |.+ holds a different study)": "--out ",
     r"give out a path": "give --out a folder",
+    r"with an out folder": "with an --out folder",
 }
 # A pattern is a whole phrase, so that it is not met by chance. They apply in order.
 PHRASES = {
@@ -41,8 +42,7 @@ PHRASES = {
             'state the right noise under [assumed], or learn it with assumed = "fit"'
         ),
         r"(, or|; if k is a time,) give a (narrower )?window.*": "",  # A study has none.
-        r"take more shots": "raise --experiments",
-        r"run more experiments": "raise --experiments",
+        r"take more shots": "run more experiments",
         r"raise components, or check": "raise method.components, or check",
         r"leave components unset": "lower method.components",
         r"check the sign and unit of beta .*": "state the right noise under [assumed]",
@@ -60,14 +60,14 @@ PHRASES = {
         r"'uniform' needs components=1": "'uniform' needs method.components = 1",
         r"'uniform' or a Prior": "'uniform' or a table of mean and std",
         r'(give |with |: )estimate="fit"': r'\1method.estimate = "fit"',
-        r'(\w) assumed="fit"': r'\1 assumed = "fit"',
+        r'assumed="fit", or an assumed Noise': 'assumed = "fit", or a table [assumed]',
         r"has filter=False, but": "has filter = false, but",
         r"filter is False, so": "filter is false, so",
         r"must be True or False": "must be true or false",
         r'must be an eigenphase Noise or "fit"': 'must be a table or "fit"',
         r"ep\.fit takes larger histograms": "eigenphase fit takes larger histograms",
         r"or fit without the filter": "or set method.filter = false",
-        r"fewer trials or checkpoints": "fewer --trials or checkpoints_per_decade",
+        r"fewer trials or checkpoints": "fewer trials or checkpoints_per_decade",
         r"a bounded history, or fewer terms or components": (
             "a bounded method.history, or fewer method.terms or method.components"
         ),
@@ -90,15 +90,16 @@ def reworded(message: str, command: str, *typed: str) -> str:
     return message
 
 
-def explained(error: BaseException, arguments: argparse.Namespace) -> str:
-    """The message of an error or a warning. One that opens with an option's name gets its flag."""
+def explained(error: BaseException, command: str, words: Sequence[str]) -> str:
+    """The message of an error or a warning, for the user who typed `words`.
+
+    The library's errors open with the name of the bad argument, which here becomes its flag.
+    """
     message, frames = str(error), traceback.extract_tb(error.__traceback__)
     if any(_READERS in Path(frame.filename).parents for frame in frames):
         return message  # A reader names both forms, and quotes the file's own words.
-    paths = [Path(value) for value in vars(arguments).values() if isinstance(value, str)]
-    typed = [word for path in paths for word in (str(path), path.name)]
-    subject = re.match(r"(\w+) (must|is|\(|\d)", message)
-    name = subject[1] if subject and subject[1] not in typed else ""
-    if getattr(arguments, name, None) is not None:
-        message = f"--{name.replace('_', '-')}{message[len(name) :]}"
-    return reworded(message, arguments.command, *typed)
+    typed = [part for word in words for part in (word, *word.split("=", 1), Path(word).name)]
+    if (subject := re.match(r"\w+(?= (must|is|\(|\d))", message)) and subject[0] not in typed:
+        flag = f"--{subject[0].replace('_', '-')}"
+        message = flag + message[subject.end() :] if flag in typed else message
+    return reworded(message, command, *typed)

@@ -2,8 +2,11 @@
 
 import os
 import re
+import sys
 import tomllib
 from typing import Any
+
+import numpy as np
 
 from eigenphase._io.text import read_text
 from eigenphase._model.axes import axes_from
@@ -12,6 +15,14 @@ from eigenphase._study.study import Study
 from eigenphase._study.sweep import Sweep
 
 _LINE = re.compile(r"at line (\d+)")
+_DEEPEST = 8  # Tables and lists in each other. A sweep over schedules by trial has 7.
+_NESTED = "has lists or tables nested more deeply than any study needs: check its brackets"
+_HUGE = "holds a number of over 300 digits: no value of a study is so large"
+_ENDS = 250  # Characters kept of each end of a message that quotes a long value.
+# Text copied from a web page or a paper has spaces that do not break, and typeset marks. East Asian
+# keyboards have wide forms of ASCII. Unicode's own normalisation would make 102 of 10².
+_PLAIN = str.maketrans("\xa0\u202f\u3000“”‘’−", "   \"\"''-", "\u200b")
+_PLAIN |= {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
 def read_study(path: str | os.PathLike[str]) -> Study | Sweep:
@@ -24,21 +35,49 @@ def parse_study(text: str, name: str) -> Study | Sweep:
     try:
         table = _table(text)
         axes = table.pop("sweep", None)
-        study = study_from(_with_first_values(table, axes), Study)
-        return study if axes is None else Sweep(study, axes_from(axes, study))
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
+        with np.errstate(all="ignore"):  # What overflows is refused by name.
+            study = study_from(_with_first_values(table, axes), Study)
+            return study if axes is None else Sweep(study, axes_from(axes, study))
+    except (ValueError, MemoryError) as error:
+        raise ValueError(f"{name}: {_one_line(str(error) or 'it is too large')}") from None
 
 
 def _table(text: str) -> dict[str, Any]:
-    # Text copied from a web page or a paper has spaces that do not break, and typeset marks.
-    plain = text.translate(str.maketrans("\xa0\u202f“”‘’−", "  \"\"''-", "\u200b"))
     try:
-        return tomllib.loads(plain)
+        table = tomllib.loads(text.translate(_PLAIN))
     except tomllib.TOMLDecodeError as error:
         place = _LINE.search(str(error))
         line = f": {text.split(chr(10))[int(place[1]) - 1].strip()[:80]}" if place else ""
         raise ValueError(f"not valid TOML: {error}{line}") from None
+    except RecursionError:
+        raise ValueError(f"the file {_NESTED}") from None
+    except ValueError:  # Python's limit on the digits of an integer.
+        raise ValueError(f"the file {_HUGE}") from None
+    if not table:
+        raise ValueError("the file has no keys: a study needs a [truth] and a [design]")
+    _check_values(table, "", 0)
+    return table
+
+
+def _check_values(value: Any, key: str, depth: int) -> None:
+    """Refuse what TOML allows, but no key of a study takes."""
+    if depth > _DEEPEST:
+        raise ValueError(f"{key} {_NESTED}")
+    if isinstance(value, dict):
+        for name, each in value.items():
+            _check_values(each, f"{key}.{name}".lstrip("."), depth + 1)
+    elif isinstance(value, list):
+        for each in value:
+            _check_values(each, key, depth + 1)
+    elif isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise ValueError(f"{key} {_HUGE}")
+
+
+def _one_line(message: str) -> str:
+    """`message` at a length that can be read, with invisible characters spelt out."""
+    if len(message) > 2 * _ENDS:
+        message = f"{message[:_ENDS]} ... {message[-_ENDS:]}"
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in message)
 
 
 def _with_first_values(table: dict[str, Any], axes: Any) -> dict[str, Any]:

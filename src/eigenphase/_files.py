@@ -4,7 +4,9 @@ import contextlib
 import hashlib
 import io
 import os
+import platform
 import re
+import time
 import uuid
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,9 +22,10 @@ Arrays = dict[str, NDArray[Any]]
 PathLike = str | os.PathLike[str]
 
 FORMAT_VERSION = 2  # Of all the formats. Each only adds to the one before it.
-DRAFT = re.compile(r"\.draft-[0-9a-f]{32}")
+DRAFT = re.compile(r"\.draft-([0-9a-f]{12})([0-9a-f]{8})[0-9a-f]{12}")  # Host, process, chance.
 
 _SEAL_BYTES = 64  # A SHA-256 digest in hexadecimal.
+_ABANDONED = 7 * 86_400  # Seconds untouched: far beyond any write, or any difference of clocks.
 
 
 class DamagedError(ValueError):
@@ -41,7 +44,7 @@ def replacing(path: Path, mode: str = "xb", **options: Any) -> Iterator[IO[Any]]
     """A new file that takes the place of `path` once it is complete and on the disk."""
     if path.exists() and not path.is_file():
         raise ValueError(f"{path} is not an ordinary file, so it cannot be written: name a file")
-    draft = path.with_name(f".draft-{uuid.uuid4().hex}")
+    draft = path.with_name(f".draft-{_host()}{os.getpid():08x}{uuid.uuid4().hex[:12]}")
     try:
         with open(draft, mode, **options) as file:
             yield file
@@ -55,6 +58,19 @@ def replacing(path: Path, mode: str = "xb", **options: Any) -> Iterator[IO[Any]]
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def abandoned(path: Path) -> bool:
+    """Whether `path` is a draft whose writer has died. Of another host's, only age tells that."""
+    if not (name := DRAFT.fullmatch(path.name)):
+        return False
+    if name[1] != _host() or os.name != "posix":
+        return time.time() - path.stat().st_mtime > _ABANDONED
+    try:
+        os.kill(int(name[2], 16), 0)  # Signal 0 only asks.
+    except (OSError, OverflowError) as error:
+        return isinstance(error, ProcessLookupError)
+    return False
 
 
 def write_sealed(path: Path, arrays: Mapping[str, Any]) -> None:
@@ -98,6 +114,15 @@ def check_stamp(header: Any, kind: str, source: object) -> None:
             f"{header.get('library')}, but eigenphase {VERSION} reads versions up to "
             f"{FORMAT_VERSION}: upgrade"
         )
+
+
+def _host() -> str:
+    """A digest that processes share only if they know each other by their numbers."""
+    marks = [platform.node()]
+    with contextlib.suppress(OSError):  # Containers, and machines from one image, share names.
+        marks.append(Path("/proc/sys/kernel/random/boot_id").read_text())
+        marks.append(os.readlink("/proc/self/ns/pid"))
+    return hashlib.sha256(repr(marks).encode()).hexdigest()[:12]
 
 
 def _seal(content: memoryview) -> bytes:

@@ -166,18 +166,19 @@ def test_an_unfinished_store_loads_only_on_request(tmp_path):
     assert_same(ep.load(tmp_path, partial=True), tiny(trials=4, truth=problems(4)).run())
 
 
+@pytest.mark.filterwarnings("ignore:.*written anew")
 @pytest.mark.parametrize("name", ["study.json", "truth-12.npz"])
 def test_a_damaged_manifest_costs_no_trials(tmp_path, name):
     study = tiny(truth=problems(12))
     study.run(out=tmp_path, threads=1)
     kept = contents(tmp_path)[tmp_path / MIDDLE]
     flip(tmp_path / name, 300)
-    with pytest.raises(ValueError, match=rf"{name} is damaged.*delete study\.json"):
-        study.run(out=tmp_path)
-    (tmp_path / "study.json").unlink()
+    with pytest.raises(ValueError, match=rf"{name} is damaged.*that repairs it"):
+        ep.load(tmp_path)
     with pytest.raises(ValueError, match="different study"):
         tiny(truth=problems(12, seed=2)).run(out=tmp_path)
     assert_same(study.run(out=tmp_path), study.run())
+    assert_same(ep.load(tmp_path), study.run())
     assert contents(tmp_path)[tmp_path / MIDDLE] == kept
 
 

@@ -15,6 +15,7 @@ from eigenphase._model.caveats import Flag, caveats
 from eigenphase._model.estimates import NOISE_NAMES
 from eigenphase._model.study import Specification, checkpoints_of, learns, truth_of
 from eigenphase._study.sources import ESTIMATE, Source, final_pieces
+from eigenphase._study.store.claim import path_beside
 from eigenphase._study.store.manifest import outline
 from eigenphase._version import VERSION
 
@@ -33,7 +34,7 @@ def write_csv(
     heading += [f"{n}_{j}" for n in _PER_TRUTH for j in range(first.truth.phases.shape[-1])]
     learning = any(learns(study) for _, study, _ in results)
     heading += [f"{name}{end}" for name in NOISE_NAMES * learning for end in ("", "_std")]
-    with _files.replacing(_files.path_of("path", path), "x", encoding="utf-8", newline="") as file:
+    with _files.replacing(path_beside("path", path), "x", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(heading)
         for labels, study, source in results:

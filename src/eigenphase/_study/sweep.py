@@ -123,9 +123,9 @@ def run_sweep(
     claim = None
     if out is not None:
         folder = path_of("out", out)
-        names = list(map(sweeps.point_name, sweep.studies))
-        targets = [(study, folder / name) for study, name in zip(sweep.studies, names, strict=True)]
-        claim = sweeps.claimed(folder, sweep.study, sweep.axes, names)
+        points: sweeps.Points = {sweeps.point_name(study): study for study in sweep.studies}
+        targets = [(study, folder / name) for name, study in points.items()]
+        claim = sweeps.claimed(folder, sweep.study, sweep.axes, points)
     run = run_studies(targets, threads, progress, executor, claim)
     pairs = zip(sweep.studies, run.sources, strict=True)
     return SweepResult(sweep, [Result(study, source) for study, source in pairs]), run

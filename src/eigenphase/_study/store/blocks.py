@@ -33,6 +33,12 @@ def span(trials: range) -> str:
     return f"trial {trials[0]}" if len(trials) == 1 else f"trials {trials[0]} to {trials[-1]}"
 
 
+def block_files(folder: Path) -> list[range]:
+    """The trials that each block in `folder` is named for, in order."""
+    names = filter(None, map(BLOCK.fullmatch, sorted(os.listdir(folder))))
+    return [trials for name in names if (trials := range(int(name[1]), int(name[2])))]
+
+
 class Blocks:
     """The blocks of one study in a folder, and a `Source` that reads them on demand."""
 
@@ -45,9 +51,7 @@ class Blocks:
 
     def listed(self) -> list[range]:
         """The trials of each file that holds some of the study's, in order."""
-        names = filter(None, map(BLOCK.fullmatch, sorted(os.listdir(self.folder))))
-        found = (range(int(name[1]), int(name[2])) for name in names)
-        return [trials for trials in found if trials and trials.start < self.study.trials]
+        return [trials for trials in block_files(self.folder) if trials.start < self.study.trials]
 
     def gaps(self) -> list[range]:
         """The trials that no file holds."""
@@ -62,7 +66,10 @@ class Blocks:
         """Check every file, and give those that cannot be used."""
         for trials in self.listed():
             try:
-                self._read(trials, ())
+                self.read(trials, ())
+            except FileNotFoundError:  # Another run has just set it aside.
+                if self.path(trials).is_symlink():
+                    raise
             except _files.DamagedError as error:
                 yield trials, error
 
@@ -88,13 +95,14 @@ class Blocks:
             wanted = range(reached, min(trials.stop, self.study.trials))
             if wanted and trials.start <= reached:
                 rows = slice(reached - trials.start, wanted.stop - trials.start)
-                arrays = self._read(trials, names)
+                arrays = self.read(trials, names)
                 yield wanted, [arrays[name][rows] for name in names]
                 reached = wanted.stop
         if reached < self.study.trials:
             raise ValueError(f"{self.folder} no longer holds trial {reached}: run the study again")
 
-    def _read(self, trials: range, names: Iterable[str]) -> _files.Arrays:
+    def read(self, trials: range, names: Iterable[str]) -> _files.Arrays:
+        """These arrays of one file, once it is known to be intact and the study's own."""
         path = self.path(trials)
         arrays = _files.read_sealed(path, (*_LABELS, *names))
         if not np.array_equal(arrays["trial"], _numbers(trials)):

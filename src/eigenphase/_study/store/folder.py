@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,35 +10,31 @@ from eigenphase import _files
 from eigenphase._model.excerpt import excerpt
 from eigenphase._model.study import Specification
 from eigenphase._study.store import manifest
-from eigenphase._study.store.blocks import BLOCK, Blocks, ForeignError, span
-from eigenphase._study.store.lock import LOCK, locked
+from eigenphase._study.store.blocks import Blocks, block_files, span
+from eigenphase._study.store.claim import claim
+from eigenphase._study.store.lock import locked
 from eigenphase._study.store.manifest import BY_TRIAL, MANIFEST, SWEEP_MANIFEST, Manifest
 from eigenphase._version import VERSION
-
-_STORED = re.compile(rf"{re.escape(MANIFEST)}|{BY_TRIAL.pattern}|{BLOCK.pattern}(\.damaged)?")
-_LITTER = (LOCK, ".DS_Store", "Thumbs.db", "lost+found")  # What an empty folder may hold.
 
 
 @contextlib.contextmanager
 def writing(folder: Path, study: Specification) -> Iterator[Blocks]:
-    """Create, resume or extend the store of `study`. Every block in it has been checked."""
-    _claim(folder, study)  # Refuse before waiting for the lock, or leaving any file.
+    """Create, repair, resume or extend the store of `study`. Every block has been checked."""
+    claim(folder, study)  # Refuse before waiting for the lock, or leaving any file.
     folder.mkdir(parents=True, exist_ok=True)
-    with locked(folder) as alone:
-        stored = _claim(folder, study)
-        identity = stored.identity if stored else manifest.identity_of(manifest.outline(study))
-        if stored is None or stored.study.trials < study.trials:
-            manifest.write_manifest(folder, study, identity)
-        if alone:
-            _tidy(folder, max(study.trials, stored.study.trials if stored else 0))
-        blocks = Blocks(folder, study, identity)
+    with locked(folder):
+        stored, written = _describe(folder, study)
+        _tidy(folder, max(study.trials, stored.study.trials))
+        blocks = Blocks(folder, study, stored.identity)
         _set_aside_faults(blocks)
-        if stored and stored.library != VERSION and blocks.gaps():
+        if stored.library != VERSION and blocks.gaps():
             _warn(
                 f"{folder} was written by eigenphase {stored.library} and goes on with {VERSION}, "
                 "whose trials may differ from that version's"
             )
         yield blocks
+        if written:  # A run that the lock did not stop may have written one for fewer trials since.
+            _describe(folder, study)
 
 
 def reading(folder: Path, partial: bool) -> Blocks:
@@ -75,59 +70,50 @@ def stored_study(folder: Path) -> Manifest:
         )
     if not folder.exists():
         raise FileNotFoundError(f"there is no store at {folder}")
+    if folder.is_dir() and block_files(folder):
+        raise manifest.damaged(folder / MANIFEST, "is missing")
     raise ValueError(f"{folder} is not a store: that is a folder with a {MANIFEST}, made by out=")
 
 
-def require_only(folder: Path, ours: re.Pattern[str]) -> None:
-    """Refuse a path that holds anything but files whose names match `ours`."""
-    if not folder.exists():
-        return
-    if not folder.is_dir():
-        raise ValueError(f"out must be a folder, but {folder} is a file: choose another path")
-    for name in sorted(os.listdir(folder)):
-        if not (name in _LITTER or ours.fullmatch(name) or _files.DRAFT.fullmatch(name)):
-            raise ValueError(
-                f"out must be a new or empty folder, or this study's own, but {folder} holds "
-                f"{name}: choose another path"
-            )
+def set_aside_header(path: Path, kind: str) -> None:
+    """Make way for a new manifest. One that is intact may be another run's, written just now."""
+    try:
+        manifest.read_header(path, kind)
+    except _files.DamagedError:
+        _set_aside(path, f"{path} is damaged or was edited", "is written anew")
+    except FileNotFoundError:
+        pass
 
 
-def _claim(folder: Path, study: Specification) -> Manifest | None:
-    """The manifest, if there is one, provided that the folder holds no other study."""
-    if (folder / MANIFEST).is_file():
-        stored = manifest.read_manifest(folder)
-        if found := manifest.differences(stored.study, study):
-            raise different(folder, found)
-        return stored
-    require_only(folder, _STORED)
-    if folder.exists():
-        blocks = Blocks(folder, study, manifest.identity_of(manifest.outline(study)))
-        if any(isinstance(error, ForeignError) for _, error in blocks.faults()):
-            raise different(folder, ["its blocks are not this study's"])
-    return None
-
-
-def different(folder: Path, reasons: list[str]) -> ValueError:
-    """The refusal of a folder that holds another study."""
-    return ValueError(
-        f"out {folder} holds a different study ({'; '.join(reasons)}): choose another path, or "
-        "delete that one"
-    )
+def _describe(folder: Path, study: Specification) -> tuple[Manifest, bool]:
+    """Have the manifest cover `study`. Gives the one that was found, and whether it was renewed."""
+    stored, sound = claim(folder, study)
+    if sound and stored.study.trials >= study.trials:
+        return stored, False
+    set_aside_header(folder / MANIFEST, "study")
+    manifest.write_manifest(folder, study if sound else stored.study, stored.identity)
+    return stored, True
 
 
 def _tidy(folder: Path, trials: int) -> None:
-    """Delete what a killed run left half written, and arrays by trial that were extended."""
+    """Delete what a dead run left half written, and arrays by trial that were extended."""
     for name in os.listdir(folder):
-        outdated = (match := BY_TRIAL.fullmatch(name)) and int(match[1]) != trials
-        if outdated or _files.DRAFT.fullmatch(name):
-            (folder / name).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # The folder may be read-only, or another run quicker.
+            # Arrays for more trials may be those of a run that is extending the store right now.
+            outdated = (match := BY_TRIAL.fullmatch(name)) and int(match[1]) < trials
+            if outdated or _files.abandoned(folder / name):
+                (folder / name).unlink()
 
 
 def _set_aside_faults(blocks: Blocks) -> None:
     for trials, error in blocks.faults():
-        path = blocks.path(trials)
-        _warn(f"{error}. It is kept as {path.name}.damaged, and {span(trials)} will be redone")
+        _set_aside(blocks.path(trials), str(error), f"{span(trials)} will be redone")
+
+
+def _set_aside(path: Path, fault: str, remedy: str) -> None:
+    with contextlib.suppress(FileNotFoundError):  # Another run may be quicker.
         path.replace(f"{path}.damaged")
+        _warn(f"{fault}. It is kept as {path.name}.damaged, and {remedy}")
 
 
 def _warn(message: str) -> None:

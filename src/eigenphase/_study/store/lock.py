@@ -1,7 +1,8 @@
 """One writer at a time in a folder.
 
 The system drops the lock when its process dies, so none is ever stale, and forked workers do not
-inherit it. Where there are no locks, writers repeat each other's work but still write whole files.
+inherit it. The lock only saves work: there may be none, or one for each node, as on some NFS
+mounts. So nothing that a writer does may harm another.
 """
 
 import contextlib
@@ -22,8 +23,8 @@ _holders: dict[tuple[int, Path], int] = {}
 
 
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[bool]:
-    """Wait until no other run writes to `folder`. Yields whether the system could ensure that."""
+def locked(folder: Path) -> Iterator[None]:
+    """Wait until no other run writes to `folder`, as far as the system can tell."""
     key, thread, told = (os.getpid(), folder), threading.get_ident(), False
     with contextlib.ExitStack() as cleanup:
 
@@ -38,15 +39,12 @@ def locked(folder: Path) -> Iterator[bool]:
         while _holders.setdefault(key, thread) != thread:
             wait()
         cleanup.callback(_holders.pop, key)
-        try:
+        with contextlib.suppress(OSError):  # A read-only folder, or a file system without locks.
             descriptor = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
             cleanup.callback(os.close, descriptor)
             while not _acquire(descriptor):
                 wait()
-            alone = True
-        except OSError:  # A read-only folder, or a file system without locks.
-            alone = False
-        yield alone
+        yield
 
 
 def _acquire(descriptor: int) -> bool:

@@ -1,5 +1,6 @@
 """The files of a store that say which study it holds."""
 
+import contextlib
 import hashlib
 import json
 import re
@@ -57,6 +58,13 @@ def read_part(folder: Path, plain: Any, trials: int) -> Any:
     return plain
 
 
+def schedules_in(folder: Path) -> Iterator[Schedule]:
+    """Those that `write_part` wrote, and that are still intact."""
+    for path in folder.glob("schedule-*.npz"):
+        with contextlib.suppress(_files.DamagedError):
+            yield _read_record(Schedule, path)
+
+
 def identity_of(plain: dict[str, Any]) -> str:
     """A digest of an outline that the number of trials does not change."""
     text = json.dumps(plain | {"trials": None}, sort_keys=True)
@@ -112,12 +120,24 @@ def read_header(path: Path, kind: str) -> dict[str, Any]:
     """What `write_header` wrote."""
     try:
         header = json.loads(path.read_bytes())
-    except ValueError:
-        raise _damaged(path, "is damaged, or is not eigenphase's") from None
+    except (ValueError, RecursionError):
+        header = None
+    if not isinstance(header, dict):
+        raise damaged(path, "is damaged, or is not eigenphase's")
+    # A later format may have another checksum, and must not be taken for damage and repaired.
+    later = isinstance(version := header.get("version"), int) and version > _files.FORMAT_VERSION
+    if not later and header.pop("checksum", None) != _checksum(header):
+        raise damaged(path, "is damaged or was edited")
     _files.check_stamp(header, kind, path)
-    if header.pop("checksum", None) != _checksum(header):
-        raise _damaged(path, "is damaged or was edited")
-    return dict(header)
+    return header
+
+
+def damaged(path: Path, fault: str) -> _files.DamagedError:
+    """The error for a file that describes a store."""
+    return _files.DamagedError(
+        f"{path} {fault}. If this folder is a store, run its study again from the file or script, "
+        "with the same out folder: that repairs it, and keeps its finished trials"
+    )
 
 
 def differences(stored: Specification, asked: Specification) -> list[str]:
@@ -148,16 +168,8 @@ def _read_record(kind: type[T], path: Path) -> T:
     try:
         return kind(**_files.read_sealed(path, fields_of(kind)))
     except (FileNotFoundError, _files.DamagedError):
-        raise _damaged(path, "is damaged or missing") from None
+        raise damaged(path, "is damaged or missing") from None
 
 
 def _checksum(header: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(header, sort_keys=True).encode()).hexdigest()
-
-
-def _damaged(path: Path, fault: str) -> _files.DamagedError:
-    manifest = SWEEP_MANIFEST if path.with_name(SWEEP_MANIFEST).exists() else MANIFEST
-    return _files.DamagedError(
-        f"{path} {fault}. If this folder is a store, delete {manifest} and run the same study "
-        "again: its finished trials will be kept"
-    )

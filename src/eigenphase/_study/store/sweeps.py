@@ -1,12 +1,12 @@
 """The folder of a sweep: a manifest of its axes, and an ordinary store for each point."""
 
 import contextlib
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from eigenphase._files import DamagedError
 from eigenphase._model.axes import Axes, axes_from
 from eigenphase._model.design import Fixed
 from eigenphase._model.method import Method
@@ -14,11 +14,12 @@ from eigenphase._model.noise import Noise
 from eigenphase._model.plain import unbounded
 from eigenphase._model.study import Specification
 from eigenphase._study.store import manifest
-from eigenphase._study.store.folder import different, require_only
+from eigenphase._study.store.claim import POINT, claim, different, require_store
+from eigenphase._study.store.folder import set_aside_header
 from eigenphase._study.store.lock import locked
-from eigenphase._study.store.manifest import BY_TRIAL, SWEEP_MANIFEST
+from eigenphase._study.store.manifest import SWEEP_MANIFEST
 
-_STORED = re.compile(rf"{re.escape(SWEEP_MANIFEST)}|point-[0-9a-f]{{12}}|{BY_TRIAL.pattern}")
+Points = dict[str, Specification]  # By the names of their stores.
 
 
 def point_name(study: Specification) -> str:
@@ -27,17 +28,18 @@ def point_name(study: Specification) -> str:
 
 
 @contextlib.contextmanager
-def claimed(folder: Path, study: Specification, axes: Axes, names: list[str]) -> Iterator[None]:
-    """Create or extend the manifest of a sweep with these points, and keep other runs out."""
-    _extends(folder, study, names)  # Refuse before leaving any file.
+def claimed(folder: Path, study: Specification, axes: Axes, points: Points) -> Iterator[None]:
+    """Create, repair or extend the manifest of a sweep, and keep other runs out."""
+    _covered(folder, study, points)  # Refuse before leaving any file.
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
-        if larger := _extends(folder, study, names):
+        if not _covered(folder, study, points):
+            set_aside_header(folder / SWEEP_MANIFEST, "sweep")
             values = [
                 [name, [manifest.write_part(folder, unbounded(value)) for value in each]]
                 for name, each in axes.items()
             ]
-            content = manifest.write_study(folder, larger) | {"axes": values, "points": names}
+            content = manifest.write_study(folder, study) | {"axes": values, "points": list(points)}
             manifest.write_header(folder / SWEEP_MANIFEST, "sweep", content)
         yield
 
@@ -55,13 +57,17 @@ def read(folder: Path) -> tuple[Specification, Axes, list[Path]]:
     return study, axes_from(axes, study), [folder / n for n in header["points"]]
 
 
-def _extends(folder: Path, study: Specification, names: list[str]) -> Specification | None:
-    """The study for a new manifest, or None if the stored one covers this sweep already."""
-    if not (folder / SWEEP_MANIFEST).is_file():
-        require_only(folder, _STORED)
-        return study
-    stored, _, folders = read(folder)
-    old, new = {path.name for path in folders}, set(names)
+def _covered(folder: Path, study: Specification, points: Points) -> bool:
+    """Whether the folder has a sound manifest that covers this sweep. Refuses another's folder."""
+    try:
+        found = read(folder) if (folder / SWEEP_MANIFEST).is_file() else None
+    except DamagedError:
+        found = None
+    if found is None:
+        _require_own_points(folder, points)
+        return False
+    stored, _, folders = found
+    old, new = {path.name for path in folders}, set(points)
     nested = old <= new or new <= old
     # The points vouch for the parts that an axis can change.
     same: dict[str, Any] = {
@@ -74,7 +80,17 @@ def _extends(folder: Path, study: Specification, names: list[str]) -> Specificat
     if not nested or manifest.differences(*alike):
         raise different(folder, manifest.differences(stored, study) or ["its axes differ"])
     if new <= old and study.trials <= stored.trials:
-        return None
+        return True
     if new < old or study.trials < stored.trials:
         raise different(folder, ["a sweep may gain points or trials, but not while losing others"])
-    return study
+    return False
+
+
+def _require_own_points(folder: Path, points: Points) -> None:
+    """Without a manifest, the stores of the points say whose the folder is."""
+    require_store(folder, SWEEP_MANIFEST, POINT)
+    for path in sorted(folder.glob("point-*")):
+        if path.name in points:
+            claim(path, points[path.name])
+        elif POINT.fullmatch(path.name):
+            raise different(folder, [f"{path.name} is no point of this sweep"])

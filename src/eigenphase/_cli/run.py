@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import decimal
 import json
+import logging
 import os
 import sys
 import warnings
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _OVERRIDES = ("trials", "experiments", "seed")
 _INTERRUPTED = 130  # The exit status after Ctrl-C.
 _MOST_DIGITS = 40  # Of a whole number: a seed has up to 39.
+_DASK_LOGGERS = ("distributed", "tornado", "asyncio")
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
@@ -111,11 +113,15 @@ def _check_output(arguments: argparse.Namespace) -> None:
     """Refuse now what would otherwise fail only after the run."""
     from eigenphase._files import path_of
     from eigenphase._model import checks
+    from eigenphase._study.store.claim import path_beside
 
     checks.real("--tolerance", arguments.tolerance, 0, above=True)
     if arguments.csv is not None:
-        path = path_of("--csv", arguments.csv)
-        made = arguments.out is not None and path.parent == path_of("--out", arguments.out)
+        path = path_beside("--csv", arguments.csv)
+        out = None if arguments.out is None else path_of("--out", arguments.out)
+        if out is not None and out.is_relative_to(path):
+            raise ValueError(f"--csv names {path}, which --out needs as a folder: name a file")
+        made = path.parent == out
         if (path.exists() and not path.is_file()) or not (made or path.parent.is_dir()):
             raise ValueError(f"--csv must name a file in a folder that exists, not {path}")
         if arguments.study is not None and path == path_of("STUDY", arguments.study):
@@ -167,21 +173,31 @@ def _cluster(address: str | None) -> Iterator[Any]:
         return
     if not address.strip():  # Dask would start a cluster of its own.
         raise ValueError("--scheduler must be an address, such as tcp://127.0.0.1:8786")
-    from concurrent.futures import CancelledError
-
     distributed = require("distributed", "dask")
+    # A client that loses its scheduler logs tracebacks, which would bury the one line that says so.
+    names = [name for name in logging.root.manager.loggerDict if name.startswith(_DASK_LOGGERS)]
+    logs = [log for log in map(logging.getLogger, names) if not log.disabled]
+    for log in logs:
+        log.disabled = True
     try:
         with distributed.Client(address, set_as_default=False) as client:
             yield client
-    except (distributed.KilledWorker, CancelledError) as error:
+    except distributed.KilledWorker as error:
         raise ConnectionError(f"the cluster at {address} gave up a block. {error}") from None
+    finally:
+        for log in logs:
+            log.disabled = False
 
 
 @contextlib.contextmanager
 def _explained(out: str | None) -> Iterator[None]:
     """After Ctrl-C or a failure of the disk or the cluster, say what is kept."""
+    from eigenphase._study.cluster import LostClusterError
+
     try:
         yield
+    except LostClusterError:
+        raise  # It says so itself.
     except (KeyboardInterrupt, OSError) as error:
         if out is not None and os.path.isdir(out):
             print(f"Finished trials are in {out}: the same command resumes.", file=sys.stderr)

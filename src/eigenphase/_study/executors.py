@@ -4,6 +4,9 @@ A worker gets a study and returns arrays, so it needs neither the store nor any 
 """
 
 import os
+import pickle
+import platform
+import uuid
 from collections.abc import Iterable
 from concurrent import futures
 from typing import Any
@@ -12,6 +15,7 @@ from eigenphase._model.excerpt import excerpt
 from eigenphase._model.study import Specification
 from eigenphase._progress import Progress
 from eigenphase._study.block import Block, Watch, run_block
+from eigenphase._study.cluster import Cluster, unfit
 from eigenphase._study.jobs import POLL, Job
 from eigenphase._version import VERSION
 
@@ -24,35 +28,39 @@ class Pool:
     """An executor or a Dask client, and how many tasks it runs at once."""
 
     def __init__(self, executor: Any, workers: int | None) -> None:
-        self._client = executor if hasattr(executor, "get_executor") else None
-        # Dask would otherwise share one task among all runs that ask for the same block.
-        self._executor = executor if self._client is None else executor.get_executor(pure=False)
-        if isinstance(executor, type) or not hasattr(self._executor, "submit"):
+        is_client = hasattr(executor, "get_executor")
+        if isinstance(executor, type) or not hasattr(executor, "submit"):
             raise ValueError(
                 f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"
             )
-        self._workers = workers
+        self._executor, self._workers = executor.get_executor() if is_client else executor, workers
+        # An executor that the caller got from a client may be confined to some of its workers.
+        client = executor if is_client else getattr(executor, "_client", None)
+        self._cluster = Cluster(client, is_client) if hasattr(client, "nthreads") else None
+        if self._cluster:
+            self._cluster.check()
 
     def workers(self) -> int:
         """How many tasks can run now. A cluster may grow, or be empty while its jobs queue."""
         if self._workers is not None:
             return self._workers
-        if self._client is not None:
-            return max(sum(self._client.nthreads().values()), 1)
+        if self._cluster:
+            return max(self._cluster.threads, 1)
         return getattr(self._executor, "_max_workers", None) or _UNKNOWN_WORKERS
 
     def run(self, jobs: Iterable[Job], progress: Progress) -> None:
         """Run the jobs, a bounded number at a time, and keep each block on the calling thread."""
-        waiting, done, watches = iter(jobs), 0, []
+        waiting, done = iter(jobs), 0
         running: dict[futures.Future[Block], Job] = {}
-        if isinstance(self._executor, futures.ThreadPoolExecutor):
-            watches.append(Watch())  # Threads of this process can be stopped in mid-block.
+        # Threads of this process can be stopped in mid-block.
+        watch = Watch() if isinstance(self._executor, futures.ThreadPoolExecutor) else None
         try:
             while True:
                 room = max(_TASKS_A_WORKER * self.workers(), _FEWEST_TASKS)
                 while len(running) < room and (job := next(waiting, None)) is not None:
-                    task = (VERSION, excerpt(job.study, job.trials), job.trials, *watches)
-                    running[self._executor.submit(eigenphase_block, *task)] = job
+                    running[self._submit(job, watch)] = job
+                if self._cluster:
+                    self._cluster.tell()
                 progress.update(done)
                 if not running:
                     return
@@ -60,24 +68,57 @@ class Pool:
                 # Failures come last, so that no finished block is lost to them.
                 for future in sorted(finished, key=_failed):
                     job = running.pop(future)
-                    job.keep(job.trials, future.result()._asdict())
+                    job.keep(job.trials, self._result(future)._asdict())
                     done += job.experiments
+                if self._cluster and running:
+                    self._cluster.check()
         finally:
             for future in running:
                 future.cancel()
-            for watch in watches:
+            if watch:
                 watch.stop()
+
+    def _submit(self, job: Job, watch: Watch | None) -> futures.Future[Block]:
+        task = (VERSION, excerpt(job.study, job.trials), job.trials)
+        if not self._cluster:
+            return self._executor.submit(eigenphase_block, *task, watch)
+        self._cluster.require_connection()
+        # The key is what a dashboard shows. An equal one would share a task between two runs.
+        key = f"eigenphase_block-{uuid.uuid4().hex}"
+        return self._executor.submit(pickle.loads, pickle.dumps(_Deferred(task)), key=key)
+
+    def _result(self, future: futures.Future[Block]) -> Block:
+        if self._cluster and _failed(future):
+            self._cluster.check()  # It can name the cause.
+            if future.cancelled():
+                raise self._cluster.dropped()
+        try:
+            return future.result()
+        except ImportError as error:
+            raise unfit("a worker", f"cannot import eigenphase ({error})") from error
+
+
+class _Deferred:
+    """A block that runs when it is unpickled.
+
+    Dask unpickles a task on the scheduler and on a worker, and a worker that cannot do so dies.
+    As plain bytes, a block needs nothing of the scheduler, and can fail only as any task does.
+    """
+
+    def __init__(self, task: tuple[str, Specification, range]) -> None:
+        self._task = task
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return eigenphase_block, self._task
 
 
 def eigenphase_block(
     version: str, part: Specification, trials: range, watch: Watch | None = None
 ) -> Block:
-    """What a worker runs. Its name is the one that a dashboard shows."""
+    """What a worker runs."""
     if version != VERSION:
-        raise ValueError(
-            f"executor has a worker (process {os.getpid()}) with eigenphase {VERSION}, but the "
-            f"study was sent by {version}: install the same version everywhere"
-        )
+        worker = f"a worker (process {os.getpid()} on {platform.node()})"
+        raise unfit(worker, f"has eigenphase {VERSION}", version)
     return run_block(part, trials, watch)
 
 

@@ -16,6 +16,7 @@ from eigenphase._model.spectrum import Spectrum
 from eigenphase._model.study import Specification, filters
 from eigenphase._progress import Progress
 from eigenphase._study import block
+from eigenphase._study.cluster import LostClusterError
 from eigenphase._study.executors import Pool
 from eigenphase._study.jobs import Job
 from eigenphase._study.sources import InMemory, Source
@@ -24,6 +25,9 @@ from eigenphase._study.store.folder import writing
 from eigenphase._study.threads import run_on_threads
 
 Target = tuple[Specification, Path | None]  # A study, and its store if it has one.
+
+_RESUME = "Finished trials are stored: repeat the run once the cluster is back, and it resumes"
+_RESTART = "Nothing was stored: repeat the run with an out folder, from which it can resume"
 
 
 class Run(NamedTuple):
@@ -63,7 +67,10 @@ def run_studies(
             gaps = sink.gaps() if isinstance(sink, Blocks) else [range(study.trials)]
             sources.append(sink)
             todo += [Job(study, gap, sink.write) for gap in gaps]
-        seconds = _run(todo, workers, pool, progress) if todo else 0.0
+        try:
+            seconds = _run(todo, workers, pool, progress) if todo else 0.0
+        except LostClusterError as error:
+            raise LostClusterError(f"{error}. {_RESUME if targets[0][1] else _RESTART}") from None
     return Run(sources, sum(job.experiments for job in todo), seconds)
 
 

@@ -1,0 +1,148 @@
+"""Clusters that cannot do the work: real schedulers and workers, in processes on loopback."""
+
+import json
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from study_tools import COMMAND, PATIENCE, assert_same, posix, start, tiny, wait_until
+
+import eigenphase as ep
+from eigenphase._study import cluster
+
+distributed = pytest.importorskip("distributed")
+pytestmark = posix
+
+# Even without a dashboard each node serves HTTP, by default on every interface.
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+ABSENT = "raise ModuleNotFoundError(\"No module named 'eigenphase'\")"
+ADVICE = rf"install the same version, eigenphase {ep.__version__}, in"
+
+
+class Nodes:
+    """A scheduler that has no eigenphase, and the workers that a test starts."""
+
+    def __init__(self, folder):
+        self.folder, self.started = folder, []
+
+    def start(self, package, *words):
+        """`package` is the source of what the node finds in place of eigenphase, if anything."""
+        home = self.folder / str(len(self.started))
+        home.mkdir()
+        if package is not None:
+            (home / "eigenphase.py").write_text(package)
+        command = [sys.executable, "-m", "dask", *words, *LOOPBACK]
+        path = os.pathsep.join(filter(None, [str(home), os.environ.get("PYTHONPATH")]))
+        settings = os.environ | {"PYTHONPATH": path, "DASK_TEMPORARY_DIRECTORY": str(home)}
+        self.started.append(subprocess.Popen(command, env=settings, stderr=subprocess.DEVNULL))
+        return self.started[-1]
+
+    def worker(self, package=None):
+        return self.start(package, "worker", self.address, "--no-nanny", "--nthreads", "1")
+
+    def __enter__(self):
+        file = self.folder / "scheduler.json"
+        self.scheduler = self.start(ABSENT, "scheduler", "--port", "0", "--scheduler-file", file)
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+        return self
+
+    def __exit__(self, *error):
+        for process in self.started:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture
+def nodes(tmp_path_factory):
+    tiny().run()  # Compile once here, and not in a worker.
+    with Nodes(tmp_path_factory.mktemp("dask")) as nodes:
+        yield nodes
+
+
+def test_unfit_workers_are_named_whenever_they_join(nodes, tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(cluster, "_PATIENCE", PATIENCE)
+    with (
+        ThreadPoolExecutor(1) as pool,
+        distributed.Client(nodes.address, set_as_default=False) as client,
+    ):
+        run = pool.submit(tiny().run, executor=client)
+        wait_until(lambda: run.done() or "waiting for workers" in caplog.text)
+        worker = nodes.worker(ABSENT)
+        with pytest.raises(ValueError, match=f"worker at tcp.* cannot import eigenphase.*{ADVICE}"):
+            run.result(PATIENCE)
+        assert caplog.text.count("waiting for workers") == 1
+        with pytest.raises(ValueError, match=f"cannot import eigenphase.*{ADVICE}"):
+            tiny().run(executor=client.get_executor())
+        assert worker.poll() is None
+
+        worker.kill()
+        wait_until(lambda: not client.nthreads())
+        nodes.worker('__version__ = "0.0.1"')
+        wait_until(client.nthreads)
+        with pytest.raises(ValueError, match=rf"worker at tcp.* has eigenphase 0\.0\.1: {ADVICE}"):
+            tiny().run(executor=client, out=tmp_path / "out")
+        assert not (tmp_path / "out").exists()
+
+
+def test_a_lost_scheduler_takes_one_line_and_the_run_resumes(nodes, tmp_path):
+    tiny(trials=4).run(out=tmp_path)
+    words = (*COMMAND, "run", tmp_path, "--scheduler", nodes.address, "--trials")
+    worker = nodes.worker()
+    child = start(*words, 8)
+    child.communicate(timeout=PATIENCE)
+    assert child.returncode == 0  # So a scheduler needs no eigenphase.
+    worker.kill()
+    with start(*words, 12) as child:
+        try:
+            while (line := child.stderr.readline()) and "waiting for workers" not in line:
+                pass
+            nodes.scheduler.kill()
+            lines = [line for line in child.stderr if "does not answer" not in line]
+            assert child.wait(PATIENCE) == 2
+        finally:
+            child.kill()
+    assert len(lines) == 1
+    assert lines[0].startswith(f"eigenphase run: lost the Dask scheduler at {nodes.address}")
+    assert lines[0].endswith("it resumes\n")
+    assert ep.load(tmp_path, partial=True).study.trials == 8
+    assert_same(tiny().run(out=tmp_path), tiny().run())
+
+
+def test_a_run_that_the_cluster_drops_or_outlives_says_why(nodes, caplog):
+    with (
+        ThreadPoolExecutor(1) as pool,
+        distributed.Client(nodes.address, set_as_default=False) as client,
+    ):
+        run = pool.submit(tiny().run, executor=client)
+        wait_until(lambda: run.done() or "waiting for workers" in caplog.text)
+        client.restart()
+        with pytest.raises(ConnectionError, match=r"cancelled the run.*Nothing was stored"):
+            run.result(PATIENCE)
+    with pytest.raises(ConnectionError, match="lost the Dask scheduler"):
+        tiny().run(executor=client)
+
+
+class Slow:
+    """A client whose scheduler gives these answers in turn."""
+
+    status, scheduler = "running", None
+
+    def __init__(self, *answers):
+        self.answers = iter(answers)
+
+    def nthreads(self, callback_timeout):
+        if isinstance(answer := next(self.answers), Exception):
+            raise answer
+        return answer
+
+
+def test_each_wait_is_told_once(caplog):
+    answers = [TimeoutError(), TimeoutError(), {"a": 2}, OSError(), {}, {}, {"a": 2}, {}]
+    watched = cluster.Cluster(Slow(*answers), every_worker=False)
+    for _ in answers:
+        watched.check()
+        watched.tell()
+    assert [message.split()[-1] for message in caplog.messages] == ["answer", "none", "none"]

@@ -122,3 +122,12 @@ def caveats(flags: Flag, factor: int = 1) -> list[Caveat]:
     values = {"factor": factor, "period": math.tau / factor, "half": math.pi / factor}
     found = (caveat for flag, caveat in _CAVEATS.items() if flag.value & flags.value)
     return [Caveat(caveat.kind, caveat.message.format(**values)) for caveat in found]
+
+
+def reversal(phase: float) -> list[Caveat]:
+    """The warning that the opposite bit order fits far better, with this `phase` unless NaN."""
+    message = (
+        f"the opposite bit order fits far better, and gives the phase {phase:.4f}: check which end "
+        "the circuit writes first, and reverse the bit strings or change bit_order (--bit-order)"
+    )
+    return [] if math.isnan(phase) else [Caveat("misfit", message)]

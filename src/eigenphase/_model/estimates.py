@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._model.caveats import Flag, caveats
+from eigenphase._model.caveats import Flag, caveats, reversal
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.limits import MAX_NOISY_QFT_BITS
 from eigenphase._model.noise import Noise
@@ -43,6 +43,8 @@ class Estimates(Tabular, Sequence[Estimate]):
     learned: NDArray[np.float64] | None = None
     factors: NDArray[np.int64] | None = None
     _noise: Noise | None = field(default=None, kw_only=True)
+    # The heaviest phase of each QFT whose opposite bit order fits far better, and else NaN.
+    _reversed: NDArray[np.float64] | None = field(default=None, kw_only=True)
 
     def _arrays(self) -> dict[str, Any]:
         return {name: rows for name, rows in vars(self).items() if isinstance(rows, np.ndarray)}
@@ -60,13 +62,14 @@ class Estimates(Tabular, Sequence[Estimate]):
         factor = 1 if self.factors is None else int(self.factors[trial])
         pairs = [] if self.learned is None else self.learned[trial].tolist()
         flags = Flag(int(self.flags[trial]))
+        other = math.nan if self._reversed is None else float(self._reversed[trial])
         found = ~np.isnan(self.phases[trial])
         return Estimate(
             phases=self.phases[trial, found],
             std=self.std[trial, found],
             weights=self.weights[trial, found],
             weight_std=self.weight_std[trial, found],
-            warnings=caveats(flags, max(factor, 1)),
+            warnings=reversal(other) + caveats(flags, max(factor, 1)),
             source="filter" if flags & Flag.FILTER else "fit",
             learned={
                 name: (value, error)

@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -35,6 +36,7 @@ def fields(capsys, *arguments):
 
 def test_json_is_the_estimate_of_the_library(path, capsys):
     found = fields(capsys, *write(path), "--time", "2", "--near", "-3e0")
+    assert [each["shots"] for each in found.pop("read")] == ["24,000"]
     assert found == as_json(ep.fit(ep.read_shots(path, unit="degrees")), time=2, near=-3)
     assert found["energies"] == pytest.approx([-PHASE / 2], abs=1e-3)
 
@@ -84,7 +86,7 @@ def test_bit_order_and_width(tmp_path, capsys):
     ("options", "message"),
     [
         (["--noise", "fit", "--k-err", "5"], "use one of them"),
-        (["--k-err", "-5"], "k_err must be"),
+        (["--k-err", "-5"], "--k-err must be"),
         (["--time", "0"], "--time must not be zero"),
         (["--near", "1"], "needs a finite value, and --time"),
         (["--plot", "spectrum.doc"], "--plot must end in"),
@@ -132,3 +134,30 @@ def test_every_kind_of_device_noise_can_be_stated(path, capsys):
     found = fields(capsys, *command, "--offset", "0.4", "--drift", "0.01", "--k-drift", "8")
     assert (found["warnings"], found["periodic"], found["unresolved"]) == ([], False, 0)
     assert found["phases"] == pytest.approx([-2.2], abs=2e-4)
+
+
+def test_what_was_read_is_printed_and_doubts_are_warnings(path, capsys):
+    path.write_text("qubit,reps,rz,dark,bright\nq0,1,0,77,23\nq1,1,0,29,71\nq1,1,pi/2,5,95\n")
+    command = [
+        "fit",
+        str(path),
+        "--columns",
+        "k=reps,beta=rz",
+        "--columns",
+        "zeros=dark,ones=bright",
+    ]
+    assert main([*command, "--where", "qubit=q1"]) == 0
+    printed = capsys.readouterr()
+    assert "'reps' as k, 'rz' as beta, 'dark' as zeros, 'bright' as ones" in printed.err
+    assert "2 of 3, where qubit=q1" in printed.err
+    assert float(printed.out.splitlines()[1].split()[0]) == pytest.approx(2, abs=0.05)
+    first = fields(capsys, *command)["warnings"][0]
+    assert first["kind"] == "reading" and "--where qubit=q0" in first["message"]
+
+
+def test_several_files_standard_input_and_chosen_bits(path, capsys, monkeypatch):
+    path.write_text("bitstring,count\n0110,40\n")
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b'{"0111": 60}')))
+    found = fields(capsys, "fit", str(path), "-", "--keep-bits", "0-2")
+    assert [each["shots"] for each in found["read"]] == ["40", "60"]
+    assert found["phases"] == pytest.approx([3 * np.pi / 4], abs=1e-3)

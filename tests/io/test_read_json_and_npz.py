@@ -37,7 +37,7 @@ HEX = {"0x0": 190, "0x1": 851, "0x6": 67}
 HISTOGRAMS = {
     "qiskit": (COUNTS, {}),
     "qiskit, in a list": ([COUNTS], {}),
-    "qiskit registers": ({"0 00": 190, "0 01": 851, "1 10": 67}, {}),
+    "qiskit registers": ({"0 00": 190, "0 01": 851, "1 10": 67}, {"bits": 3}),
     "qiskit hexadecimal": (HEX, {"bits": 3}),
     "qiskit result": ({"results": [{"data": {"counts": HEX}, "header": {"memory_slots": 3}}]}, {}),
     "qiskit, printed": (str(COUNTS), {}),
@@ -121,7 +121,8 @@ def test_the_counts_of_a_circuit_with_two_rounds(read):
         ({"0": 5, "1": 7}, "give k and beta"),
         ({"001 000": 5, "101 000": 6}, "zero in every outcome"),
         ({"001": 0.25, "101": 0.75}, "key '001'.*raw counts"),
-        ({"001": 1.0}, "looks like a probability"),
+        ({"001": 1.0}, "does not say how large the error bars are"),
+        ({"outcome": ["001"], "count": [1.0]}, "looks like a probability"),
         ({"001": True}, "not a count"),
         ([COUNTS, COUNTS], "2 sets of data"),
         ({"settings": {"k": [2, 1]}, "counts": {"01": 5}}, "apart from the outcomes"),

@@ -4,15 +4,15 @@ import argparse
 import json
 import math
 import re
+import sys
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import eigenphase as ep
-from eigenphase._extras import require
 from eigenphase._io.readers.conventions import BIT_ORDERS, RADIANS_PER
 
 if TYPE_CHECKING:
-    from eigenphase._model.estimate import Estimate
     from eigenphase._model.noise import Noise
 
 _NOISE_OPTIONS = ("k_err", "readout", "visibility", "offset", "decay_power", "drift", "k_drift")
@@ -22,13 +22,28 @@ def describe(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of the command."""
     # Otherwise argparse takes values such as -pi/2 and -1e-3 for options.
     parser._negative_number_matcher = re.compile(r"-(\.?\d|pi|π)")
-    parser.add_argument("file", metavar="FILE", help="measured data as CSV, JSON or NPZ")
+    parser.add_argument(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help="measured data as CSV, JSON, NPZ or XLSX, or - for standard input; several are joined",
+    )
     _describe_reading(parser.add_argument_group("reading the file"))
     _describe_model(parser.add_argument_group("the model"))
     _describe_output(parser.add_argument_group("output"))
 
 
 def _describe_reading(group: argparse._ArgumentGroup) -> None:
+    pairs: dict[str, Any] = {"type": _pairs, "action": "extend", "default": []}
+    group.add_argument(
+        "--columns",
+        metavar="ROLE=TITLE,...",
+        help="what columns hold, such as k=reps,ones=bright,ignore=N; beta=0 holds for all rows",
+        **pairs,
+    )
+    group.add_argument(
+        "--where", metavar="TITLE=VALUE,...", help="read only these rows, such as qubit=q1", **pairs
+    )
     group.add_argument(
         "--unit", choices=RADIANS_PER, help="of beta (default: as the file says, or else radians)"
     )
@@ -39,6 +54,12 @@ def _describe_reading(group: argparse._ArgumentGroup) -> None:
     )
     group.add_argument(
         "--bits", type=int, metavar="N", help="width of QFT outcomes that are written as numbers"
+    )
+    group.add_argument(
+        "--keep-bits",
+        type=_places,
+        metavar="BITS",
+        help="the bits to use, from 0 on the left, such as 0-2 or 0,2,4; or a register's name",
     )
 
 
@@ -78,26 +99,59 @@ def _describe_output(group: argparse._ArgumentGroup) -> None:
         "--near", type=float, metavar="E", help="take the energies nearest to E (default: 0)"
     )
     group.add_argument("--json", action="store_true", help="print JSON instead of a table")
-    group.add_argument("--plot", metavar="FILE", help="also draw the spectrum, as PNG, PDF or SVG")
+    group.add_argument("--plot", metavar="FILE", help="also draw the fit, as PNG, PDF or SVG")
 
 
 def execute(arguments: argparse.Namespace) -> None:
     """Read, fit and report."""
     from eigenphase._cli.estimate_report import as_json, as_table
+    from eigenphase._io.readers.files import read_all
 
     _check_output(arguments)
     noise = _noise(arguments)
-    shots = ep.read_shots(
-        arguments.file, unit=arguments.unit, bit_order=arguments.bit_order, bits=arguments.bits
+    shots, readings = read_all(
+        [sys.stdin.buffer if name == "-" else name for name in arguments.files],
+        columns=_grouped(arguments.columns),
+        where=_grouped(arguments.where),
+        **{name: vars(arguments)[name] for name in ("unit", "bit_order", "bits", "keep_bits")},
     )
+    print(*readings, sep="\n\n", end="\n\n", file=sys.stderr, flush=True)
     window = None if arguments.window is None else tuple(arguments.window)
     estimate = ep.fit(shots, noise=noise, components=arguments.components, window=window)
+    doubts = [ep.Caveat("reading", doubt) for reading in readings for doubt in reading.warnings()]
+    estimate = replace(estimate, warnings=doubts + estimate.warnings)
     if arguments.json:
-        print(json.dumps(as_json(estimate, time=arguments.time, near=arguments.near), indent=2))
+        fields = as_json(estimate, time=arguments.time, near=arguments.near)
+        print(json.dumps(fields | {"read": [each.summary() for each in readings]}, indent=2))
     else:
         print(as_table(estimate, time=arguments.time, near=arguments.near))
     if arguments.plot is not None:
-        _draw(estimate, arguments.plot)
+        from eigenphase._cli.fit_picture import draw
+
+        draw(shots, estimate, arguments.plot)
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    # A comma starts a new pair only before a name and "=", so that a title may hold one.
+    pairs = [pair.partition("=") for pair in re.split(r",(?=[^,=]+=)", text)]
+    if not all(name.strip() and value.strip() for name, _, value in pairs):
+        raise argparse.ArgumentTypeError(f"write pairs such as a=b,c=d, not {text!r}")
+    return [(name.strip(), value.strip()) for name, _, value in pairs]
+
+
+def _grouped(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
+    return {key: [value for name, value in pairs if name == key] for key, _ in pairs}
+
+
+def _places(text: str) -> list[int | str]:
+    places: list[int | str] = []
+    for part in text.replace(" ", "").split(","):
+        if span := re.fullmatch(r"(\d{1,4})(?:-(\d{1,4}))?", part):
+            first, last = int(span[1]), int(span[2] or span[1])
+            places += range(first, last + 1) if first <= last else range(first, last - 1, -1)
+        else:
+            places.append(part)
+    return places
 
 
 def _rates(text: str) -> float | tuple[float, ...]:
@@ -141,10 +195,3 @@ def _check_output(arguments: argparse.Namespace) -> None:
         from eigenphase._plot.canvas import check_image_path
 
         check_image_path("--plot", Path(arguments.plot))
-
-
-def _draw(estimate: "Estimate", path: str) -> None:
-    # A bare Figure needs no display and leaves pyplot's state alone.
-    figure = require("matplotlib.figure", "plot").Figure(layout="constrained")
-    ep.plot.spectrum(estimate, ax=figure.subplots())
-    figure.savefig(path)

@@ -10,15 +10,13 @@ from numpy.typing import ArrayLike
 from scipy.linalg import schur
 
 from eigenphase._extras import require
+from eigenphase._io import METADATA, REGISTER
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_QFT_BITS, MAX_ROUNDS
 from eigenphase._model.schedule import Schedule, by_trial
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-
-REGISTER = "m"  # The classical register of the outcomes.
-METADATA = "eigenphase"  # The entry of a circuit's metadata that holds its settings.
 
 _MOST_REPEATS = 2**16  # Copies of a gate in one round; far beyond what a device can run.
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from eigenphase._io.qiskit_circuits import METADATA, REGISTER
+from eigenphase._io import METADATA, REGISTER
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_COUNT
 from eigenphase._model.shots import Shots

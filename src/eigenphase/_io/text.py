@@ -1,8 +1,10 @@
-"""The one place that turns the bytes of a text file into a string."""
+"""The one place that turns the bytes of a text file into strings."""
 
 import codecs
 import os
-from pathlib import Path
+import re
+from collections.abc import Iterator
+from typing import IO
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -13,39 +15,62 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _ZEROS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
+_ESCAPED = re.compile("[\udc80-\udcff]+")  # Bytes that are not UTF-8.
+_BLOCK = 2**14  # Bytes. The cells of one block stay in the processor's cache.
 _SAMPLE = 4096  # Bytes enough to see a pattern of zeros, and a multiple of four.
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a file, without a byte-order mark and with "\\n" ending every line."""
-    return decode(Path(path).read_bytes(), os.fspath(path))
+    with open(path, "rb") as stream:
+        return "".join(text_blocks(stream, os.fspath(path)))
 
 
-def decode(data: bytes, name: str) -> str:
-    """`data` as text. `name` is the file's, for errors.
+def text_blocks(stream: IO[bytes], name: str) -> Iterator[str]:
+    """The text in blocks of whole lines. `name` is the file's, for errors.
 
     Bytes that are not Unicode are read as Windows-1252. A file does not say which code page it
     is in, but they all agree on ASCII, so a wrong guess can garble a title and never a number.
     """
+    data = stream.read(_BLOCK)
     encoding = _marked(data) or _wide(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding is not None:
-            line = data[: error.start].decode(encoding).count("\n") + 1
+    errors = "strict" if encoding else "surrogateescape"
+    decoder = codecs.getincrementaldecoder(encoding or "utf-8")(errors)
+    line = 1
+    begun: list[str] = []
+    while data:
+        following = stream.read(_BLOCK)
+        try:
+            text = decoder.decode(data, final=not following)
+        except UnicodeDecodeError as error:
+            line += error.object[: error.start].decode(error.encoding, "replace").count("\n")
             raise ValueError(
-                f"{name}, line {line}: the file starts as {encoding.upper()} but does not go on "
-                "so: it is damaged or not text. Save it as UTF-8"
+                f"{name}, line {line}: the file starts as {error.encoding.upper()} but does not "
+                "go on so: it is damaged or not text. Save it as UTF-8"
             ) from None
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise ValueError(
-            f"{name} is not a text file, as line {line} holds a zero byte: save it as UTF-8"
-        )
+        if "\0" in text:
+            line += text.count("\n", 0, text.index("\0"))
+            raise ValueError(
+                f"{name} is not a text file, as line {line} holds a zero byte: save it as UTF-8"
+            )
+        end = text.rfind("\n") + 1 if following else len(text)
+        if end or not following:
+            yield _plain("".join([*begun, text[:end]]))
+            begun.clear()
+        begun.append(text[end:])
+        line, data = line + text.count("\n"), following
+
+
+def _plain(text: str) -> str:
+    if not text.isascii():
+        text = _ESCAPED.sub(lambda run: _western(run[0]), text)
     # Joining files leaves marks in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _western(escaped: str) -> str:
+    return escaped.encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _marked(data: bytes) -> str | None:

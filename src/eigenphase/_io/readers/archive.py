@@ -1,57 +1,86 @@
-"""NumPy's NPZ archives, read without pickle."""
+"""Zip files: NumPy's NPZ, read without pickle, and Excel's workbooks."""
 
+import csv
 import io
+import warnings
 import zipfile
-import zlib
-from tokenize import TokenError
-from typing import Any
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import IO, Any
 
 import numpy as np
 
+from eigenphase._extras import require
 from eigenphase._io.readers import layouts
-from eigenphase._io.readers.conventions import Conventions
-from eigenphase._io.readers.headings import role
-from eigenphase._io.readers.metadata import stated
+from eigenphase._io.readers.delimited import read_delimited
+from eigenphase._io.readers.reading import Reading, listing
 from eigenphase._io.readers.table import Table
+from eigenphase._model.machine import require_memory
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, TokenError)
 
-
-def read_archive(data: bytes, name: str, conventions: Conventions) -> tuple[Table, Conventions]:
-    """The arrays as columns, and the conventions with those that the archive states added."""
-    try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            if not all(member.endswith(".npy") for member in archive.zip.namelist()):
-                raise ValueError(
-                    f"{name} is a workbook or another zip file, and not NPZ: save the data as CSV"
-                )
-            if len(archive.files) < _announced_members(data):
-                raise zipfile.BadZipFile("arrays are missing from its directory")
-            entries = {key: _values(archive, key, name) for key in archive.files}
-    except _DAMAGE as error:
-        raise ValueError(f"{name} is a damaged NPZ file ({error}): write it again") from None
-    if entries.get("qft") is True and np.ndim(entries.get("m", 0)) == 2:
+def read_archive(stream: IO[bytes], reading: Reading) -> Table:
+    """The arrays of an NPZ file as columns, or the table on a sheet of a workbook."""
+    with _damaged(reading.name, "zip file"), zipfile.ZipFile(stream) as archive:
+        members = {member.filename: member.file_size for member in archive.infolist()}
+    require_memory(3 * sum(members.values()), reading.name, "save it as CSV, which is streamed")
+    stream.seek(0)
+    if "xl/workbook.xml" in members:
+        return read_delimited(iter([_sheet(stream, reading)]), reading)
+    if not all(member.endswith(".npy") for member in members):
+        kind = "an OpenDocument file" if "content.xml" in members else "a zip file"
+        raise ValueError(
+            f"{reading.name} is {kind} of {listing(members, 3)}, and neither NPZ nor .xlsx: save "
+            "the data as CSV"
+        )
+    with _damaged(reading.name, "NPZ file"), np.load(stream, allow_pickle=False) as arrays:
+        entries = {key: _array(arrays, key, reading) for key in arrays.files}
+        # `zipfile` does not check the number of members in its end record.
+        stream.seek(-22 - len(arrays.zip.comment) + 10, io.SEEK_END)
+        if len(entries) < int.from_bytes(stream.read(2), "little"):
+            raise zipfile.BadZipFile("arrays are missing from its directory")
+    if np.array_equal(entries.get("qft"), True) and np.ndim(entries.get("m")) == 2:  # type: ignore[arg-type]
         # These are the fields of a `Shots`, whose first round is the least significant bit.
         entries = {key: value for key, value in entries.items() if key not in ("k", "beta")}
-        entries |= {"bit_order": "lsb-first", "bits": len(entries["m"][0])}
-    table = layouts.columns(entries, name)
-    return table, stated([entries], table, name, conventions)
+        entries |= {"bit_order": np.array("lsb-first"), "bits": np.array(entries["m"].shape[1])}
+    return layouts.arrays({key: each for key, each in entries.items() if each is not None}, reading)
 
 
-def _announced_members(data: bytes) -> int:
-    """The number of members, from the zip's end record. `zipfile` does not check it."""
-    start = data.rfind(b"PK\x05\x06") + 10
-    return int.from_bytes(data[start : start + 2], "little")
-
-
-def _values(archive: Any, key: str, name: str) -> Any:
+def _array(arrays: Any, key: str, reading: Reading) -> Any:
     try:
-        array = archive[key]
+        array = arrays[key]
     except ValueError as error:
-        if role(key) is None:
-            return None
+        if reading.role(key) is None:
+            return reading.ignored.append(repr(key))
         raise ValueError(
-            f"{name}: {key} cannot be read ({error}). Python objects are never unpickled: save "
-            "plain arrays of numbers or strings"
+            f"{key}: {error}. Python objects are never unpickled, so save plain numbers or strings"
         ) from None
-    return (np.char.decode(array, "latin-1") if array.dtype.kind == "S" else array).tolist()
+    return np.char.decode(array, "latin-1") if array.dtype.kind == "S" else array
+
+
+def _sheet(stream: IO[bytes], reading: Reading) -> str:
+    """The values on a sheet as CSV, with a line for each row."""
+    load = require("openpyxl", "excel").load_workbook
+    sheets = {}
+    with _damaged(reading.name, "workbook"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They are about styles.
+        with closing(load(stream, read_only=True, data_only=True)) as book:
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # Some programs state them wrongly.
+                csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
+                    ["" if cell is None else " ".join(str(cell).split()) for cell in row]
+                    for row in sheet.iter_rows(values_only=True)
+                )
+                if text.getvalue().strip(',"\n'):
+                    sheets[sheet.title] = text.getvalue()
+    if not sheets:
+        raise ValueError(f"{reading.name} is empty: there must be at least one shot")
+    return list(sheets.values())[reading.choose("sheet", list(sheets))]
+
+
+@contextmanager
+def _damaged(name: str, kind: str) -> Iterator[None]:
+    """The libraries that unpack these formats raise errors of any type on a damaged file."""
+    try:
+        yield
+    except Exception as error:
+        raise ValueError(f"{name} is a {kind} that cannot be read: {error}") from None

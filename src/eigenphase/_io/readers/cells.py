@@ -75,12 +75,28 @@ def count(cell: Any, mark: str | None) -> int:
     value = _ungrouped(cell, mark)
     if str(cell).rstrip().endswith("%") or (abs(value) < MAX_COUNT and value != int(value)):
         raise ValueError(
-            "is not a whole number of shots. Probabilities and mitigated counts do not say how "
-            "large the error bars are: give the raw counts"
+            "is not a whole number of shots: give the raw counts, or call the column probability, "
+            "p0 or p1 and give its shots, with columns (--columns p1=TITLE,shots=1000)"
         )
     if not 0 <= value <= MAX_COUNT:
         raise ValueError(f"is not a count: write a whole number from 0 to {MAX_COUNT}")
     return int(value)
+
+
+def fraction(cell: Any, least: int, percent: bool) -> float:
+    """A probability, or with `least` = −1 an expectation value."""
+    text = tidy(str(cell))
+    value = _number(text.removesuffix("%").strip()) / (100 if percent or "%" in text else 1)
+    if not least - 1e-9 <= value <= 1 + 1e-9:
+        raise ValueError(
+            f"is not a number from {least} to 1: give values as measured, without mitigation"
+        )
+    return min(max(value, least), 1)
+
+
+def numbers_rows(values: list[int]) -> bool:
+    """Whether the values count up from 0 or 1."""
+    return values[0] <= 1 and values == [*range(values[0], values[0] + len(values))]
 
 
 def _written_angle(text: str) -> tuple[float, str | None]:

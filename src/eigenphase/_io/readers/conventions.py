@@ -1,9 +1,8 @@
-"""What a file may leave unsaid: its angle unit, its bit order and its number of bits."""
+"""The angle units and bit orders that a file can have."""
 
 import math
 import re
 import unicodedata
-from typing import Any, NamedTuple
 
 RADIANS_PER = {"radians": 1.0, "turns": math.tau, "half-turns": math.pi, "degrees": math.pi / 180}
 BIT_ORDERS = ("msb-first", "lsb-first")
@@ -16,24 +15,6 @@ _SPELLINGS = {
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _FILLERS = ("in", "unit", "units", "of", "multiples", "over", "x")
-
-
-class Conventions(NamedTuple):
-    """Each is None until the caller or the file states it."""
-
-    unit: str | None = None
-    bit_order: str | None = None
-    bits: int | None = None
-
-    def stating(self, name: str, value: Any, where: str) -> "Conventions":
-        """These conventions with one more, which the file states at `where`."""
-        known = getattr(self, name)
-        if known is not None and known != value:
-            raise ValueError(
-                f"{where} says that {name} is {value!r}, but it is also given as {known!r}: "
-                "leave out the wrong one"
-            )
-        return self._replace(**{name: value})
 
 
 def unit_named(text: str) -> str | None:

@@ -3,125 +3,119 @@
 import csv
 import re
 from collections.abc import Iterator
+from itertools import chain
 
-from eigenphase._io.readers.conventions import Conventions, unit_named
-from eigenphase._io.readers.header import (
-    Header,
-    find_header,
-    is_comment,
-    is_decoration,
-    split_line,
-)
-from eigenphase._io.readers.headings import heading, role
-from eigenphase._io.readers.remarks import refuse_order_remark, refuse_unit_remark
-from eigenphase._io.readers.table import Column, Table
+from eigenphase._io.readers.conventions import unit_named
+from eigenphase._io.readers.distinct import DistinctRows
+from eigenphase._io.readers.header import HEAD, Header, find_header, is_comment, is_decoration
+from eigenphase._io.readers.reading import Reading
+from eigenphase._io.readers.table import Table
 
-_NUMBER = re.compile(r"[-+.,\deEpi/*π]*[\diπ]")
+_FENCE = re.compile(r"```\w* *")  # Left over from copying out of Markdown.
 
 
-def read_delimited(text: str, name: str, conventions: Conventions) -> Table:
+def read_delimited(blocks: Iterator[str], reading: Reading) -> Table:
     """The table under the header, which captions and comments may precede."""
-    lines = text.split("\n")
-    header = find_header(lines, name)
-    _refuse_data_above(lines, header, name)
-    numbers, rows = [], []
-    for number, row in _rows(lines, header, name):
-        numbers.append(number)
-        rows.append(row)
-    if rows and (titles := _with_units(header.titles, rows[0])):
-        header = header._replace(titles=titles)
-        del numbers[0], rows[0]
-    _check_remarks(lines, header, name, conventions)
-    where = f"{name}, line {header.line}"
-    if not rows:
-        raise ValueError(f"{where}: there are no data under the header")
+    head = ""
+    while head.count("\n") < 2 * HEAD and (block := next(blocks, None)) is not None:
+        head += block
+    lines = head.split("\n")
+    header = find_header(lines, reading)
 
-    def place(row: int) -> str:
-        return f"{name}, line {numbers[row]}"
+    def place(number: int) -> str:
+        return f"{reading.name}, line {number}"
 
-    columns = (
-        Column(title, [row[i] for row in rows], place)
-        for i, title in enumerate(header.titles)
-        if title
-    )
-    return Table(columns, where, "." if header.delimiter == "," else None)
-
-
-def _with_units(titles: list[str], row: list[str]) -> list[str] | None:
-    """The titles with the unit of β added, if `row` is a row of units and not of data."""
-    units = {i: row[i].strip("()[] ") for i, title in enumerate(titles) if role(title) == "beta"}
-    named = all(unit_named(unit) and not _NUMBER.fullmatch(unit) for unit in units.values())
-    if not units or not named or re.search(r"\d", "".join(row)):
-        return None
-    return [f"{title} ({units[i]})" if i in units else title for i, title in enumerate(titles)]
-
-
-def _refuse_data_above(lines: list[str], header: Header, name: str) -> None:
-    # One number may be a caption, such as a year, unless a row holds no more than that.
-    least = min(2, sum(role(title) is not None for title in header.titles))
     for number, line in enumerate(lines[: header.line - 1], 1):
-        cells = [cell for cell in split_line(line, header.delimiter) if cell]
-        numeric = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
-        if not is_comment(line) and numeric >= least and 2 * numeric > len(cells):
-            raise ValueError(
-                f"{name}, line {number}: these data stand above the header, which is on line "
-                f"{header.line}: move the header up, and keep one table in a file"
-            )
-
-
-def _check_remarks(lines: list[str], header: Header, name: str, conventions: Conventions) -> None:
-    meanings = [meaning for meaning in map(heading, header.titles) if meaning]
-    betas = [meaning for meaning in meanings if meaning.role == "beta"]
-    unit_open = not all(beta.unit for beta in betas) and "unit" not in map(role, header.titles)
-    for number, line in enumerate(lines, 1):
-        if number > header.line and not is_comment(line):
-            continue
-        if not betas:
-            refuse_order_remark(line, f"{name}, line {number}", conventions)
-        elif unit_open and number != header.line:
-            refuse_unit_remark(line, f"{name}, line {number}", conventions)
-
-
-def _rows(lines: list[str], header: Header, name: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows of data with their line numbers, each as long as the header."""
+        reading.remark(line, place(number))
+    reading.remark(lines[header.line - 1], place(header.line), ["bit_order"])
+    rows = DistinctRows(header.titles, reading, place)
+    body = chain(["\n".join(lines[header.line :])], blocks)
     width = len(header.titles)
     # A first column without a title is an index, as pandas and R write it.
     first = next(i for i, title in enumerate(header.titles) if title)
     untitled = [i for i in range(first, width) if not header.titles[i]]
-    for number, row in _records(lines, header, name):
-        if not "".join(row).strip():
-            continue
+    records = _records(body, header, lines[header.line - 1], rows, reading)
+    for count, (number, row) in enumerate(records):
         row += [""] * (width - len(row))
-        spare = row[width:] + [row[i] for i in untitled] if untitled else row[width:]
-        if "".join(spare).strip():
+        if "".join(row[width:] + [row[i] for i in untitled]).strip():
             raise ValueError(
-                f"{name}, line {number}: there are more values than titles on line {header.line}: "
+                f"{place(number)}: there are more values than titles on line {header.line}: "
                 "give every column a title, and put values that hold the delimiter in quotes"
             )
-        yield number, row
+        if count or not _takes_units(row, header.titles, reading):
+            rows.add(row, number)
+    return rows.table(place(header.line), "." if header.delimiter == "," else None)
 
 
-def _records(lines: list[str], header: Header, name: str) -> Iterator[tuple[int, list[str]]]:
-    repeated = lines[header.line - 1]  # Files that were joined repeat their header.
-    body = (
-        "" if line == repeated or is_decoration(line) else line for line in lines[header.line :]
-    )
-    if header.delimiter == " ":
-        body = (" ".join(line.split()) for line in body)
-    reader = csv.reader(
-        (f"{line}\n" for line in body), delimiter=header.delimiter, skipinitialspace=True
-    )
-    number = header.line + 1
+def _takes_units(row: list[str], titles: list[str], reading: Reading) -> bool:
+    """Whether `row` is one of units. That of β is then added to its title."""
+    betas = (i for i, title in enumerate(titles) if (reading.heading(title) or [""])[0] == "beta")
+    units = {i: row[i].strip("()[]-–— ") for i in betas}
+    if not units or re.search(r"\d", "".join(row)):
+        return False
+    if not all(unit_named(unit) and unit != "pi" for unit in units.values() if unit):
+        return False
+    for i, unit in units.items():
+        if unit:
+            reading.units[titles[i]] = unit
+    return True
+
+
+def _records(
+    blocks: Iterator[str], header: Header, repeated: str, rows: DistinctRows, reading: Reading
+) -> Iterator[tuple[int, list[str]]]:
+    """The rows with their line numbers, apart from blocks of known rows, which go to `rows`.
+
+    Files that were joined have their header `repeated`.
+    """
+    number = done = header.line  # The last line that was read, and the last that ended a row.
+
+    def lines() -> Iterator[str]:
+        nonlocal number, done
+        for block in blocks:
+            if number == done and _add_known(block, header, rows):
+                number = done = number + block.count("\n")
+                continue
+            for line in block.removesuffix("\n").split("\n") if block else ():
+                number += 1
+                if is_comment(line):
+                    reading.remark(line, f"{reading.name}, line {number}")
+                if line == repeated or is_decoration(line) or _FENCE.fullmatch(line):
+                    line = ""
+                yield (" ".join(line.split()) if header.delimiter == " " else line) + "\n"
+
     try:
-        for row in reader:
-            if header.line + reader.line_num > number and _swallows_rows(row, header):
+        for row in csv.reader(lines(), delimiter=header.delimiter, skipinitialspace=True):
+            if number > done + 1 and _swallows_rows(row, header):
                 raise csv.Error
-            yield number, row
-            number = header.line + reader.line_num + 1
+            if "".join(row).strip():
+                yield done + 1, row
+            done = number
     except csv.Error:
         raise ValueError(
-            f"{name}, line {number}: a value runs on too far: close its quotation mark"
+            f"{reading.name}, line {done + 1}: a value runs on too far: close its quotation mark"
         ) from None
+
+
+def _add_known(block: str, header: Header, rows: DistinctRows) -> bool:
+    """Split a whole block in one call, which is ten times as fast, if that gives the same rows."""
+    delimiter, step = header.delimiter, len(header.titles) + 1
+    if '"' in block:
+        parts = block.split('"')
+        quoted = "".join(parts[1::2])
+        if len(parts) % 2 == 0 or delimiter in quoted or "\n" in quoted:
+            return False
+        block = "".join(parts)
+    if "#" in block or not block.endswith("\n"):
+        return False
+    if delimiter != " " and " " in block:
+        block = block.replace(f"{delimiter} ", delimiter)
+    # Text holds no zero, so one can stand as a cell for the end of each line.
+    cells = block.replace("\n", f"{delimiter}\0{delimiter}").split(delimiter.strip(" ") or None)
+    lines = block.count("\n")
+    if cells[step - 1 :: step] != ["\0"] * lines:
+        return False
+    return rows.add_known(lambda i: cells[i : lines * step : step])
 
 
 def _swallows_rows(row: list[str], header: Header) -> bool:

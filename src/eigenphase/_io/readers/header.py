@@ -4,16 +4,16 @@ import csv
 import re
 from typing import NamedTuple
 
-from eigenphase._io.readers.headings import role
-from eigenphase._io.readers.table import LAYOUTS
+from eigenphase._io.readers.reading import Reading
+from eigenphase._io.readers.table import EXPECTED
 
 _DELIMITERS = ",;\t| "
-_HEAD = 200  # The lines in which to look for the header.
+HEAD = 200  # The lines in which to look for the header.
 _LONGEST = 10_000  # Characters in a header.
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')  # Keeps "beta (deg)" whole.
 _VALUE = re.compile(r"""[-+.'"=(\[|]*\d""")
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
-_RULE = re.compile(r"[-=+:|\s]{3,}")
+_RULE = re.compile(r"[-–—=+:|,;()\[\]\s]{3,}")
 
 
 class Header(NamedTuple):
@@ -24,27 +24,51 @@ class Header(NamedTuple):
     titles: list[str]
 
 
-def find_header(lines: list[str], name: str) -> Header:
+def find_header(lines: list[str], reading: Reading) -> Header:
     """The line, and the delimiter, that give the most titles a meaning."""
     candidates = [
         Header(number, delimiter, split_line(line, delimiter))
-        for number, line in enumerate(lines[:_HEAD], 1)
+        for number, line in enumerate(lines[:HEAD], 1)
         for delimiter in _DELIMITERS
     ]
 
     def merit(header: Header) -> tuple[int, bool, int, bool, int]:
         # "0" and "1" can be titles, but alone they are data.
-        roles = [role(title) for title in header.titles if title and not title.isdigit()]
+        roles = [reading.role(title) for title in header.titles if title and not title.isdigit()]
         known = len(set(roles) - {None})
         plain = not is_comment(lines[header.line - 1])
         # A caption may name more columns than the header does, but has no values under it.
-        return min(known, 2), _heads_values(header, lines), known, plain, -roles.count(None)
+        return (
+            min(known, 2),
+            _heads_values(header, lines, reading),
+            known,
+            plain,
+            -roles.count(None),
+        )
 
     best = max(candidates, key=merit)
     if merit(best)[0] == 0:
-        first = next(number for number, line in enumerate(lines, 1) if line.strip())
-        raise ValueError(f"{name}, line {first}: no header names the columns. Expected {LAYOUTS}")
+        first = next((number for number, line in enumerate(lines, 1) if line.strip()), 1)
+        raise ValueError(f"{reading.name}, line {first}: no header names the columns. {EXPECTED}")
+    _refuse_data_above(lines, best, reading)
     return best
+
+
+def _refuse_data_above(lines: list[str], header: Header, reading: Reading) -> None:
+    # One number may be a caption, such as a year, unless a row holds no more than that.
+    least = min(2, sum(reading.role(title) is not None for title in header.titles))
+    for number, line in enumerate(lines[: header.line - 1], 1):
+        cells = [cell for cell in split_line(line, header.delimiter) if cell]
+        numeric = sum(map(_is_number, cells))
+        if not is_comment(line) and numeric >= least and 2 * numeric > len(cells):
+            raise ValueError(
+                f"{reading.name}, line {number}: these data stand above the header, which is on "
+                f"line {header.line}: move the header up, and keep one table in a file"
+            )
+
+
+def _is_number(cell: str) -> bool:
+    return re.fullmatch(r"[-+.,\deEpi/*π]*[\diπ]", cell) is not None
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -62,12 +86,12 @@ def is_comment(line: str) -> bool:
 
 
 def is_decoration(line: str) -> bool:
-    """Whether a line is a comment, or a rule such as |---|---|."""
+    """Whether a line is a comment, or a rule such as |---|---| or -,-,-."""
     return is_comment(line) or _RULE.fullmatch(line) is not None
 
 
-def _heads_values(header: Header, lines: list[str]) -> bool:
-    below = lines[header.line : header.line + _HEAD]
+def _heads_values(header: Header, lines: list[str], reading: Reading) -> bool:
+    below = lines[header.line : header.line + HEAD]
     first = next((line for line in below if line.strip() and not is_decoration(line)), "")
     pairs = zip(header.titles, split_line(first, header.delimiter), strict=False)
-    return any(role(title) and _VALUE.match(cell) for title, cell in pairs)
+    return any(reading.role(title) and _VALUE.match(cell) for title, cell in pairs)

@@ -19,29 +19,41 @@ _NAMES = {
     + " ".join(f"{word}0" for word in _COUNT_OF.split()),
     "ones": "1 1s one ones nones numones countones onecount onescount "
     + " ".join(f"{word}1" for word in _COUNT_OF.split()),
-    "probability": "p p0 p1 prob probs probability probabilities percent percentage fraction "
+    "p0": "p0 prob0 probability0",
+    "p1": "p1 prob1 probability1",
+    "expectation": "expectation expectations expectationvalue expectationvalues expval ev evs z",
+    "probability": "p prob probs probability probabilities percent percentage fraction "
     "weight weights measurementprobabilities quasidists",
     "unit": "unit units betaunit betaunits angleunit angleunits",
     "round": "round",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+_DOUBTFUL = {"frequency", "freq", "n", "total", "repetitions", "z", "theta", "θ"}
 # The look-ahead keeps the 2 of "beta_2pi" with its unit.
-_BETA = re.compile(r"(?:beta|β|(?:phase[ _-]?)?shift)s?(?:[ _\[]*(\d+)\]?(?!\d| ?pi| ?π))?(.*)")
+_BETA = re.compile(
+    r"(beta|β|theta|θ|(?:phase[ _-]?)?shift)s?(?:[ _\[]*(\d+)\]?(?!\d| ?pi| ?π))?(.*)"
+)
 _NOTE = re.compile(r"[(\[].*[)\]]")
-_SCALE = re.compile(r"[(\[](?:k[)\]]|.*(?:log|\^|000|thousand|million|1e\d))")  # "count (×1000)"
+_SCALE = re.compile(r"[(\[](?:k[)\]]|.*(?:log|\^|000|thousand|million|1e\d|hz))")  # "count (×1000)"
 _LABEL = re.compile(
     r"shot(no|number)?|counter|.*(id|index|note|notes|seed|qubits?)|(time(?!s$)|date|unnamed).*"
-    r"|run|job|batch|row|trial|experiment|circuit|setting"
+    r"|.*hz|run|job|batch|row|trial|experiment|circuit|setting"
 )
+_UNIT = re.compile(r"[(\[].*|/ *2? *(pi|π)$|[_ ](deg|degrees|m?rad|radians|(half.?)?turns|2?pi)$")
 _SIMILAR = 0.75  # Lets one wrong letter in four, or a swapped pair in five, count as a slip.
 
 
 class Heading(NamedTuple):
-    """A column's `role`, its `round` as in "k2", and the text that names its `unit`."""
+    """A column's `role`, its `round` as in "k2", and the text that names its `unit`.
+
+    A `doubtful` title often means something else. One that the caller `stated` needs no guess.
+    """
 
     role: str
     round: int | None = None
     unit: str = ""
+    doubtful: bool = False
+    stated: bool = False
 
 
 @lru_cache(maxsize=1024)
@@ -49,21 +61,30 @@ def heading(title: str) -> Heading | None:
     """The meaning of `title`, whatever its case, spaces and punctuation. None if it has none."""
     text = unicodedata.normalize("NFKC", title.replace("º", "°")).casefold().strip(" \t\"'#$\\")
     if "%" in text:
-        return Heading("probability")
+        named = _ROLES.get(_compact(text), "")
+        return Heading(named if named in ("p0", "p1") else "probability", unit="%")
     if outcome := re.fullmatch(r"m *= *([01])", text):
         return Heading(_ROLES[outcome[1]])
     for name in (_compact(text), _compact(text if _SCALE.search(text) else _NOTE.sub("", text))):
         if name in _ROLES:
-            return Heading(_ROLES[name])
+            return Heading(_ROLES[name], doubtful=name in _DOUBTFUL)
         if numbered := re.fullmatch(r"([km])(\d{1,3})", name):
             return Heading(numbered[1], int(numbered[2]))
     return _beta(text)
 
 
-def role(title: str) -> str | None:
-    """The role alone."""
-    meaning = heading(title)
-    return None if meaning is None else meaning.role
+def restated(role: str, title: str) -> Heading:
+    """The meaning of a column that the caller calls `role`. The title may still give the unit."""
+    meaning = Heading(role) if role == "ignore" else heading(role)
+    if meaning is None:
+        raise ValueError(
+            f"columns (--columns) gives roles to titles, as in k=reps, and {role!r} is no role: "
+            f"use beta, {', '.join(_NAMES)} or ignore"
+        )
+    unit = "%" if "%" in title else ""
+    if meaning.role == "beta":
+        unit = ending[0] if (ending := _UNIT.search(title.casefold())) else ""
+    return meaning._replace(unit=meaning.unit or unit, doubtful=False, stated=True)
 
 
 def is_label(title: str) -> bool:
@@ -83,11 +104,11 @@ def _beta(text: str) -> Heading | None:
     match = _BETA.fullmatch(text)
     if match is None:
         return None
-    number, rest = match[1], match[2].strip()
+    number, rest = match[2], match[3].strip()
     # "beta (mrad)" is β in a unit to refuse, while "beta_error" is some other column.
     if rest and (rest[0] == "*" or (unit_named(rest) is None and rest[0] not in "([/")):
         return None
-    return Heading("beta", None if number is None else int(number), rest)
+    return Heading("beta", None if number is None else int(number), rest, match[1] in _DOUBTFUL)
 
 
 def _compact(text: str) -> str:

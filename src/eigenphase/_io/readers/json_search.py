@@ -4,88 +4,95 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from eigenphase._io.readers import layouts
-from eigenphase._io.readers.conventions import Conventions
-from eigenphase._io.readers.headings import role
-from eigenphase._io.readers.metadata import stated
+from eigenphase._io.readers.metadata import entries_of, take_stated
 from eigenphase._io.readers.outcomes import is_outcome
+from eigenphase._io.readers.reading import Reading
+from eigenphase._io.readers.saved_results import saved_records
 from eigenphase._io.readers.table import Table
 
-_RESULTS = {"m", "count", "zeros", "ones", "probability"}
 _EXPECTED = (
     'a count dictionary such as {"001": 851}, lists named k, beta and m, or a list of records '
     "with those keys"
 )
 
 
+_Holders = tuple[dict[str, Any], ...]  # The objects around the data, which may state conventions.
+
+
 class _Found(NamedTuple):
     value: Any
     path: str
-    holders: tuple[dict[str, Any], ...]  # The objects around it, which may state conventions.
+    holders: _Holders
 
 
-def find_table(document: Any, name: str, conventions: Conventions) -> tuple[Table, Conventions]:
-    """The data in `document`, and the conventions with those that it states added."""
-    found = list(_search(document, "", ()))
+def find_table(document: Any, reading: Reading) -> Table:
+    """The data in `document`. The conventions that it states are added to `reading`."""
+    if records := saved_records(document, reading):
+        table = layouts.records(records, reading.name, reading)
+        around = [document] if isinstance(document, dict) and "__type__" not in document else []
+        return take_stated([*around, *({"circuit": record} for record in records)], table)
+    found = list(_search(document, "", (), reading))
     if not found:
-        raise ValueError(f"{name} holds no measured data. Expected {_EXPECTED}")
-    if len(found) > 1:
-        raise ValueError(
-            f"{name} holds {len(found)} sets of data, the first at {found[0].path} and "
-            f"{found[1].path}: keep one, or list them as records with k, beta and counts"
-        )
-    value, path, holders = found[0]
-    where = f"{name}, at {path}" if path else name
-    table = _table(value, where)
-    return table, stated(holders, table, name, conventions)
+        raise ValueError(f"{reading.name} holds no measured data. Expected {_EXPECTED}")
+    value, path, holders = found[reading.choose("set", [each.path for each in found])]
+    where = f"{reading.name}, at {path}" if path else reading.name
+    if isinstance(value, dict) and not _is_columns(value, reading):
+        entries = (entry for holder in holders for entry in entries_of(holder))
+        shots = {value for key, value, _ in entries if key == "shots" and isinstance(value, int)}
+        table = layouts.histogram(value, shots.pop() if len(shots) == 1 else None, where, reading)
+    elif isinstance(value, dict):
+        table = layouts.columns(value, where, reading)
+    elif _is_records(value, reading):
+        table = layouts.records(value, where, reading)
+    elif _is_lists(value):
+        table = layouts.parallel(value, where, reading)
+    else:
+        table = layouts.columns({"outcome": value}, where, reading)
+    return take_stated(holders, table)
 
 
-def _search(value: Any, path: str, holders: tuple[dict[str, Any], ...]) -> Iterator[_Found]:
+def _search(value: Any, path: str, holders: _Holders, reading: Reading) -> Iterator[_Found]:
     if isinstance(value, list):
-        if _is_records(value) or _is_bit_strings(value) or (not path and _is_lists(value)):
+        if _is_records(value, reading) or _is_bit_strings(value) or (not path and _is_lists(value)):
             yield _Found(value, path, holders)
         else:
             for index, item in enumerate(value):
                 if isinstance(item, dict | list):
-                    yield from _search(item, f"{path}[{index}]", holders)
+                    yield from _search(item, f"{path}[{index}]", holders, reading)
     elif isinstance(value, dict):
         # Qiskit keeps the number of bits in a header beside the data.
         header = [value["header"]] if isinstance(value.get("header"), dict) else []
         around = (*holders, *header, value)
-        if _is_columns(value):
+        if _is_columns(value, reading):
             yield _Found(value, path, around)
         elif _is_histogram(value):
             yield _Found(value, path, holders)
         else:
-            yield from _search_entries(value, path, around)
+            yield from _search_entries(value, f"{path}." if path else "", around, reading)
 
 
 def _search_entries(
-    entries: dict[str, Any], path: str, holders: tuple[dict[str, Any], ...]
-) -> Iterator[_Found]:
+    entries: dict[str, Any], prefix: str, holders: _Holders, reading: Reading
+) -> list[_Found]:
     """Counts come first: a result often repeats them as single shots and as probabilities."""
-    prefix = f"{path}." if path else ""
-    for wanted in ("count", "m", None):
-        keys = [key for key in entries if wanted in (None, role(key))]
-        found = [each for key in keys for each in _search(entries[key], prefix + key, holders)]
-        if found:
-            yield from found
-            return
+    for wanted in ({"count"}, {"m"}, None):
+        keys = [
+            key
+            for key, role in zip(entries, map(reading.role, entries), strict=True)
+            if (role in wanted if wanted else role not in ("count", "m"))
+        ]
+        if found := [
+            x for key in keys for x in _search(entries[key], prefix + key, holders, reading)
+        ]:
+            return found
+    return []
 
 
-def _table(value: Any, where: str) -> Table:
-    if isinstance(value, dict):
-        return (layouts.columns if _is_columns(value) else layouts.histogram)(value, where)
-    if _is_records(value):
-        return layouts.records(value, where)
-    if _is_lists(value):
-        return layouts.parallel(value, where)
-    return layouts.columns({"outcome": value}, where)
-
-
-def _is_columns(entries: dict[str, Any]) -> bool:
-    roles = {role(key): value for key, value in entries.items()}
+def _is_columns(entries: dict[str, Any], reading: Reading) -> bool:
+    roles = {reading.role(key): value for key, value in entries.items()}
     if roles.keys() & {"k", "beta"}:
-        return bool(roles.keys() & _RESULTS) or isinstance(roles.get("k"), list)
+        results = roles.keys() & {*layouts.RESULTS, "probability"}
+        return bool(results) or any(isinstance(roles.get(role), list) for role in ("k", "shots"))
     outcomes = roles.get("m")
     listed = isinstance(outcomes, list) and outcomes and not isinstance(outcomes[0], dict)
     return bool(listed) and not isinstance(roles.get("count"), dict)
@@ -97,10 +104,10 @@ def _is_histogram(entries: dict[str, Any]) -> bool:
     )
 
 
-def _is_records(items: list[Any]) -> bool:
+def _is_records(items: list[Any], reading: Reading) -> bool:
     if not items or not isinstance(items[0], dict):
         return False
-    roles = {role(key): value for key, value in items[0].items()}
+    roles = {reading.role(key): value for key, value in items[0].items()}
     return bool(roles.keys() & {"k", "beta"}) or isinstance(roles.get("m"), str | int)
 
 

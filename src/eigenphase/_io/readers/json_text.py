@@ -2,8 +2,13 @@
 
 import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
+from eigenphase._model.machine import require_memory
+
+_BYTES = 15  # Of memory for each character, on the way to `Shots`; measured.
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # Left over from copying out of Markdown.
 _SPACE = re.compile(r"\s*")
 _TOKEN = re.compile(r'("(?:\\.|[^"\\])*")(\s*:)?|[{}]')
 _PRINTED = re.compile(r"\s*(?:Counter\()?(\{[\s\d'xa-f:,]*\})\)?\s*")
@@ -14,8 +19,15 @@ class _RepeatedKeyError(Exception):
     pass
 
 
-def parse_json(text: str, name: str) -> Any:
-    """The value in `text`, or the list of them where several follow one another."""
+def parse_json(blocks: Iterable[str], name: str) -> Any:
+    """The value in the text, or the list of them where several follow one another."""
+    parts, size = [], 0
+    for block in blocks:
+        parts.append(block)
+        size += len(block)
+        if size > 2**24:
+            require_memory(size * _BYTES, name, "save the data as CSV, which is streamed")
+    text = _FENCE.sub("", "".join(parts))
     text = _from_python(text)
     decoder = json.JSONDecoder(object_pairs_hook=_unique)
     values, position = [], 0

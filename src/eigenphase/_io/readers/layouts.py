@@ -1,27 +1,35 @@
-"""Tables from lists and dictionaries, as JSON and NPZ files hold them."""
+"""Tables from lists, dictionaries and arrays, as JSON, NPZ and DataFrames hold them."""
 
 from typing import Any
 
-from eigenphase._io.readers.headings import role
-from eigenphase._io.readers.metadata import WIDTHS
-from eigenphase._io.readers.table import LAYOUTS, Column, Table
+import numpy as np
 
-_OUTCOMES = ("m", "zeros", "ones", "count")
+from eigenphase._io.readers.distinct import ORDERED, DistinctRows
+from eigenphase._io.readers.metadata import WIDTHS, take_stated
+from eigenphase._io.readers.reading import Reading, folded
+from eigenphase._io.readers.table import EXPECTED, Column, Table
+
+RESULTS = ("m", "zeros", "ones", "count", "p0", "p1", "expectation")
 _PARALLEL = ("k", "beta", "m", "count")
+_BLOCK = 2**12  # Rows of long arrays that become Python's objects at a time.
 
 
-def histogram(counts: dict[str, Any], where: str) -> Table:
-    """From {outcome: count}."""
-    keys = list(counts)
+def histogram(counts: dict[str, Any], shots: Any, where: str, reading: Reading) -> Table:
+    """From {outcome: count}, or {outcome: probability} with the `shots` that the file states."""
+    keys, values = list(counts), list(counts.values())
 
     def place(row: int) -> str:
         return f"{where}, key {keys[row]!r}"
 
-    values = Column("count", list(counts.values()), place)
-    return Table([Column("outcome", keys, lambda row: where), values], where)
+    columns = [Column("outcome", keys, lambda row: where), Column("count", values, place)]
+    kinds = set(map(type, values))
+    if float in kinds and kinds <= {int, float} and max(values) <= 1 and values.count(1) < 2:
+        columns[1] = Column("probability", values, place)
+        columns += [Column("shots", [shots] * len(keys), place)] * (shots is not None)
+    return Table(columns, where, reading)
 
 
-def records(items: list[Any], where: str) -> Table:
+def records(items: list[Any], where: str, reading: Reading) -> Table:
     """From a list with a dictionary for each row."""
 
     def place(row: int) -> str:
@@ -31,68 +39,111 @@ def records(items: list[Any], where: str) -> Table:
         if not isinstance(item, dict):
             raise ValueError(f"{place(row)}: this must be an object, like the first record")
     titles = dict.fromkeys(key for item in items for key in item)
-    return Table((Column(key, [item.get(key) for item in items], place) for key in titles), where)
+    columns = (Column(key, [item.get(key) for item in items], place) for key in titles)
+    return Table(columns, where, reading)
 
 
-def parallel(lists: list[list[Any]], where: str) -> Table:
+def parallel(lists: list[list[Any]], where: str, reading: Reading) -> Table:
     """From the unnamed lists k, β, m and perhaps count."""
     if len(lists) not in (3, 4) or all(_could_be_row(values) for values in lists):
         raise ValueError(
             f"{where}: these unnamed lists are not clearly the three lists k, beta and m: name "
             'them, as in {"k": [...], "beta": [...], "m": [...]}'
         )
-    return columns(dict(zip(_PARALLEL, lists, strict=False)), where)
+    return columns(dict(zip(_PARALLEL, lists, strict=False)), where, reading)
 
 
-def columns(entries: dict[str, Any], where: str) -> Table:
+def frame(source: Any, reading: Reading) -> Table:
+    """From a DataFrame. The levels of a named index are columns too."""
+    if any(getattr(getattr(source, "index", None), "names", ())):
+        source = source.reset_index(allow_duplicates=True)
+    if len(set(map(str, source.columns))) < len(source.columns):
+        raise ValueError(f"{reading.name} has two columns with one title: rename one")
+    return arrays({str(title): np.asarray(source[title]) for title in source.columns}, reading)
+
+
+def arrays(entries: dict[str, Any], reading: Reading) -> Table:
+    """From NumPy's arrays by name."""
+    rows = max((len(array) for array in entries.values() if array.ndim), default=0)
+    long = {key: array for key, array in entries.items() if array.shape == (rows,)}
+    rest = {key: array for key, array in entries.items() if key not in long}
+    flat = not any(
+        isinstance(array[0], list | dict | np.ndarray) for array in long.values() if rows
+    )
+    if rows > ORDERED and flat and not any(reading.role(key) for key in rest):
+        distinct = DistinctRows(list(long), reading, lambda row: f"{reading.name}, row {row + 1}")
+        for start in range(0, rows, _BLOCK):
+            block = [array[start : start + _BLOCK].tolist() for array in long.values()]
+            if not distinct.add_known(block.__getitem__):
+                for row, cells in enumerate(zip(*block, strict=True), start):
+                    distinct.add(cells, row)
+        reading.ignored += map(repr, rest)
+        plain = {key: array.item() for key, array in rest.items() if not array.ndim}
+        return take_stated([plain], distinct.table(reading.name))
+    plain = {key: _plain(array) for key, array in entries.items()}
+    return take_stated([plain], columns(plain, reading.name, reading))
+
+
+def _plain(array: Any) -> Any:
+    if array.dtype.kind == "O":  # Its cells may be arrays in turn.
+        return [
+            cell.tolist() if isinstance(cell, np.ndarray | np.generic) else cell for cell in array
+        ]
+    return array.tolist()
+
+
+def columns(entries: dict[str, Any], where: str, reading: Reading) -> Table:
     """From a list for each column. A single k or β holds for all rows."""
-    entries = _without_index(entries)
     entries = {
         key: value
-        for key, value in entries.items()
-        if value is not None and not _is_width(key, value)
+        for key, value in _without_index(entries).items()
+        if value is not None and (folded(key) not in WIDTHS or isinstance(value, list))
     }
-    lists = {role(key): value for key, value in entries.items() if isinstance(value, list)}
-    leading = next((lists[name] for name in _OUTCOMES if name in lists), None)
-    if leading is None:
-        return records([entries], where)
+    lists = {reading.role(key): value for key, value in entries.items() if isinstance(value, list)}
+    leading = next((lists[name] for name in (*RESULTS, "k") if name in lists), None)
+    if leading is None or (leading is lists.get("k") and _holds_counts(entries, reading)):
+        return records([entries], where, reading)
     if not leading:
-        raise ValueError(f"{where}: the lists are empty. Expected {LAYOUTS}")
+        raise ValueError(f"{where}: the lists are empty. {EXPECTED}")
 
     def place(row: int) -> str:
         return f"{where}, row {row + 1}"
 
-    cells = {
-        key: _cells(key, value, leading, "m" in lists, where) for key, value in entries.items()
-    }
-    return Table(
-        (Column(key, values, place) for key, values in cells.items() if values is not None), where
-    )
+    found = []
+    for key, value in entries.items():
+        role = reading.role(key)
+        if (
+            role == "shots"
+            and not isinstance(value, list)
+            and lists.keys() & {"m", "probability"} == {"m"}
+        ):
+            reading.ignored.append(repr(key))  # The total of the file, and no count of each row.
+        elif not isinstance(value, list) or (role in ("k", "beta") and _per_round(value, leading)):
+            found.append(Column(key, [value] * len(leading), place))
+            square = isinstance(value, list) and len(value) == len(leading) > 1
+            if role == "k" and square and "count" not in lists:
+                reading.doubts.append(
+                    "each list of outcomes was read as the rounds of one experiment: if it holds "
+                    "the shots of one setting, write a record of k, beta and m for each setting"
+                )
+        elif len(value) == len(leading):
+            found.append(Column(key, value, place))
+        elif role in (None, "probability"):
+            reading.ignored.append(repr(key))
+        else:
+            raise ValueError(
+                f"{where}: {key} has {len(value)} values, but there are {len(leading)} outcomes"
+            )
+    return Table(found, where, reading)
 
 
-def _cells(
-    key: str, value: Any, leading: list[Any], per_shot: bool, where: str
-) -> list[Any] | None:
-    """An entry as a column as long as `leading`, or None where it only describes the file."""
-    rows = len(leading)
-    if not isinstance(value, list):
-        if role(key) == "shots" and per_shot:
-            return None  # The total of the whole file, and no count of each row.
-        return [value] * rows
-    if role(key) in ("k", "beta") and _is_per_round(value, leading[0]):
-        return [value] * rows
-    if role(key) not in (None, "probability") and len(value) != rows:
-        raise ValueError(f"{where}: {key} has {len(value)} values, but there are {rows} outcomes")
-    return value
+def _holds_counts(entries: dict[str, Any], reading: Reading) -> bool:
+    return any(reading.role(key) in RESULTS for key in entries)
 
 
-def _is_per_round(settings: list[Any], outcome: Any) -> bool:
+def _per_round(settings: list[Any], outcomes: list[Any]) -> bool:
     flat = not any(isinstance(setting, list) for setting in settings)
-    return flat and isinstance(outcome, list) and len(settings) == len(outcome)
-
-
-def _is_width(key: str, value: Any) -> bool:
-    return key.strip().lower() in WIDTHS and not isinstance(value, list)
+    return flat and isinstance(outcomes[0], list) and len(settings) == len(outcomes[0])
 
 
 def _without_index(entries: dict[str, Any]) -> dict[str, Any]:

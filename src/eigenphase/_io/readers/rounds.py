@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 from eigenphase._io.readers.cells import tidy
-from eigenphase._io.readers.conventions import Conventions
 from eigenphase._io.readers.outcomes import bit_strings
+from eigenphase._io.readers.reading import Reading
 from eigenphase._io.readers.table import Column, Table
 
 _SEPARATORS = (";", "|", ",", None)
@@ -24,27 +24,30 @@ def settings(table: Table) -> tuple[list[Column], list[Column]]:
     return _split(k[0], rounds), _split(beta[0], rounds)
 
 
-def outcomes(table: Table, rounds: int, conventions: Conventions) -> list[Column]:
-    """The columns of m, where a cell may also hold a list, or all the rounds as one string."""
-    m = _in_order(table, "m")
-    if len(m) == rounds > 1:
+def outcomes(table: Table, listed: Column | None, rounds: int) -> list[Column]:
+    """A column a round, of the `listed` outcomes or else of m. A cell may hold all the rounds."""
+    m, reading = _in_order(table, "m") if listed is None else [listed], table.reading
+    if len(m) == rounds > 1 and not reading.keep_bits:
         return m
     first = m[0].cells[0]
-    if rounds > 1 and isinstance(first, str) and tidy(first).isalnum():
-        return unpacked(m[0], rounds, conventions)
-    return _split(m[0], rounds)
+    text = isinstance(first, str) and (listed is not None or (rounds > 1 and tidy(first).isalnum()))
+    return _unpacked(m[0], rounds, reading) if text or reading.keep_bits else _split(m[0], rounds)
 
 
-def unpacked(column: Column, rounds: int, conventions: Conventions) -> list[Column]:
+def _unpacked(column: Column, rounds: int, reading: Reading) -> list[Column]:
     """A column a round from bit strings. Qiskit and Braket write those in opposite orders."""
-    if rounds > 1 and conventions.bit_order is None:
+    if rounds > 1 and reading.bit_order is None:
         raise column.refusal(
             0,
             "does not say which end is the first round: set bit_order (--bit-order) to lsb-first "
             "if it is on the left, or to msb-first if it is on the right, as in Qiskit",
         )
-    words = bit_strings(column, rounds)
-    order = range(rounds) if conventions.bit_order == "lsb-first" else range(rounds)[::-1]
+    words = bit_strings(column, reading.bits if reading.keep_bits else rounds, reading)
+    if len(words[0]) != rounds:
+        raise column.refusal(0, f"has {len(words[0])} bits kept, but its k has {rounds} rounds")
+    if rounds > 1:
+        reading.facts["bits"] = f"{rounds} a shot, {reading.bit_order}"
+    order = range(rounds) if reading.bit_order == "lsb-first" else range(rounds)[::-1]
     return [replace(column, cells=[word[r] for word in words]) for r in order]
 
 
@@ -67,13 +70,11 @@ def _check_numbering(table: Table) -> None:
 
 def _refuse_long_form(table: Table) -> None:
     """Rounds on one state are correlated, so they must not be read as separate experiments."""
-    if "round" in table and 1 < len(set(map(str, table["round"].cells))) < len(
-        table["round"].cells
-    ):
+    if "round" in table and 1 < len(set(table.keys("round"))) < sum(table.repeats):
         raise ValueError(
             f"{table.where}: {table['round'].title!r} suggests that an experiment spans several "
-            "rows: put its rounds on one row, as k1, beta1, m1, k2, ..., or rename the column if "
-            "every row starts from a fresh state"
+            "rows: put its rounds on one row, as k1, beta1, m1, k2, ..., or if every row starts "
+            "from a fresh state, leave the column out with columns (--columns ignore=round)"
         )
 
 

@@ -2,16 +2,18 @@
 
 import math
 import re
+from copy import copy
 
 from eigenphase._io.readers import cells
-from eigenphase._io.readers.conventions import RADIANS_PER, Conventions, known_unit
-from eigenphase._io.readers.headings import heading
+from eigenphase._io.readers.conventions import RADIANS_PER, known_unit
 from eigenphase._io.readers.table import Column, Table
 
 
-def radians(column: Column, table: Table, conventions: Conventions) -> list[float]:
+def radians(column: Column, table: Table) -> list[float]:
     """The cells in radians. The option, the title and the cells must agree on their unit."""
-    unit = _stated_unit(column, table, conventions)
+    unit = _stated_unit(column, table)
+    if unit is None:
+        table.reading.assume("unit")
     angles = column.parse(cells.angle)
     own = {own for _, own in angles if own}
     for row, (value, its) in enumerate(angles if own else ()):
@@ -21,6 +23,7 @@ def radians(column: Column, table: Table, conventions: Conventions) -> list[floa
             raise column.refusal(row, "has no unit, though others have: set unit (--unit)")
     if not unit and not own:
         _refuse_bare_degrees(column, [value for value, _ in angles])
+    table.reading.facts["beta"] = f"in {unit or ' and '.join(sorted(own)) or 'radians (assumed)'}"
     return [value * RADIANS_PER[its or unit or "radians"] for value, its in angles]
 
 
@@ -40,19 +43,20 @@ def decimal_mark(table: Table) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
-def _stated_unit(column: Column, table: Table, conventions: Conventions) -> str | None:
-    meaning = heading(column.title)
-    if meaning and meaning.unit:
-        where = f"{table.where}: {column.title!r}"
-        conventions = conventions.stating("unit", known_unit(meaning.unit, table.where), where)
+def _stated_unit(column: Column, table: Table) -> str | None:
+    reading = table.reading
     if "unit" in table:
         names = ["" if cell is None else str(cell) for cell in table["unit"].cells]
         for name in dict.fromkeys(names):
             where = table["unit"].place(names.index(name))
             if not name.strip():
                 raise ValueError(f"{where}: unit has no value: state it everywhere or nowhere")
-            conventions = conventions.stating("unit", known_unit(name, where), where)
-    return conventions.unit
+            reading.state("unit", known_unit(name, where), where)
+    own = copy(reading)  # A title speaks for its own column alone.
+    titled = (each.unit for known, each in table.used.items() if known.title == column.title)
+    for name in filter(None, (*titled, reading.units.get(column.title))):
+        own.state("unit", known_unit(name, table.where), f"{table.where}: {column.title!r}")
+    return own.unit
 
 
 def _refuse_bare_degrees(column: Column, values: list[float]) -> None:

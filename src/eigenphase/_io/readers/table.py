@@ -2,17 +2,25 @@
 
 import reprlib
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from eigenphase._io.readers.headings import heading
+from eigenphase._io.readers.cells import angle
+from eigenphase._io.readers.headings import Heading
+from eigenphase._io.readers.reading import Reading, folded, listing
 
 T = TypeVar("T")
 
-LAYOUTS = "k, beta, m and optionally count; k, beta, zeros and ones; or bitstring and count"
+EXPECTED = (
+    "Expected k, beta and m; k, beta, zeros and ones; k, beta, p1 and shots; or bitstring and "
+    "count. Name other titles, or give a value for all rows, with columns (--columns k=reps,beta=0)"
+)
+# The ways to give outcomes. Where the caller states one, titles that suggest another are ignored.
+_OUTCOMES = ({"m"}, {"zeros", "ones"}, {"p0"}, {"p1"}, {"expectation"})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """Cells as the file has them. `place(row)` names the file and the line of one."""
 
@@ -24,7 +32,7 @@ class Column:
         """`convert` of every cell, with the place added to its errors."""
         # A log of a million shots holds few distinct values. Those of mixed types are not pooled,
         # since True equals 1.
-        pooled = set(map(type, self.cells)) in ({str}, {int})
+        pooled = set(map(type, self.cells)) in ({str}, {int}, {float})
         distinct = list(dict.fromkeys(self.cells)) if pooled else self.cells
         values: list[T] = []
         try:
@@ -46,50 +54,131 @@ class Column:
             )
         return ValueError(f"{self.place(row)}: {self.title} {reprlib.repr(cell)} {reason}")
 
+    def taken(self, rows: Sequence[int]) -> "Column":
+        """The column of these rows."""
+        return Column(self.title, [self.cells[row] for row in rows], lambda i: self.place(rows[i]))
+
 
 class Table:
-    """Columns of equal length, sorted by the roles that their titles give them.
+    """The rows that the caller wants, of columns of equal length, sorted by their roles.
 
     Args:
         where: The place of the titles.
         mark: The decimal mark to assume where the values do not show one.
+        repeats: How often the file has each row, if equal rows were merged.
+
+    Attributes:
+        used: The columns that were asked for, with their meanings.
     """
 
-    def __init__(self, columns: Iterable[Column], where: str, mark: str | None = ".") -> None:
-        self.where = where
-        self.mark = mark
-        self.titles: list[str] = []
-        self.unread: list[Column] = []
-        self._roles: dict[str, dict[int | None, Column]] = {}
-        for column in columns:
-            self._add(column)
+    def __init__(
+        self,
+        columns: Iterable[Column],
+        where: str,
+        reading: Reading,
+        mark: str | None = ".",
+        repeats: list[int] | None = None,
+    ) -> None:
+        self.columns, self.where, self.reading, self.mark = list(columns), where, reading, mark
+        self.titles = [column.title for column in self.columns]
+        if not self.columns:
+            raise ValueError(f"{where}: there are no columns. {EXPECTED}")
+        self.repeats = repeats or [1] * len(self.columns[0].cells)
+        self._select()
+        self.used: dict[Column, Heading] = {}
+        self._meanings = self._named()
 
     def __contains__(self, role: str) -> bool:
-        return role in self._roles
+        return any(meaning.role == role for meaning in self._meanings.values())
 
     def __getitem__(self, role: str) -> Column:
         return self.rounds(role)[None]
 
     def rounds(self, role: str) -> dict[int | None, Column]:
         """The columns of a role by their round, which is None where the title has no number."""
-        if role not in self._roles:
+        named = {column: each for column, each in self._meanings.items() if each.role == role}
+        if not named:
             raise self.lacking(role)
-        return self._roles[role]
+        surest = max((each.stated, not each.doubtful) for each in named.values())
+        found: dict[int | None, Column] = {}
+        for column, meaning in named.items():
+            if (meaning.stated, not meaning.doubtful) == surest:
+                self.used[column] = meaning
+                if (first := found.setdefault(meaning.round, column)) is not column:
+                    raise ValueError(
+                        f"{self.where}: {first.title!r} and {column.title!r} both stand for "
+                        f"{role}: choose with columns (--columns {role}=TITLE)"
+                    )
+        return found
+
+    def keys(self, *roles: str) -> list[str]:
+        """For each row, a text that is equal where its cells in these roles are."""
+        columns = [each for role in roles if role in self for each in self.rounds(role).values()]
+        rows = zip(self.repeats, *(column.cells for column in columns), strict=True)
+        return [str(row[1:]) for row in rows]
+
+    def unnamed(self) -> list[Column]:
+        """The columns that have no role, and that the caller has not mentioned."""
+        known = self.reading.where.keys() | {folded(title) for title, _ in self.reading.columns}
+        rest = (column for column in self.columns if column not in self._meanings)
+        return [column for column in rest if folded(column.title) not in known]
 
     def lacking(self, role: str) -> ValueError:
         """The error for a column that is not there."""
-        titles = ", ".join(map(repr, self.titles)) or "the columns"
-        return ValueError(f"{self.where}: there is no {role} among {titles}. Expected {LAYOUTS}")
+        return ValueError(
+            f"{self.where}: there is no {role} among {listing(self.titles)}. {EXPECTED}"
+        )
 
-    def _add(self, column: Column) -> None:
-        self.titles.append(column.title)
-        meaning = heading(column.title)
-        if meaning is None:
-            self.unread.append(column)
-            return
-        first = self._roles.setdefault(meaning.role, {}).setdefault(meaning.round, column)
-        if first is not column and meaning.role != "probability":
-            raise ValueError(
-                f"{self.where}: {first.title!r} and {column.title!r} both stand for "
-                f"{meaning.role}: rename or remove one"
-            )
+    def _select(self) -> None:
+        total = sum(self.repeats)
+        for title, values in self.reading.where.items():
+            column = next((each for each in self.columns if folded(each.title) == title), None)
+            if column is None:
+                raise self._absent("where", title)
+            wanted, cells = set(map(_comparable, values)), column.parse(_comparable)
+            if not (rows := [row for row, cell in enumerate(cells) if cell in wanted]):
+                raise ValueError(
+                    f"{self.where}: no row has {listing(values)} for {column.title!r}, which holds "
+                    f"{listing(dict.fromkeys(map(str, column.cells)))}"
+                )
+            self.columns = [column.taken(rows) for column in self.columns]
+            self.repeats = [self.repeats[row] for row in rows]
+        terms = (
+            f"{title}={'|'.join(map(str, each))}" for title, each in self.reading.where.items()
+        )
+        chosen = f" of {total:,}, where {' and '.join(terms)}" if self.reading.where else ""
+        self.reading.facts["rows"] = f"{sum(self.repeats):,}{chosen}"
+
+    def _named(self) -> dict[Column, Heading]:
+        meanings = ((column, self.reading.heading(column.title)) for column in self.columns)
+        found = {column: meaning for column, meaning in meanings if meaning}
+        present = {(folded(column.title), meaning) for column, meaning in found.items()}
+        for title, meaning in self.reading.columns:
+            if meaning.role == "ignore" or (folded(title), meaning) in present:
+                continue
+            if not isinstance(_comparable(title), float):
+                raise self._absent("columns", title)
+            found[Column(meaning.role, [title] * len(self.repeats), lambda _: self.where)] = meaning
+        stated = {meaning.role for _, meaning in self.reading.columns}
+        dropped = {"ignore"}
+        if any(stated & way for way in _OUTCOMES):
+            dropped.update(*(way for way in _OUTCOMES if not stated & way))
+        # Without k, an angle of doubtful title is that of a histogram's bin.
+        sure = {each.role for each in found.values() if not each.doubtful}
+        dropped.update(() if sure & {"k", "beta"} else ["beta"])
+        return {column: each for column, each in found.items() if each.role not in dropped}
+
+    def _absent(self, option: str, title: str) -> ValueError:
+        return ValueError(
+            f"{self.where}: {option} (--{option}) names {title!r}, which is given two roles or is "
+            f"not among {listing(self.titles)}"
+        )
+
+
+def _comparable(cell: Any) -> float | str:
+    """A number by its value, so that 1.0 matches 1, and anything else by its text."""
+    text = str(cell).strip()
+    if not (text.isdecimal() and len(text) > 15):  # A long identifier has no exact double.
+        with suppress(ValueError):
+            return angle(text)[0]
+    return text

@@ -1,0 +1,150 @@
+"""What is known about one file: what the caller and the file state, and what was made of it."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from eigenphase._io.readers.conventions import BIT_ORDERS, RADIANS_PER
+from eigenphase._io.readers.headings import Heading, heading, restated
+from eigenphase._model import checks
+from eigenphase._model.limits import MAX_QFT_BITS
+
+# Prose is never interpreted, but it must not be passed over where it would change the data.
+_REMARKS = {
+    "unit": (
+        r"(?:beta|β|angle|unit|shift).*(?:\b(?:deg|degrees?|turns|half.?turns?|of 2? ?(?:pi|π))\b"
+        r"|°$)|\bin (?:degrees|(?:half.?)?turns)\b",
+        "a unit: set unit (--unit), or name it in the header, as in 'beta (deg)'",
+    ),
+    "bit_order": (
+        r"\blsb(?:\b|_)|endian\w*|least.significant|reversed?.bit\w*|bit.?order",
+        "a bit order: set bit_order (--bit-order) to msb-first or lsb-first, for the bit that is "
+        "on the left",
+    ),
+}
+_TOPICS = ("sheet", "set", "circuit", "columns", "rows", "shots", "k", "beta", "bits")
+_LONGEST = 1000  # Characters of a remark to look at; it bounds the backtracking above.
+
+
+@dataclass
+class Reading:
+    """The options of `read_shots`, checked. A convention is None until someone states it.
+
+    Attributes:
+        units: Those that a row of units gives, by title.
+        facts: A line of the report for each topic.
+        ignored: What the file holds and the shots do not.
+        doubts: Where the file may mean something else, each with its remedy.
+    """
+
+    name: str
+    unit: str | None = None
+    bit_order: str | None = None
+    bits: int | None = None
+    keep_bits: Any = None
+    columns: Any = None
+    where: Any = None
+    units: dict[str, str] = field(default_factory=dict)
+    facts: dict[str, str] = field(default_factory=dict)
+    ignored: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for name, options in (("unit", RADIANS_PER), ("bit_order", BIT_ORDERS)):
+            if getattr(self, name) is not None:
+                checks.choice(name, getattr(self, name), options)
+        if self.bits is not None:
+            self.bits = checks.integer("bits", self.bits, 1, MAX_QFT_BITS)
+        self.keep_bits = [] if self.keep_bits is None else _listed(self.keep_bits)
+        self.where = {folded(title): values for title, values in _entries("where", self.where)}
+        self.columns = [
+            (str(title), restated(role, str(title)))
+            for role, titles in _entries("columns", self.columns)
+            for title in titles
+        ]
+        # In beta=0 the number is a value, and in zeros=0 a title.
+        self._stated = {
+            folded(title): meaning
+            for title, meaning in self.columns
+            if not (title.isdigit() and meaning.role in ("k", "beta", "shots"))
+        }
+        self._objections: dict[str, str] = {}
+
+    def heading(self, title: str) -> Heading | None:
+        """What a title stands for: what the caller says, or else what its words do."""
+        return self._stated.get(folded(title)) or heading(title)
+
+    def role(self, title: str) -> str | None:
+        """The role alone, if it is sure enough to find the data by."""
+        meaning = self.heading(title)
+        if meaning is None or meaning.role == "ignore":
+            return None
+        return None if meaning.role == "beta" and meaning.doubtful else meaning.role
+
+    def state(self, name: str, value: Any, where: str) -> None:
+        """Take a convention that the file states at `where`."""
+        if (known := getattr(self, name)) not in (None, value):
+            raise ValueError(
+                f"{where} says that {name} is {value!r}, but it is also given as {known!r}: "
+                "leave out the wrong one"
+            )
+        setattr(self, name, value)
+
+    def remark(self, text: str, where: str, topics: Iterable[str] = _REMARKS) -> None:
+        """Note prose that speaks of a convention."""
+        for topic in topics:
+            pattern, remedy = _REMARKS[topic]
+            if found := re.search(pattern, text[:_LONGEST].strip(), re.IGNORECASE):
+                self._objections.setdefault(topic, f"{where}: {found[0]!r} speaks of {remedy}")
+
+    def assume(self, topic: str) -> None:
+        """Stop if a convention is to take its default, though a remark speaks of it."""
+        if topic in self._objections:
+            raise ValueError(self._objections[topic])
+
+    def choose(self, kind: str, names: Sequence[str]) -> int:
+        """Which to read of several sheets or sets of data."""
+        wanted = [folded(value) for value in self.where.pop(kind, ())]
+        found = [i for i, name in enumerate(names) if not wanted or folded(name) in wanted]
+        if len(found) != 1:
+            raise ValueError(
+                f"{self.name} holds {len(names)} {kind}s of data, {listing(names)}: choose one "
+                f"with where (--where {kind}={names[0]})"
+            )
+        if len(names) > 1:
+            self.facts[kind] = f"{names[found[0]]!r}, one of {len(names)}"
+        return found[0]
+
+    def warnings(self) -> list[str]:
+        """The doubts, each with the file's name."""
+        return [f"{self.name}: {doubt}" for doubt in self.doubts]
+
+    def summary(self) -> dict[str, str]:
+        """The report as plain values."""
+        facts = {topic: self.facts[topic] for topic in _TOPICS if topic in self.facts}
+        return {"file": self.name, **facts, "ignored": ", ".join(self.ignored) or "nothing"}
+
+    def __str__(self) -> str:
+        return "\n".join(f"{topic + ':':<9}{fact}" for topic, fact in self.summary().items())
+
+
+def folded(title: Any) -> str:
+    """A name without its case and outer spaces."""
+    return str(title).strip().casefold()
+
+
+def listing(values: Iterable[Any], most: int = 12) -> str:
+    """Values for a message."""
+    shown = [repr(value)[:60] for value in values]
+    return ", ".join(shown[:most] + ["..."] * (len(shown) > most))
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Collection) and not isinstance(value, str) else [value]
+
+
+def _entries(name: str, option: Any) -> list[tuple[str, list[Any]]]:
+    if not isinstance(option, Mapping | None):
+        raise ValueError(f"{name} must be a dictionary, not {option!r}")
+    return [(str(key), _listed(value)) for key, value in (option or {}).items()]

@@ -1,0 +1,155 @@
+"""Results that Qiskit and IBM Runtime saved as JSON, as a record for each circuit.
+
+Runtime's own decoder is not used: it needs the whole SDK, and builds objects that a file names.
+"""
+
+import base64
+import io
+import zlib
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eigenphase._io import METADATA, REGISTER
+from eigenphase._io.readers.reading import Reading, listing
+from eigenphase._model import checks
+from eigenphase._model.limits import MAX_ROUNDS
+
+_MOST_BYTES = 2**30  # Of one unpacked array.
+_MOST_BITS = 2**16  # Of one register: far more than any device has.
+
+
+class _Run(NamedTuple):
+    """`registers` says where each lies in the bit strings of `counts`, from left to right."""
+
+    registers: dict[str, slice]
+    counts: dict[str, Any]
+    metadata: dict[str, Any]
+
+
+def saved_records(document: Any, reading: Reading) -> list[dict[str, Any]]:
+    """Each circuit's number, metadata and counts. There are none in any other kind of JSON."""
+    try:
+        runs = list(_runs(document))
+    except RecursionError:
+        raise
+    except Exception as error:  # Any entry may be missing, or of the wrong type.
+        reason = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise ValueError(
+            f"{reading.name} is a Qiskit result that cannot be read: {reason}"
+        ) from None
+    numbered = dict(enumerate(runs))
+    if not runs:
+        return []
+    if "circuit" in reading.where or any(run.registers != runs[0].registers for run in runs):
+        chosen = reading.choose("circuit", list(map(str, numbered)))
+        numbered = {chosen: runs[chosen]}
+    kept = _kept_registers(list(numbered.values()), reading)
+    records = []
+    for number, run in numbered.items():
+        counts: Counter[str] = Counter()
+        for key, count in run.counts.items():
+            counts["".join(key[run.registers[name]] for name in kept)] += count
+        label = {"circuit": number} if len(numbered) > 1 else {}
+        records.append({**label, **_described(run, reading), "counts": dict(counts)})
+    return records
+
+
+def _described(run: _Run, reading: Reading) -> dict[str, Any]:
+    """A circuit's metadata as columns. That of our own circuits also settles the bits."""
+    entries = dict(run.metadata)
+    if isinstance(own := entries.pop(METADATA, None), dict):
+        if "bits" not in own:
+            reading.bit_order = reading.bit_order or "msb-first"
+        elif not reading.keep_bits:
+            bits = checks.integer(f"{reading.name}: bits", own["bits"], 1, MAX_ROUNDS)
+            reading.state("bits", bits, reading.name)
+        entries |= own
+    # Without a shift, a "depth" is that of the circuit.
+    settings = reading.columns or "beta" in map(reading.role, entries)
+    roles = {key: reading.role(key) for key in entries if key != "bits"}
+    return {key: entries[key] for key, role in roles.items() if settings or not role or key == "k"}
+
+
+def _runs(value: Any) -> Iterator[_Run]:
+    if isinstance(value, dict):
+        if value.get("__type__") in ("SamplerPubResult", "PubResult"):
+            yield _sampled(value["__value__"])
+            return
+        if isinstance(value.get("header"), dict) and value["header"].get("creg_sizes"):
+            yield _counted(value["data"], value["header"])
+            return
+        value = list(value.values())
+    if isinstance(value, list):
+        for item in value:
+            if isinstance(item, dict | list):
+                yield from _runs(item)
+
+
+def _counted(data: dict[str, Any], header: dict[str, Any]) -> _Run:
+    """A backend's result. The first register holds the lowest bits of each hexadecimal key."""
+    registers = {str(name): size for name, size in header["creg_sizes"][::-1]}
+    counts: Counter[int] = Counter()
+    for key, count in (data.get("counts") or Counter(data["memory"])).items():
+        counts[int(key.replace(" ", ""), 16 if key.startswith("0x") else 2)] += count
+    return _run(registers, counts, header.get("metadata"))
+
+
+def _sampled(result: dict[str, Any]) -> _Run:
+    """A sampler's result, with an array of bytes for each register: (shots, bytes), big-endian."""
+    registers, outcomes = {}, None
+    for name, field in reversed(result["data"]["__value__"]["fields"].items()):
+        if field["__type__"] != "BitArray":
+            raise ValueError(f"{name!r} holds no bits: run a sampler, and not an estimator")
+        packed = base64.b64decode(field["__value__"]["array"]["__value__"])
+        array = np.load(io.BytesIO(zlib.decompressobj().decompress(packed, _MOST_BYTES)))
+        if array.size != array.shape[-2] * array.shape[-1]:
+            raise ValueError(
+                "it sweeps over parameters: save the counts of each with its k and beta"
+            )
+        registers[name] = width = field["__value__"]["num_bits"]
+        bits = np.unpackbits(array.reshape(array.shape[-2:]), axis=1)[:, -width:]
+        outcomes = bits if outcomes is None else np.hstack([outcomes, bits])
+    rows = Counter(map(bytes, np.ascontiguousarray(outcomes) + ord("0")))
+    counts = {int(row, 2): count for row, count in rows.items()}
+    return _run(registers, counts, (result.get("metadata") or {}).get("circuit_metadata"))
+
+
+def _run(registers: dict[str, int], counts: dict[int, Any], metadata: Any) -> _Run:
+    if not all(0 < size < _MOST_BITS for size in registers.values()):
+        raise ValueError(f"its registers have the sizes {listing(registers.values())}")
+    ends = np.cumsum(list(registers.values())).tolist()
+    if min(counts) < 0 or max(counts) >> ends[-1]:
+        raise ValueError(f"an outcome does not fit in the {ends[-1]} bits of its registers")
+    words = {format(key, f"0{ends[-1]}b"): count for key, count in counts.items()}
+    spans = dict(zip(registers, map(slice, [0, *ends], ends), strict=True))
+    return _Run(spans, words, dict(metadata or {}))
+
+
+def _kept_registers(runs: list[_Run], reading: Reading) -> list[str]:
+    """Those that the caller names; or that of our own circuits; or all but the idle ones."""
+    registers = runs[0].registers
+    words = [word for run in runs for word in run.counts]
+    kept, why = list(registers), ""
+    if any(isinstance(name, str) for name in reading.keep_bits):
+        kept, reading.keep_bits = reading.keep_bits, []
+        if not set(kept) <= registers.keys():
+            raise ValueError(f"{reading.name} has the registers {listing(registers)}, not {kept}")
+    elif reading.keep_bits or reading.bits == len(words[0]):
+        pass
+    elif METADATA in runs[0].metadata and REGISTER in registers:
+        kept = [REGISTER]
+    elif len(registers) < len(words[0]):  # Registers of one bit each are the rounds of one outcome.
+        kept = [
+            name for name in registers if any("1" in word[registers[name]] for word in words)
+        ] or kept
+        why = " (zero in every shot)"
+        if len(kept) > 1:
+            reading.doubts.append(
+                f"the registers {listing(kept)} were read as one outcome: choose among them with "
+                f"keep_bits (--keep-bits {kept[-1]})"
+            )
+    reading.ignored += [f"register {name!r}{why}" for name in registers if name not in kept]
+    return kept

@@ -9,7 +9,6 @@ import json
 import logging
 import os
 import sys
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -91,7 +90,7 @@ def _run_and_report(arguments: argparse.Namespace) -> None:
 
     _check_output(arguments)
     work, out = _read(arguments)
-    with _explained(out), _plain_warnings(), _cluster(arguments.scheduler) as client:
+    with _explained(out), _cluster(arguments.scheduler) as client:
         result, run = _run(_overridden(work, arguments), arguments, out, client)
     if arguments.json:
         print(json.dumps(as_json(result, run, arguments.tolerance), indent=2))
@@ -213,15 +212,3 @@ def _leave_compiler() -> None:
     if any_left_behind():
         sys.stderr.flush()
         os._exit(_INTERRUPTED)
-
-
-@contextlib.contextmanager
-def _plain_warnings() -> Iterator[None]:
-    """Print warnings without the line of source that raised them."""
-
-    def show(message: Warning | str, *place: Any, **more: Any) -> None:
-        print(f"eigenphase run: warning: {message}", file=sys.stderr)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = show  # type: ignore[assignment]
-        yield

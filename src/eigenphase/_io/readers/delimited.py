@@ -11,8 +11,6 @@ from eigenphase._io.readers.header import HEAD, Header, find_header, is_comment,
 from eigenphase._io.readers.reading import Reading
 from eigenphase._io.readers.table import Table
 
-_FENCE = re.compile(r"```\w* *")  # Left over from copying out of Markdown.
-
 
 def read_delimited(blocks: Iterator[str], reading: Reading) -> Table:
     """The table under the header, which captions and comments may precede."""
@@ -37,7 +35,8 @@ def read_delimited(blocks: Iterator[str], reading: Reading) -> Table:
     records = _records(body, header, lines[header.line - 1], rows, reading)
     for count, (number, row) in enumerate(records):
         row += [""] * (width - len(row))
-        if "".join(row[width:] + [row[i] for i in untitled]).strip():
+        spare = row[width:] + [row[i] for i in untitled] if untitled else row[width:]
+        if spare and "".join(spare).strip():
             raise ValueError(
                 f"{place(number)}: there are more values than titles on line {header.line}: "
                 "give every column a title, and put values that hold the delimiter in quotes"
@@ -78,9 +77,9 @@ def _records(
                 continue
             for line in block.removesuffix("\n").split("\n") if block else ():
                 number += 1
-                if is_comment(line):
+                if "#" in line and is_comment(line):
                     reading.remark(line, f"{reading.name}, line {number}")
-                if line == repeated or is_decoration(line) or _FENCE.fullmatch(line):
+                if line == repeated or is_decoration(line):
                     line = ""
                 yield (" ".join(line.split()) if header.delimiter == " " else line) + "\n"
 

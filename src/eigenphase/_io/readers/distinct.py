@@ -28,7 +28,7 @@ class DistinctRows:
 
     def add(self, row: Sequence[Any], number: int) -> None:
         """Add one row."""
-        key = tuple([row[i] for i in self._kept])
+        key = tuple(map(row.__getitem__, self._kept))
         index = self._index.setdefault(key, len(self._index))
         self._order.append(index)
         if index == len(self._numbers):

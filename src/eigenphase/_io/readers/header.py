@@ -13,7 +13,7 @@ _LONGEST = 10_000  # Characters in a header.
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')  # Keeps "beta (deg)" whole.
 _VALUE = re.compile(r"""[-+.'"=(\[|]*\d""")
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
-_RULE = re.compile(r"[-–—=+:|,;()\[\]\s]{3,}")
+_RULE = re.compile(r"[-–—=+:|,;()\[\]\s]{3,}|```\w* *")
 
 
 class Header(NamedTuple):
@@ -86,7 +86,7 @@ def is_comment(line: str) -> bool:
 
 
 def is_decoration(line: str) -> bool:
-    """Whether a line is a comment, or a rule such as |---|---| or -,-,-."""
+    """Whether a line is a comment, a rule such as |---|---| or -,-,-, or Markdown's fence."""
     return is_comment(line) or _RULE.fullmatch(line) is not None
 
 

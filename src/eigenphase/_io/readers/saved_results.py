@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eigenphase._io import METADATA, REGISTER
+from eigenphase._io.readers import cells
 from eigenphase._io.readers.reading import Reading, listing
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_ROUNDS
@@ -90,17 +91,19 @@ def _runs(value: Any) -> Iterator[_Run]:
 
 def _counted(data: dict[str, Any], header: dict[str, Any]) -> _Run:
     """A backend's result. The first register holds the lowest bits of each hexadecimal key."""
-    registers = {str(name): size for name, size in header["creg_sizes"][::-1]}
+    registers = {str(name): _whole(size) for name, size in header["creg_sizes"][::-1]}
     counts: Counter[int] = Counter()
     for key, count in (data.get("counts") or Counter(data["memory"])).items():
-        counts[int(key.replace(" ", ""), 16 if key.startswith("0x") else 2)] += count
+        counts[int(key.replace(" ", ""), 16 if key.startswith("0x") else 2)] += _whole(count)
     return _run(registers, counts, header.get("metadata"))
 
 
 def _sampled(result: dict[str, Any]) -> _Run:
     """A sampler's result, with an array of bytes for each register: (shots, bytes), big-endian."""
     registers, outcomes = {}, None
-    for name, field in reversed(result["data"]["__value__"]["fields"].items()):
+    data = result["data"]["__value__"]
+    for name in reversed(data["field_names"]):
+        field = data["fields"][name]
         if field["__type__"] != "BitArray":
             raise ValueError(f"{name!r} holds no bits: run a sampler, and not an estimator")
         packed = base64.b64decode(field["__value__"]["array"]["__value__"])
@@ -109,12 +112,19 @@ def _sampled(result: dict[str, Any]) -> _Run:
             raise ValueError(
                 "it sweeps over parameters: save the counts of each with its k and beta"
             )
-        registers[name] = width = field["__value__"]["num_bits"]
+        registers[name] = width = _whole(field["__value__"]["num_bits"])
         bits = np.unpackbits(array.reshape(array.shape[-2:]), axis=1)[:, -width:]
         outcomes = bits if outcomes is None else np.hstack([outcomes, bits])
     rows = Counter(map(bytes, np.ascontiguousarray(outcomes) + ord("0")))
     counts = {int(row, 2): count for row, count in rows.items()}
     return _run(registers, counts, (result.get("metadata") or {}).get("circuit_metadata"))
+
+
+def _whole(cell: Any) -> int:
+    try:
+        return cells.count(cell, ".")
+    except ValueError as error:
+        raise ValueError(f"{cell!r} {error}") from None
 
 
 def _run(registers: dict[str, int], counts: dict[int, Any], metadata: Any) -> _Run:

@@ -5,6 +5,7 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import eigenphase as ep
@@ -170,6 +171,7 @@ def test_the_report(capsys):
     ("value", "options", "message"),
     [
         (QUBITS, {"where": {"qubit": "q7"}}, "no row has 'q7'.*holds 'q0', 'q1'"),
+        (QUBITS, {"where": {"qubit": ["q0", "zz"]}}, "no row has 'zz'"),
         (QUBITS, {"where": {"ion": 1}}, "names 'ion'.*not among 'qubit'"),
         (QUBITS, {"where": "qubit=q1"}, "where must be a dictionary"),
         (QUBITS, {"columns": {"k": "reps"}}, "names 'reps'"),
@@ -189,3 +191,78 @@ def test_the_report(capsys):
 def test_errors(value, options, message):
     with pytest.raises(ValueError, match=message):
         read(value, **options)
+
+
+def frames():
+    rows = {"k": [1, 3], "beta": [0, 0.5], "zeros": [80, 25], "ones": [20, 75]}
+    return pd.DataFrame(rows), pd.concat(
+        {"q0": pd.DataFrame(rows | {"ones": 9}), "q1": pd.DataFrame(rows)}
+    )
+
+
+@pytest.mark.parametrize("orient", ["columns", "records", "index", "split", "table"])
+def test_what_pandas_writes_as_json(orient):
+    assert read(frames()[0].to_json(orient=orient)) == SHOTS
+
+
+def test_an_index_without_a_name_may_hold_groups():
+    both = frames()[1]
+    with pytest.warns(UserWarning, match="'level_0' splits"):
+        ep.read_shots(both)
+    with pytest.warns(UserWarning, match="--where 'column 1=q0'"):
+        read(both.to_csv())
+    assert read(both.to_csv(), where={"column 1": "q1"}) == SHOTS
+
+
+def test_the_chunks_of_pandas_are_joined():
+    text = frames()[0].to_csv(index=False)
+    assert ep.read_shots(pd.read_csv(io.StringIO(text), chunksize=1)) == SHOTS
+
+
+def test_files_whose_labels_differ():
+    files = [frames()[0].assign(qubit=qubit) for qubit in (0, 1)]
+    with pytest.warns(UserWarning, match="'qubit' is '1' here and '0' in"):
+        ep.read_shots(files)
+    assert ep.read_shots(files, columns={"ignore": "qubit"}) == SHOTS + SHOTS
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "warning"),
+    [
+        ("# q0\nk,beta,m\n1,0,0\n# q1\nk,beta,m\n1,0,1", {}, "line 5 on has its own caption"),
+        ("q,k,beta,m\na,1,0,0\n,2,0,1", {"where": {"q": "a"}}, "1 rows have no 'q'"),
+        (",k,beta,n0,n1\n0,1,0,5,5\n1,2,0,5,5\nTotal,3,0,10,10", {}, "labelled 'Total'"),
+        ("k,beta,m,shots\n1,0,0,1000\n1,0,1,1000", {}, "'shots' was taken for shots"),
+        ("k,beta,m,counts\n" + "1,0,0,2\n1,0,1,31\n" * 11, {}, "'counts' was taken for count"),
+    ],
+)
+def test_rows_that_may_not_be_what_they_seem(text, options, warning):
+    with pytest.warns(UserWarning, match=warning):
+        read(text, **options)
+
+
+@pytest.mark.parametrize("units", ["1,deg,%,1", "[1],[deg],[%],[#]", "-,°,%,-"])
+def test_rows_of_units(units):
+    shots = read(f"k,beta,p1,shots\n{units}\n1,45,20,100")
+    assert shots == ep.Shots(1, math.pi / 4, [0, 1], [80, 20])
+
+
+def test_a_row_of_units_that_looks_like_a_comment_is_not_passed_over():
+    with pytest.raises(ValueError, match="speaks of a unit"):
+        read("k,beta,m\n#,turns,#\n1,0.25,0")
+
+
+def test_a_first_row_of_ones_is_data():
+    assert read("k,beta,m\n1,pi,1\n1,1,1") == ep.Shots(1, [math.pi, 1], [1, 1])
+    assert read("k,beta,m\n1,1,1") == ep.Shots(1, 1, 1)
+
+
+def test_a_scan_run_twice_with_its_own_numbers_draws_no_warning():
+    rows = (f"{i % 2 + 1},0,0.{i},10,0.0{i},{i // 2}" for i in range(4))
+    assert len(read("k,beta,<Z>,shots,error,time\n" + "\n".join(rows))) == 8
+
+
+def test_the_report_names_a_top_bit_that_never_changes(capsys):
+    read({"0001": 30, "0110": 10}, verbose=True)
+    assert "the top bit is always 0" in capsys.readouterr().err
+    assert read({"0001": 30, "0110": 10}, keep_bits="1-3") == QFT

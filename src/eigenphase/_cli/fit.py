@@ -57,7 +57,6 @@ def _describe_reading(group: argparse._ArgumentGroup) -> None:
     )
     group.add_argument(
         "--keep-bits",
-        type=_places,
         metavar="BITS",
         help="the bits to use, from 0 on the left, such as 0-2 or 0,2,4; or a register's name",
     )
@@ -141,17 +140,6 @@ def _pairs(text: str) -> list[tuple[str, str]]:
 
 def _grouped(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
     return {key: [value for name, value in pairs if name == key] for key, _ in pairs}
-
-
-def _places(text: str) -> list[int | str]:
-    places: list[int | str] = []
-    for part in text.replace(" ", "").split(","):
-        if span := re.fullmatch(r"(\d{1,4})(?:-(\d{1,4}))?", part):
-            first, last = int(span[1]), int(span[2] or span[1])
-            places += range(first, last + 1) if first <= last else range(first, last - 1, -1)
-        else:
-            places.append(part)
-    return places
 
 
 def _rates(text: str) -> float | tuple[float, ...]:

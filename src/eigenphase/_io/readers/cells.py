@@ -75,8 +75,8 @@ def count(cell: Any, mark: str | None) -> int:
     value = _ungrouped(cell, mark)
     if str(cell).rstrip().endswith("%") or (abs(value) < MAX_COUNT and value != int(value)):
         raise ValueError(
-            "is not a whole number of shots: give the raw counts, or call the column probability, "
-            "p0 or p1 and give its shots, with columns (--columns p1=TITLE,shots=1000)"
+            "is not a whole number of shots: give the raw counts, or probabilities and their shots "
+            "with columns (--columns probability=TITLE,shots=1000)"
         )
     if not 0 <= value <= MAX_COUNT:
         raise ValueError(f"is not a count: write a whole number from 0 to {MAX_COUNT}")

@@ -174,9 +174,8 @@ def _shots(table: Table, of: Column) -> list[int]:
 
 
 def _fractions(table: Table, column: Column, least: int) -> list[float]:
-    return column.parse(
-        partial(cells.fraction, least=least, percent=table.used[column].unit == "%")
-    )
+    percent = "%" in (table.used[column].unit, table.reading.units.get(column.title))
+    return column.parse(partial(cells.fraction, least=least, percent=percent))
 
 
 def _whole(column: Column, table: Table) -> list[int]:

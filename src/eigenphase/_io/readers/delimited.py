@@ -26,12 +26,13 @@ def read_delimited(blocks: Iterator[str], reading: Reading) -> Table:
     for number, line in enumerate(lines[: header.line - 1], 1):
         reading.remark(line, place(number))
     reading.remark(lines[header.line - 1], place(header.line), ["bit_order"])
-    rows = DistinctRows(header.titles, reading, place)
     body = chain(["\n".join(lines[header.line :])], blocks)
     width = len(header.titles)
     # A first column without a title is an index, as pandas and R write it.
     first = next(i for i, title in enumerate(header.titles) if title)
     untitled = [i for i in range(first, width) if not header.titles[i]]
+    index = [f"column {i + 1}" for i in range(first)]
+    rows = DistinctRows(index + header.titles[first:], reading, place)
     records = _records(body, header, lines[header.line - 1], rows, reading)
     for count, (number, row) in enumerate(records):
         row += [""] * (width - len(row))
@@ -47,16 +48,15 @@ def read_delimited(blocks: Iterator[str], reading: Reading) -> Table:
 
 
 def _takes_units(row: list[str], titles: list[str], reading: Reading) -> bool:
-    """Whether `row` is one of units. That of β is then added to its title."""
-    betas = (i for i, title in enumerate(titles) if (reading.heading(title) or [""])[0] == "beta")
-    units = {i: row[i].strip("()[]-–— ") for i in betas}
-    if not units or re.search(r"\d", "".join(row)):
+    """Whether `row` is one of units, which are then noted."""
+    units = {title: cell.strip("()[]-–—# ") for title, cell in zip(titles, row, strict=False)}
+    angles = [units[title] for title in titles if (reading.heading(title) or [""])[0] == "beta"]
+    # The unit of a pure number is 1, but only an angle's unit shows that it is no value.
+    known = all(unit_named(unit) and unit not in ("pi", "π") for unit in angles if unit)
+    digits = {unit for unit in units.values() if re.search(r"\d", unit)}
+    if not angles or not known or digits - ({"1"} if any(angles) else set()):
         return False
-    if not all(unit_named(unit) and unit != "pi" for unit in units.values() if unit):
-        return False
-    for i, unit in units.items():
-        if unit:
-            reading.units[titles[i]] = unit
+    reading.units = units
     return True
 
 
@@ -71,6 +71,7 @@ def _records(
 
     def lines() -> Iterator[str]:
         nonlocal number, done
+        captioned = False
         for block in blocks:
             if number == done and _add_known(block, header, rows):
                 number = done = number + block.count("\n")
@@ -79,6 +80,13 @@ def _records(
                 number += 1
                 if "#" in line and is_comment(line):
                     reading.remark(line, f"{reading.name}, line {number}")
+                    captioned = True
+                if line == repeated and captioned:
+                    reading.doubts.append(
+                        f"the table from line {number} on has its own caption, but was pooled: "
+                        "keep one in a file"
+                    )
+                    captioned = False
                 if line == repeated or is_decoration(line):
                     line = ""
                 yield (" ".join(line.split()) if header.delimiter == " " else line) + "\n"

@@ -15,6 +15,7 @@ from typing import IO, Any
 from eigenphase._io.readers import layouts
 from eigenphase._io.readers.archive import read_archive
 from eigenphase._io.readers.delimited import read_delimited
+from eigenphase._io.readers.doubts import doubts_between
 from eigenphase._io.readers.interpret import interpret
 from eigenphase._io.readers.json_search import find_table
 from eigenphase._io.readers.json_text import parse_json
@@ -90,7 +91,7 @@ def read_shots(
 def read_all(sources: Any, **options: Any) -> tuple[Shots, list[Reading]]:
     """The shots of one source or a list of them, and how each was read."""
     parts, readings = [], []
-    listed = isinstance(sources, list | tuple | Iterator) and not hasattr(sources, "read")
+    listed = isinstance(sources, list | tuple | Iterator) and not hasattr(sources, "readline")
     for source in sources if listed else [sources]:
         reading = Reading(_name(source), **options)
         try:
@@ -102,6 +103,7 @@ def read_all(sources: Any, **options: Any) -> tuple[Shots, list[Reading]]:
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise ValueError(f"{reading.name} is a damaged gzip file: {error}") from None
         readings.append(reading)
+        reading.doubts += doubts_between(readings[0], reading)
     try:
         return parts[0] if len(parts) == 1 else Shots.join(parts), readings
     except ValueError as error:

@@ -49,7 +49,10 @@ def find_header(lines: list[str], reading: Reading) -> Header:
     best = max(candidates, key=merit)
     if merit(best)[0] == 0:
         first = next((number for number, line in enumerate(lines, 1) if line.strip()), 1)
-        raise ValueError(f"{reading.name}, line {first}: no header names the columns. {EXPECTED}")
+        raise ValueError(
+            f"{reading.name}, line {first}: no header names the columns: add a line of titles if "
+            f"there is none. {EXPECTED}"
+        )
     _refuse_data_above(lines, best, reading)
     return best
 

@@ -22,7 +22,7 @@ _NAMES = {
     "p0": "p0 prob0 probability0",
     "p1": "p1 prob1 probability1",
     "expectation": "expectation expectations expectationvalue expectationvalues expval ev evs z",
-    "probability": "p prob probs probability probabilities percent percentage fraction "
+    "probability": "p prob probs probability probabilities percent percentage fraction proportion "
     "weight weights measurementprobabilities quasidists",
     "unit": "unit units betaunit betaunits angleunit angleunits",
     "round": "round",
@@ -37,7 +37,7 @@ _NOTE = re.compile(r"[(\[].*[)\]]")
 _SCALE = re.compile(r"[(\[](?:k[)\]]|.*(?:log|\^|000|thousand|million|1e\d|hz))")  # "count (×1000)"
 _LABEL = re.compile(
     r"shot(no|number)?|counter|.*(id|index|note|notes|seed|qubits?)|(time(?!s$)|date|unnamed).*"
-    r"|.*hz|run|job|batch|row|trial|experiment|circuit|setting"
+    r"|.*hz|(column|level)\d+|run|job|batch|row|trial|experiment|circuit|setting"
 )
 _UNIT = re.compile(r"[(\[].*|/ *2? *(pi|π)$|[_ ](deg|degrees|m?rad|radians|(half.?)?turns|2?pi)$")
 _SIMILAR = 0.75  # Lets one wrong letter in four, or a swapped pair in five, count as a slip.
@@ -67,7 +67,7 @@ def heading(title: str) -> Heading | None:
         return Heading(_ROLES[outcome[1]])
     for name in (_compact(text), _compact(text if _SCALE.search(text) else _NOTE.sub("", text))):
         if name in _ROLES:
-            return Heading(_ROLES[name], doubtful=name in _DOUBTFUL)
+            return Heading(_ROLES[name], doubtful=name in _DOUBTFUL and text[0] not in "<⟨")
         if numbered := re.fullmatch(r"([km])(\d{1,3})", name):
             return Heading(numbered[1], int(numbered[2]))
     return _beta(text)

@@ -47,6 +47,11 @@ def _qft(table: Table) -> Shots:
     order = reading.bit_order or "msb-first (assumed)"
     reading.facts["bits"] = f"{len(words[0])}, of a QFT, {order}"
     counts = _repeated(found, table)
+    seen = {word for word, count in zip(words, counts, strict=True) if count}
+    if (
+        len(seen) > 1 and len(top := {word[0] for word in seen}) == 1
+    ):  # It may be no bit of the phase.
+        reading.facts["bits"] += f"; the top bit is always {top.pop()}"
     with _blaming(table):
         if {meaning.role for meaning in table.used.values()} == {"m"} and set(counts) == {1}:
             return Shots.from_qft_outcomes(words)

@@ -1,6 +1,7 @@
 """Finds the one set of data in a JSON value, however a program has wrapped it."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from eigenphase._io.readers import layouts
@@ -31,7 +32,7 @@ def find_table(document: Any, reading: Reading) -> Table:
         table = layouts.records(records, reading.name, reading)
         around = [document] if isinstance(document, dict) and "__type__" not in document else []
         return take_stated([*around, *({"circuit": record} for record in records)], table)
-    found = list(_search(document, "", (), reading))
+    found = list(_search(_as_records(document), "", (), reading))
     if not found:
         raise ValueError(f"{reading.name} holds no measured data. Expected {_EXPECTED}")
     value, path, holders = found[reading.choose("set", [each.path for each in found])]
@@ -49,6 +50,18 @@ def find_table(document: Any, reading: Reading) -> Table:
     else:
         table = layouts.columns({"outcome": value}, where, reading)
     return take_stated(holders, table)
+
+
+def _as_records(document: Any) -> Any:
+    """A table that pandas wrote as "split" or by "index", and anything else as it is."""
+    if not isinstance(document, dict) or len(document) < 2:
+        return document
+    if all(key.isdigit() and isinstance(row, dict) and "k" in row for key, row in document.items()):
+        return list(document.values())
+    titles, rows = document.get("columns"), document.get("data")
+    if isinstance(titles, list) and isinstance(rows, list) and _is_lists(rows):
+        return [dict(zip_longest(map(str, titles), row[: len(titles)])) for row in rows]
+    return document
 
 
 def _search(value: Any, path: str, holders: _Holders, reading: Reading) -> Iterator[_Found]:

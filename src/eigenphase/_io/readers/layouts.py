@@ -54,8 +54,9 @@ def parallel(lists: list[list[Any]], where: str, reading: Reading) -> Table:
 
 
 def frame(source: Any, reading: Reading) -> Table:
-    """From a DataFrame. The levels of a named index are columns too."""
-    if any(getattr(getattr(source, "index", None), "names", ())):
+    """From a DataFrame. Its index gives columns too, unless that only numbers the rows."""
+    index: Any = getattr(source, "index", None)
+    if hasattr(index, "names") and (any(index.names) or not hasattr(index, "step")):
         source = source.reset_index(allow_duplicates=True)
     if len(set(map(str, source.columns))) < len(source.columns):
         raise ValueError(f"{reading.name} has two columns with one title: rename one")

@@ -14,7 +14,7 @@ from eigenphase._model.limits import MAX_QFT_BITS
 _REMARKS = {
     "unit": (
         r"(?:beta|β|angle|unit|shift).*(?:\b(?:deg|degrees?|turns|half.?turns?|of 2? ?(?:pi|π))\b"
-        r"|°$)|\bin (?:degrees|(?:half.?)?turns)\b",
+        r"|°$)|\bin (?:degrees|(?:half.?)?turns)\b|^\W+(?:deg|degrees|(?:half.?)?turns)\W*$",
         "a unit: set unit (--unit), or name it in the header, as in 'beta (deg)'",
     ),
     "bit_order": (
@@ -34,6 +34,7 @@ class Reading:
     Attributes:
         units: Those that a row of units gives, by title.
         facts: A line of the report for each topic.
+        labels: The value of each ignored column that has only one.
         ignored: What the file holds and the shots do not.
         doubts: Where the file may mean something else, each with its remedy.
     """
@@ -47,6 +48,7 @@ class Reading:
     where: Any = None
     units: dict[str, str] = field(default_factory=dict)
     facts: dict[str, str] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
@@ -56,7 +58,7 @@ class Reading:
                 checks.choice(name, getattr(self, name), options)
         if self.bits is not None:
             self.bits = checks.integer("bits", self.bits, 1, MAX_QFT_BITS)
-        self.keep_bits = [] if self.keep_bits is None else _listed(self.keep_bits)
+        self.keep_bits = _places(self.keep_bits)
         self.where = {folded(title): values for title, values in _entries("where", self.where)}
         self.columns = [
             (str(title), restated(role, str(title)))
@@ -138,6 +140,17 @@ def listing(values: Iterable[Any], most: int = 12) -> str:
     """Values for a message."""
     shown = [repr(value)[:60] for value in values]
     return ", ".join(shown[:most] + ["..."] * (len(shown) > most))
+
+
+def _places(option: Any) -> list[Any]:
+    """Bits and registers, from a list or from a text such as "0-2,5"."""
+    if not isinstance(option, str):
+        return [] if option is None else _listed(option)
+    places: list[int | str] = []
+    for part in option.replace(" ", "").split(","):
+        span = re.fullmatch(r"(\d{1,4})(?:-(\d{1,4}))?", part)
+        places += range(int(span[1]), int(span[2] or span[1]) + 1) if span else [part]
+    return places or [option]
 
 
 def _listed(value: Any) -> list[Any]:

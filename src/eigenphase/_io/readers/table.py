@@ -136,11 +136,18 @@ class Table:
             if column is None:
                 raise self._absent("where", title)
             wanted, cells = set(map(_comparable, values)), column.parse(_comparable)
-            if not (rows := [row for row, cell in enumerate(cells) if cell in wanted]):
+            if absent := [value for value in values if _comparable(value) not in cells]:
                 raise ValueError(
-                    f"{self.where}: no row has {listing(values)} for {column.title!r}, which holds "
+                    f"{self.where}: no row has {listing(absent)} for {column.title!r}, which holds "
                     f"{listing(dict.fromkeys(map(str, column.cells)))}"
                 )
+            if blanks := sum(cell in ("", "None", "nan") for cell in cells):
+                self.reading.doubts.append(
+                    f"{blanks:,} rows have no {column.title!r} and were left out: if a label or a "
+                    "merged cell also stands for the rows below it, fill it in on each"
+                )
+            if not (rows := [row for row, cell in enumerate(cells) if cell in wanted]):
+                raise ValueError(f"{self.where}: where (--where) gives no value for {title!r}")
             self.columns = [column.taken(rows) for column in self.columns]
             self.repeats = [self.repeats[row] for row in rows]
         terms = (

@@ -11,7 +11,7 @@ from eigenphase._model.axes import label_of
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.plain import to_plain, unbounded
 from eigenphase._model.tables import Table, as_text, counted
-from eigenphase._study.result import Result, with_noise
+from eigenphase._study.result import Result
 from eigenphase._study.runner import Run
 from eigenphase._study.sources import final_pieces
 from eigenphase._study.store.manifest import in_brief, outline
@@ -54,7 +54,7 @@ def as_table(result: Result | SweepResult, run: Run, tolerance: float) -> str:
 
 
 def _first(result: Result) -> Estimate:
-    estimates = with_noise(next(final_pieces(result.study, result._source))[1], result.study)
+    estimates = next(final_pieces(result.study, result._source))[1]
     return estimate_report.in_terms_of("run", estimates[0])
 
 

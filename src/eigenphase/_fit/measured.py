@@ -9,7 +9,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from eigenphase._fit.bit_order import phase_if_reversed
+from eigenphase._fit.bit_order import phases_if_reversed
 from eigenphase._fit.datasets import joined
 from eigenphase._fit.symmetry import Window, confine, place, symmetry_of
 from eigenphase._fit.trials import request_for, run_fit
@@ -82,11 +82,11 @@ def fit(
 
     def work(share: list[int]) -> Estimates:
         names = ["shots"] if isinstance(shots, Shots) else share
-        found = _fit_alike([datasets[i] for i in share], noise, components, window, names)
+        alike = [datasets[i] for i in share]
+        found = _fit_alike(alike, noise, components, window, names)
         others = np.full(len(share), np.nan)
-        for row, data in enumerate(datasets[i] for i in share):
-            if data.qft and data.m.shape[1] > 1:
-                others[row] = phase_if_reversed(data, found[row], alone)
+        if alike[0].qft and alike[0].m.shape[1] > 1:
+            others = phases_if_reversed(alike, found, alone)
         return replace(found, _reversed=others)
 
     def alone(data: Shots) -> Estimate:

@@ -126,8 +126,10 @@ def caveats(flags: Flag, factor: int = 1) -> list[Caveat]:
 
 def reversal(phase: float) -> list[Caveat]:
     """The warning that the opposite bit order fits far better, with this `phase` unless NaN."""
+    if math.isnan(phase):
+        return []
     message = (
         f"the opposite bit order fits far better, and gives the phase {phase:.4f}: check which end "
         "the circuit writes first, and reverse the bit strings or change bit_order (--bit-order)"
     )
-    return [] if math.isnan(phase) else [Caveat("misfit", message)]
+    return [Caveat("misfit", message)]

@@ -150,6 +150,14 @@ def qft_rows(m: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.float6
     return np.broadcast_to(2 ** np.arange(m.shape[1])[::-1], m.shape), beta
 
 
+def qft_histogram(
+    m: NDArray[np.int64], count: NDArray[np.int64], offset: NDArray[np.int64] | int = 0
+) -> tuple[NDArray[np.int64], NDArray[Any]]:
+    """The distinct outcomes of the rows as numbers, each plus its `offset`, and their counts."""
+    outcomes, index = np.unique(m @ 2 ** np.arange(m.shape[1]) + offset, return_inverse=True)
+    return outcomes, np.bincount(index, count)
+
+
 def spread(name: str, values: NDArray[Any], shape: tuple[int, ...], of: str = "m") -> NDArray[Any]:
     """`values` broadcast to the shape of the outcomes."""
     try:

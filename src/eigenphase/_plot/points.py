@@ -9,7 +9,7 @@ import numpy as np
 from eigenphase._fit import predicted
 from eigenphase._model.angles import difference, wrap
 from eigenphase._model.estimate import Estimate
-from eigenphase._model.shots import Shots
+from eigenphase._model.shots import Shots, qft_histogram
 from eigenphase._simd.lanes import Array
 
 _SERIES = 4  # More would hide each other.
@@ -108,8 +108,7 @@ def series(shots: Shots, estimate: Estimate, against: str | None) -> tuple[str, 
 def histogram(shots: Shots, estimate: Estimate) -> Points:
     """Every outcome of a QFT; or of a wide one those that matter, and then the rest as x = −1."""
     bits, total = shots.m.shape[1], float(shots.count.sum())
-    seen, which = np.unique(shots.m @ (1 << np.arange(bits)), return_inverse=True)
-    counts = np.bincount(which, shots.count)
+    seen, counts = qft_histogram(shots.m, shots.count)
     x = np.arange(2**bits if bits <= ALL_BITS else 0)
     if bits > ALL_BITS:
         peaks = np.rint(estimate.phases / math.tau * 2**bits).astype(np.int64)[:, None]

@@ -13,14 +13,7 @@ from eigenphase._filter import postprocess
 from eigenphase._model import checks
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimates import Estimates
-from eigenphase._model.study import (
-    Specification,
-    checkpoints_of,
-    filter_noise,
-    filters,
-    learns,
-    truth_of,
-)
+from eigenphase._model.study import Specification, checkpoints_of, filter_noise, filters, truth_of
 from eigenphase._study import export, matching
 from eigenphase._study.sources import Source, estimate_names, estimates_of, final_pieces
 from eigenphase._study.summary import Summary, summarise
@@ -79,8 +72,7 @@ class Result(Generic[S]):
     @cached_property
     def estimates(self) -> Estimates:
         """The final `Estimate` of each trial."""
-        arrays = map(self._source.whole, estimate_names(self.study))
-        return with_noise(estimates_of(self.study, arrays), self.study)
+        return estimates_of(self.study, map(self._source.whole, estimate_names(self.study)))
 
     @cached_property
     def errors(self) -> Floats:
@@ -133,8 +125,3 @@ class Result(Generic[S]):
 
     def __repr__(self) -> str:
         return f"<Result of {self.study.trials:,} trials of {self.study.experiments:,} experiments>"
-
-
-def with_noise(estimates: Estimates, study: Specification) -> Estimates:
-    """`estimates`, which know the noise that `study` stated for them."""
-    return estimates if learns(study) else replace(estimates, _noise=filter_noise(study))

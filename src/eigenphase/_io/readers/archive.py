@@ -50,7 +50,8 @@ def _array(arrays: Any, key: str, reading: Reading) -> Any:
         array = arrays[key]
     except ValueError as error:
         if reading.role(key) is None:
-            return reading.ignored.append(repr(key))
+            reading.ignored.append(repr(key))
+            return None
         raise ValueError(
             f"{key}: {error}. Python objects are never unpickled, so save plain numbers or strings"
         ) from None

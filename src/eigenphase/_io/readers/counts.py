@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from eigenphase._io.readers import cells
 from eigenphase._io.readers.doubts import refuse_unread_counts
 from eigenphase._io.readers.table import EXPECTED, Column, Table
+from eigenphase._model.limits import MAX_QFT_BITS
 
 # The probability of outcome 1 is offset + slope × the value in such a column.
 _FRACTIONS = {"p1": (0.0, 1.0), "p0": (1.0, -1.0), "expectation": (0.5, -0.5)}
 # Five bits or more in one cell, which is not a number with a decimal comma.
 _RAW = re.compile(r"""(?![01],0+$)[\[(\s'"]*(?:[01][\s,;'"]*){5,}[\])]*""")
-_SHORT = 30  # So few bits might be one outcome of as many qubits.
 _ROUNDED = 0.02  # How far from one the probabilities of a setting may add up.
 
 
@@ -68,7 +68,7 @@ def _zeros_and_ones(table: Table) -> tuple[list[int], list[int]]:
     """The counts of both outcomes. One of them may be left to follow from the total."""
     sides = {role: _whole(table[role], table) for role in ("zeros", "ones") if role in table}
     absent = next((role for role in ("zeros", "ones") if role not in sides), None)
-    total = next((table[role] for role in ("shots", "count") if role in table), None)
+    total = _total(table)
     if total is not None:
         totals = zip(_whole(total, table), *sides.values(), strict=True)
         rests = [shots - sum(parts) for shots, *parts in totals]
@@ -101,7 +101,7 @@ def _collections(table: Table, rounds: int | None) -> Column | None:
         return column
     if rounds > 1 or table.reading.keep_bits:
         return None
-    if 1 < len(first) <= _SHORT:
+    if 1 < len(first) <= MAX_QFT_BITS:  # So few might be one outcome of as many qubits.
         table.reading.doubts.append(
             f"the {len(first)} bits in a cell of {column.title!r} were read as so many shots: if "
             "they are qubits, choose one with keep_bits (--keep-bits 0)"
@@ -163,8 +163,12 @@ def _from_probabilities(table: Table, column: Column) -> list[int]:
     return [round(n * share) for n, share in zip(shots, shares, strict=True)]
 
 
+def _total(table: Table) -> Column | None:
+    return next((table[role] for role in ("shots", "count") if role in table), None)
+
+
 def _shots(table: Table, of: Column) -> list[int]:
-    total = next((table[role] for role in ("shots", "count") if role in table), None)
+    total = _total(table)
     if total is None:
         raise ValueError(
             f"{of.place(0)}: {of.title!r} alone does not say how large the error bars are: give "

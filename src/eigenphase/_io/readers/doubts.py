@@ -81,8 +81,8 @@ def _groups(values: list[str], table: Table) -> list[str]:
     groups = list(dict.fromkeys(values))
     if not 1 < len(groups) <= GROUPS:
         return []
-    settings = table.keys("k", "beta")
-    for keys in (settings, table.keys("k"), table.keys("beta"), table.keys("m")):
+    for roles in (["k", "beta"], ["k"], ["beta"], ["m"]):
+        keys = table.keys(*roles)
         if len(set(keys)) == len(groups) == len(set(zip(keys, values, strict=True))):
             return []
     # Values must recur, unless each row is a whole histogram.

@@ -48,9 +48,8 @@ def _qft(table: Table) -> Shots:
     reading.facts["bits"] = f"{len(words[0])}, of a QFT, {order}"
     counts = _repeated(found, table)
     seen = {word for word, count in zip(words, counts, strict=True) if count}
-    if (
-        len(seen) > 1 and len(top := {word[0] for word in seen}) == 1
-    ):  # It may be no bit of the phase.
+    top = {word[0] for word in seen}
+    if len(seen) > 1 and len(top) == 1:  # It may be no bit of the phase.
         reading.facts["bits"] += f"; the top bit is always {top.pop()}"
     with _blaming(table):
         if {meaning.role for meaning in table.used.values()} == {"m"} and set(counts) == {1}:

@@ -9,6 +9,7 @@ from eigenphase._io.readers.conventions import BIT_ORDERS, RADIANS_PER
 from eigenphase._io.readers.headings import Heading, heading, restated
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_QFT_BITS
+from eigenphase._model.tables import listed
 
 # Prose is never interpreted, but it must not be passed over where it would change the data.
 _REMARKS = {
@@ -138,14 +139,13 @@ def folded(title: Any) -> str:
 
 def listing(values: Iterable[Any], most: int = 12) -> str:
     """Values for a message."""
-    shown = [repr(value)[:60] for value in values]
-    return ", ".join(shown[:most] + ["..."] * (len(shown) > most))
+    return listed(list(values), lambda value: repr(value)[:60], most)
 
 
 def _places(option: Any) -> list[Any]:
     """Bits and registers, from a list or from a text such as "0-2,5"."""
     if not isinstance(option, str):
-        return [] if option is None else _listed(option)
+        return [] if option is None else _as_list(option)
     places: list[int | str] = []
     for part in option.replace(" ", "").split(","):
         span = re.fullmatch(r"(\d{1,4})(?:-(\d{1,4}))?", part)
@@ -153,11 +153,11 @@ def _places(option: Any) -> list[Any]:
     return places or [option]
 
 
-def _listed(value: Any) -> list[Any]:
+def _as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Collection) and not isinstance(value, str) else [value]
 
 
 def _entries(name: str, option: Any) -> list[tuple[str, list[Any]]]:
     if not isinstance(option, Mapping | None):
         raise ValueError(f"{name} must be a dictionary, not {option!r}")
-    return [(str(key), _listed(value)) for key, value in (option or {}).items()]
+    return [(str(key), _as_list(value)) for key, value in (option or {}).items()]

@@ -184,6 +184,7 @@ def test_the_report(capsys):
         ("k,beta,m,prob,shots\n1,0,1,0.2,10", {}, "add up to 0.2"),
         ({"001": 5}, {"keep_bits": [3]}, "from 0, on the left, to 2"),
         ({"001": 5}, {"keep_bits": [0, 0]}, "distinct bits"),
+        ({"0110": 5}, {"keep_bits": "0,1,3-2"}, "distinct bits"),
         ({"001": 5}, {"keep_bits": "m"}, "distinct bits"),
         ("k,beta,m\n1,0,011", {"keep_bits": [0, 1]}, "2 bits kept, but its k has 1"),
     ],
@@ -203,6 +204,12 @@ def frames():
 @pytest.mark.parametrize("orient", ["columns", "records", "index", "split", "table"])
 def test_what_pandas_writes_as_json(orient):
     assert read(frames()[0].to_json(orient=orient)) == SHOTS
+
+
+def test_a_unit_beside_a_split_table_is_heeded():
+    table = {"columns": ["k", "beta", "m"], "data": [[1, 0.25, 0]]}
+    for document in (table | {"unit": "turns"}, {"unit": "turns", "table": table}):
+        assert read(document) == ep.Shots(1, math.pi / 2, 0)
 
 
 def test_an_index_without_a_name_may_hold_groups():

@@ -32,7 +32,7 @@ def find_table(document: Any, reading: Reading) -> Table:
         table = layouts.records(records, reading.name, reading)
         around = [document] if isinstance(document, dict) and "__type__" not in document else []
         return take_stated([*around, *({"circuit": record} for record in records)], table)
-    found = list(_search(_as_records(document), "", (), reading))
+    found = list(_search(document, "", (), reading))
     if not found:
         raise ValueError(f"{reading.name} holds no measured data. Expected {_EXPECTED}")
     value, path, holders = found[reading.choose("set", [each.path for each in found])]
@@ -52,16 +52,17 @@ def find_table(document: Any, reading: Reading) -> Table:
     return take_stated(holders, table)
 
 
-def _as_records(document: Any) -> Any:
-    """A table that pandas wrote as "split" or by "index", and anything else as it is."""
-    if not isinstance(document, dict) or len(document) < 2:
-        return document
-    if all(key.isdigit() and isinstance(row, dict) and "k" in row for key, row in document.items()):
-        return list(document.values())
-    titles, rows = document.get("columns"), document.get("data")
+def _pandas_rows(entries: dict[str, Any]) -> list[Any]:
+    """The records of a table that pandas wrote as "split" or by "index", if this is one."""
+    numbered = (
+        key.isdigit() and isinstance(row, dict) and "k" in row for key, row in entries.items()
+    )
+    if len(entries) > 1 and all(numbered):
+        return list(entries.values())
+    titles, rows = entries.get("columns"), entries.get("data")
     if isinstance(titles, list) and isinstance(rows, list) and _is_lists(rows):
         return [dict(zip_longest(map(str, titles), row[: len(titles)])) for row in rows]
-    return document
+    return []
 
 
 def _search(value: Any, path: str, holders: _Holders, reading: Reading) -> Iterator[_Found]:
@@ -76,7 +77,9 @@ def _search(value: Any, path: str, holders: _Holders, reading: Reading) -> Itera
         # Qiskit keeps the number of bits in a header beside the data.
         header = [value["header"]] if isinstance(value.get("header"), dict) else []
         around = (*holders, *header, value)
-        if _is_columns(value, reading):
+        if _is_records(rows := _pandas_rows(value), reading):
+            yield _Found(rows, path, around)
+        elif _is_columns(value, reading):
             yield _Found(value, path, around)
         elif _is_histogram(value):
             yield _Found(value, path, holders)

@@ -149,8 +149,9 @@ def _places(option: Any) -> list[Any]:
     places: list[int | str] = []
     for part in option.replace(" ", "").split(","):
         span = re.fullmatch(r"(\d{1,4})(?:-(\d{1,4}))?", part)
-        places += range(int(span[1]), int(span[2] or span[1]) + 1) if span else [part]
-    return places or [option]
+        bits = range(int(span[1]), int(span[2] or span[1]) + 1) if span else ()
+        places += bits or [part]
+    return places
 
 
 def _as_list(value: Any) -> list[Any]:

@@ -9,13 +9,14 @@ import eigenphase
 ROOT = Path(eigenphase.__file__).parent
 # Each may import from those on the lines above it.
 LAYERS = [
-    {"_version", "_extras", "_progress"},
+    {"_version", "_extras", "_progress", "_moved"},
     {"_files"},
     {"_model", "_simd"},
     {"_filter", "_fit"},
-    {"_study"},
+    {"_specification"},
+    {"_estimator", "_study"},
     {"_io", "_plot"},
-    {"kernels", "plot", "problems", "qiskit", "_drivers"},
+    {"kernels", "plot", "problems", "qiskit"},
     {""},  # The public namespace.
     {"_paper"},
     {"_cli"},

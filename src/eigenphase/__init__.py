@@ -6,12 +6,14 @@ Names are imported on first use, so that importing the package loads neither Num
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
+from eigenphase._moved import register as _register
 from eigenphase._version import VERSION as _VERSION
 
 __version__ = _VERSION
+_register()
 
 if TYPE_CHECKING:
-    from eigenphase._filter.estimator import Estimator as Estimator
+    from eigenphase._estimator.estimator import Estimator as Estimator
     from eigenphase._fit.bound import cramer_rao as cramer_rao
     from eigenphase._fit.measured import fit as fit
     from eigenphase._io.readers.files import read_shots as read_shots
@@ -47,7 +49,7 @@ _HOMES = {
     "Cyclic": "_model.design",
     "Device": "_study.bench",
     "Estimate": "_model.estimate",
-    "Estimator": "_filter.estimator",
+    "Estimator": "_estimator.estimator",
     "Fixed": "_model.design",
     "Heisenberg": "_model.design",
     "Method": "_model.method",

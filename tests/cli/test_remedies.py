@@ -11,14 +11,14 @@ import eigenphase as ep
 from eigenphase._cli.main import _parser, main
 from eigenphase._cli.remedies import PHRASES, reworded
 from eigenphase._model.caveats import Flag, caveats
-from eigenphase._model.plain import KEYS
+from eigenphase._specification.plain import KEYS
 
 ROOT = Path(ep.__file__).parent
 COMMANDS = _parser()._subparsers._group_actions[0].choices
 # The parts of the library whose messages each command can print. A reader's name both forms.
 SOURCES = {
     "fit": "_fit/measured.py _fit/trials.py _model/noise.py _model/shots.py",
-    "run": "_model/*.py _study/**/*.py _filter/workspace.py _io/study_file.py",
+    "run": "_model/*.py _specification/*.py _study/**/*.py _filter/workspace.py _io/study_file.py",
     "plot": "_plot/*.py _study/store/*.py _files.py",
     "reproduce": "_paper/driver.py _paper/catalogue.py _study/store/*.py",
 }

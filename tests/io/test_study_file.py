@@ -7,7 +7,7 @@ from study_tools import problems, tiny
 import eigenphase as ep
 from eigenphase._cli.examples import examples
 from eigenphase._io.study_file import parse_study
-from eigenphase._model.plain import study_from, to_plain
+from eigenphase._specification.plain import study_from, to_plain
 
 BASE = """experiments = 1e3
 [truth]

@@ -8,7 +8,7 @@ import eigenphase as ep
 from eigenphase._cli.examples import examples
 from eigenphase._cli.main import main
 from eigenphase._io.study_file import parse_study
-from eigenphase._model.plain import KEYS
+from eigenphase._specification.plain import KEYS
 
 pytestmark = pytest.mark.filterwarnings("error")
 

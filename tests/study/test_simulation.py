@@ -10,7 +10,7 @@ import oracle
 import pytest
 
 import eigenphase as ep
-from eigenphase._model.excerpt import excerpt
+from eigenphase._specification.excerpt import excerpt
 from eigenphase._study import block, tallies
 
 THREE = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])

@@ -7,8 +7,8 @@ from typing import Any
 
 from eigenphase._cli.remedies import reworded
 from eigenphase._model.estimate import Caveat, Estimate
-from eigenphase._model.plain import to_plain
 from eigenphase._model.tables import as_text
+from eigenphase._specification.plain import to_plain
 
 
 def as_json(

@@ -7,10 +7,11 @@ import re
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import eigenphase as ep
-from eigenphase._io.readers.conventions import BIT_ORDERS, RADIANS_PER
+from eigenphase._cli import reading
+from eigenphase._io.readers.conventions import RADIANS_PER
 
 if TYPE_CHECKING:
     from eigenphase._model.noise import Noise
@@ -28,38 +29,9 @@ def describe(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         help="measured data as CSV, JSON, NPZ or XLSX, or - for standard input; several are joined",
     )
-    _describe_reading(parser.add_argument_group("reading the file"))
+    reading.describe(parser.add_argument_group("reading the file"))
     _describe_model(parser.add_argument_group("the model"))
     _describe_output(parser.add_argument_group("output"))
-
-
-def _describe_reading(group: argparse._ArgumentGroup) -> None:
-    pairs: dict[str, Any] = {"type": _pairs, "action": "extend", "default": []}
-    group.add_argument(
-        "--columns",
-        metavar="ROLE=TITLE,...",
-        help="what columns hold, such as k=reps,ones=bright,ignore=N; beta=0 holds for all rows",
-        **pairs,
-    )
-    group.add_argument(
-        "--where", metavar="TITLE=VALUE,...", help="read only these rows, such as qubit=q1", **pairs
-    )
-    group.add_argument(
-        "--unit", choices=RADIANS_PER, help="of beta (default: as the file says, or else radians)"
-    )
-    group.add_argument(
-        "--bit-order",
-        choices=BIT_ORDERS,
-        help="which bit of an outcome is on the left (default for a QFT: msb-first)",
-    )
-    group.add_argument(
-        "--bits", type=int, metavar="N", help="width of QFT outcomes that are written as numbers"
-    )
-    group.add_argument(
-        "--keep-bits",
-        metavar="BITS",
-        help="the bits to use, from 0 on the left, such as 0-2 or 0,2,4; or a register's name",
-    )
 
 
 def _describe_model(group: argparse._ArgumentGroup) -> None:
@@ -104,20 +76,14 @@ def _describe_output(group: argparse._ArgumentGroup) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     """Read, fit and report."""
     from eigenphase._cli.estimate_report import as_json, as_table
-    from eigenphase._io.readers.files import read_all
 
     _check_output(arguments)
     noise = _noise(arguments)
-    shots, readings = read_all(
-        [sys.stdin.buffer if name == "-" else name for name in arguments.files],
-        columns=_grouped(arguments.columns),
-        where=_grouped(arguments.where),
-        **{name: vars(arguments)[name] for name in ("unit", "bit_order", "bits", "keep_bits")},
-    )
+    shots, readings = reading.read(arguments)
     print(*readings, sep="\n\n", end="\n\n", file=sys.stderr, flush=True)
     window = None if arguments.window is None else tuple(arguments.window)
     estimate = ep.fit(shots, noise=noise, components=arguments.components, window=window)
-    doubts = [ep.Caveat("reading", doubt) for reading in readings for doubt in reading.warnings()]
+    doubts = [ep.Caveat("reading", doubt) for each in readings for doubt in each.warnings()]
     estimate = replace(estimate, warnings=doubts + estimate.warnings)
     if arguments.json:
         fields = as_json(estimate, time=arguments.time, near=arguments.near)
@@ -128,18 +94,6 @@ def execute(arguments: argparse.Namespace) -> None:
         from eigenphase._cli.fit_picture import draw
 
         draw(shots, estimate, arguments.plot)
-
-
-def _pairs(text: str) -> list[tuple[str, str]]:
-    # A comma starts a new pair only before a name and "=", so that a title may hold one.
-    pairs = [pair.partition("=") for pair in re.split(r",(?=[^,=]+=)", text)]
-    if not all(name.strip() and value.strip() for name, _, value in pairs):
-        raise argparse.ArgumentTypeError(f"write pairs such as a=b,c=d, not {text!r}")
-    return [(name.strip(), value.strip()) for name, _, value in pairs]
-
-
-def _grouped(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
-    return {key: [value for name, value in pairs if name == key] for key, _ in pairs}
 
 
 def _rates(text: str) -> float | tuple[float, ...]:

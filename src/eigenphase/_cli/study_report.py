@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from eigenphase._cli import estimate_report
-from eigenphase._model.axes import label_of
 from eigenphase._model.estimate import Estimate
-from eigenphase._model.plain import to_plain, unbounded
 from eigenphase._model.tables import Table, as_text, counted
+from eigenphase._specification.axes import label_of
+from eigenphase._specification.plain import to_plain, unbounded
 from eigenphase._study.result import Result
 from eigenphase._study.runner import Run
 from eigenphase._study.sources import final_pieces

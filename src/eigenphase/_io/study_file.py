@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from eigenphase._io.text import read_text
-from eigenphase._model.axes import axes_from
-from eigenphase._model.plain import study_from
+from eigenphase._specification.axes import axes_from
+from eigenphase._specification.plain import study_from
 from eigenphase._study.study import Study
 from eigenphase._study.sweep import Sweep
 

@@ -1,1 +1,1 @@
-"""Layer 2, descriptions: frozen, validated records. They do not import Numba."""
+"""Frozen, validated records. They do not import Numba."""

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from eigenphase._fit.bound import cramer_rao
 from eigenphase._model import checks
 from eigenphase._model.design import Responsive
-from eigenphase._model.excerpt import excerpt
 from eigenphase._plot import canvas
+from eigenphase._specification.excerpt import excerpt
 from eigenphase._study.result import Result
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eigenphase._filter.estimator import Estimator
+from eigenphase._estimator.estimator import Estimator
 from eigenphase._model import checks
 from eigenphase._model.angles import wrap
 from eigenphase._model.spectrum import Spectrum

@@ -6,9 +6,9 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from eigenphase._model import checks
-from eigenphase._model.axes import label_of
 from eigenphase._plot import canvas
 from eigenphase._plot.errors import COSTS
+from eigenphase._specification.axes import label_of
 from eigenphase._study.result import Result
 from eigenphase._study.sweep import SweepResult
 

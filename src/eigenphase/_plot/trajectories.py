@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from eigenphase._filter import postprocess
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
-from eigenphase._model.study import filters, truth_of
 from eigenphase._plot import canvas
+from eigenphase._specification.study import filters, truth_of
 from eigenphase._study.result import Result
 
 if TYPE_CHECKING:

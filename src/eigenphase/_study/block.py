@@ -19,7 +19,10 @@ from eigenphase._model.machine import machine_memory
 from eigenphase._model.method import WIDEST
 from eigenphase._model.noise import check_for_qft
 from eigenphase._model.schedule import scattered
-from eigenphase._model.study import (
+from eigenphase._model.tally import Tally
+from eigenphase._simd.lanes import LANES, Array, aligned, padded
+from eigenphase._simd.random import seed_streams
+from eigenphase._specification.study import (
     Specification,
     checkpoints_of,
     filter_noise,
@@ -27,9 +30,6 @@ from eigenphase._model.study import (
     learns,
     own_length,
 )
-from eigenphase._model.tally import Tally
-from eigenphase._simd.lanes import LANES, Array, aligned, padded
-from eigenphase._simd.random import seed_streams
 from eigenphase._study import tallies, unfiltered
 from eigenphase._study.counting import TallyBuffer
 from eigenphase._study.device import new_hardware

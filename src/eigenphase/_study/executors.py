@@ -11,9 +11,9 @@ from collections.abc import Iterable
 from concurrent import futures
 from typing import Any
 
-from eigenphase._model.excerpt import excerpt
-from eigenphase._model.study import Specification
 from eigenphase._progress import Progress
+from eigenphase._specification.excerpt import excerpt
+from eigenphase._specification.study import Specification
 from eigenphase._study.block import Block, Watch, run_block
 from eigenphase._study.cluster import Cluster, unfit
 from eigenphase._study.jobs import POLL, Job

@@ -10,10 +10,10 @@ import numpy as np
 
 from eigenphase import _files
 from eigenphase._extras import require
-from eigenphase._model.axes import label_of
 from eigenphase._model.caveats import Flag, caveats
 from eigenphase._model.estimates import NOISE_NAMES
-from eigenphase._model.study import Specification, checkpoints_of, learns, truth_of
+from eigenphase._specification.axes import label_of
+from eigenphase._specification.study import Specification, checkpoints_of, learns, truth_of
 from eigenphase._study.sources import ESTIMATE, Source, final_pieces
 from eigenphase._study.store.claim import path_beside
 from eigenphase._study.store.manifest import outline

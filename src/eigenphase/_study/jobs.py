@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from eigenphase._files import Arrays
-from eigenphase._model.study import Specification
+from eigenphase._specification.study import Specification
 
 POLL = 0.1  # Seconds between looks at running jobs.
 

@@ -13,7 +13,13 @@ from eigenphase._filter import postprocess
 from eigenphase._model import checks
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimates import Estimates
-from eigenphase._model.study import Specification, checkpoints_of, filter_noise, filters, truth_of
+from eigenphase._specification.study import (
+    Specification,
+    checkpoints_of,
+    filter_noise,
+    filters,
+    truth_of,
+)
 from eigenphase._study import export, matching
 from eigenphase._study.sources import Source, estimate_names, estimates_of, final_pieces
 from eigenphase._study.summary import Summary, summarise

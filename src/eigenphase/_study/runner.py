@@ -13,8 +13,8 @@ from eigenphase._model.limits import MAX_THREADS
 from eigenphase._model.machine import core_count, machine_memory, require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._model.study import Specification, filters
 from eigenphase._progress import Progress
+from eigenphase._specification.study import Specification, filters
 from eigenphase._study import block
 from eigenphase._study.cluster import LostClusterError
 from eigenphase._study.executors import Pool

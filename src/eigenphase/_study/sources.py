@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from eigenphase._model.estimates import Estimates
 from eigenphase._model.schedule import timed
-from eigenphase._model.study import Specification, filter_noise, learns, truth_of
+from eigenphase._specification.study import Specification, filter_noise, learns, truth_of
 from eigenphase._study.matching import Match, nearest
 
 Piece = tuple[range, list[NDArray[Any]]]

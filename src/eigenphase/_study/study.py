@@ -3,7 +3,7 @@
 from typing import Any
 
 from eigenphase._files import PathLike, path_of
-from eigenphase._model.study import Specification
+from eigenphase._specification.study import Specification
 from eigenphase._study.result import Result
 from eigenphase._study.runner import Run, run_studies
 from eigenphase._study.store.folder import reading

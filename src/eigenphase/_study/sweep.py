@@ -9,7 +9,7 @@ from typing import Any, overload
 from eigenphase._extras import require
 from eigenphase._files import PathLike, path_of
 from eigenphase._model import checks
-from eigenphase._model.axes import axes_of, changed, label_of
+from eigenphase._specification.axes import axes_of, changed, label_of
 from eigenphase._study import export
 from eigenphase._study.result import Result
 from eigenphase._study.runner import Run, Target, run_studies

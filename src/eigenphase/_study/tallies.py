@@ -10,9 +10,9 @@ from eigenphase._fit import outcomes
 from eigenphase._model.design import QFT, Design, Fixed, Heisenberg, Optimal
 from eigenphase._model.noise import Noise, flip_rates
 from eigenphase._model.schedule import Schedule, settings_of, timed
-from eigenphase._model.study import Specification, filters
 from eigenphase._model.tally import Tally
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
+from eigenphase._specification.study import Specification, filters
 from eigenphase._study import counting
 
 MAX_LOG = 2**16  # Experiments that are kept one by one, where the filter could stand in.

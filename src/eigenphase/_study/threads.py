@@ -8,9 +8,9 @@ import queue
 import threading
 from collections.abc import Iterable
 
-from eigenphase._model.excerpt import excerpt
 from eigenphase._progress import Progress
 from eigenphase._simd.lanes import Array
+from eigenphase._specification.excerpt import excerpt
 from eigenphase._study.block import Block, Watch, run_block
 from eigenphase._study.jobs import POLL, Job
 

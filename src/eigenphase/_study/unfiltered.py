@@ -11,10 +11,10 @@ from eigenphase._fit.predicted import probabilities
 from eigenphase._model.angles import difference
 from eigenphase._model.design import Cyclic, Design
 from eigenphase._model.schedule import Schedule, by_trial, settings_of, shots_within
-from eigenphase._model.study import Specification, checkpoints_of, truth_of
 from eigenphase._model.tally import Tally
 from eigenphase._simd.lanes import LANES, Array, aligned
 from eigenphase._simd.random import seed_streams
+from eigenphase._specification.study import Specification, checkpoints_of, truth_of
 from eigenphase._study import counting, tallies
 from eigenphase._study.device import DEVICE_STREAM, new_hardware
 from eigenphase._study.multinomial import add_counts

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from eigenphase import _files
 from eigenphase._model.machine import require_memory
-from eigenphase._model.study import Specification, truth_of
+from eigenphase._specification.study import Specification, truth_of
 from eigenphase._version import VERSION
 
 BLOCK = re.compile(r"block-(\d{10})-(\d{10})\.npz")

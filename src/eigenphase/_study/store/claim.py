@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from eigenphase import _files
-from eigenphase._model.excerpt import rows_of
 from eigenphase._model.schedule import by_trial
-from eigenphase._model.study import Specification
+from eigenphase._specification.excerpt import rows_of
+from eigenphase._specification.study import Specification
 from eigenphase._study.store import manifest
 from eigenphase._study.store.blocks import BLOCK, Blocks, ForeignError, block_files
 from eigenphase._study.store.lock import LOCK

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from eigenphase import _files
-from eigenphase._model.excerpt import excerpt
-from eigenphase._model.study import Specification
+from eigenphase._specification.excerpt import excerpt
+from eigenphase._specification.study import Specification
 from eigenphase._study.store import manifest
 from eigenphase._study.store.blocks import Blocks, block_files, span
 from eigenphase._study.store.claim import claim

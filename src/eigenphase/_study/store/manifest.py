@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from eigenphase import _files
-from eigenphase._model.excerpt import rows_of
-from eigenphase._model.plain import fields_of, study_from, to_plain
 from eigenphase._model.schedule import Schedule, by_trial, digest_of
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._model.study import Specification, checkpoints_of
+from eigenphase._specification.excerpt import rows_of
+from eigenphase._specification.plain import fields_of, study_from, to_plain
+from eigenphase._specification.study import Specification, checkpoints_of
 
 T = TypeVar("T")
 

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from eigenphase._files import DamagedError
-from eigenphase._model.axes import Axes, axes_from
 from eigenphase._model.design import Fixed
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
-from eigenphase._model.plain import unbounded
-from eigenphase._model.study import Specification
+from eigenphase._specification.axes import Axes, axes_from
+from eigenphase._specification.plain import unbounded
+from eigenphase._specification.study import Specification
 from eigenphase._study.store import manifest
 from eigenphase._study.store.claim import POINT, claim, different, require_store
 from eigenphase._study.store.folder import set_aside_header

@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eigenphase import _files
+from eigenphase._estimator.feeder import Feeder
 from eigenphase._filter import posterior
 from eigenphase._filter import state as layout
 from eigenphase._filter.descent import new_descent
-from eigenphase._filter.feeder import Feeder
 from eigenphase._model import checks
 from eigenphase._model.design import Heisenberg
 from eigenphase._model.limits import MAX_TRIALS
 from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
-from eigenphase._model.plain import part_from, to_plain
 from eigenphase._model.stages import stages_of
 from eigenphase._simd.lanes import LANES, Array
+from eigenphase._specification.plain import part_from, to_plain
 
 _STATUS = {
     "evidence": layout.EVIDENCE,

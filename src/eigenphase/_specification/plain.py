@@ -28,7 +28,7 @@ from eigenphase._model.method import Method, Prior
 from eigenphase._model.noise import Noise
 from eigenphase._model.schedule import Schedule
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._model.study import Specification, default_components
+from eigenphase._specification.study import Specification, default_components
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Specification)

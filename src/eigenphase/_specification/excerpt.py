@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from eigenphase._model import checks
 from eigenphase._model.schedule import by_trial
-from eigenphase._model.study import Specification
+from eigenphase._specification.study import Specification
 
 T = TypeVar("T")
 

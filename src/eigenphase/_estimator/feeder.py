@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eigenphase._filter import posterior, steering, workspace
+from eigenphase._estimator import steering
+from eigenphase._estimator.staging import Experiments
+from eigenphase._filter import posterior, workspace
 from eigenphase._filter.descent import Descent
 from eigenphase._filter.feed import ACCEPTED, MALFORMED, feed
 from eigenphase._filter.settings import Plan, next_settings
-from eigenphase._filter.staging import Experiments
 from eigenphase._filter.state import DONE, Batch, Channel, Filter, Likelihood, Scratch
 from eigenphase._model.design import Heisenberg
 from eigenphase._model.limits import MAX_K

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from eigenphase._estimator import saving, steering
+from eigenphase._estimator.feeder import Feeder
+from eigenphase._estimator.staging import experiments_of
 from eigenphase._files import Arrays, PathLike
-from eigenphase._filter import posterior, saving, steering, workspace
-from eigenphase._filter.feeder import Feeder
+from eigenphase._filter import posterior, workspace
 from eigenphase._filter.settings import SETTINGS_STREAM
-from eigenphase._filter.staging import experiments_of
 from eigenphase._filter.state import DONE, EVIDENCE, LOG_EVIDENCE
 from eigenphase._model import checks
 from eigenphase._model.design import QFT, Design, Heisenberg

@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from eigenphase._model import checks, plain
+from eigenphase._model import checks
 from eigenphase._model.limits import MAX_EXPERIMENTS
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 from eigenphase._model.schedule import Schedule, digest_of
-from eigenphase._model.study import Specification, own_length
+from eigenphase._specification import plain
+from eigenphase._specification.study import Specification, own_length
 
 Axes = dict[str, list[Any]]
 S = TypeVar("S", bound=Specification)

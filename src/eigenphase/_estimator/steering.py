@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from eigenphase._estimator.staging import Experiments
 from eigenphase._filter import posterior
 from eigenphase._filter.descent import Descent, descend_all
-from eigenphase._filter.staging import Experiments
 from eigenphase._filter.state import Batch, Channel, Filter
 from eigenphase._model.angles import wrap
 from eigenphase._model.schedule import Schedule, by_trial, settings_of, shots_within, timed

@@ -1,0 +1,66 @@
+"""The options of `eigenphase fit` that say how its files are read."""
+
+import argparse
+import re
+import sys
+from typing import TYPE_CHECKING, Any
+
+from eigenphase._io.readers.conventions import BIT_ORDERS, RADIANS_PER
+
+if TYPE_CHECKING:
+    from eigenphase._io.readers.reading import Reading
+    from eigenphase._model.shots import Shots
+
+
+def describe(group: argparse._ArgumentGroup) -> None:
+    """Add the options."""
+    pairs: dict[str, Any] = {"type": _pairs, "action": "extend", "default": []}
+    group.add_argument(
+        "--columns",
+        metavar="ROLE=TITLE,...",
+        help="what columns hold, such as k=reps,ones=bright,ignore=N; beta=0 holds for all rows",
+        **pairs,
+    )
+    group.add_argument(
+        "--where", metavar="TITLE=VALUE,...", help="read only these rows, such as qubit=q1", **pairs
+    )
+    group.add_argument(
+        "--unit", choices=RADIANS_PER, help="of beta (default: as the file says, or else radians)"
+    )
+    group.add_argument(
+        "--bit-order",
+        choices=BIT_ORDERS,
+        help="which bit of an outcome is on the left (default for a QFT: msb-first)",
+    )
+    group.add_argument(
+        "--bits", type=int, metavar="N", help="width of QFT outcomes that are written as numbers"
+    )
+    group.add_argument(
+        "--keep-bits",
+        metavar="BITS",
+        help="the bits to use, from 0 on the left, such as 0-2 or 0,2,4; or a register's name",
+    )
+
+
+def read(arguments: argparse.Namespace) -> "tuple[Shots, list[Reading]]":
+    """The shots of all the files, and how each was read."""
+    from eigenphase._io.readers.files import read_all
+
+    return read_all(
+        [sys.stdin.buffer if name == "-" else name for name in arguments.files],
+        columns=_grouped(arguments.columns),
+        where=_grouped(arguments.where),
+        **{name: vars(arguments)[name] for name in ("unit", "bit_order", "bits", "keep_bits")},
+    )
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    # A comma starts a new pair only before a name and "=", so that a title may hold one.
+    pairs = [pair.partition("=") for pair in re.split(r",(?=[^,=]+=)", text)]
+    if not all(name.strip() and value.strip() for name, _, value in pairs):
+        raise argparse.ArgumentTypeError(f"write pairs such as a=b,c=d, not {text!r}")
+    return [(name.strip(), value.strip()) for name, _, value in pairs]
+
+
+def _grouped(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
+    return {key: [value for name, value in pairs if name == key] for key, _ in pairs}

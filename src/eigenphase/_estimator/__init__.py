@@ -1,0 +1,1 @@
+"""`Estimator`, which runs the filter on a caller's own shots."""

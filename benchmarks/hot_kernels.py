@@ -13,7 +13,7 @@ import numpy as np
 import eigenphase as ep
 
 with suppress(ImportError):  # asv imports this file for the first release too, and then skips it.
-    from eigenphase._filter import fourier, likelihood, normal, weights, workspace
+    from eigenphase._filter import fourier, likelihood, normal, posterior, weights, workspace
     from eigenphase._simd.lanes import LANES, aligned, broadcast, cast, double, padded, total
 
 REPEATS = 1000
@@ -65,12 +65,12 @@ def _compiled(function: Callable[..., object], *arguments: object) -> Job:
 
 def expansion(rounds: int) -> Job:
     """The likelihood of k = 1, 2, …, `rounds`, in all lanes."""
-    channel, batch = workspace.channel_of(ep.Noise()), workspace.new_batch(1, rounds)
-    batch.k[0], batch.beta[0] = np.arange(1, rounds + 1)[:, None], 0.1
-    form = workspace.expansion_for(rounds, rounds * (rounds + 1) // 2)
-    return _compiled(
-        _expand, workspace.new_workspace(ep.Method(), channel, form, np.float32)[0], batch, channel
+    method, form = ep.Method(), workspace.expansion_for(rounds, rounds * (rounds + 1) // 2)
+    run = workspace.new_run(
+        posterior.new_filter(method, 1, 1, np.float32), method, ep.Noise(), form, 1
     )
+    run.batch.k[0], run.batch.beta[0] = np.arange(1, rounds + 1)[:, None], 0.1
+    return _compiled(_expand, run.likelihood, run.batch, run.channel)
 
 
 def fourier_update(terms: int) -> Job:

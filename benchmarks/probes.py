@@ -47,7 +47,7 @@ def backend_jobs(study: ep.Study):
 
     Both start from filters that have settled, and are called from compiled loops.
     """
-    from eigenphase._filter.state import Batch
+    from eigenphase._filter.state import Batch, Run
     from eigenphase._filter.step import absorb
     from eigenphase._simd.lanes import LANES
     from eigenphase._simd.reference import by_reference
@@ -61,22 +61,11 @@ def backend_jobs(study: ep.Study):
 
     @numba.njit
     def own(filters, lanes):
-        at = by_reference(filters.memory)
+        at = filters.memory.run
         for group in range(len(lanes)):
-            batch = by_reference(Batch(lanes[group, 0], lanes[group, 1], lanes[group, 2]))
-            count, likelihood = len(batch.k), at.likelihood
-            absorb(
-                at.state,
-                group,
-                0,
-                at.rules,
-                at.channel,
-                batch,
-                count,
-                likelihood,
-                at.scratch,
-                False,
-            )
+            batch = Batch(lanes[group, 0], lanes[group, 1], lanes[group, 2])
+            run = Run(at.state, at.rules, at.channel, batch, at.likelihood, at.scratch, 0)
+            absorb(by_reference(run), group, 0, len(batch.k))
 
     filters = ep.kernels.new_filters(study.trials, study.method)
     k, beta, m = (np.ascontiguousarray(values.T) for values in shots_of(study))

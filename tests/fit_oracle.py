@@ -8,9 +8,16 @@ import numpy as np
 
 import eigenphase as ep
 from eigenphase._model.angles import difference
-from eigenphase._model.noise import decay_rate, flip_rates
 
 NOISELESS = ep.Noise()
+
+
+def flip_rates(noise):
+    return np.broadcast_to(noise.readout, 2)
+
+
+def decay_rate(noise):
+    return 1 / (noise.k_err or math.inf)
 
 
 def probability(k, beta, m, phases, weights, noise=NOISELESS):
@@ -21,12 +28,13 @@ def probability(k, beta, m, phases, weights, noise=NOISELESS):
 
     def read(true_one):
         one = true_one * (1 - down) + (1 - true_one) * up - baseline
+        one = one.clip(0, 1) if k.shape[1] > 1 else one  # A single round is cut off as a whole.
         return np.where(m == 1, one, 1 - one).prod(axis=1)
 
     coherence = np.exp(-((decay_rate(noise) * abs(k).sum(axis=1)) ** noise.decay_power))
     fringes = [noise.visibility * np.cos(k * phase + beta + noise.offset) for phase in phases]
     pure = [read((1 - fringe) / 2) for fringe in fringes]
-    return coherence * np.dot(weights, pure) + (1 - coherence) * read(0.5)
+    return (coherence * np.dot(weights, pure) + (1 - coherence) * read(0.5)).clip(0, 1)
 
 
 def qft_probability(bits, phases, weights, noise=NOISELESS, flips=None):

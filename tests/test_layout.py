@@ -12,7 +12,10 @@ LAYERS = [
     {"_version", "_extras", "_progress", "_moved"},
     {"_files"},
     {"_model", "_simd"},
-    {"_filter", "_fit"},
+    {"_filter", "_fit.kernels"},
+    {"_measurement"},
+    {"_fit"},
+    {"_design"},
     {"_specification"},
     {"_estimator", "_study"},
     {"_io", "_plot"},
@@ -43,7 +46,7 @@ GRAPH = {module: set(imports(path)) for module, path in MODULES.items()}
 
 
 def package(module):
-    return [*module.split("."), ""][1]
+    return "_fit.kernels" if "._fit.kernels" in module else [*module.split("."), ""][1]
 
 
 def test_imports_point_up_the_layers():

@@ -13,24 +13,24 @@ __version__ = _VERSION
 _register()
 
 if TYPE_CHECKING:
+    from eigenphase._design import QFT as QFT
+    from eigenphase._design import Adaptive as Adaptive
+    from eigenphase._design import AdaptiveCyclic as AdaptiveCyclic
+    from eigenphase._design import Cyclic as Cyclic
+    from eigenphase._design import Fixed as Fixed
+    from eigenphase._design import Heisenberg as Heisenberg
+    from eigenphase._design import Optimal as Optimal
+    from eigenphase._design import Schedule as Schedule
+    from eigenphase._design.bound import cramer_rao as cramer_rao
     from eigenphase._estimator.estimator import Estimator as Estimator
-    from eigenphase._fit.bound import cramer_rao as cramer_rao
     from eigenphase._fit.measured import fit as fit
     from eigenphase._io.readers.files import read_shots as read_shots
     from eigenphase._io.study_file import read_study as read_study
-    from eigenphase._model.design import QFT as QFT
-    from eigenphase._model.design import Adaptive as Adaptive
-    from eigenphase._model.design import AdaptiveCyclic as AdaptiveCyclic
-    from eigenphase._model.design import Cyclic as Cyclic
-    from eigenphase._model.design import Fixed as Fixed
-    from eigenphase._model.design import Heisenberg as Heisenberg
-    from eigenphase._model.design import Optimal as Optimal
     from eigenphase._model.estimate import Caveat as Caveat
     from eigenphase._model.estimate import Estimate as Estimate
     from eigenphase._model.method import Method as Method
     from eigenphase._model.method import Prior as Prior
     from eigenphase._model.noise import Noise as Noise
-    from eigenphase._model.schedule import Schedule as Schedule
     from eigenphase._model.shots import Shots as Shots
     from eigenphase._model.spectrum import Spectrum as Spectrum
     from eigenphase._model.truncation import critical_sigma as critical_sigma
@@ -43,25 +43,25 @@ if TYPE_CHECKING:
     from eigenphase._study.sweep import load_sweep as load_sweep
 
 _HOMES = {
-    "Adaptive": "_model.design",
-    "AdaptiveCyclic": "_model.design",
+    "Adaptive": "_design",
+    "AdaptiveCyclic": "_design",
     "Caveat": "_model.estimate",
-    "Cyclic": "_model.design",
+    "Cyclic": "_design",
     "Device": "_study.bench",
     "Estimate": "_model.estimate",
     "Estimator": "_estimator.estimator",
-    "Fixed": "_model.design",
-    "Heisenberg": "_model.design",
+    "Fixed": "_design",
+    "Heisenberg": "_design",
     "Method": "_model.method",
     "Noise": "_model.noise",
-    "Optimal": "_model.design",
+    "Optimal": "_design",
     "Prior": "_model.method",
-    "QFT": "_model.design",
+    "QFT": "_design",
     "Result": "_study.result",
-    "Schedule": "_model.schedule",
+    "Schedule": "_design",
     "Shots": "_model.shots",
     "Spectrum": "_model.spectrum",
-    "cramer_rao": "_fit.bound",
+    "cramer_rao": "_design.bound",
     "Study": "_study.study",
     "Sweep": "_study.sweep",
     "load": "_study.study",

@@ -21,6 +21,9 @@ _HOMES = {
     "_drivers.estimator": "",
     **{f"_drivers.{name}": f"._study.{name}" for name in _OF_STUDIES},
     "_filter.estimator": "",
+    "_fit.bound": "",
+    "_model.design": "",
+    "_model.schedule": "",
     "_model.study": "._specification.study",
 }
 

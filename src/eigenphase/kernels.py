@@ -16,7 +16,9 @@ import numpy as np
 from eigenphase._filter import fourier, likelihood, normal, simplex, weights
 from eigenphase._filter.backend import Filters, new_filters, update_filters
 from eigenphase._filter.state import Batch, Channel
+from eigenphase._filter.workspace import channel_of
 from eigenphase._model.limits import MAX_HARMONICS, MAX_K
+from eigenphase._model.noise import Noise
 from eigenphase._simd.compiler import inline, kernel, public_kernel
 from eigenphase._simd.lanes import LANES, Array, broadcast, lane, load, total
 
@@ -33,6 +35,8 @@ __all__ = [
     "update_filters",
 ]
 
+_OTHER_TERMS = channel_of(Noise())[4:]
+
 
 @public_kernel
 def expand_likelihood(
@@ -48,10 +52,8 @@ def expand_likelihood(
     The noise is that of `Noise`, with `readout` as the pair (0→1, 1→0). Harmonic 0 comes first;
     the others may repeat.
     """
-    rounds, channel = (
-        k.size,
-        Channel(1 / k_err, float(visibility), readout[0] + 0.0, readout[1] + 0.0, 0.0, 1.0),
-    )
+    up, down = readout[0] + 0.0, readout[1] + 0.0
+    rounds, channel = k.size, Channel(up, down, 1 / k_err, float(visibility), *_OTHER_TERMS)
     if rounds == 0 or beta.size != rounds or m.size != rounds:
         raise ValueError("k, beta and m must have the same length, one entry for each round")
     if not (k_err > 0 and 0 <= visibility <= 1 and min(channel.up, channel.down) >= 0):

@@ -8,10 +8,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._design import Schedule
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_K, MAX_TRIALS
 from eigenphase._model.machine import require_memory
-from eigenphase._model.schedule import Schedule
 from eigenphase._model.spectrum import Spectrum
 
 __all__ = ["ising", "ising_schedule", "ladder", "spurious"]

@@ -11,10 +11,11 @@ import eigenphase as ep
 from eigenphase._fit.datasets import joined
 from eigenphase._fit.kernels import model as places
 from eigenphase._fit.kernels.likelihood import evaluate
-from eigenphase._fit.kernels.records import BEST, workspace
+from eigenphase._fit.kernels.records import BEST
 from eigenphase._fit.kernels.rows import gather
-from eigenphase._fit.kernels.score import group, score_grid, score_single
-from eigenphase._fit.trials import request_for
+from eigenphase._fit.trials import prepared, request_for
+from eigenphase._measurement import of_shots
+from eigenphase._measurement.single import group, score_grid, score_single
 from eigenphase._simd.reference import by_reference
 
 LINES = {places.PHASES: 0.31, places.WEIGHTS: 0.6, places.PHASES + 1: 0.72, places.WEIGHTS + 1: 0.4}
@@ -37,9 +38,9 @@ def _evaluate(space, data, share, free, spacing):
 
 def compiled(shots, theta, learns, share=1.0, spacing=-1.0):
     """ℓ at `theta`, and the workspace with its derivatives in those parameters."""
-    data, rounds = joined([shots]), shots.k.shape[1]
-    request = request_for("fit" if learns else ep.Noise(), shots.qft, rounds, 1, 2)
-    fit = workspace(len(data.k), rounds, 1500, request, np.zeros(places.PHASES))
+    kind, noise = of_shots(shots), "fit" if learns else ep.Noise()
+    data = joined([shots], kind)
+    fit = prepared(data, kind, noise, request_for(noise, 1, 2), 1500)
     model = fit.models[BEST]
     model.visibility, model.power, model.lines = 1, 1, 2
     model.theta[list(theta)], fit.free[: len(theta)] = list(theta.values()), list(theta)

@@ -2,16 +2,17 @@
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from fit_oracle import NOISELESS, draw_each, grid, probability, qft_probability
 
 import eigenphase as ep
-from eigenphase._fit.trials import fit_trials
+from eigenphase._fit.trials import fit_trials, trials_of, with_hints
+from eigenphase._measurement import Register, of_rounds
 from eigenphase._model.angles import difference
 from eigenphase._model.caveats import Flag
-from eigenphase._model.tally import Tally
 
 THREE = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])
 CYCLE = grid(np.arange(1, 21), 16)
@@ -23,30 +24,34 @@ def table(rows, truth, trials, shots=10**6):
     problems = zip(np.atleast_2d(truth.phases), np.atleast_2d(truth.weights), strict=True)
     p = np.array([probability(*rows, *each, ep.Noise(visibility=contrast)) for each in problems])
     counts = rng.multinomial(shots, p / p.sum(axis=1, keepdims=True), trials)
-    return Tally(*(column[None] for column in rows), counts, contrast, False)
+    return (
+        *(column[None] for column in rows),
+        counts,
+        replace(of_rounds(rows[0].shape[1]), contrast=contrast),
+    )
 
 
 def qft(noise, trials):
     rows = ep.Shots.from_qft_outcomes([f"{t:05b}" for t in range(32)])
     p = qft_probability(5, THREE.phases, THREE.weights, noise)
     counts = np.random.default_rng(0).multinomial(10**6, p / p.sum(), trials)
-    return Tally(rows.k[None], rows.beta[None], rows.m[None], counts, 1.0, True)
+    return rows.k[None], rows.beta[None], rows.m[None], counts, Register(5)
 
 
 def log(k, phases):
     rng = np.random.default_rng(0)
     each = [draw_each(rng, k, [phase], [1]) for phase in phases]
     columns = (np.array([getattr(one, name) for one in each]) for name in ("k", "beta", "m"))
-    return Tally(*columns, np.ones((len(each), len(k)), np.int64), 1.0, False)
+    return (*columns, np.ones((len(each), len(k)), np.int64), of_rounds(1))
 
 
 def run(tally, most, noise=NOISELESS):
-    return fit_trials(tally, noise, most, np.full((len(tally.counts), most), np.nan))
+    return fit_trials(trials_of(*tally[:4]), tally[4], noise, most)
 
 
 def trial_of(tally, i):
     rows = (column[i : i + 1] if len(column) > 1 else column for column in tally[:4])
-    return Tally(*rows, *tally[4:])
+    return (*rows, tally[4])
 
 
 @pytest.mark.parametrize(
@@ -116,5 +121,5 @@ def test_deep_logs_need_no_start_and_survive_a_bad_one():
     phases = np.random.default_rng(1).uniform(0, math.tau, 50)
     tally = log(2 ** (np.arange(500) % 25), phases)
     for starts in (np.full((50, 1), np.nan), phases[:, None] + 1):
-        estimates = fit_trials(tally, NOISELESS, 1, starts)
+        estimates = fit_trials(with_hints(trials_of(*tally[:4]), starts), tally[4], NOISELESS, 1)
         assert np.all(np.abs(difference(estimates.phases, phases[:, None])) < 5 * estimates.std)

@@ -1,12 +1,19 @@
 """The simulated device and its tally against the probabilities that they should follow."""
 
+from dataclasses import replace
+
+import fit_oracle
 import numpy as np
 import oracle
 import pytest
 from scipy.stats import chi2
 
 import eigenphase as ep
-from eigenphase._study import block, tallies, unfiltered
+from eigenphase._fit.predicted import probabilities
+from eigenphase._measurement import of_rounds
+from eigenphase._study import tallies, unfiltered
+from eigenphase._study.simulate import run_trials
+from eigenphase._study.watch import Watch
 
 TRUTH = ep.Spectrum([0.7, 4.0, 2.2], [0.6, 0.4, 0])
 NOISES = [
@@ -16,46 +23,99 @@ NOISES = [
 ]
 
 
-def tally_of(design, noise, experiments):
-    study = ep.Study(
-        TRUTH, design, ep.Method(representation="normal"), noise, experiments=experiments
-    )
-    kept = block._simulate(study, range(1), np.array([experiments]), block.Watch())[2]
-    return tallies.tally_of(kept, design, 1)
+def tallied(design, noise, experiments, filtered=True):
+    """The rows of one trial, their counts, and the contrast that binning leaves."""
+    method = ep.Method(representation="normal", filter=filtered)
+    study = ep.Study(TRUTH, design, method, noise, assumed=ep.Noise(), experiments=experiments)
+    if filtered:
+        kept = run_trials(study, range(1), np.array([experiments]), Watch())[2]
+        *rows, counts = (each[0] for each in tallies.rows_of(kept, design, 1))
+    else:
+        *_, (data, _) = unfiltered.data_of(study, range(1), Watch())
+        *rows, counts = data.k, data.beta, data.m, data.counts
+    return rows, counts, tallies.measurement_of(tallies.layout_of(study), design).contrast
 
 
-def chances(tally, noise):
-    binned = ep.Noise(**vars(noise) | {"visibility": noise.visibility * tally.contrast})
-    rows = zip(tally.k[0], tally.beta[0], tally.m[0], strict=True)
-    each = [oracle.probability(TRUTH.phases, *row, binned, tally.qft) for row in rows]
+def chances(rows, noise, qft=False):
+    each = [oracle.probability(TRUTH.phases, *row, noise, qft) for row in zip(*rows, strict=True)]
     return np.array(each) @ TRUTH.weights
+
+
+def assert_drawn_from(counts, expected):
+    possible = expected > 1e-3
+    assert not counts[~possible].any()
+    chi_square = ((counts - expected)[possible] ** 2 / expected[possible]).sum()
+    assert chi2.sf(chi_square, max(possible.sum() - 1, 1)) > 1e-4
 
 
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("design", [ep.Cyclic(5), ep.Fixed([3]), ep.Fixed([1, 4]), ep.QFT(4)])
-@pytest.mark.parametrize("drawn", [0, 200_000, 10**12])
-def test_counts(design, noise, drawn):
-    if drawn:
-        method = ep.Method(filter=False)
-        study = ep.Study(TRUTH, design, method, noise, assumed=ep.Noise(), experiments=drawn)
-        *_, (tally, _) = unfiltered.data_of(study, range(1))
-    else:
-        tally = tally_of(design, noise, 200_000)
-    expected = chances(tally, noise)
-    expected *= (drawn or 200_000) / expected.sum()
-    assert tally.counts.sum() == (drawn or 200_000)
-    assert chi2.sf(((tally.counts[0] - expected) ** 2 / expected).sum(), expected.size - 1) > 1e-4
+@pytest.mark.parametrize(
+    ("shots", "filtered"), [(200_000, True), (200_000, False), (10**12, False)]
+)
+def test_counts(design, noise, shots, filtered):
+    rows, counts, contrast = tallied(design, noise, shots, filtered)
+    binned = replace(noise, visibility=noise.visibility * contrast)
+    expected = chances(rows, binned, isinstance(design, ep.QFT))
+    assert counts.sum() == shots
+    assert_drawn_from(counts, expected * shots / expected.sum())
+
+
+@pytest.mark.parametrize("filtered", [True, False])
+def test_a_register_with_more_outcomes_than_shots_keeps_a_histogram(filtered):
+    (k, beta, m), counts, _ = tallied(ep.QFT(9), NOISES[1], 400, filtered)
+    words = ["".join(map(str, row[::-1])) for row in m[counts > 0]]
+    assert counts.sum() == 400 and len(set(words)) == len(words) < 400
+    same = ep.Shots.from_qft_outcomes(words)
+    np.testing.assert_array_equal([k[counts > 0], beta[counts > 0]], [same.k, same.beta])
+
+
+def test_a_register_too_long_for_the_filter_runs_without_it():
+    study = ep.Study(ep.Spectrum([2.0]), ep.QFT(30), ep.Method(filter=False), experiments=200)
+    assert study.run().errors[0, 0] < 2 * np.pi / 2**30
 
 
 @pytest.mark.parametrize("noise", NOISES)
 def test_logged_shots(noise):
-    tally = tally_of(ep.Fixed([1, 4]), noise, 1000)
-    assert tally.k.shape == (1, 1000, 2)
-    every = [tally._replace(m=np.broadcast_to(m, tally.m.shape)) for m in np.ndindex(2, 2)]
-    law = np.array([chances(outcome, noise) for outcome in every])
+    (k, beta, m), _, _ = tallied(ep.Fixed([1, 4]), noise, 1000)
+    assert k.shape == (1000, 2)
+    law = np.array([chances((k, beta, [bits] * 1000), noise) for bits in np.ndindex(2, 2)])
     mean = (law**2).sum(axis=0)
     spread = np.sqrt(((law**3).sum(axis=0) - mean**2).sum())
-    assert abs(chances(tally, noise).sum() - mean.sum()) < 4 * spread
+    assert abs(chances((k, beta, m), noise).sum() - mean.sum()) < 4 * spread
+
+
+# Each term at a size that carries the bare formula past 0 or 1 where it can, and with others.
+EXTREMES = {
+    "k_err": [{"k_err": 30}],
+    "readout": [{"readout": (0.3, 0.6)}],
+    "visibility": [{"visibility": 0.2}],
+    "offset": [{"offset": 2.5}],
+    "decay_power": [{"k_err": 60, "decay_power": 3}],
+    "drift": [{"drift": 0.01}, {"drift": -0.006, "readout": (0.1, 0.02), "k_err": 90}],
+    "k_drift": [{"drift": 0.02, "k_drift": 20, "visibility": 0.8}],
+}
+
+
+def test_every_term_has_an_extreme():
+    assert EXTREMES.keys() == vars(ep.Noise()).keys()
+
+
+@pytest.mark.parametrize("terms", [each for cases in EXTREMES.values() for each in cases], ids=str)
+@pytest.mark.parametrize("depths", [[70], [20], [70, 9], [30, 3, 55]], ids=str)
+def test_all_paths_draw_from_one_valid_distribution(terms, depths):
+    noise, shots, shifts = ep.Noise(**terms), 40_000, np.array([np.pi, 0.4, 2.0][: len(depths)])
+    design = ep.Schedule([depths], [shifts], shots)
+    for filtered in (True, False):
+        rows, counts, _ = tallied(design, noise, shots, filtered)
+        p = fit_oracle.probability(*rows, TRUTH.phases, TRUTH.weights, noise)
+        assert p.min() >= 0 and p.sum() == pytest.approx(1)
+        assert_drawn_from(counts, shots * p)
+    m = ep.Device(TRUTH, noise).measure(np.tile(depths, (shots, 1)), shifts)
+    assert_drawn_from(np.bincount(m @ 2 ** np.arange(len(depths)), minlength=len(p)), shots * p)
+    rows, kind = [each[None] for each in rows], of_rounds(len(depths))
+    fitted = probabilities(rows, kind, TRUTH.phases[None], TRUTH.weights[None], noise)
+    np.testing.assert_allclose(fitted[0], p, atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -7,16 +7,15 @@ import re
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import eigenphase as ep
 from eigenphase._cli import reading
 from eigenphase._io.readers.conventions import RADIANS_PER
+from eigenphase._model import terms
 
 if TYPE_CHECKING:
     from eigenphase._model.noise import Noise
-
-_NOISE_OPTIONS = ("k_err", "readout", "visibility", "offset", "decay_power", "drift", "k_drift")
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
@@ -35,20 +34,14 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 
 def _describe_model(group: argparse._ArgumentGroup) -> None:
-    group.add_argument("--k-err", type=float, metavar="K", help="decoherence length")
-    group.add_argument(
-        "--readout",
-        type=_rates,
-        metavar="P[,Q]",
-        help="probability that a bit is flipped, or that of 0 to 1 and that of 1 to 0",
-    )
-    group.add_argument("--visibility", type=float, metavar="V", help="contrast of every round")
-    group.add_argument("--offset", type=_angle, metavar="B", help="radians added to every beta")
-    group.add_argument("--decay-power", type=float, metavar="N", help="2 for a Gaussian decay")
-    group.add_argument("--drift", type=float, metavar="D", help="slope of the baseline in k")
-    group.add_argument(
-        "--k-drift", type=float, metavar="K", help="length over which the baseline levels off"
-    )
+    readers: dict[str, Any] = {terms.RATES: _rates, terms.ANGLE: _angle}
+    for term in terms.STATED:
+        group.add_argument(
+            f"--{term.name.replace('_', '-')}",
+            type=readers.get(term.form, float),
+            metavar="P[,Q]" if term.form == terms.RATES else term.form.upper(),
+            help=term.meaning,
+        )
     group.add_argument("--noise", choices=["fit"], help="learn the noise from the data")
     group.add_argument(
         "--components", type=int, metavar="N", help="number of phases (default: as the data show)"
@@ -117,7 +110,7 @@ def _angle(text: str) -> float:
 
 
 def _noise(arguments: argparse.Namespace) -> "Noise | str":
-    given = {name: vars(arguments)[name] for name in _NOISE_OPTIONS}
+    given = {term.name: vars(arguments)[term.name] for term in terms.STATED}
     given = {name: value for name, value in given.items() if value is not None}
     if arguments.noise is None:
         return ep.Noise(**given)

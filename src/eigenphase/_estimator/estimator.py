@@ -6,20 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eigenphase._estimator import saving, steering
+from eigenphase._design.base import SETTINGS_STREAM, Design
+from eigenphase._estimator import saving
 from eigenphase._estimator.feeder import Feeder
 from eigenphase._estimator.staging import experiments_of
+from eigenphase._estimator.steering import Steering
 from eigenphase._files import Arrays, PathLike
-from eigenphase._filter import posterior, workspace
-from eigenphase._filter.settings import SETTINGS_STREAM
+from eigenphase._filter import posterior
 from eigenphase._filter.state import DONE, EVIDENCE, LOG_EVIDENCE
 from eigenphase._model import checks
-from eigenphase._model.design import QFT, Design, Heisenberg
 from eigenphase._model.limits import MAX_TRIALS
 from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
-from eigenphase._model.schedule import Schedule
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
 from eigenphase._simd.random import seed_streams
@@ -56,8 +55,9 @@ class Estimator:
         count = self._trials or 1
         size = count * posterior.filter_bytes(method, 1)
         require_memory(size, "the estimator", "use fewer trials, terms or components")
-        self._streams = seed_streams(checks.seed(seed), SETTINGS_STREAM, 0, count)
+        streams = seed_streams(checks.seed(seed), SETTINGS_STREAM, 0, count)
         self._feeder = Feeder(method, noise, posterior.new_filter(method, count, 1))
+        self._steering = Steering(self._feeder, streams)
 
     def update(
         self, k: ArrayLike | Shots, beta: ArrayLike | None = None, m: ArrayLike | None = None
@@ -73,20 +73,16 @@ class Estimator:
         While `Heisenberg` steers, each update must be the one experiment that it asked for.
         """
         scalars = type(k) in _SCALARS and type(beta) in _SCALARS and type(m) in _SCALARS
-        if not (scalars and self._trials is None and self._feeder.absorb_shot(k, beta, m)):
-            self._feeder.absorb(experiments_of(k, beta, m, self._trials))
+        quick = scalars and self._trials is None and self._steering.exact is None
+        if not (quick and self._feeder.absorb_shot(k, beta, m)):
+            self._steering.absorb(experiments_of(k, beta, m, self._trials))
 
     def next_setting(self, design: Design) -> tuple[Any, Any]:
         """The k and β that `design` asks for next, shaped as `update` takes them.
 
         They are scalars, or have shape (trials,); with several rounds, ([trials,] 1, rounds).
         """
-        if isinstance(design, QFT):
-            raise ValueError("design QFT has no setting to choose: its β follows the bits measured")
-        if isinstance(design, Schedule):
-            k, beta = steering.next_listed(design, self.experiments, self._trials or 1)
-        else:
-            k, beta = self._chosen(design)
+        k, beta = self._steering.choose(checks.instance("design", design, Design))
         rounds = k.shape[1]
         if rounds > 1:
             return self._own(k[:, None]), self._own(beta[:, None])
@@ -149,30 +145,20 @@ class Estimator:
 
     def save(self, path: PathLike) -> None:
         """Write the whole state to an NPZ file at exactly `path`, replacing it atomically."""
-        saving.save(path, saving.Parts(self._feeder, self._streams, self._trials))
+        saving.save(path, saving.Parts(self._feeder, self._steering, self._trials))
 
     @classmethod
     def load(cls, path: PathLike) -> "Estimator":
         """The estimator that `save` wrote. It goes on exactly as that one would have."""
         new = cls.__new__(cls)
-        new._feeder, new._streams, new._trials = saving.load(path)
+        new._feeder, new._steering, new._trials = saving.load(path)
         return new
 
     def __getstate__(self) -> Arrays:
-        return saving.pack(saving.Parts(self._feeder, self._streams, self._trials))
+        return saving.pack(saving.Parts(self._feeder, self._steering, self._trials))
 
     def __setstate__(self, arrays: Arrays) -> None:
-        self._feeder, self._streams, self._trials = saving.unpack(arrays, "the pickle")
-
-    def _chosen(self, design: Design) -> tuple[Array, Array]:
-        feeder = self._feeder
-        plan = workspace.plan_of(design, self.method, self.noise, self._streams)
-        if isinstance(design, Heisenberg):
-            plan = plan._replace(descent=feeder.steer(design, plan.descent))
-        elif self.experiments == 0:
-            feeder.steering = None
-        chosen = posterior.from_lanes(feeder.choose(plan), len(feeder.state.series))
-        return chosen[:, 0].astype(np.int64), posterior.radians(chosen[:, 1])
+        self._feeder, self._steering, self._trials = saving.unpack(arrays, "the pickle")
 
     def _read(self, lanes: Array) -> Any:
         return self._own(posterior.from_lanes(lanes, self._trials or 1))

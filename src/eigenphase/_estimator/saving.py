@@ -6,16 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eigenphase import _files
+from eigenphase._design import heisenberg
 from eigenphase._estimator.feeder import Feeder
+from eigenphase._estimator.steering import Steering
 from eigenphase._filter import posterior
 from eigenphase._filter import state as layout
-from eigenphase._filter.descent import new_descent
 from eigenphase._model import checks
-from eigenphase._model.design import Heisenberg
 from eigenphase._model.limits import MAX_TRIALS
 from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
-from eigenphase._model.stages import stages_of
 from eigenphase._simd.lanes import LANES, Array
 from eigenphase._specification.plain import part_from, to_plain
 
@@ -34,7 +33,7 @@ class Parts(NamedTuple):
     """All that an `Estimator` holds."""
 
     feeder: Feeder
-    streams: Array
+    steering: Steering
     trials: int | None
 
 
@@ -47,9 +46,9 @@ def pack(parts: Parts) -> _files.Arrays:
         "trials": parts.trials,
         **{name: int(state.clock[0, column]) for name, column in _CLOCK.items()},
     }
-    if parts.feeder.steering:
-        header["heisenberg"] = parts.feeder.steering[0].k_max
-    lanes = _in_lanes(parts.feeder, parts.streams).items()
+    if parts.steering.exact:
+        header["heisenberg"] = to_plain(parts.steering.exact[0])["k_max"]
+    lanes = _in_lanes(state, parts.steering).items()
     return {
         "header": np.array(json.dumps(header)),
         **{name: posterior.from_lanes(values, len(state.series)) for name, values in lanes},
@@ -97,28 +96,28 @@ def _restored(header: dict[str, Any], arrays: _files.Arrays) -> Parts:
     for name, column in _CLOCK.items():
         state.clock[:, column] = clock[name]
     feeder = Feeder(method, noise, state)
+    steering = Steering(feeder, streams)
     if "heisenberg" in header:
-        design = Heisenberg(header["heisenberg"])
-        feeder.steering = design, new_descent(stages_of(design, noise), len(streams))
+        design = heisenberg.Heisenberg(header["heisenberg"])
+        steering.exact = design, design._plan(method, noise, streams)
     group, lane = np.divmod(np.arange(count), LANES)
-    for name, lanes in _in_lanes(feeder, streams).items():
+    for name, lanes in _in_lanes(feeder.state, steering).items():
         lanes[group, ..., lane] = _like(name, arrays[name], lanes[group, ..., lane])
     for name, values in _by_trial(feeder.state, method).items():
         values[:] = _like(name, arrays[name], values)
-    return Parts(feeder, streams, None if trials is None else count)
+    return Parts(feeder, steering, None if trials is None else count)
 
 
-def _in_lanes(feeder: Feeder, streams: Array) -> _files.Arrays:
+def _in_lanes(state: layout.Filter, steering: Steering) -> _files.Arrays:
     """Views of shape (groups, …, LANES), by their saved names."""
-    state, descent = feeder.state, feeder.steering[1] if feeder.steering else None
     return {
-        **({"stage_k": descent.k, "stage_moments": descent.moments} if descent else {}),
+        **(heisenberg.saved(steering.exact[1]) if steering.exact else {}),
         "mean_turns": state.mean,
         "variance": state.variance,
         "weight": state.weight,
         "switched": state.switched,
         "model": state.model,
-        "streams": streams,
+        "streams": steering.streams,
         **{name: state.status[:, row] for name, row in _STATUS.items()},
     }
 

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eigenphase._measurement import Measurement, of_rounds, of_shots
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_K, MAX_ROUNDS
 from eigenphase._model.shots import Shots, spread
@@ -18,7 +19,7 @@ class Experiments(NamedTuple):
     k: Array
     beta: Array
     m: Array
-    qft: bool
+    kind: Measurement
     given: tuple[Array, Array, Array]  # In the caller's shapes, for error messages.
 
     def check(self) -> None:
@@ -41,7 +42,7 @@ def experiments_of(k: Any, beta: Any, m: Any, trials: int | None) -> Experiments
         given = k.k[rows], k.beta[rows], k.m[rows]
         shape = (trials or 1, *given[0].shape)
         depths, shifts, bits = (np.broadcast_to(values, shape) for values in given)
-        return Experiments(depths, shifts, bits, k.qft, given)
+        return Experiments(depths, shifts, bits, of_shots(k), given)
     if beta is None or m is None:
         raise ValueError("beta and m must be given with k, or else pass Shots alone")
     given = checks.numbers("k", k), checks.numbers("beta", beta), checks.numbers("m", m)
@@ -58,7 +59,7 @@ def experiments_of(k: Any, beta: Any, m: Any, trials: int | None) -> Experiments
         spread(name, values, shape).reshape((*full, 1, 1)[:3])
         for name, values in zip(("k", "beta", "m"), given, strict=True)
     )
-    return Experiments(depths, shifts, bits, False, given)
+    return Experiments(depths, shifts, bits, of_rounds(bits.shape[2]), given)
 
 
 def _interleaved(count: Array) -> Array:

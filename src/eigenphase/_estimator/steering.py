@@ -1,38 +1,100 @@
-"""An estimator's side of the designs that keep a place: `Schedule` and `Heisenberg`."""
+"""A design's compiled steps, on the trials of an estimator."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from eigenphase._design.base import Design, Plan, linked_plan
+from eigenphase._estimator.feeder import Feeder
 from eigenphase._estimator.staging import Experiments
 from eigenphase._filter import posterior
-from eigenphase._filter.descent import Descent, descend_all
-from eigenphase._filter.state import Batch, Channel, Filter
-from eigenphase._model.angles import wrap
-from eigenphase._model.schedule import Schedule, by_trial, settings_of, shots_within, timed
-from eigenphase._simd.lanes import Array
+from eigenphase._filter.state import DONE, Batch, Run
+from eigenphase._simd.compiler import entry_point, kernel
+from eigenphase._simd.lanes import LANES, Array, aligned, load, store
+from eigenphase._simd.plugs import call
+from eigenphase._simd.reference import by_reference
 
 
-def next_listed(schedule: Schedule, done: int, trials: int) -> tuple[Array, Array]:
-    """k and β of the experiment after the first `done`, with shape (trials, rounds)."""
-    if timed(schedule) or schedule.k.min() < 0:
-        raise ValueError("design must have whole k ≥ 0 to go through an estimator: use ep.fit")
-    if by_trial(schedule) and len(schedule.k) != trials:
-        raise ValueError(f"design is for {len(schedule.k)} trials, but the estimator has {trials}")
-    k, beta, shots = settings_of(schedule)
-    chosen = (shots_within(shots, done + 1) - shots_within(shots, done)).argmax(axis=1)
-    own = np.arange(trials) % len(k)
-    return k[own, chosen[own]], wrap(beta[own, chosen[own]])
+class Steering:
+    """The settings that designs ask of a feeder's trials.
+
+    Attributes:
+        streams: The generators behind β.
+        exact: A design that is keeping the posterior in place of the filter, with its plan. The
+            first row of that plan's memory is the depth that it asks for.
+    """
+
+    def __init__(self, feeder: Feeder, streams: Array) -> None:
+        self._feeder, self.streams = feeder, streams
+        self.exact: tuple[Design, Plan] | None = None
+        self._each_group: Any = None
+
+    def choose(self, design: Design) -> tuple[Array, Array]:
+        """k and β of every trial's next experiment, with shape (trials, rounds)."""
+        feeder = self._feeder
+        done, trials = int(feeder.state.clock[0, DONE]), len(feeder.state.series)
+        if (known := design._setting_after(done, trials)) is not None:
+            return known
+        rows = aligned(len(self.streams), 3, len(design._depths()), LANES)
+        self._step(design, self._plan(design, done), "choose", rows)
+        chosen = posterior.from_lanes(rows, trials)
+        return chosen[:, 0].astype(np.int64), posterior.radians(chosen[:, 1])
+
+    def absorb(self, data: Experiments) -> None:
+        """Absorb experiments. An exact design takes only its own, unless it has had none."""
+        feeder = self._feeder
+        if self.exact is None or data.m.size == 0:
+            return feeder.absorb(data)
+        (design, plan), done = self.exact, feeder.state.clock[0, DONE]
+        length, asked = design._exact_length(feeder.noise), plan.memory[:, :1, None]
+        if np.array_equal(data.k, posterior.from_lanes(asked, len(data.m))):
+            data.check()
+            rows = np.hstack([data.k[:, 0], data.beta[:, 0] / math.tau % 1, data.m[:, 0]])
+            self._step(design, plan, "update", posterior.to_lanes(rows).reshape(-1, 3, 1, LANES))
+            self.exact = self.exact if done + 1 < length else None
+        elif done == 0:
+            feeder.absorb(data)
+            self.exact = None
+        else:
+            raise ValueError(
+                f"k must be that of next_setting, one experiment at a time, until {design!r} has "
+                f"had its {length} experiments: give any other shots to ep.fit"
+            )
+
+    def _plan(self, design: Design, done: int) -> Plan:
+        method, noise = self._feeder.method, self._feeder.noise
+        if done and self.exact is not None and self.exact[0] == design:
+            return self.exact[1]
+        design._check(method)
+        plan, length = design._plan(method, noise, self.streams), design._exact_length(noise)
+        if done == 0:
+            self.exact = (design, plan) if length else None
+        elif length and (self.exact is not None or done < length):
+            raise ValueError(
+                f"design {design!r} must steer from the first experiment on, but this estimator "
+                f"has had {done:,} others: start a new one"
+            )
+        return plan
+
+    def _step(self, design: Design, plan: Plan, name: str, rows: Array) -> None:
+        run = self._feeder.run()._replace(batch=Batch(*aligned(3, 1, *rows.shape[2:])))
+        plan = linked_plan(design, plan, run)
+        arguments = getattr(plan, name), run, plan, rows
+        self._each_group = self._each_group or entry_point(_each_group, *arguments)
+        self._each_group(*arguments)
 
 
-def follows(descent: Descent, data: Experiments) -> bool:
-    """Whether `data` are one experiment at the depths that the descent asked for."""
-    asked = posterior.from_lanes(descent.k, len(data.m))
-    return data.m.shape[1:] == (1, 1) and np.array_equal(data.k[:, 0, 0], asked)
-
-
-def absorb_descending(state: Filter, descent: Descent, channel: Channel, data: Experiments) -> None:
-    """Absorb the experiment that `follows` the descent."""
-    data.check()
-    rows = (data.k[:, 0], data.beta[:, 0] / math.tau % 1, data.m[:, 0])
-    descend_all(state, descent, channel, Batch(*map(posterior.to_lanes, rows)))
+@kernel
+def _each_group(step: Any, given: Run, design: Plan, rows: Array) -> None:
+    """Step every group. `rows` (G, 3, R, L) are k, β and m of an experiment, in and out."""
+    run, plan = by_reference(given), by_reference(design)
+    for group in range(len(rows)):
+        for r in range(rows.shape[2]):
+            store(run.batch.k, 0, r, load(rows, group, 0, r))
+            store(run.batch.beta, 0, r, load(rows, group, 1, r))
+            store(run.batch.m, 0, r, load(rows, group, 2, r))
+        call(step, run, plan, group, 1)
+        for r in range(rows.shape[2]):
+            store(rows, group, 0, r, load(run.batch.k, 0, r))
+            store(rows, group, 1, r, load(run.batch.beta, 0, r))

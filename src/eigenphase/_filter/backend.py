@@ -7,17 +7,7 @@ import numpy as np
 from eigenphase._filter import posterior, workspace
 from eigenphase._filter.feed import well_formed
 from eigenphase._filter.fourier_stage import refresh
-from eigenphase._filter.state import (
-    BROKEN,
-    DONE,
-    NEXT_SOLVE,
-    Batch,
-    Channel,
-    Filter,
-    Likelihood,
-    Rules,
-    Scratch,
-)
+from eigenphase._filter.state import BROKEN, DONE, NEXT_SOLVE, Batch, Run
 from eigenphase._filter.step import absorb
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_K, MAX_ROUNDS, MAX_TRIALS
@@ -47,12 +37,7 @@ from eigenphase._simd.reference import by_reference
 class _Memory(NamedTuple):
     """All that `update_filters` works with, so that it allocates nothing."""
 
-    state: Filter
-    rules: Rules
-    channel: Channel
-    batch: Batch  # With an experiment for each group
-    likelihood: Likelihood
-    scratch: Scratch
+    run: Run  # Its batch has an experiment for each group
     values: Array  # (3, n, G·L): what the arrays of `Filters` are views of
     depth: int  # The greatest Σk
 
@@ -93,25 +78,19 @@ def new_filters(
     depth = checks.integer("depth", rounds * MAX_K if depth is None else depth, 1, rounds * MAX_K)
     if method.history is None and n > 1:
         raise ValueError("method has history=None, but these filters cannot grow: give it a bound")
-    workspace.check_noise(noise, False, "leave it out here")
+    workspace.check_noise(noise, "leave it out here")
     room, working = method.history or 1, posterior.precision_of(method)
     require_memory(trials * posterior.filter_bytes(method, room), "the filters", "use fewer trials")
-    state, channel = (
-        posterior.new_filter(method, trials, room, working),
-        workspace.channel_of(noise),
-    )
-    space = workspace.new_workspace(
-        method, channel, workspace.expansion_for(rounds, depth), working
-    )
+    state = posterior.new_filter(method, trials, room, working)
+    expansion = workspace.expansion_for(rounds, depth)
+    run = workspace.new_run(state, method, noise, expansion, len(state.mean))
     values = aligned(3, n, padded(trials))
     values[:] = np.transpose(
         [TAU * state.mean, state.variance, state.weight], (0, 2, 1, 3)
     ).reshape(values.shape)
-    rules, batch = posterior.rules_of(method), workspace.new_batch(len(state.mean), rounds)
     mean, variance, weight = values[..., :trials]
     weight.setflags(write=False)
-    memory = _Memory(state, rules, channel, batch, *space, values, depth)
-    return Filters(mean, variance, weight, memory)
+    return Filters(mean, variance, weight, _Memory(run, values, depth))
 
 
 @public_routine
@@ -122,7 +101,12 @@ def update_filters(filters: Filters, k: Array, beta: Array, m: Array) -> int:
     down. After a ValueError nothing has changed.
     """
     memory, trials = by_reference(filters.memory), filters.mean.shape[1]
-    state, batch, values, rules = memory.state, memory.batch, memory.values, memory.rules
+    state, batch, values, rules = (
+        memory.run.state,
+        memory.run.batch,
+        memory.values,
+        memory.run.rules,
+    )
     _stage(k, 1.0, batch.k, trials)
     _stage(beta, 1 / TAU, batch.beta, trials)
     _stage(m, 1.0, batch.m, trials)
@@ -131,8 +115,7 @@ def update_filters(filters: Filters, k: Array, beta: Array, m: Array) -> int:
     _to_lanes(values[0], 1 / TAU, state.mean)
     _to_lanes(values[1], 1.0, state.variance)
     due = state.clock[0, NEXT_SOLVE]
-    likelihood, scratch = memory.likelihood, memory.scratch
-    absorb(state, 0, 1, rules, memory.channel, batch, groups, likelihood, scratch, False)
+    absorb(memory.run, 0, 1, groups)
     failures, now = 0, state.clock[0, DONE]
     for group in range(groups):
         refresh(state, group, rules.holevo)

@@ -3,28 +3,19 @@
 import math
 
 from eigenphase._filter.fourier_stage import refresh
-from eigenphase._filter.state import Batch, Channel, Filter, Likelihood, Rules, Scratch
-from eigenphase._filter.step import absorb
+from eigenphase._filter.state import Batch, Run
 from eigenphase._model.limits import MAX_K
 from eigenphase._simd.compiler import inline, kernel
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import LANES, Array, Lanes, absolute, any_lane, floor, load, rint, store
+from eigenphase._simd.plugs import call
 from eigenphase._simd.reference import by_reference
 
 ACCEPTED, MALFORMED = -1, -2
 
 
 @kernel
-def feed(
-    state: Filter,
-    rules: Rules,
-    channel: Channel,
-    batch: Batch,
-    likelihood: Likelihood,
-    scratch: Scratch,
-    shots: Array,
-    first_group: int,
-) -> int:
+def feed(given: Run, shots: Array, first_group: int) -> int:
     """Absorb `shots` into the groups from `first_group` on, a batch at a time.
 
     `shots` has shape (3, trials, experiments, R): k, β in radians, and m. The result is ACCEPTED,
@@ -32,18 +23,18 @@ def feed(
     stay applied.
     """
     _, trials, experiments, _ = shots.shape
-    state, batch = by_reference(state), by_reference(batch)
-    likelihood, scratch = by_reference(likelihood), by_reference(scratch)
+    run = by_reference(given)
+    batch = run.batch
     for first in range(0, trials, LANES):
         group = first_group + first // LANES
         for start in range(0, experiments, batch.k.shape[0]):
             count = min(batch.k.shape[0], experiments - start)
             if not _fill(batch, shots, first, start, count):
                 return MALFORMED
-            stop = absorb(state, group, 0, rules, channel, batch, count, likelihood, scratch, True)
+            stop = call(run.absorb, run, group, count)
             if stop >= 0:
                 return (first + stop % LANES) * experiments + start + stop // LANES
-        refresh(state, group, rules.holevo)
+        refresh(run.state, group, run.rules.holevo)
     return ACCEPTED
 
 

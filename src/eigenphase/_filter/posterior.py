@@ -35,7 +35,7 @@ def check_filters(method: Method) -> None:
         raise ValueError("method has filter=False, which is for a Study: give shots to ep.fit")
 
 
-def rules_of(method: Method, last: int = 0) -> Rules:
+def rules_of(method: Method, last: int = 0, strict: bool = False) -> Rules:
     """`method` for the kernels. The weights are solved once more at experiment `last`."""
     holevo, critical = method.variance == "holevo", critical_sigma(method.terms, method.epsilon)
     switch = 1 / (1 + critical**2) if holevo else math.exp(-(critical**2))
@@ -49,6 +49,7 @@ def rules_of(method: Method, last: int = 0) -> Rules:
         solve_spacing=method.solve_spacing,
         curvilinear=method.line_search == "curvilinear",
         last=last if last >= method.solve_start else 0,
+        strict=strict,
     )
 
 

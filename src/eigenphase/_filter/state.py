@@ -8,9 +8,11 @@ The arrays marked "working" set the precision of the arithmetic. Whatever accumu
 experiments is held in doubles, and so is every angle until its whole turns have been taken off.
 """
 
-from typing import NamedTuple
+from collections import namedtuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from eigenphase._model.limits import MAX_EXPERIMENTS
+from eigenphase._model.terms import RATES, STATED
 from eigenphase._simd.lanes import Array
 
 # Rows of Filter.status. The evidence is a product, moved into its logarithm before it underflows.
@@ -51,17 +53,15 @@ class Rules(NamedTuple):
     solve_spacing: float
     curvilinear: bool
     last: int  # The experiment that ends a study with one more solve; 0 for none
+    strict: bool  # Whether to refuse an impossible outcome, and to keep the evidence
 
 
-class Channel(NamedTuple):
-    """A noise model, as the kernels read it."""
-
-    decay: float  # 1/k_err
-    visibility: float
-    up: float  # P(0 is read as 1)
-    down: float  # P(1 is read as 0)
-    offset: float  # In turns
-    power: float  # Of the decay
+# A noise model, as the kernels read it: the `inner_values` of a `Noise`.
+_TERMS = ("up", "down", *(term.inner for term in STATED if term.form != RATES))
+if TYPE_CHECKING:
+    Channel: TypeAlias = Any
+else:
+    Channel = namedtuple("Channel", _TERMS)
 
 
 class Batch(NamedTuple):
@@ -79,9 +79,7 @@ class Likelihood(NamedTuple):
     angles: Array  # (H + 1, 2, L): k_h and the angle of c_h; if SPARSE
     sizes: Array  # (H + 1, 2, L), working: k_h and |c_h|; if SPARSE
     series: Array  # (2, 2, H + 1, L), working: Re and Im of c_h in [0]; [1] is scratch
-    shifts: (
-        Array  # (harmonics that can reach a series + 1, L), integers: k_h, for `fourier.convolve`
-    )
+    shifts: Array  # (harmonics that reach a series + 1, L), integers: k_h, for `fourier.convolve`
     factors: Array  # (R + 1, 4, L), working: the product form that `expand_dense` describes
     fringe: Array  # (3, 2^R), working: the table of `qft_fringe`; if FEED_FORWARD
 
@@ -96,3 +94,15 @@ class Scratch(NamedTuple):
     model: Array  # (1, n + n(n + 1)/2, L), working: their part of a lane's `Filter.model`
     vectors: Array  # (n + 6, n·L): for the weight solvers
     halt: Array  # (1,): another thread sets it to stop a kernel early
+
+
+class Run(NamedTuple):
+    """All that the filter works with, whoever brings the experiments."""
+
+    state: Filter
+    rules: Rules
+    channel: Channel
+    batch: Batch
+    likelihood: Likelihood
+    scratch: Scratch
+    absorb: Any  # The address of `step.absorb_batch`, once `workspace.linked` has given it

@@ -33,6 +33,7 @@ from eigenphase._filter.state import (
     Filter,
     Likelihood,
     Rules,
+    Run,
     Scratch,
 )
 from eigenphase._simd.compiler import inline, routine
@@ -54,58 +55,41 @@ from eigenphase._simd.lanes import (
     store,
     where,
 )
+from eigenphase._simd.plugs import by_value, plug
 
-_ROUNDING = (
-    1e-6,
-    2e-15,
-)  # In singles and doubles: against the offset, a probability this small is 0.
+# In singles and doubles: against the offset, a probability this small is 0.
+_ROUNDING = 1e-6, 2e-15
 _TINY_EVIDENCE = 1e-200
 
 
+@plug
+def absorb_batch(run: Run, group: int, experiments: int) -> int:
+    """`absorb` into one group. Studies and estimators share this machine code."""
+    return absorb(run, group, 0, experiments)
+
+
 @routine
-def absorb(
-    state: Filter,
-    first: int,
-    stride: int,
-    rules: Rules,
-    channel: Channel,
-    batch: Batch,
-    experiments: int,
-    likelihood: Likelihood,
-    scratch: Scratch,
-    strict: bool,
-) -> int:
+def absorb(run: Run, first: int, stride: int, experiments: int) -> int:
     """Absorb the first `experiments` of the batch, of which number e is for group first + e·stride.
 
     Each experiment computes the C values, solves the weights if due, and updates the phases.
-    An impossible outcome flags its trial and is skipped. If `strict`, it is not applied at all
-    and e·LANES + lane is returned; otherwise the result is −1. Only `strict` keeps the evidence.
+    An impossible outcome flags its trial and is skipped. Under strict rules it is not applied at
+    all, and e·LANES + lane is returned; otherwise the result is −1.
     """
-    data = (state, first, stride, rules, channel, batch, experiments, likelihood, scratch, strict)
     # The same code in copies from which the compiler drops every loop of one pass. The test is the
     # same for all trials, so none gets other bits in other company.
-    if batch.k.shape[1] > 1 or likelihood.form != SPARSE:
-        return _steps(False, len(scratch.sums), *data)
-    if len(scratch.sums) > 1:
-        return _steps(True, len(scratch.sums), *data)
-    return _steps(True, 1, *data)
+    n = len(run.scratch.sums)
+    if run.batch.k.shape[1] > 1 or run.likelihood.form != SPARSE:
+        return _steps(False, n, run, first, stride, experiments)
+    if n > 1:
+        return _steps(True, n, run, first, stride, experiments)
+    return _steps(True, 1, run, first, stride, experiments)
 
 
 @inline
-def _steps(
-    one_round: bool,
-    n: int,
-    state: Filter,
-    first: int,
-    stride: int,
-    rules: Rules,
-    channel: Channel,
-    batch: Batch,
-    experiments: int,
-    likelihood: Likelihood,
-    scratch: Scratch,
-    strict: bool,
-) -> int:
+def _steps(one_round: bool, n: int, run: Run, first: int, stride: int, experiments: int) -> int:
+    state, batch, likelihood, scratch = run.state, run.batch, run.likelihood, run.scratch
+    rules, channel = by_value(run.rules), by_value(run.channel)
     sums, status = scratch.sums, state.status
     for e in range(experiments):
         group = first + e * stride
@@ -121,11 +105,11 @@ def _steps(
         usable = absolute(mixture) > least
         if seldom(any_lane(~(mixture > least))):
             impossible = (absolute(mixture) <= least) & (lane_numbers() < live_lanes(state, group))
-            if strict and any_lane(impossible):
+            if rules.strict and any_lane(impossible):
                 return e * LANES + lowest_bit(bits(impossible))
             mixture, usable = _set_aside(state, group, sums, mixture, usable)
         state.clock[group, DONE] += 1
-        if strict:
+        if rules.strict:
             _add_evidence(status, group, double(absolute(mixture)))
         inverse = 1.0 / mixture
         if n > 1 and _learn_weights(state, group, inverse, rules, scratch):

@@ -1,15 +1,11 @@
-"""The kernels' view of a noise model and a design, and the memory they work in."""
+"""The memory that the filter works in."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from eigenphase._filter import settings
-from eigenphase._filter.descent import NO_DESCENT, new_descent
 from eigenphase._filter.fourier import PADDING
-from eigenphase._filter.listed import UNLISTED, new_listed
-from eigenphase._filter.posterior import series_length
+from eigenphase._filter.posterior import rules_of, series_length
 from eigenphase._filter.qft import qft_fringe
 from eigenphase._filter.state import (
     DENSE,
@@ -18,37 +14,19 @@ from eigenphase._filter.state import (
     SUM_ROWS,
     Batch,
     Channel,
+    Filter,
     Likelihood,
+    Rules,
+    Run,
     Scratch,
 )
-from eigenphase._model.design import (
-    QFT,
-    Adaptive,
-    AdaptiveCyclic,
-    Cyclic,
-    Design,
-    Fixed,
-    Heisenberg,
-    Optimal,
-    Responsive,
-)
-from eigenphase._model.limits import MAX_HARMONICS, MAX_K
+from eigenphase._filter.step import absorb_batch
+from eigenphase._model.limits import MAX_HARMONICS
 from eigenphase._model.method import Method
-from eigenphase._model.noise import Noise, decay_rate, flip_rates
-from eigenphase._model.schedule import Schedule, by_trial
-from eigenphase._model.stages import stages_of
-from eigenphase._simd.lanes import LANES, Array, aligned
+from eigenphase._model.noise import Noise, inner_values, present
+from eigenphase._simd.lanes import LANES, aligned
+from eigenphase._simd.plugs import address_of
 
-_KINDS = {
-    Fixed: settings.FIXED,
-    QFT: settings.FIXED,
-    Cyclic: settings.CYCLIC,
-    Adaptive: settings.ADAPTIVE,
-    AdaptiveCyclic: settings.ADAPTIVE_CYCLIC,
-    Optimal: settings.OPTIMAL,
-    Heisenberg: settings.OPTIMAL,
-    Schedule: settings.LISTED,
-}
 _COSINE_COST = 3  # A listed cosine takes as long as this many harmonics of a recurrence.
 _BATCH_ROUNDS = 64  # 24 kB, which stays in the L1 cache.
 _BATCH_HARMONICS = 2**13  # Keeps a batch short, and Ctrl-C quick, where experiments are costly.
@@ -62,16 +40,9 @@ class Expansion(NamedTuple):
     harmonics: int
 
 
-def expansion_for(rounds: int, depth: int, qft: bool = False) -> Expansion:
+def expansion_for(rounds: int, depth: int) -> Expansion:
     """The cheapest form for experiments of this many rounds, with Σk at most `depth`."""
     cosines = (3**rounds - 1) // 2
-    if qft and depth > MAX_HARMONICS:
-        raise ValueError(
-            f"bits is {rounds}, but the filter takes a QFT of up to "
-            f"{MAX_HARMONICS.bit_length() - 1} bits: ep.fit takes larger histograms"
-        )
-    if qft:
-        return Expansion(FEED_FORWARD, rounds, depth)
     if rounds > 1 and depth <= min(_COSINE_COST * cosines, MAX_HARMONICS):
         return Expansion(DENSE, rounds, max(depth, 1))
     if cosines > MAX_HARMONICS:
@@ -83,53 +54,16 @@ def expansion_for(rounds: int, depth: int, qft: bool = False) -> Expansion:
     return Expansion(SPARSE, rounds, cosines)
 
 
-def depths_of(design: Design) -> tuple[int, ...]:
-    """The largest k of each round."""
-    if isinstance(design, Fixed):
-        return design.k
-    if isinstance(design, QFT):
-        return tuple(2**r for r in reversed(range(design.bits)))
-    if isinstance(design, Cyclic):
-        return (design.c_max,)
-    if isinstance(design, Responsive):
-        return (design.k_max,)
-    if isinstance(design, Schedule):
-        k = design.k.reshape(design.shots.size, -1)
-        # The form of one trial's likelihood must not depend on the schedules of the others.
-        return (MAX_K,) * k.shape[1] if by_trial(design) else tuple(map(int, abs(k).max(axis=0)))
-    names = ", ".join(kind.__name__ for kind in _KINDS)
-    raise ValueError(f"design must be one of {names}, not {design!r}")
-
-
-def plan_of(
-    design: Design, method: Method, noise: Noise, streams: Array, batch: int = 1
-) -> settings.Plan:
-    """`design` for the kernels, drawing β from `streams` for up to `batch` experiments at once."""
-    depths, descent = np.array(depths_of(design), np.float64), NO_DESCENT
-    if isinstance(design, Heisenberg):
-        descent = new_descent(stages_of(design, noise), len(streams))
-    return settings.Plan(
-        kind=next(code for kind, code in _KINDS.items() if isinstance(design, kind)),
-        depths=depths,
-        depth_factor=method.depth_factor,
-        holevo=method.variance == "holevo",
-        streams=streams,
-        listed=new_listed(design, batch) if isinstance(design, Schedule) else UNLISTED,
-        descent=descent,
-    )
-
-
 def channel_of(noise: Noise) -> Channel:
     """`noise` for the kernels."""
-    rates, offset = flip_rates(noise), noise.offset / math.tau
-    return Channel(decay_rate(noise), noise.visibility, *rates, offset, noise.decay_power)
+    return Channel(**inner_values(noise))
 
 
-def check_noise(noise: Noise, qft: bool, remedy: str) -> None:
+def check_noise(noise: Noise, remedy: str) -> None:
     """Refuse the noise that the filter's likelihood cannot hold."""
-    if noise.drift or (qft and noise.offset):
-        what = "a drift" if noise.drift else "an offset in a QFT"
-        raise ValueError(f"noise has {what}, which the filter cannot use: {remedy}")
+    for term in present(noise):
+        if not term.filtered:
+            raise ValueError(f"noise has a {term.name}, which the filter cannot use: {remedy}")
 
 
 def batch_length(expansion: Expansion) -> int:
@@ -137,16 +71,22 @@ def batch_length(expansion: Expansion) -> int:
     return max(min(_BATCH_ROUNDS // expansion.rounds, _BATCH_HARMONICS // expansion.harmonics), 1)
 
 
-def new_batch(experiments: int, rounds: int) -> Batch:
-    """Room for this many experiments."""
-    return Batch(*aligned(3, experiments, rounds, LANES))
+def linked(run: Run) -> Run:
+    """`run` with the address of the filter's step, which is compiled or loaded now."""
+    return run._replace(absorb=address_of(absorb_batch, (run, 0, 0), run.state.series.dtype))
 
 
-def new_workspace(
-    method: Method, channel: Channel, expansion: Expansion, working: type = np.float64
-) -> tuple[Likelihood, Scratch]:
-    """What one thread needs to absorb experiments, with arithmetic of the `working` type."""
+def new_run(
+    state: Filter,
+    method: Method,
+    noise: Noise,
+    expansion: Expansion,
+    experiments: int,
+    rules: Rules | None = None,
+) -> Run:
+    """What one thread needs to absorb a batch of `experiments`, in the precision of `state`."""
     (form, rounds, harmonics), n = expansion, method.components
+    channel, working = channel_of(noise), state.series.dtype
     listed, length = harmonics + 1 if form == SPARSE else 0, series_length(method)
     shifts = aligned(listed or min(harmonics, 2 * method.terms) + 1, LANES, dtype=np.int64)
     shifts[:] = np.arange(len(shifts))[:, None]
@@ -168,4 +108,5 @@ def new_workspace(
         vectors=aligned(n + 6, n * LANES),
         halt=np.zeros(1, np.int64),
     )
-    return likelihood, scratch
+    batch = Batch(*aligned(3, experiments, rounds, LANES))
+    return Run(state, rules or rules_of(method), channel, batch, likelihood, scratch, 0)

@@ -7,23 +7,21 @@ import numpy as np
 
 from eigenphase._fit.kernels.records import TRIAL_RECORD, Trials
 from eigenphase._fit.trials import plain_trials
+from eigenphase._measurement import Measurement
 from eigenphase._model.angles import wrap
 from eigenphase._model.shots import Shots
 
 
-def joined(datasets: Sequence[Shots]) -> Trials:
-    """The distinct rows that occurred in each, by depth. All have the same number of rounds."""
+def joined(datasets: Sequence[Shots], kind: Measurement) -> Trials:
+    """The distinct rows that occurred in each, by depth. All are of this `kind`."""
     counts = np.concatenate([shots.count for shots in datasets])
     seen = np.flatnonzero(counts)
     owner = np.repeat(np.arange(len(datasets)), [len(shots.count) for shots in datasets])[seen]
     k = np.concatenate([shots.k for shots in datasets])[seen]
     m = np.concatenate([shots.m for shots in datasets])[seen]
     beta = np.concatenate([shots.beta for shots in datasets])[seen]
-    if datasets[0].qft:  # The outcome says all.
-        keys = np.array([m @ 2 ** np.arange(m.shape[1]), owner])
-    else:
-        beta = beta if beta.min() >= 0 and beta.max() < math.tau else wrap(beta)
-        keys = np.vstack([m.T, beta.T, k.T, np.abs(k).sum(axis=1), owner])
+    beta = beta if beta.min() >= 0 and beta.max() < math.tau else wrap(beta)
+    keys = np.vstack([kind.keys(k, beta, m), owner])
     order = np.lexsort(keys)
     firsts = np.flatnonzero(np.append(True, np.diff(keys[:, order]).any(axis=0)))
     rows = order[firsts]
@@ -33,6 +31,4 @@ def joined(datasets: Sequence[Shots]) -> Trials:
     trials["rows"], trials["first_row"], trials["first_count"] = sizes, starts, starts
     own = np.arange(len(rows)) - starts.repeat(sizes)
     totals = np.add.reduceat(counts[seen][order], firsts)
-    return plain_trials(
-        k[rows], beta[rows], m[rows], own, totals, trials, np.empty((len(sizes), 0))
-    )
+    return plain_trials(k[rows], beta[rows], m[rows], own, totals, trials)

@@ -9,10 +9,11 @@ from typing import Any, overload
 
 import numpy as np
 
-from eigenphase._fit.bit_order import phases_if_reversed
+from eigenphase._fit.bit_order import phases_if_misread
 from eigenphase._fit.datasets import joined
 from eigenphase._fit.symmetry import Window, confine, place, symmetry_of
 from eigenphase._fit.trials import request_for, run_fit
+from eigenphase._measurement import of_shots
 from eigenphase._model import checks
 from eigenphase._model.angles import wrap
 from eigenphase._model.caveats import Flag
@@ -22,10 +23,8 @@ from eigenphase._model.limits import MAX_COMPONENTS, MAX_K, MAX_THREADS
 from eigenphase._model.machine import core_count
 from eigenphase._model.noise import Noise, noise_or_fit
 from eigenphase._model.shots import Shots
-from eigenphase._simd.lanes import Array
 
 _NOISELESS = Noise()
-_ECHOES = 3  # Fewer weak phases one bit from the heaviest may well be chance.
 _SHARE_ROWS = 2**15  # In one call of the kernel: enough to dwarf its Python, and to let Ctrl-C in.
 _SHARES_A_THREAD = 4  # So that the threads end together.
 
@@ -84,10 +83,9 @@ def fit(
         names = ["shots"] if isinstance(shots, Shots) else share
         alike = [datasets[i] for i in share]
         found = _fit_alike(alike, noise, components, window, names)
-        others = np.full(len(share), np.nan)
-        if alike[0].qft and alike[0].m.shape[1] > 1:
-            others = phases_if_reversed(alike, found, alone)
-        return replace(found, _reversed=others)
+        others = phases_if_misread(alike, found, alone)
+        flags = found.flags | int(Flag.REVERSED) * ~np.isnan(others)
+        return replace(found, flags=flags, _reversed=others)
 
     def alone(data: Shots) -> Estimate:
         return _fit_alike([data], noise, components, window, ["shots"])[0]
@@ -113,7 +111,7 @@ def _shares(datasets: list[Shots], threads: int) -> list[list[int]]:
     """The numbers of the data sets, in runs of one kind, each worth a call of the kernel."""
     kinds = defaultdict(list)
     for i, shots in enumerate(datasets):
-        kinds[shots.qft, shots.k.shape[1], shots.k.dtype.kind].append(i)
+        kinds[of_shots(shots), shots.k.dtype.kind].append(i)
     rows = sum(map(len, datasets)) / len(datasets)
     step = math.ceil(min(_SHARE_ROWS / rows, len(datasets) / (_SHARES_A_THREAD * threads)))
     return [each[i : i + step] for each in kinds.values() for i in range(0, len(each), step)]
@@ -126,10 +124,9 @@ def _fit_alike(
     window: Sequence[float] | None,
     names: Sequence[int | str],
 ) -> Estimates:
-    """Fit data sets that are alike in their rounds, and in being a QFT or having real times."""
-    rounds, timed = datasets[0].k.shape[1], datasets[0].k.dtype.kind == "f"
-    qft = datasets[0].qft and rounds > 1  # One bit is a plain round, with nothing fed forward.
-    data = joined(datasets)
+    """Fit data sets of one kind, which all have real times or none."""
+    kind, timed = of_shots(datasets[0]), datasets[0].k.dtype.kind == "f"
+    data = joined(datasets, kind)
     deepest = np.maximum.reduceat(np.abs(data.k).max(axis=1), data.trials["first_row"])
     if not deepest.all():
         name = names[int(deepest.argmin())]
@@ -138,10 +135,12 @@ def _fit_alike(
             "0: there no phase affects the outcome"
         )
     allowed = _window(window, deepest.max() if timed else None)
-    symmetry = symmetry_of(data, noise.offset if isinstance(noise, Noise) else 0.0, qft, timed)
+    symmetry = symmetry_of(
+        data, noise.offset if isinstance(noise, Noise) else 0.0, kind.mirrors, timed
+    )
     confine(data, symmetry, allowed)
-    request = request_for(noise, qft, rounds, components or 1, components or MAX_COMPONENTS)
-    found = run_fit(data, noise, request)
+    request = request_for(noise, components or 1, components or MAX_COMPONENTS)
+    found = run_fit(data, kind, noise, request)
     width = components or int(np.isfinite(found.phases).sum(axis=1).max())
     phases, std, weights, weight_std = (
         each[:, :width].copy()
@@ -151,9 +150,9 @@ def _fit_alike(
     if found.learned is not None:
         flip = np.isnan(found.learned[:, NOISE_NAMES.index("offset"), :1])
     flags = found.flags | place(phases, std, symmetry, allowed, flip)
-    if qft and not request.learns:
+    if not request.learns:
         unwarned = flags & int(Flag.MISFIT | Flag.UNRESOLVED | Flag.CROWDED | Flag.ON_EDGE) == 0
-        flags |= int(Flag.ECHOES) * (unwarned & _echoes(phases, weights, rounds))
+        flags |= unwarned * kind.flags(phases, weights)
     if components and (missing := np.isnan(phases)).any():
         middle, span = allowed.low + allowed.width / 2, allowed.width if timed else math.tau
         phases[missing], std[missing] = middle if timed else wrap(middle), span / math.sqrt(12)
@@ -187,13 +186,6 @@ def _window(window: Sequence[float] | None, longest_time: float | None) -> Windo
             f"window is in radians and can span at most 2*pi where every k is whole, not {window!r}"
         )
     return Window(low % math.tau, min(high - low, math.tau))
-
-
-def _echoes(phases: Array, weights: Array, bits: int) -> Array:
-    """Enough phases fit any short histogram, so its residuals cannot show read-out errors."""
-    outcomes = np.rint(np.nan_to_num(phases) / math.tau * 2**bits).astype(np.int64) % 2**bits
-    flipped = (outcomes ^ outcomes[:, :1]) * (weights < weights[:, :1] / 2)
-    return (flipped[..., None] == 1 << np.arange(bits)).any(axis=1).sum(axis=1) >= _ECHOES
 
 
 def _gathered(shares: list[list[int]], parts: list[Estimates]) -> Estimates:

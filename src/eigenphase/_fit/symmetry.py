@@ -32,11 +32,11 @@ class Window(NamedTuple):
     width: float
 
 
-def symmetry_of(data: Trials, offset: float, qft: bool, timed: bool) -> Symmetry:
+def symmetry_of(data: Trials, offset: float, mirrors: bool, timed: bool) -> Symmetry:
     """What the settings of each data set cannot tell apart."""
     starts = data.trials["first_row"] * data.k.shape[1]
     sines = np.abs(np.sin(data.beta + offset)) * (data.k != 0)
-    mirrored = np.maximum.reduceat(sines.ravel(), starts) < (0 if qft else _ROUNDED)
+    mirrored = np.maximum.reduceat(sines.ravel(), starts) < _ROUNDED * mirrors
     whole = data.k.ravel().astype(np.int64) * (not timed)
     return Symmetry(np.abs(np.gcd.reduceat(whole, starts))[:, None], mirrored[:, None])
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import schur
 
+from eigenphase._design import Schedule
 from eigenphase._extras import require
 from eigenphase._io import METADATA, REGISTER
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_QFT_BITS, MAX_ROUNDS
-from eigenphase._model.schedule import Schedule, by_trial
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -117,7 +117,7 @@ def _measured(circuit: "QuantumCircuit", setting: dict[str, Any]) -> "QuantumCir
 
 def _settings(settings: Any) -> list[tuple[list[float], list[float]]]:
     if isinstance(settings, Schedule):
-        if by_trial(settings):
+        if settings._trials():
             raise ValueError(
                 "settings has a schedule for each trial: give one, as Schedule(k[i], beta[i])"
             )

@@ -26,9 +26,15 @@ class Flag(IntFlag):
     ECHOES = 16384
     PADDED = 32768
     UNSEARCHED = 65536
+    REVERSED = 131072
 
 
 _CAVEATS = {
+    Flag.REVERSED: Caveat(
+        "misfit",
+        "the opposite bit order fits far better, and gives the phase {other:.4f}: check which end "
+        "the circuit writes first, and reverse the bit strings or change bit_order (--bit-order)",
+    ),
     Flag.ALIASED: Caveat(
         "ambiguous",
         "every k is a multiple of {factor}, so phases that differ by 2*pi/{factor} fit equally "
@@ -115,21 +121,15 @@ _CAVEATS = {
 }
 
 
-def caveats(flags: Flag, factor: int = 1) -> list[Caveat]:
+def caveats(flags: Flag, factor: int = 1, other: float = math.nan) -> list[Caveat]:
     """The warnings that `flags` stands for, where every k is a multiple of `factor`."""
     if not flags & Flag.FILTER:
         flags &= ~Flag.DIVERGED  # The fit reads the data themselves, whatever became of the filter.
-    values = {"factor": factor, "period": math.tau / factor, "half": math.pi / factor}
+    values = {
+        "factor": factor,
+        "period": math.tau / factor,
+        "half": math.pi / factor,
+        "other": other,
+    }
     found = (caveat for flag, caveat in _CAVEATS.items() if flag.value & flags.value)
     return [Caveat(caveat.kind, caveat.message.format(**values)) for caveat in found]
-
-
-def reversal(phase: float) -> list[Caveat]:
-    """The warning that the opposite bit order fits far better, with this `phase` unless NaN."""
-    if math.isnan(phase):
-        return []
-    message = (
-        f"the opposite bit order fits far better, and gives the phase {phase:.4f}: check which end "
-        "the circuit writes first, and reverse the bit strings or change bit_order (--bit-order)"
-    )
-    return [Caveat("misfit", message)]

@@ -1,5 +1,6 @@
 """Conversions that refuse bad arguments by name."""
 
+import contextlib
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -21,7 +22,7 @@ _SIMPLEX_TOLERANCE = 1e-6
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
     """`value` as an int in [low, high]. A whole float, such as 1e6, is accepted."""
-    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    whole = isinstance(value, Integral) or _as_float(value).is_integer()
     if isinstance(value, bool) or not whole or not low <= value <= high:
         raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
     return int(value)
@@ -31,12 +32,20 @@ def real(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> float:
     """`value` as a finite float in [low, high], or in (low, high] if `above`."""
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    number = _as_float(value)
     if not (math.isfinite(number) and low <= number <= high) or (above and number == low):
         span = f"{'(' if above or low == -math.inf else '['}{low:g}, {high:g}"
         span += ")" if high == math.inf else "]"
         raise ValueError(f"{name} must be a finite number in {span}, not {value!r}")
     return number
+
+
+def _as_float(value: Any) -> float:
+    """NaN for anything that is no number, or is too large for a float."""
+    with contextlib.suppress(OverflowError):
+        if isinstance(value, Real) and not isinstance(value, bool):
+            return float(value)
+    return math.nan
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
@@ -87,9 +96,10 @@ def finite(name: str, values: Any) -> NDArray[np.float64]:
 def integers(name: str, values: Any, low: int, high: int) -> NDArray[np.int64]:
     """`values` as a new array of ints in [low, high]."""
     array = numbers(name, values)
-    exact = array.astype(np.float64)
+    exact = array if array.dtype.kind in "iu" else array.astype(np.float64)
     wanted = "0 or 1" if (low, high) == (0, 1) else f"a whole number from {low} to {high:,}"
-    every(name, array, (exact >= low) & (exact <= high) & (exact == np.floor(exact)), wanted)
+    whole = exact is array or exact == np.floor(exact)
+    every(name, array, (exact >= low) & (exact <= high) & whole, wanted)
     return array.astype(np.int64)
 
 

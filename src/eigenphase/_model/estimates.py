@@ -8,17 +8,19 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._model.caveats import Flag, caveats, reversal
+from eigenphase._model.caveats import Flag, caveats
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.limits import MAX_NOISY_QFT_BITS
 from eigenphase._model.noise import Noise
 from eigenphase._model.tables import Block, Tabular, counted, listed, with_error
+from eigenphase._model.terms import SCALARS
 
-# What can be learned. Stores rely on this order.
-NOISE_NAMES = (
+# The columns of `Estimates.learned`. Programs and stores rely on those that were released.
+_RELEASED = (
     *("k_err", "visibility", "offset", "decay_power", "readout_bias", "drift", "k_drift"),
     *("readout_asymmetry", *(f"readout[{bit}]" for bit in range(MAX_NOISY_QFT_BITS))),
 )
+NOISE_NAMES = (*_RELEASED, *(term.name for term in SCALARS if term.name not in _RELEASED))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +71,7 @@ class Estimates(Tabular, Sequence[Estimate]):
             std=self.std[trial, found],
             weights=self.weights[trial, found],
             weight_std=self.weight_std[trial, found],
-            warnings=reversal(other) + caveats(flags, max(factor, 1)),
+            warnings=caveats(flags, max(factor, 1), other),
             source="filter" if flags & Flag.FILTER else "fit",
             learned={
                 name: (value, error)

@@ -2,57 +2,48 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, make_dataclass
 from typing import Any
 
 import numpy as np
 
 from eigenphase._model import checks
-from eigenphase._model.checks import ADDED
+from eigenphase._model.terms import LENGTH, RATES, STATED, Term
 
-DECAY_POWERS = (0.25, 8.0)  # From a decay that is all tail to one that is nearly a step.
+_TYPES = {LENGTH: float | None, RATES: float | Sequence[float]}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Noise:
+def _field(term: Term) -> tuple[str, Any, Any]:
+    marks = checks.ADDED if term.version > 1 else None
+    return term.name, _TYPES.get(term.form, float), field(default=term.default, metadata=marks)
+
+
+_Terms: Any = make_dataclass("_Terms", map(_field, STATED), frozen=True, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Noise(_Terms):
     """The errors of a device. The default is none.
 
-    A single round reads 0 with probability
+    A single round reads 0 with this probability, cut off at 0 and 1:
 
         ½ + (down − up)/2 + baseline(k) + ½·V·(1 − up − down)·D(k)·cos(kφ + β + offset).
 
+    V is the visibility, and (up, down) are the read-out rates. The feed-forward of a QFT acts on
+    the bits before they are flipped. With probability 1 − D all the bits of an experiment are
+    random, where D = exp(−(Σ|k|/k_err)^decay_power). The baseline is drift·|k|, or
+    drift·k_drift·(1 − exp(−|k|/k_drift)).
+
     Args:
-        visibility: The contrast V of every round.
-        k_err: The decoherence length. With probability 1 − D all the bits of an experiment are
-            uniformly random, where D = exp(−(Σ|k|/k_err)^decay_power).
-        readout: The probability that a bit is reported flipped, or the pair (up, down) for 0→1
-            and 1→0. The feed-forward of a QFT acts on the bits before they are flipped.
-        offset: Radians added to every β. An inverted signal has π.
-        decay_power: 1 for an exponential decay, and 2 for a Gaussian one.
-        drift: The slope of the baseline, in probability for each unit of |k|.
-        k_drift: The length over which the baseline levels off, if it does:
-            baseline = drift·k_drift·(1 − exp(−|k|/k_drift)).
     """
 
-    k_err: float | None = None
-    readout: float | Sequence[float] = 0.0
-    visibility: float = 1.0
-    offset: float = field(default=0.0, metadata=ADDED)
-    decay_power: float = field(default=1.0, metadata=ADDED)
-    drift: float = field(default=0.0, metadata=ADDED)
-    k_drift: float | None = field(default=None, metadata=ADDED)
-
     def __post_init__(self) -> None:
-        checks.settle(
-            self,
-            k_err=_length("k_err", self.k_err),
-            readout=_readout(self.readout),
-            visibility=checks.real("visibility", self.visibility, 0, 1),
-            offset=checks.real("offset", self.offset, -math.tau, math.tau),
-            decay_power=checks.real("decay_power", self.decay_power, *DECAY_POWERS),
-            drift=checks.real("drift", self.drift),
-            k_drift=_length("k_drift", self.k_drift),
-        )
+        checks.settle(self, **{t.name: _checked(t, getattr(self, t.name)) for t in STATED})
+
+
+Noise.__doc__ = f"{Noise.__doc__}".rstrip() + "".join(
+    f"\n        {term.name}: {term.meaning}." for term in STATED
+)
 
 
 def noise_or_fit(name: str, value: Any) -> Noise | str:
@@ -69,28 +60,25 @@ def flip_rates(noise: Noise) -> tuple[float, float]:
     return noise.readout, noise.readout
 
 
-def decay_rate(noise: Noise) -> float:
-    """1/k_err, which is zero without decoherence."""
-    return 0.0 if noise.k_err is None else 1 / noise.k_err
+def inner_values(noise: Noise) -> dict[str, float]:
+    """The terms by the names, and in the units, of the kernels."""
+    up, down = flip_rates(noise)
+    scalars = (term for term in STATED if term.form != RATES)
+    return {"up": up, "down": down} | {t.inner: t.to_inner(getattr(noise, t.name)) for t in scalars}
 
 
-def relaxation_rate(noise: Noise) -> float:
-    """1/k_drift, which is zero for a straight baseline."""
-    return 0.0 if noise.k_drift is None else 1 / noise.k_drift
+def present(noise: Noise) -> list[Term]:
+    """The terms that `noise` has."""
+    return [term for term in STATED if getattr(noise, term.name) != term.default]
 
 
-def check_for_qft(name: str, noise: Noise) -> None:
-    """Refuse the one kind of noise that has no meaning in a QFT."""
-    if noise.drift:
-        raise ValueError(
-            f"{name} has a drift, which a QFT cannot have, as all its shots are equally long: "
-            "state unequal readout rates instead"
-        )
-
-
-def _length(name: str, value: float | None) -> float | None:
+def _checked(term: Term, value: Any) -> Any:
+    if term.form == RATES:
+        return _readout(value)
+    if term.form != LENGTH:
+        return checks.real(term.name, value, *term.stated or ())
     endless = value is None or (isinstance(value, float) and value == math.inf)
-    return None if endless else checks.real(name, value, 0, above=True)
+    return None if endless else checks.real(term.name, value, 0, above=True)
 
 
 def _readout(value: float | Sequence[float]) -> float | tuple[float, float]:

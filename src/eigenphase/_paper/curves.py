@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import eigenphase as ep
+from eigenphase._design.base import Design
 from eigenphase._model.angles import difference
-from eigenphase._model.design import Design
 from eigenphase._paper import comparison
 from eigenphase._paper.lab import MILLION, Lab
 from eigenphase._paper.sheet import Sheet

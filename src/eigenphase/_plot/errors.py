@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._fit.bound import cramer_rao
+from eigenphase._design.bound import cramer_rao
 from eigenphase._model import checks
-from eigenphase._model.design import Responsive
 from eigenphase._plot import canvas
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._study.result import Result
@@ -53,7 +52,7 @@ def error(
     shown = range(count) if phase is None else [checks.integer("phase", phase, 0, count - 1)]
     half = 0.0 if band is None else checks.real("band", band, 0, 1) / 2
     if bound is None:
-        bound = not isinstance(result.study.design, Responsive)
+        bound = not result.study.design._adapts
     least = _least_error(result) if bound else None
     distance = np.nan_to_num(np.abs(result.matched(at).error), nan=np.pi)
     low, median, high = np.quantile(distance, [0.5 - half, 0.5, 0.5 + half], axis=0)

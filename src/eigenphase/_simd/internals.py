@@ -61,6 +61,20 @@ def entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
     return dispatcher
 
 
+def address(dispatcher: Any, signature: tuple[Any, ...]) -> int:
+    """Where the machine code for one signature lies, as a C function."""
+    with _optional():
+        dispatcher.compile(signature)
+        return int(numba.types.CompileResultWAP(dispatcher.overloads[signature]).address)
+    return int(_callback(dispatcher, signature).address)
+
+
+@cache  # The code lasts only as long as this object.
+def _callback(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
+    flags = {"fastmath": {"contract"}, "error_model": "numpy"}
+    return numba.cfunc(signature, **flags)(dispatcher.py_func)
+
+
 def ignore_literals(dispatcher: Any) -> None:
     """Compile once for all integers and truths, and not anew for each constant argument."""
     with _optional():

@@ -7,11 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from eigenphase._design.base import Design
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_EXPERIMENTS
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
-from eigenphase._model.schedule import Schedule, digest_of
+from eigenphase._model.terms import LENGTH, STATED
 from eigenphase._specification import plain
 from eigenphase._specification.study import Specification, own_length
 
@@ -20,6 +21,7 @@ S = TypeVar("S", bound=Specification)
 
 _PARTS = ("design", "noise", "assumed", "method")
 _SELECTORS = ("design.kind", "design.seed", "method.preset")  # Keys of a file, but no fields.
+_LIMITS = (".history", *(f".{term.name}" for term in STATED if term.form == LENGTH))
 _FIELDS = [f"{part}.{key}" for part in _PARTS for key in plain.KEYS[part]]
 _NAMES = [*_PARTS, "experiments", *(name for name in _FIELDS if name not in _SELECTORS)]
 
@@ -73,8 +75,8 @@ def label_of(value: Any) -> Any:
         )
     if isinstance(value, Noise):
         return _call("Noise", value, Noise())
-    if isinstance(value, Schedule):
-        return f"{repr(value)[1:-1]} ({digest_of(value)[:6]})"
+    if isinstance(value, Design):
+        return value._label()
     return value if isinstance(value, int | float | str) else repr(value)
 
 
@@ -99,7 +101,7 @@ def _values(name: Any, values: Any) -> list[Any]:
         return [checks.integer("axis experiments", n, 1, MAX_EXPERIMENTS) for n in listed]
     if name != "method.filter" and plain.holds_boolean(listed):
         raise ValueError(f"axis {name} takes no true or false, but is {values!r}")
-    limitless = name.endswith((".k_err", ".k_drift", ".history"))
+    limitless = name.endswith(_LIMITS)
     return [math.inf if limitless and value is None else value for value in listed]
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import TypeVar
 
 from eigenphase._model import checks
-from eigenphase._model.schedule import by_trial
 from eigenphase._specification.study import Specification
 
 T = TypeVar("T")
@@ -16,7 +15,7 @@ def excerpt(study: Specification, trials: range) -> Specification:
     return replace(
         study,
         truth=rows_of(study.truth, trials) if study.truth.phases.ndim > 1 else study.truth,
-        design=rows_of(study.design, trials) if by_trial(study.design) else study.design,
+        design=rows_of(study.design, trials) if study.design._trials() else study.design,
         trials=len(trials),
     )
 

@@ -13,41 +13,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from eigenphase._design import DESIGNS, MAKERS
+from eigenphase._design.base import Design
 from eigenphase._model.checks import ADDED
-from eigenphase._model.design import (
-    QFT,
-    Adaptive,
-    AdaptiveCyclic,
-    Cyclic,
-    Design,
-    Fixed,
-    Heisenberg,
-    Optimal,
-)
 from eigenphase._model.method import Method, Prior
 from eigenphase._model.noise import Noise
-from eigenphase._model.schedule import Schedule
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._specification.study import Specification, default_components
 
 T = TypeVar("T")
 S = TypeVar("S", bound=Specification)
 
-DESIGNS: dict[str, type[Design]] = {
-    "fixed": Fixed,
-    "cyclic": Cyclic,
-    "adaptive": Adaptive,
-    "adaptive-cyclic": AdaptiveCyclic,
-    "optimal": Optimal,
-    "heisenberg": Heisenberg,
-    "qft": QFT,
-    "schedule": Schedule,
-}
-_MAKERS: dict[str, Callable[..., Design]] = {
-    **DESIGNS,
-    "robust": Schedule.robust,
-    "deep": Schedule.deep,
-}
 _PRESETS: dict[str, Callable[..., Method]] = {"default": Method, "paper": Method.paper}
 
 
@@ -65,7 +41,7 @@ def _arguments(make: Callable[..., Any]) -> dict[str, bool]:
 KEYS: dict[str, list[str]] = {
     "": [*fields_of(Specification), "sweep"],  # A study file's reader takes the sweep out.
     "truth": fields_of(Spectrum),
-    "design": ["kind", *dict.fromkeys(n for make in _MAKERS.values() for n in _arguments(make))],
+    "design": ["kind", *dict.fromkeys(n for make in MAKERS.values() for n in _arguments(make))],
     "method": ["preset", *fields_of(Method)],
     "method.prior": fields_of(Prior),
     "noise": fields_of(Noise),
@@ -197,7 +173,7 @@ def _design(plain: Any) -> Design:
         return plain
     fields = table("design", plain, required=("kind",))
     name = fields.pop("kind")
-    make = _named("design.kind", name, _MAKERS)
+    make = _named("design.kind", name, MAKERS)
     wanted = _arguments(make)
     if others := sorted(set(fields) - set(wanted)):
         keys = ", ".join(map(repr, wanted))

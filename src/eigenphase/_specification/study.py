@@ -6,14 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._design.base import Design
 from eigenphase._model import checks
-from eigenphase._model.design import Design, Heisenberg, Responsive
-from eigenphase._model.limits import MAX_COMPONENTS, MAX_EXPERIMENTS, MAX_TRIALS
+from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_TRIALS
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise, noise_or_fit
-from eigenphase._model.schedule import Schedule, length_of, timed
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._model.stages import check_descent, stages_of
 
 _MAX_DENSITY = 10_000  # Checkpoints a decade.
 
@@ -46,15 +44,15 @@ class Specification:
         checkpoints_per_decade: int = 10,
     ) -> None:
         *problems, phases = checks.instance("truth", truth, Spectrum).phases.shape
-        schedules = list(design.k.shape[:-2]) if isinstance(design, Schedule) else []
+        schedules = checks.instance("design", design, Design)._trials()
         if trials is None:
-            trials = math.prod(problems or schedules)
+            trials = math.prod(problems or [schedules or 1])
         if method is None:
             method = Method(default_components(phases, design))
         checks.settle(
             self,
             truth=truth,
-            design=checks.instance("design", design, Design),
+            design=design,
             method=checks.instance("method", method, Method),
             noise=Noise() if noise is None else checks.instance("noise", noise, Noise),
             assumed=None if assumed is None else noise_or_fit("assumed", assumed),
@@ -68,44 +66,28 @@ class Specification:
             raise ValueError(f"experiments is missing, and {design!r} has no length of its own")
         experiments = checks.integer("experiments", experiments, 1, MAX_EXPERIMENTS)
         checks.settle(self, experiments=experiments)
-        if schedules and schedules[0] != self.trials:
-            raise ValueError(f"trials is {trials}, but design has a schedule for {schedules[0]}")
+        if schedules and schedules != self.trials:
+            raise ValueError(f"trials is {trials}, but design has a schedule for {schedules}")
         if problems and problems[0] != self.trials:
             raise ValueError(f"trials is {trials}, but truth has {problems[0]} problems, one a row")
         if learns(self) and self.method.estimate != "fit":
             raise ValueError('assumed is "fit", but only a method with estimate="fit" learns noise')
-        _check_method(self.method, design)
-
-
-def _check_method(method: Method, design: Design) -> None:
-    if isinstance(design, Responsive) and not method.filter:
-        raise ValueError(
-            f"method has filter=False, but {design!r} takes its settings from the filter: use "
-            "Fixed, Cyclic, QFT or a Schedule"
-        )
-    if timed(design) and method.estimate == "filter":
-        raise ValueError(
-            'design has times that are not whole, which only the fit takes: give estimate="fit"'
-        )
-    if isinstance(design, Heisenberg):
-        check_descent(method)
+        design._check(self.method)
 
 
 def default_components(phases: int, design: Design) -> int:
     """The components of a study that states none."""
-    return 1 if isinstance(design, Heisenberg) else min(phases, MAX_COMPONENTS)
+    return min(phases, design._most_components)
 
 
 def own_length(study: Specification) -> int | None:
     """The experiments that the study's design takes, if it has a length."""
-    if isinstance(study.design, Heisenberg):
-        return int(stages_of(study.design, filter_noise(study)).ends[-1])
-    return length_of(study.design) if isinstance(study.design, Schedule) else None
+    return study.design._length(filter_noise(study))
 
 
 def filters(study: Specification) -> bool:
     """Whether the shots go through the filter. If not, the trajectory is the fit's."""
-    return study.method.filter and not timed(study.design)
+    return study.method.filter and not study.design._timed()
 
 
 def learns(study: Specification) -> bool:

@@ -1,17 +1,24 @@
 """`Device`: simulated shots for settings that the caller chooses."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eigenphase._filter.posterior import from_lanes, to_lanes
+from eigenphase._filter.state import Batch
+from eigenphase._measurement import of_rounds
+from eigenphase._measurement.device import Hardware, draw_of, new_hardware
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_ROUNDS, MAX_TRIALS
+from eigenphase._model.machine import require_memory
 from eigenphase._model.noise import Noise
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._simd.lanes import LANES
-from eigenphase._study.device import measure_all, new_hardware
+from eigenphase._simd.compiler import kernel
+from eigenphase._simd.lanes import LANES, Array
+from eigenphase._simd.plugs import call
+from eigenphase._simd.reference import by_reference
 
 
 class Device:
@@ -41,6 +48,8 @@ class Device:
             self._trials = [checks.integer("trials", trials, 1, MAX_TRIALS)]
         if problems not in ([], self._trials):
             raise ValueError(f"trials is {trials}, but truth has {problems[0]} problems, one a row")
+        size = math.prod(self._trials) * (64 * truth.phases.shape[-1] + 128)
+        require_memory(size, "the device", "use fewer trials")
         self._hardware = new_hardware(
             truth, noise, checks.seed(seed), range(math.prod(self._trials))
         )
@@ -61,7 +70,8 @@ class Device:
             for each in given
         )
         bits = np.empty_like(depths)
-        measure_all(self._hardware, depths, shifts - np.floor(shifts), bits)
+        draw = draw_of(of_rounds(full[2]), self._hardware)
+        _measure_all(draw, self._hardware, depths, shifts - np.floor(shifts), bits)
         return from_lanes(bits, count).reshape(shape).astype(np.int64)
 
     def _shape(self, k: tuple[int, ...], beta: tuple[int, ...]) -> tuple[int, ...]:
@@ -82,3 +92,11 @@ class Device:
 
     def __repr__(self) -> str:
         return f"<Device of {math.prod(self._trials):,} trials>" if self._trials else "<Device>"
+
+
+@kernel
+def _measure_all(draw: Any, device: Hardware, k: Array, beta: Array, m: Array) -> None:
+    """The arrays have shape (G, experiments, R, L)."""
+    for group in range(len(k)):
+        batch = by_reference(Batch(k[group], beta[group], m[group]))
+        call(draw, by_reference(device), batch, group, k.shape[1])

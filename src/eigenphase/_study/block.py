@@ -7,33 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eigenphase._filter import posterior, postprocess, workspace
-from eigenphase._filter.settings import SETTINGS_STREAM
-from eigenphase._filter.state import DONE, Filter
-from eigenphase._fit.trials import fit_trials
+from eigenphase._filter import posterior, postprocess
+from eigenphase._fit.kernels.records import Trials
+from eigenphase._fit.trials import fit_trials, trials_of, with_hints
 from eigenphase._model.angles import wrap
 from eigenphase._model.caveats import Flag
-from eigenphase._model.design import QFT, Adaptive, Heisenberg, Optimal, Responsive
 from eigenphase._model.estimates import NOISE_NAMES, Estimates
 from eigenphase._model.machine import machine_memory
 from eigenphase._model.method import WIDEST
-from eigenphase._model.noise import check_for_qft
-from eigenphase._model.schedule import scattered
-from eigenphase._model.tally import Tally
-from eigenphase._simd.lanes import LANES, Array, aligned, padded
-from eigenphase._simd.random import seed_streams
+from eigenphase._simd.lanes import Array, padded
 from eigenphase._specification.study import (
     Specification,
     checkpoints_of,
     filter_noise,
     filters,
     learns,
-    own_length,
 )
 from eigenphase._study import tallies, unfiltered
-from eigenphase._study.counting import TallyBuffer
-from eigenphase._study.device import new_hardware
-from eigenphase._study.simulate import Records, simulate
+from eigenphase._study.simulate import expansion_of, run_trials
+from eigenphase._study.watch import Watch
 
 _VAGUE = 0.5  # The mean of a component with a larger σ is no hint for the fit.
 _BLOCK_SHOTS = 2**19  # Or rows fitted: enough work to dwarf the cost of setting up a block.
@@ -59,57 +51,6 @@ class Block(NamedTuple):
     learned: Array  # (T, noise parameters, 2); with none if the noise is stated
 
 
-class Watch:
-    """Another thread's hold on a running block, and the memory that it has from the one before."""
-
-    def __init__(self, spare: Array | None = None) -> None:
-        self._spare = spare
-        self._used: Array | None = None
-        self.halt = np.zeros(1, np.int64)
-        self.state: Filter | None = None
-
-    def adopt(self, state: Filter) -> Filter:
-        """Watch `state`. Its history goes in the spare memory, since new pages are slow to come."""
-        history, spare, self._spare = state.history, self._spare, None
-        if spare is not None and spare.dtype == history.dtype and spare.size >= history.size:
-            state = state._replace(history=spare[: history.size].reshape(history.shape))
-            state.history[:] = 0
-        else:
-            spare = history.reshape(-1)
-        self.state, self._used = state, spare
-        return state
-
-    def release(self) -> Array | None:
-        """Once the block has ended, the memory that the next one can have."""
-        spare, self._used, self.state = self._used, None, None
-        return spare
-
-    def stop(self) -> None:
-        """Make the block raise InterruptedError within a batch of experiments."""
-        self.halt[0] = 1
-
-    def check(self) -> None:
-        """Raise InterruptedError if the block was stopped."""
-        if self.halt[0]:
-            raise InterruptedError("the block was stopped")
-
-    def experiments(self) -> float:
-        """The experiments absorbed so far, over all the block's trials."""
-        state = self.state
-        return 0.0 if state is None else float(state.clock[:, DONE].mean()) * len(state.series)
-
-
-def expansion_of(study: Specification) -> workspace.Expansion:
-    """The form of the study's likelihoods; ValueError if the filter cannot take them."""
-    depths, qft = workspace.depths_of(study.design), isinstance(study.design, QFT)
-    if qft:
-        check_for_qft("noise", study.noise)
-    remedy = 'give assumed="fit", or an assumed Noise without it'
-    if filters(study):
-        workspace.check_noise(filter_noise(study), qft, remedy)
-    return workspace.expansion_for(len(depths), sum(depths), qft)
-
-
 def result_bytes(study: Specification) -> int:
     """The memory of one trial's row of a `Block`."""
     n = study.method.components
@@ -120,9 +61,8 @@ def result_bytes(study: Specification) -> int:
 
 def trial_bytes(study: Specification) -> int:
     """The memory of one trial while it runs."""
-    if filters(study) or isinstance(study.design, QFT):
-        expansion_of(study)  # Refuses the study before any of it runs.
-    kept = tallies.tally_bytes(tallies.layout_of(study), len(workspace.depths_of(study.design)))
+    expansion_of(study)  # Refuses the study before any of it runs.
+    kept = tallies.tally_bytes(tallies.layout_of(study), study.design)
     state = posterior.filter_bytes(study.method, study.experiments) if filters(study) else 0
     return state + kept + 4 * result_bytes(study)
 
@@ -158,9 +98,9 @@ def _without_filter(
     shape = (len(trials), len(checkpoints_of(study)), study.method.components)
     (mean, std, weight), depth = np.empty((3, *shape)), np.empty(shape[:2])
     starts = np.empty((len(trials), 0))
-    for c, (tally, spent) in enumerate(unfiltered.data_of(study, trials)):
+    for c, (data, spent) in enumerate(unfiltered.data_of(study, trials, watch)):
         watch.check()
-        found = _fit(study, tally, starts)
+        found = _fit(study, data, starts)
         absent, depth[:, c] = np.isnan(found.phases), spent
         mean[:, c] = wrap(np.nan_to_num(np.where(absent, found.phases[:, :1], found.phases)))
         std[:, c] = np.where(absent, WIDEST, found.std)
@@ -175,10 +115,10 @@ def _with_filter(
     study: Specification, trials: range, watch: Watch
 ) -> tuple[dict[str, Array], Estimates]:
     count, checkpoints = len(trials), checkpoints_of(study)
-    exact = isinstance(study.design, Heisenberg) and study.experiments <= (own_length(study) or 0)
+    exact = study.experiments <= study.design._exact_length(filter_noise(study))
     window = checkpoints[-1:] if exact else postprocess.drift_window(study.experiments)
     stops = np.union1d(checkpoints, window)
-    state, records, kept = _simulate(study, trials, stops, watch)
+    state, records, kept = run_trials(study, trials, stops, watch)
     means, variance, weight = (posterior.from_lanes(values, count) for values in records.values)
     means, shown = posterior.radians(means), stops.searchsorted(checkpoints)
     mean, std, weight = means[:, shown], np.sqrt(variance[:, shown]), weight[:, shown]
@@ -193,44 +133,16 @@ def _with_filter(
             estimates.flags[:] |= int(Flag.UNTALLIED)
     else:
         starts = np.where((weight[:, -1] > 0) & (std[:, -1] < _VAGUE), mean[:, -1], np.nan)
-        estimates = _fit(study, tallies.tally_of(kept, study.design, count), starts)
+        estimates = _fit(study, trials_of(*tallies.rows_of(kept, study.design, count)), starts)
     estimates.flags[:] |= int(fault) * posterior.broken(state)
     depth = posterior.from_lanes(records.depth, count)[:, shown]
     arrays = {"mean": mean, "std": std, "weight": weight, "depth": depth, "drift": drift}
     return arrays | {"switched": posterior.from_lanes(state.switched, count)}, estimates
 
 
-def _simulate(
-    study: Specification, trials: range, stops: Array, watch: Watch
-) -> tuple[Filter, Records, TallyBuffer]:
-    method, expansion, noise = study.method, expansion_of(study), filter_noise(study)
-    assumed, working = workspace.channel_of(noise), posterior.precision_of(method)
-    state = watch.adopt(posterior.new_filter(method, len(trials), study.experiments, working))
-    likelihood, scratch = workspace.new_workspace(method, assumed, expansion, working)
-    ahead = 1 if isinstance(study.design, Responsive) else workspace.batch_length(expansion)
-    shape = (len(state.mean), stops.size)
-    records = Records(stops, aligned(3, *shape, method.components, LANES), aligned(*shape, LANES))
-    kept = tallies.new_buffer(tallies.layout_of(study), len(trials), expansion.rounds, ahead)
-    streams = seed_streams(study.seed, SETTINGS_STREAM, trials.start, len(trials))
-    simulate(
-        state,
-        posterior.rules_of(method, last=study.experiments),
-        assumed,
-        workspace.new_batch(ahead, expansion.rounds),
-        likelihood,
-        scratch._replace(halt=watch.halt),
-        workspace.plan_of(study.design, method, noise, streams, ahead),
-        new_hardware(study.truth, study.noise, study.seed, trials, isinstance(study.design, QFT)),
-        kept,
-        records,
+def _fit(study: Specification, data: Trials, starts: Array) -> Estimates:
+    design, noise, most = study.design, study.assumed or study.noise, study.method.components
+    kind = tallies.measurement_of(tallies.layout_of(study), design)
+    return fit_trials(
+        with_hints(data, starts), kind, noise, most, design._scattered(), design._timed()
     )
-    watch.check()
-    return state, records, kept
-
-
-def _fit(study: Specification, tally: Tally, starts: Array) -> Estimates:
-    most, thorough = study.method.components, scattered(study.design)
-    estimates = fit_trials(tally, study.assumed or study.noise, most, starts, thorough)
-    if isinstance(study.design, Adaptive | Optimal) and most > 1:
-        estimates.flags[:] |= int(Flag.BLIND)  # They deepen on the heaviest phase alone.
-    return estimates

@@ -9,7 +9,6 @@ from eigenphase._simd.lanes import (
     LANES,
     Array,
     Lanes,
-    broadcast,
     floor,
     lane_numbers,
     load,
@@ -18,16 +17,14 @@ from eigenphase._simd.lanes import (
     where,
 )
 
-NOTHING, BY_DEPTH, BY_ROUND, BY_OUTCOME, BY_SETTING, LOG = range(6)
+NOTHING, TABLE, LOG = range(3)
 
 
 class TallyBuffer(NamedTuple):
-    """Counts by cell, or a log of every shot.
+    """A table of counts by setting and cell, or a log of every shot.
 
     A round falls in one of `cells` cells, 2·(the bin of β) + m. With fewer than 2·`bins` cells,
-    β + π is folded onto β with the other outcome. BY_DEPTH puts k before that digit, BY_ROUND
-    joins the digits of all rounds, and BY_OUTCOME counts QFT outcomes. BY_SETTING puts the number
-    of a schedule's setting before the outcome.
+    β + π is folded onto β with the other outcome. With no bins, the setting says what β is.
 
     A cell's count is `counts` + `units`. The bytes take the traffic, since they fit in the cache.
     """
@@ -35,6 +32,9 @@ class TallyBuffer(NamedTuple):
     kind: int
     bins: int  # In a full turn of β
     cells: int
+    strides: (
+        Array  # (R + 1,): the rows of the table for one cell of each round, and for one setting
+    )
     counts: Array  # (G·L, all cells), integers: multiples of 256
     units: Array  # (G·L, all cells), bytes
     places: Array  # (batch·L,), words: scratch
@@ -45,7 +45,7 @@ class TallyBuffer(NamedTuple):
 def count_batch(
     buffer: TallyBuffer, group: int, batch: Batch, settings: Array, done: int, experiments: int
 ) -> None:
-    """Tally a batch that follows `done` earlier experiments. `settings` is read if BY_SETTING."""
+    """Tally a batch that follows `done` earlier experiments. `settings` is `Plan.chosen`."""
     rounds, first = batch.k.shape[1], group * LANES
     if buffer.kind == LOG:
         for i in range(min(LANES, buffer.log.shape[1] - first)):
@@ -68,14 +68,9 @@ def count_batch(
 
 @inline
 def _cell(buffer: TallyBuffer, batch: Batch, settings: Array, e: int) -> Lanes:
-    cell = load(batch.k, e, 0) - 1.0 if buffer.kind == BY_DEPTH else broadcast(0.0)
-    if buffer.kind == BY_SETTING:
-        cell = buffer.cells * load(settings, e)
+    cell = buffer.strides[-1] * load(settings, e)
     for r in range(batch.k.shape[1]):
-        if buffer.kind >= BY_OUTCOME:
-            cell += (1 << r) * load(batch.m, e, r)
-        else:
-            cell = buffer.cells * cell + _digit(buffer, batch, e, r)
+        cell += buffer.strides[r] * _digit(buffer, batch, e, r)
     return cell
 
 

@@ -3,17 +3,19 @@
 import contextlib
 import time
 from collections.abc import Iterator, Sequence
-from functools import cache
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from eigenphase._design import Cyclic
+from eigenphase._filter.posterior import precision_of
 from eigenphase._model import checks
-from eigenphase._model.design import QFT
 from eigenphase._model.limits import MAX_THREADS
 from eigenphase._model.machine import core_count, machine_memory, require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._progress import Progress
+from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import Specification, filters
 from eigenphase._study import block
 from eigenphase._study.cluster import LostClusterError
@@ -28,6 +30,8 @@ Target = tuple[Specification, Path | None]  # A study, and its store if it has o
 
 _RESUME = "Finished trials are stored: repeat the run once the cluster is back, and it resumes"
 _RESTART = "Nothing was stored: repeat the run with an out folder, from which it can resume"
+_COUNTED = Specification(Spectrum([1.0]), Cyclic(1), Method(filter=False), experiments=1000)
+_LOADED: set[tuple[Any, ...]] = set()
 
 
 class Run(NamedTuple):
@@ -76,8 +80,8 @@ def run_studies(
 
 def _run(todo: list[Job], workers: int, pool: Pool | None, progress: bool | None) -> float:
     if pool is None:
-        for estimate, filtered in {(job.study.method.estimate, filters(job.study)) for job in todo}:
-            _load_kernels(Method(estimate=estimate, filter=filtered))
+        for job in todo:
+            _load_kernels(job.study)
     start = time.perf_counter()
     with Progress(sum(job.experiments for job in todo), progress) as bar:
         if pool is None:
@@ -96,12 +100,15 @@ def _blocks(todo: list[Job], workers: int) -> Iterator[Job]:
             yield job._replace(trials=job.trials[first : first + step])
 
 
-@cache
-def _load_kernels(method: Method) -> None:
-    """Run one experiment, so that compiling is not taken for slow progress."""
-    study = Specification(Spectrum([1.0]), QFT(1), method, experiments=1)
-    job = Job(study, range(1), InMemory(1).write)
-    run_on_threads([job], 1, Progress(1, shown=False))
+def _load_kernels(study: Specification) -> None:
+    """Run one experiment of a new kind of study, lest compiling be taken for slow progress."""
+    method, kind = study.method, study.design._measurement().plugs(study.assumed or study.noise)
+    key = type(study.design), kind, precision_of(method), method.estimate, filters(study)
+    if key not in _LOADED:
+        short = replace(excerpt(study, range(1)), experiments=1)
+        for each in [short] if filters(study) else [short, _COUNTED]:
+            run_on_threads([Job(each, range(1), InMemory(1).write)], 1, Progress(1, shown=False))
+        _LOADED.add(key)
 
 
 def _require_result_memory(studies: list[Specification]) -> None:

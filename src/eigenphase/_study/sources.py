@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase._model.estimates import Estimates
-from eigenphase._model.schedule import timed
 from eigenphase._specification.study import Specification, filter_noise, learns, truth_of
 from eigenphase._study.matching import Match, nearest
 
@@ -57,7 +56,7 @@ def estimate_names(study: Specification) -> tuple[str, ...]:
 def estimates_of(study: Specification, arrays: Iterable[NDArray[Any]]) -> Estimates:
     """The estimates in the arrays of `estimate_names`."""
     found = Estimates(*arrays, _noise=None if learns(study) else filter_noise(study))
-    return replace(found, factors=np.zeros_like(found.flags)) if timed(study.design) else found
+    return replace(found, factors=np.zeros_like(found.flags)) if study.design._timed() else found
 
 
 def final_pieces(study: Specification, source: Source) -> Iterator[tuple[range, Estimates, Match]]:

@@ -1,16 +1,15 @@
 """How a study's data are kept for the joint fit, in memory that does not grow with its length."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from eigenphase._filter.workspace import depths_of
-from eigenphase._fit import outcomes
-from eigenphase._model.design import QFT, Design, Fixed, Heisenberg, Optimal
+from eigenphase._design.base import Design
+from eigenphase._measurement import Measurement
+from eigenphase._measurement.base import Outcomes
 from eigenphase._model.noise import Noise, flip_rates
-from eigenphase._model.schedule import Schedule, settings_of, timed
-from eigenphase._model.tally import Tally
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
 from eigenphase._specification.study import Specification, filters
 from eigenphase._study import counting
@@ -39,21 +38,20 @@ def layout_of(study: Specification) -> Layout:
     design, experiments = study.design, study.experiments
     if study.method.estimate == "filter":
         return NO_TALLY
-    if isinstance(design, QFT):
-        return Layout(counting.BY_OUTCOME, rows=2**design.bits)
-    # A bin stands for a uniform β, which these two designs' is not.
-    table = None if isinstance(design, Optimal | Heisenberg) else _table(study)
-    loggable = experiments <= MAX_LOG or isinstance(design, Schedule) or not filters(study)
+    table = _table(study)
+    given = table is not None and not design._random_shifts  # It is as long as the user's input.
+    loggable = experiments <= MAX_LOG or given or not filters(study)
     if loggable and (table is None or experiments <= table.rows):
         return Layout(counting.LOG, rows=experiments)
     return table or NO_TALLY
 
 
 def _table(study: Specification) -> Layout | None:
-    design, experiments, depths = study.design, study.experiments, depths_of(study.design)
-    if isinstance(design, Schedule):
-        cells = 2 ** len(depths)
-        return Layout(counting.BY_SETTING, 0, cells, cells * design.shots.shape[-1])
+    design, experiments, rounds = study.design, study.experiments, len(study.design._depths())
+    if (settings := design._count()) is None:
+        return None
+    if not design._random_shifts:
+        return Layout(counting.TABLE, 0, 2, settings * 2**rounds)
     # β + π can stand for the other outcome only if the noise is known to favour neither.
     even = all(
         isinstance(noise, Noise) and np.ptp(flip_rates(noise)) == 0 and not noise.drift
@@ -63,10 +61,7 @@ def _table(study: Specification) -> Layout | None:
     coarser = not filters(study) and study.truth.phases.shape[-1] > 1
     for bins in _BINS[coarser:]:
         cells = bins if even else 2 * bins
-        if isinstance(design, Fixed):
-            layout = Layout(counting.BY_ROUND, bins, cells, cells ** len(depths))
-        else:
-            layout = Layout(counting.BY_DEPTH, bins, cells, cells * depths[0])
+        layout = Layout(counting.TABLE, bins, cells, settings * cells**rounds)
         crowded = bins < _BINS[0] or experiments >= _SHOTS_A_CELL * layout.rows
         needed = bins == _BINS[-1] and not filters(study)  # There is no filter to stand in.
         if (layout.rows <= MAX_CELLS or needed) and crowded:
@@ -74,12 +69,12 @@ def _table(study: Specification) -> Layout | None:
     return None
 
 
-def tally_bytes(layout: Layout, rounds: int) -> int:
+def tally_bytes(layout: Layout, design: Design) -> int:
     """The memory of one trial's buffer, and of the tally made from it."""
     # A table has a count and a byte in the buffer, and their sum in the tally.
     # Rows of its own, or so many that few trials share them, also cost the fit's arrays.
-    own = layout.kind in (counting.LOG, counting.BY_SETTING) or layout.rows > MAX_CELLS
-    return layout.rows * (17 + own * 96 * (rounds + 1))
+    own = layout.kind == counting.LOG or design._trials() is not None or layout.rows > MAX_CELLS
+    return layout.rows * (17 + own * 96 * (len(design._depths()) + 1))
 
 
 def new_buffer(layout: Layout, trials: int, rounds: int, batch: int) -> counting.TallyBuffer:
@@ -88,29 +83,41 @@ def new_buffer(layout: Layout, trials: int, rounds: int, batch: int) -> counting
     counts = np.zeros((padded(trials), layout.rows - logged), np.int64)
     units, places = np.zeros(counts.shape, np.uint8), aligned(batch * LANES, dtype=np.uint64)
     log = np.empty((3, trials, logged, rounds))
-    return counting.TallyBuffer(layout.kind, layout.bins, layout.cells, counts, units, places, log)
+    strides = _strides(layout, rounds).astype(np.float64)
+    return counting.TallyBuffer(*layout[:3], strides, counts, units, places, log)
 
 
-def tally_of(buffer: counting.TallyBuffer, design: Design, trials: int) -> Tally:
-    """The rows that the entries of a buffer stand for."""
+def measurement_of(layout: Layout, design: Design) -> Measurement:
+    """The kind of the tallied data. A bin of β costs every fringe its sinc."""
+    contrast = float(np.sinc(1 / layout.bins)) if layout.bins else 1.0
+    return replace(design._measurement(), contrast=contrast)
+
+
+def rows_of(buffer: counting.TallyBuffer, design: Design, trials: int) -> Outcomes:
+    """The rows that the entries of a buffer stand for, and their counts."""
     if buffer.kind == counting.LOG:
-        k, beta, m = buffer.log
-        ones = np.ones(k.shape[:2], np.int64)
-        k = k if timed(design) else k.astype(np.int64)
-        return Tally(k, math.tau * beta, m.astype(np.int64), ones, 1.0, False)
+        return logged_rows(buffer.log, design)
     counts = buffer.counts[:trials] + buffer.units[:trials]
-    return table_of(Layout(*buffer[:3], counts.shape[1]), design, counts)
+    return *table_of(Layout(*buffer[:3], counts.shape[1]), design), counts
 
 
-def table_of(layout: Layout, design: Design, counts: Array) -> Tally:
-    """The rows of a table, with these counts."""
-    if isinstance(design, Schedule):
-        return outcomes.every(*settings_of(design))._replace(counts=counts)
-    if isinstance(design, QFT):
-        return outcomes.of_qft(design.bits)._replace(counts=counts)
-    row, depths = np.arange(layout.rows)[:, None], np.array(depths_of(design))
-    digit = row // layout.cells ** np.arange(depths.size)[::-1] % layout.cells
-    by_depth = layout.kind == counting.BY_DEPTH
-    k = row // layout.cells + 1 if by_depth else np.tile(depths, (len(row), 1))
-    beta, contrast = (digit // 2 + 0.5) * (math.tau / layout.bins), np.sinc(1 / layout.bins)
-    return Tally(k[None], beta[None], digit[None] % 2, counts, float(contrast), False)
+def logged_rows(log: Array, design: Design) -> Outcomes:
+    """The rows of a `TallyBuffer.log`, or of its beginning."""
+    k = log[0] if design._timed() else log[0].astype(np.int64)
+    return design._measurement().logged(k, math.tau * log[1], log[2].astype(np.int64))
+
+
+def table_of(layout: Layout, design: Design) -> tuple[Array, Array, Array]:
+    """k, β and m of the rows of a table."""
+    k, beta = design._settings()
+    if not layout.bins:
+        return design._measurement().outcomes((k, beta, np.ones(k.shape[:2])))[:3]
+    row, strides = np.arange(layout.rows), _strides(layout, k.shape[2])
+    digit = row[None, :, None] // strides[:-1] % layout.cells
+    return k[:, row // strides[-1]], (digit // 2 + 0.5) * (math.tau / layout.bins), digit % 2
+
+
+def _strides(layout: Layout, rounds: int) -> Array:
+    """Outcomes count up from the first round, and binned cells from the last."""
+    places = np.arange(rounds)[:: -1 if layout.bins else 1]
+    return layout.cells ** np.append(places, rounds)

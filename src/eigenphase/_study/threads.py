@@ -11,8 +11,9 @@ from collections.abc import Iterable
 from eigenphase._progress import Progress
 from eigenphase._simd.lanes import Array
 from eigenphase._specification.excerpt import excerpt
-from eigenphase._study.block import Block, Watch, run_block
+from eigenphase._study.block import Block, run_block
 from eigenphase._study.jobs import POLL, Job
+from eigenphase._study.watch import Watch
 
 _NAME = "eigenphase-block"
 _PATIENCE = 0.2  # Seconds that a stopped thread is waited for. One that is compiling takes longer.

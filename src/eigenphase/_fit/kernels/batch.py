@@ -20,7 +20,7 @@ _MANY_ROWS, _PILOT_SHOTS = 4096, 1024
 @inline
 def _pilot_share(fit: Fit, data: Trials, trial: int) -> float:
     """The share of a trial's shots that is searched first; one if there is no need."""
-    if fit.request.thorough or fit.request.qft or len(fit.rows.k) == 1:
+    if fit.request.thorough or fit.kind.bin > 0.0 or len(fit.rows.k) == 1:
         return 1.0
     own, rows, shots = data.trials[trial], 0, 0.0
     for i in range(own.first_count, own.first_count + own.rows):

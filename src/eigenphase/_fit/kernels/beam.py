@@ -1,9 +1,76 @@
-"""Choosing among the first n of `Fit.cells`, the phases that a scan is considering."""
+"""The scan for one more phase: a beam of the first n of `Fit.cells`, and choosing among them."""
 
+from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.model import Model
+from eigenphase._fit.kernels.records import Fit
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.lanes import Array
+from eigenphase._simd.lanes import LANES, Array
+from eigenphase._simd.plugs import call
 
 PHASE, GAIN, WEIGHT = range(3)  # Rows of `Fit.cells`, and columns of `Fit.peaks`.
+FINENESS = 8.0  # Cells to the deepest fringe.
+NARROWEST = 64  # The beam never holds fewer cells.
+
+# A peak this far below the best, in approximate log-likelihood, is no rival: in measured data, and
+# in a study's, whose model is right and whose settings are tame.
+_MARGIN, _STUDY_MARGIN = 12.0, 8.0
+# Cells × depths for each level of a beam: for measured data, for a study, and for a study's first
+# phase, which stands out so far that a narrow beam finds it.
+_THOROUGH, _QUICK, _FIRST_LOOK = 2**21, 2**15, 2**11
+
+
+@routine
+def scan(fit: Fit, model: Model, weight: float, most: int) -> int:
+    """Put up to `most` places for a phase of this weight (zero: of any) in `fit.peaks`."""
+    evaluate(fit, model, 0)
+    fit.state.plain, fit.state.blind, fit.state.pruned = True, False, False
+    return call(fit.kind.propose, fit, model, float(weight), int(most))
+
+
+@inline
+def effort_for(fit: Fit, weight: float) -> int:
+    """Cells × depths that one level of the beam may cost."""
+    return _THOROUGH if fit.request.thorough else _FIRST_LOOK if weight == 1.0 else _QUICK
+
+
+@inline
+def room(fit: Fit) -> int:
+    """The most cells."""
+    return fit.cells.shape[1] - 2 * LANES
+
+
+@inline
+def lay_out(fit: Fit, n: int) -> float:
+    """Cover the window with n cells, and give their width."""
+    width = fit.state.span / n
+    for i in range(n + LANES):
+        fit.cells[PHASE, i] = fit.state.low + (i + 0.5) * width
+    return width
+
+
+@inline
+def cut(low: float, high: float, strict: bool) -> float:
+    """The gain below which a cell is no rival, however coarse the cells and the score."""
+    if strict:
+        return high - _STUDY_MARGIN - 0.25 * abs(high)
+    return high - _MARGIN - 0.25 * max(high - low, abs(high))
+
+
+@routine
+def narrow(fit: Fit, n: int, affordable: int, strict: bool, width: float) -> int:
+    """Keep the best cells, halve them, and give their number. If `strict`, only rivals stay."""
+    cells, state = fit.cells, fit.state
+    kept = keep_best(cells, n, min(max(affordable, NARROWEST), room(fit)) // 2)
+    low, high = extremes(cells, kept)
+    state.blind |= kept < n and low == high
+    state.pruned |= kept < n
+    if strict:
+        kept = keep_above(cells, kept, cut(low, high, True), kept)
+    state.plain &= kept == n
+    for i in range(kept - 1, -1, -1):
+        centre = cells[PHASE, i]
+        cells[PHASE, 2 * i], cells[PHASE, 2 * i + 1] = centre - 0.25 * width, centre + 0.25 * width
+    return 2 * kept
 
 
 @inline
@@ -22,11 +89,11 @@ def extremes(cells: Array, n: int) -> tuple[float, float]:
 
 
 @routine
-def keep_above(cells: Array, n: int, cut: float, most: int) -> int:
-    """Keep the first `most` cells whose gain is at least `cut`, in order."""
+def keep_above(cells: Array, n: int, least: float, most: int) -> int:
+    """Keep the first `most` cells whose gain is at least `least`, in order."""
     kept = 0
     for i in range(n):
-        if cells[GAIN, i] >= cut and kept < most:
+        if cells[GAIN, i] >= least and kept < most:
             _put(cells, kept, i)
             kept += 1
     return kept
@@ -39,15 +106,15 @@ def keep_best(cells: Array, n: int, most: int) -> int:
         return n
     low, high = extremes(cells, n)
     for _ in range(60):
-        cut, above = 0.5 * (low + high), 0
+        middle, above = 0.5 * (low + high), 0
         for i in range(n):
-            above += cells[GAIN, i] >= cut
+            above += cells[GAIN, i] >= middle
         if above > most:
-            low = cut
+            low = middle
         elif 4 * above >= 3 * most:
-            return keep_above(cells, n, cut, most)
+            return keep_above(cells, n, middle, most)
         else:
-            high = cut
+            high = middle
     # Only ties are left to cut, and they must not crowd out the cells above them.
     for i in range(n):
         most -= cells[GAIN, i] > high
@@ -58,15 +125,6 @@ def keep_best(cells: Array, n: int, most: int) -> int:
             _put(cells, kept, i)
             kept, most = kept + 1, most - tie
     return kept
-
-
-@routine
-def split(cells: Array, n: int, width: float) -> int:
-    """Replace each cell by its two halves."""
-    for i in range(n - 1, -1, -1):
-        centre = cells[PHASE, i]
-        cells[PHASE, 2 * i], cells[PHASE, 2 * i + 1] = centre - 0.25 * width, centre + 0.25 * width
-    return 2 * n
 
 
 @routine

@@ -2,23 +2,23 @@
 
 import math
 
-from eigenphase._fit.kernels import histogram, rounds
 from eigenphase._fit.kernels.model import (
     DECAY,
     FLIPS,
+    NOISE,
     PHASES,
     POWER,
     SLACK,
-    VISIBILITY,
     WEIGHTS,
     Model,
     has,
 )
-from eigenphase._fit.kernels.records import CHUNK, Fit
+from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, IN_PHASES, VALUES, Fit
 from eigenphase._fit.kernels.rows import apply_noise, decay_exponent
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import log, maximum, minimum
 from eigenphase._simd.lanes import LANES, Array, broadcast, load, store, total, where
+from eigenphase._simd.plugs import call
 
 ROUNDING = 1e-15  # The error of a log-likelihood, for each shot.
 _FLOOR = 1e-16  # A probability this far below that of coin tosses is rounding error.
@@ -61,24 +61,25 @@ def evaluate(fit: Fit, model: Model, free: int) -> float:
     itself, so that every constraint is a plain bound.
     """
     apply_noise(fit, model)
-    rows, scores, mixing = fit.rows, fit.scores, fit.request.mixing
+    rows, scores, mixing = fit.rows, fit.scores, fit.kind.mixing
     places, gradient, information = fit.free, fit.gradient, fit.information
+    noise, order = 0, IN_PHASES if free else VALUES
     for a in range(free):
         gradient[a] = fit.curvature[a] = 0.0
+        noise += places[a] < PHASES
+        order = IN_NOISE if places[a] < PHASES and places[a] not in (SLACK, DECAY) else order
         for b in range(a + 1):
             information[a, b] = 0.0
     likelihood, chunk = 0.0, fit.state.rows if mixing else CHUNK
     for start in range(0, fit.state.rows, chunk):
         stop = min(start + chunk, fit.state.rows)
-        for j in range(model.lines):
-            if mixing:
-                histogram.respond(fit, model, j, free > 0, scores[PHASES + 3 * j :])
-            else:
-                out = scores[PHASES + 3 * j :]
-                rounds.respond(fit, model.phases[j], len(rows.k), start, stop, out)
+        for a in range(NOISE, FLIPS if order == IN_NOISE else 0):
+            for i in range(0, stop - start, LANES):
+                store(scores, a, i, 0.0)
+        call(fit.kind.respond, fit, model, start, stop, order)
         likelihood += _combine(fit, model, start, stop)
         if free:
-            _score(fit, model, start, stop, free)
+            _score(fit, model, start, stop, noise)
         for a in range(free):
             own, roots = score_row(places[a]), rows.root[start:]
             gradient[a] += _dot(scores, own, roots, stop - start)
@@ -112,20 +113,9 @@ def _combine(fit: Fit, model: Model, start: int, stop: int) -> float:
 
 
 @inline
-def _score(fit: Fit, model: Model, start: int, stop: int, free: int) -> None:
-    """Turn the responses in `fit.scores` into √n·∇p/p."""
-    rows, scores, noise = fit.rows, fit.scores, 0
-    least = math.ldexp(_FLOOR, -len(rows.k))
-    while noise < free and fit.free[noise] < PHASES:
-        noise += 1
-    if noise and fit.free[noise - 1] >= VISIBILITY:
-        for a in range(VISIBILITY, FLIPS):
-            for i in range(0, stop - start, LANES):
-                store(scores, a, i, 0.0)
-        if fit.request.mixing:
-            histogram.noise_slopes(fit, model)
-        else:
-            rounds.noise_slopes(fit, model, start, stop)
+def _score(fit: Fit, model: Model, start: int, stop: int, noise: int) -> None:
+    """Turn the responses in `fit.scores` into √n·∇p/p. `fit.free` begins with `noise` terms."""
+    rows, scores, least = fit.rows, fit.scores, math.ldexp(_FLOOR, -len(fit.rows.k))
     for i in range(start, stop, LANES):
         p, chance, at = load(rows.probability, i), load(rows.chance, i), i - start
         # Where p was cut off it does not move, but an outcome that is certain still counts.

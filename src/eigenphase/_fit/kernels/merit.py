@@ -4,15 +4,10 @@ import math
 
 from eigenphase._fit.kernels.likelihood import ROUNDING
 from eigenphase._fit.kernels.model import (
-    ASYMMETRY,
-    BIAS,
     DECAY,
-    DRIFT,
     FLIPS,
-    OFFSET,
+    NOISE,
     PHASES,
-    POWER,
-    RELAXATION,
     SLACK,
     VISIBILITY,
     Model,
@@ -25,15 +20,8 @@ from eigenphase._simd.compiler import inline, routine
 
 # The gain in log-likelihood that justifies a term of noise. Chance gives it once in 2,000 times.
 TERM_PRICE = 6.0
-# A rival within this log-likelihood makes an answer ambiguous. At worst, a wrong answer beats
-# the right one by more than this once in 4,000 times.
-_DOUBT = 6.0
-# In a noisy QFT that worst case is ordinary: each phase has a mirror image. Once in 90,000 times.
-_QFT_DOUBT = 9.0
 _BETTER = 0.05  # A smaller gain is the same maximum again, or a tie.
 _TOKEN_PRICE = 1e-3  # Of a phase that was asked for: it only has to differ from none.
-
-_OF_ROUNDS = 1 << OFFSET | 1 << POWER | 1 << BIAS | 1 << DRIFT | 1 << RELAXATION
 
 
 @inline
@@ -49,7 +37,7 @@ def price_of_a_phase(shots: float, fringes: float) -> float:
 @inline
 def doubt(fit: Fit) -> float:
     """How far behind a rival must be to be dismissed."""
-    return (_QFT_DOUBT if fit.request.qft else _DOUBT) + 10.0 * ROUNDING * fit.state.shots
+    return fit.kind.doubt + 10.0 * ROUNDING * fit.state.shots
 
 
 @routine
@@ -58,7 +46,7 @@ def standing_terms(fit: Fit) -> int:
     if not fit.request.learns:
         return 0
     decays = len(fit.rows.k) > 1 or fit.state.shallowest < fit.state.deepest
-    flips = (1 << len(fit.rows.k)) - 1 if fit.request.mixing else 0
+    flips = (1 << len(fit.rows.k)) - 1 if fit.kind.mixing else 0
     return 1 << VISIBILITY | decays << DECAY | flips << FLIPS
 
 
@@ -67,14 +55,14 @@ def optional_terms(fit: Fit) -> int:
     """The terms that enter only if they pay. Beyond stated noise, a decay is a sign of misfit."""
     if not fit.request.learns:
         return 1 << SLACK | (fit.state.shallowest < fit.state.deepest) << DECAY
-    return fit.request.mixing << ASYMMETRY if fit.request.qft else _OF_ROUNDS
+    return fit.kind.optional
 
 
 @routine
 def penalty(fit: Fit, model: Model) -> float:
     """The price of all the phases and optional terms of `model`, but for the slack."""
     paid, terms = 0.0, model.terms & optional_terms(fit)
-    for a in range(DECAY, FLIPS):
+    for a in range(NOISE, FLIPS):
         paid += TERM_PRICE * has(terms, a)
     asked = min(model.lines, fit.request.least)
     return paid + _TOKEN_PRICE * asked + fit.state.price * (model.lines - asked)
@@ -90,7 +78,7 @@ def merit(fit: Fit, model: Model) -> float:
 @routine
 def alike(fit: Fit, model: Model, other: Model) -> bool:
     """Whether two climbs have ended on one maximum."""
-    same = model.lines == other.lines and (model.terms ^ other.terms) >> DECAY == 0
+    same = model.lines == other.lines and (model.terms ^ other.terms) >> NOISE == 0
     for j in range(model.lines if same else 0):
         reach = min(math.sqrt(model.variance[PHASES + j]), 0.25 * fit.state.stride)
         same &= nearest(other, model.phases[j], fit.state.period)[1] <= reach

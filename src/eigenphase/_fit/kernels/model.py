@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_NOISY_QFT_BITS
+from eigenphase._model.terms import SCALARS
 from eigenphase._simd.compiler import inline, routine
 
 Model: TypeAlias = Any  # One record of type MODEL.
@@ -12,19 +13,14 @@ Model: TypeAlias = Any  # One record of type MODEL.
 SPARE_PHASES = 8  # Fitted beyond those reported, so that they do not bias the reported ones.
 _ROOM = MAX_COMPONENTS + SPARE_PHASES
 
-_SCALARS = (
-    "slack",  # The weight that no phase takes.
-    "decay",  # 1/k_err
-    "visibility",
-    "offset",
-    "power",  # Of the decay.
-    "bias",  # P(1 is read as 0) − P(0 is read as 1)
-    "drift",
-    "relaxation",  # 1/k_drift
-    "asymmetry",  # In a QFT, bit r flips up and down at the rates flips[r]·(1 ∓ asymmetry).
-)
-# Places in θ.
-SLACK, DECAY, VISIBILITY, OFFSET, POWER, BIAS, DRIFT, RELAXATION, ASYMMETRY, FLIPS = range(10)
+# The weight that no phase takes, and then the terms of noise. In a register, bit r flips up and
+# down at the rates flips[r]·(1 ∓ asymmetry).
+_SCALARS = ("slack", *(term.inner for term in SCALARS))
+PLACES = {term.name: _SCALARS.index(term.inner) for term in SCALARS}  # In θ.
+SLACK, NOISE, FLIPS = 0, 1, len(_SCALARS)
+DECAY, POWER, VISIBILITY = PLACES["k_err"], PLACES["decay_power"], PLACES["visibility"]
+OFFSET, DRIFT, RELAXATION = PLACES["offset"], PLACES["drift"], PLACES["k_drift"]
+BIAS, ASYMMETRY = PLACES["readout_bias"], PLACES["readout_asymmetry"]
 PHASES = FLIPS + MAX_NOISY_QFT_BITS
 WEIGHTS = PHASES + _ROOM
 PARAMETERS = WEIGHTS + _ROOM

@@ -11,6 +11,7 @@ CHUNK = 512  # Rows evaluated together, so that their derivatives stay in the ne
 FINALISTS = 8  # The most peaks of one scan that are climbed on the exact likelihood.
 KEPT_RIVALS = 8
 ENDLESS = 1e300  # The period of a frequency.
+VALUES, IN_PHASES, IN_NOISE = range(3)  # How far `Kind.respond` takes derivatives.
 
 # The slots of `Fit.models`. Each routine of the search has its own, and so may call those below.
 STATED, BEST, START, REST, CONTENDER, LEADER, TRIAL, PROBE, RIVALS = range(9)
@@ -35,6 +36,10 @@ _STATE = np.dtype(
         ("span", "f8"),
         ("period", "f8"),
         ("price", "f8"),  # The gain in log-likelihood that justifies one more phase.
+        ("chi_square", "f8"),  # Of the residuals,
+        ("freedom", "f8"),  # with these degrees of freedom before any parameter is fitted.
+        ("excess", "f8"),  # The residuals' part along the signal, and its variance.
+        ("spread", "f8"),
         ("rivals", "i8"),  # How many are kept.
         ("plain", "?"),  # Whether the last scan could trust its highest peak.
         ("blind", "?"),  # Whether it dropped cells that it could not tell from the best.
@@ -64,9 +69,24 @@ class Request(NamedTuple):
     capacity: int  # Phases to fit.
     thorough: bool  # Spend milliseconds more on data that no study would produce.
     learns: bool  # Whether the noise is unknown.
-    qft: bool
-    mixing: bool  # Whether it is a QFT with read-out errors, which mix all 2^R outcomes.
-    contrast: float  # A known factor on every fringe, such as binning β costs.
+
+
+class Kind(NamedTuple):
+    """A kind of measurement, as the kernels see it. Its plugs all begin with (fit, model).
+
+    `respond(start, stop, order)` puts P(φ_j) of these rows and two derivatives in the three rows of
+    `Fit.scores` of each phase; and adds ∂p/∂ν to the rows of the noise ν, but for its decay.
+    `propose(weight, most)` is `beam.scan`, and `residuals()` fills in the state's χ².
+    """
+
+    doubt: float  # A rival within this log-likelihood makes an answer ambiguous.
+    optional: int  # The terms of noise that are learned where they pay.
+    contrast: float = 1.0  # A known factor on every fringe, such as binning β costs.
+    bin: float = 0.0  # If the outcomes stand for phases, their spacing.
+    mixing: bool = False  # Whether read-out errors mix all 2^R outcomes.
+    respond: Any = 0
+    propose: Any = 0
+    residuals: Any = 0
 
 
 class Rows(NamedTuple):
@@ -98,6 +118,7 @@ class Fit(NamedTuple):
     """All that the fit of one trial works with. A trial overwrites it before reading it."""
 
     request: Request
+    kind: Kind
     state: Any  # One record, of the fields of _STATE.
     rows: Rows
     models: Array  # Of type MODEL
@@ -123,11 +144,13 @@ class Answers(NamedTuple):
     flags: Array  # (trials,): the warnings.
 
 
-def workspace(rows: int, rounds: int, cells: int, request: Request, stated: Array) -> Fit:
+def workspace(
+    rows: int, rounds: int, cells: int, request: Request, kind: Kind, stated: Array
+) -> Fit:
     """Room for trials of up to `rows` rows and scans of up to `cells`, under the `stated` noise."""
     # The odd half vector keeps the fields of one row out of each other's cache sets.
     length, odd = padded(rows) + LANES + LANES // 2, LANES + LANES // 2
-    outcomes = padded(2**rounds) + odd if request.mixing else 0
+    outcomes = padded(2**rounds) + odd if kind.mixing else 0
     parameters = min(PHASES + 2 * request.capacity, PARAMETERS)
     models = np.zeros(RIVALS + KEPT_RIVALS, MODEL).view(np.recarray)
     models[STATED]["theta"][:PHASES] = stated
@@ -135,10 +158,11 @@ def workspace(rows: int, rounds: int, cells: int, request: Request, stated: Arra
     information, cholesky, covariance = np.empty((3, parameters, parameters))
     return Fit(
         request,
+        kind,
         np.zeros(1, _STATE).view(np.recarray)[0],
         Rows(*aligned(6, rounds, length), *aligned(9, length)),
         models,
-        aligned(PHASES + 3 * request.capacity, length if request.mixing else CHUNK + LANES // 2),
+        aligned(PHASES + 3 * request.capacity, length if kind.mixing else CHUNK + LANES // 2),
         aligned(6, outcomes),
         np.empty(parameters, np.int64),
         gradient,
@@ -148,6 +172,6 @@ def workspace(rows: int, rounds: int, cells: int, request: Request, stated: Arra
         covariance,
         np.empty((6, parameters)),
         np.empty((length if rounds == 1 else 1, 8)),
-        aligned(6, max(padded(cells) + LANES + odd, outcomes, length if request.qft else 0)),
+        aligned(6, max(padded(cells) + LANES + odd, outcomes, length if kind.bin else 0)),
         np.empty((2 * FINALISTS + 3, 3)),
     )

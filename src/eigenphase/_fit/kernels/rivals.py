@@ -1,13 +1,10 @@
 """Other answers: each phase in turn is moved to wherever else it might lie."""
 
-import math
-
-from eigenphase._fit.kernels.beam import PHASE
+from eigenphase._fit.kernels.beam import PHASE, scan
 from eigenphase._fit.kernels.merit import TERM_PRICE, alike, doubt, offer
 from eigenphase._fit.kernels.model import PHASES, SLACK, Model, copy, gap, remove
 from eigenphase._fit.kernels.newton import ANY_TARGET, climb, maximise
 from eigenphase._fit.kernels.records import CONTENDER, FINALISTS, REST, Fit
-from eigenphase._fit.kernels.scan import scan
 from eigenphase._fit.kernels.selection import SMOOTHING, prune, prune_term
 from eigenphase._fit.kernels.step import limits
 from eigenphase._fit.kernels.weak import overlap
@@ -21,7 +18,7 @@ _BESIDE = 0.7  # In strides: a second maximum this close shares one peak of the 
 @inline
 def nearest_bin(fit: Fit, phase: float) -> float:
     """The phase of the nearest outcome of a QFT."""
-    return phase - gap(phase, 0.0, math.ldexp(1.0, -len(fit.rows.k)))
+    return phase - gap(phase, 0.0, fit.kind.bin)
 
 
 @routine
@@ -82,7 +79,7 @@ def challenge(fit: Fit, model: Model, j: int) -> bool:
     copy(model, rest)
     remove(rest, j)
     count = scanned = scan(fit, rest, weight, FINALISTS)
-    if fit.request.qft:
+    if fit.kind.bin > 0.0:
         peaks[count, PHASE], count = 2.0 * nearest_bin(fit, phase) - phase, count + 1
     elif fit.request.thorough:
         peaks[count, PHASE] = phase - _BESIDE * stride
@@ -98,7 +95,7 @@ def challenge(fit: Fit, model: Model, j: int) -> bool:
             if not fit.request.learns:
                 rival.slack += (1.0 - SMOOTHING) * weight
                 rival.weights[j] *= SMOOTHING
-        elif not fit.request.qft:  # Most come straight back, which is quickly seen alone.
+        elif fit.kind.bin == 0.0:  # Most come straight back, which is quickly seen alone.
             fit.free[0] = PHASES + j
             maximise(fit, rival, 1, ANY_TARGET, 0.1)
             if (rival.phases[j] - phase) ** 2 < model.variance[PHASES + j]:

@@ -2,12 +2,13 @@
 
 import math
 
-from eigenphase._fit.kernels.model import DECAY, PHASES, Model
+from eigenphase._fit.kernels.model import NOISE, PHASES, Model
 from eigenphase._fit.kernels.records import Fit, Trials
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import TAU, exp_parts, log, maximum, sincos
+from eigenphase._simd.elementary import TAU, exp_parts, log, maximum, minimum, sincos
 from eigenphase._simd.lanes import (
     LANES,
+    Array,
     Lanes,
     absolute,
     broadcast,
@@ -53,7 +54,24 @@ def gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
     state.rows, state.shots, state.sharpness = size, shots, squares
     state.low, state.span, state.period = own.low, own.span, own.period
     state.shallowest, state.deepest = depths[0], depths[size - 1] if squares > 0.0 else 1.0
-    state.noise[DECAY] = math.nan
+    state.noise[NOISE] = math.nan
+
+
+@routine
+def end_of_run(k: Array, first: int, size: int, skip: int) -> int:
+    """The next of every `skip`-th row whose depths k (rounds, rows) differ from row `first`'s."""
+    for r in range(len(k)):
+        row = first
+        while row < size and k[r, row] == k[r, first]:
+            row += skip
+        size = min(row, size)
+    return size
+
+
+@inline
+def possible(p: Lanes) -> Lanes:
+    """`p`, cut off at 0 and 1."""
+    return minimum(maximum(p, 0.0), 1.0)
 
 
 @inline
@@ -76,14 +94,16 @@ def apply_noise(fit: Fit, model: Model) -> None:
     """Bring the rows and the stride up to date with the noise of `model`.
 
     A round reads m with chance ½ + (−1)^m·(bias/2 + drift·baseline + V·cos(kφ + β + offset)/2).
+    A baseline can carry that past 0 or 1. A single round is cut off as a whole, once the phases and
+    the decay have been averaged, and several rounds are cut off one by one.
     """
     rows, state, changed = fit.rows, fit.state, False
-    for a in range(DECAY, PHASES):
+    for a in range(NOISE, PHASES):
         changed |= state.noise[a] != model.theta[a]
         state.noise[a] = model.theta[a]
     if not changed:
         return
-    swing = 0.5 * model.visibility * fit.request.contrast
+    swing = 0.5 * model.visibility * fit.kind.contrast
     signal = moment = broadcast(0.0)
     for i in range(0, state.rows, LANES):
         coherence = chance = steady = broadcast(1.0)
@@ -95,14 +115,16 @@ def apply_noise(fit: Fit, model: Model) -> None:
         strength = load(rows.counts, i) * coherence * coherence
         for r in range(len(rows.k)):
             k, sign = load(rows.k, r, i), load(rows.sign, r, i)
-            lean = model.flips[r] * model.asymmetry if fit.request.mixing else 0.5 * model.bias
+            lean = model.flips[r] * model.asymmetry if fit.kind.mixing else 0.5 * model.bias
             level = 0.5 + sign * lean
             if model.drift != 0.0:
-                level = maximum(level + sign * model.drift * baseline(fit, model, k)[0], 0.0)
+                level = level + sign * model.drift * baseline(fit, model, k)[0]
             sine, cosine = sincos(load(rows.shift, r, i) + model.offset)
             store(rows.level, r, i, level)
             store(rows.cosine, r, i, swing * sign * cosine)
             store(rows.sine, r, i, swing * sign * sine)
+            if model.drift != 0.0 and len(rows.k) > 1:
+                level = possible(level)
             chance *= level
             steady *= where(k == 0.0, level + swing * sign * cosine, level)
             signal, moment = signal + where(k == 0.0, 0.0, strength), moment + strength * k * k

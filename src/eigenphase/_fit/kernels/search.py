@@ -17,6 +17,7 @@ from eigenphase._fit.kernels.model import (
     DECAY,
     DRIFT,
     FLIPS,
+    NOISE,
     OFFSET,
     SLACK,
     Model,
@@ -59,7 +60,7 @@ def _empty(fit: Fit, model: Model) -> None:
     if fit.request.learns:
         model.visibility = SMOOTHING if len(fit.rows.k) == 1 else 0.5 * (1.0 + SMOOTHING)
         model.decay = has(model.terms, DECAY) * 0.1 / fit.state.deepest
-        for bit in range(len(fit.rows.k) if fit.request.mixing else 0):
+        for bit in range(len(fit.rows.k) if fit.kind.mixing else 0):
             model.flips[bit] = _FEW_FLIPS
 
 
@@ -115,7 +116,7 @@ def _from_hints(fit: Fit, hints: Array) -> bool:
 @inline
 def _convincing(fit: Fit) -> bool:
     """Whether several phases take all the weight, in data whose scans are to be trusted."""
-    best, trusted = fit.models[BEST], len(fit.rows.k) == 1 or fit.request.qft or fit.state.plain
+    best, trusted = fit.models[BEST], len(fit.rows.k) == 1 or fit.kind.bin > 0.0 or fit.state.plain
     return best.lines > 1 and best.slack == 0.0 and trusted
 
 
@@ -165,7 +166,7 @@ def _trade(fit: Fit) -> bool:
                 improved |= _redo(fit, 0)
             elif best.slack > 0.0 and climb(fit, start, best.log_likelihood + NEAR_MISS):
                 improved |= _redo(fit, 0)
-    for a in range(DECAY, FLIPS):
+    for a in range(NOISE, FLIPS):
         if has(best.terms & optional, a):
             copy(best, start)
             drop_term(fit, start, a)
@@ -182,7 +183,7 @@ def _under_milder_noise(fit: Fit) -> bool:
     copy(best, mild)
     mild.decay *= 0.5
     mild.visibility = 0.5 * (1.0 + best.visibility) if len(fit.rows.k) > 1 else best.visibility
-    if fit.request.mixing:
+    if fit.kind.mixing:
         least = 1.0
         for bit in range(len(fit.rows.k)):
             least = min(least, best.flips[bit])

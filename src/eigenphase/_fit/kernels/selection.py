@@ -2,7 +2,7 @@
 
 import math
 
-from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT
+from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT, scan
 from eigenphase._fit.kernels.dispersion import residuals
 from eigenphase._fit.kernels.merit import (
     TERM_PRICE,
@@ -33,7 +33,6 @@ from eigenphase._fit.kernels.model import (
 )
 from eigenphase._fit.kernels.newton import ANY_TARGET, climb
 from eigenphase._fit.kernels.records import FINALISTS, LEADER, STATED, TRIAL, Fit
-from eigenphase._fit.kernels.scan import scan
 from eigenphase._fit.kernels.step import limits
 from eigenphase._simd.compiler import inline, routine
 
@@ -198,7 +197,7 @@ def extend(fit: Fit, model: Model, leader: Model) -> None:
 def _complete(fit: Fit, model: Model) -> bool:
     """Whether there is no room for another phase, or in a study, no sign of a second one."""
     request = fit.request
-    if model.lines != 1 or request.thorough or request.qft or request.learns:
+    if model.lines != 1 or request.thorough or fit.kind.bin > 0.0 or request.learns:
         return model.lines >= request.capacity
     return model.slack**2 <= _HINT_OF_SLACK**2 * model.variance[SLACK]
 

@@ -2,26 +2,24 @@
 
 import math
 
+import numpy as np
+
 from eigenphase._fit.kernels import cholesky
 from eigenphase._fit.kernels.likelihood import is_phase, is_weight
 from eigenphase._fit.kernels.model import (
-    ASYMMETRY,
-    BIAS,
-    DECAY,
     DRIFT,
     FLIPS,
-    OFFSET,
+    NOISE,
     PHASES,
     POWER,
     RELAXATION,
     SLACK,
-    VISIBILITY,
     WEIGHTS,
     Model,
 )
 from eigenphase._fit.kernels.records import STATED, Fit
 from eigenphase._fit.kernels.rows import baseline
-from eigenphase._model.noise import DECAY_POWERS
+from eigenphase._model.terms import BY_NAME, LENGTH, SCALARS
 from eigenphase._simd.compiler import routine
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import broadcast, lane
@@ -31,10 +29,11 @@ STEP, ORIGIN, _LEAST, _MOST, _SCALE, _HELD = range(6)  # Rows of `Fit.vectors`.
 _FROZEN, _STILL = 1e200, 1e-100  # A curvature that holds a parameter, and the step that it leaves.
 _RIDGE = 1e-12  # Keeps a flat direction solvable, with a variance too large to overlook.
 _KEPT = 0.05  # The least share of a weight that survives one step.
-_FAINTEST = 1e-3  # At a visibility of zero the phases would drop out of the likelihood.
-_MOST_FLIPS = 0.499  # At one half a bit says nothing, and its flips cannot be undone.
-# A baseline further from ½ is a broken detector, which must draw a warning and not be learned.
-_MOST_BIAS = 0.6
+_UNKNOWN = 1e200  # The variance of what no information could be found for.
+
+# The bounds and the scale of each term of noise in θ, and whether it is the inverse of a length.
+_TERMS = [*SCALARS, *[BY_NAME["readout"]] * (PHASES - FLIPS)]
+_RANGES = np.array([(*term.learned, term.scale, term.form == LENGTH) for term in _TERMS])
 
 
 @routine
@@ -44,29 +43,23 @@ def limits(fit: Fit, model: Model, a: int) -> tuple[float, float, float]:
     if is_phase(a):
         margin = math.inf if state.span >= state.period else 0.0
         return state.low - margin, state.low + state.span + margin, state.stride
-    if a in (DECAY, RELAXATION):
+    if is_weight(a):
+        return 0.0, math.inf, 1.0
+    row = a - NOISE
+    low, high, scale = _RANGES[row, 0], _RANGES[row, 1], _RANGES[row, 2]
+    if _RANGES[row, 3]:
         # A baseline that has levelled off before the first depth is a bias.
-        fastest = 1.0 / state.shallowest if a == RELAXATION else math.inf
+        fastest = 1.0 / state.shallowest if a == RELAXATION else high
         return fit.models[STATED].theta[a], fastest, 2.0 * max(value, TAU * state.stride)
-    if a == VISIBILITY:
-        return _FAINTEST, 1.0, 1.0
-    if a == OFFSET:
-        return -math.inf, math.inf, 1.0 / TAU
-    if a == POWER:
-        return DECAY_POWERS[0], DECAY_POWERS[1], value
-    if a == BIAS:
-        return -_MOST_BIAS, _MOST_BIAS, _MOST_BIAS
-    if a == DRIFT:
+    if a == DRIFT:  # The baseline stays within 0 and 1.
         most = 1.0 / lane(baseline(fit, model, broadcast(state.deepest))[0], 0)
         return -0.5 * (1.0 + model.bias) * most, 0.5 * (1.0 - model.bias) * most, most
-    if a == ASYMMETRY:
-        return -1.0, 1.0, 1.0
-    return 0.0, _MOST_FLIPS if FLIPS <= a < PHASES else math.inf, 1.0
+    return low, high, value if a == POWER else scale
 
 
 @routine
-def _factorise(fit: Fit, model: Model, n: int) -> None:
-    """Factor the observed information −∇²ℓ, with vectors[_HELD] added to its diagonal.
+def _factorise(fit: Fit, model: Model, n: int) -> bool:
+    """Factor the observed information −∇²ℓ, with vectors[_HELD] on its diagonal, if that can be.
 
     The part from ∇²p is known for the phases, and is phased out where the sum is not positive.
     """
@@ -82,7 +75,8 @@ def _factorise(fit: Fit, model: Model, n: int) -> None:
             if fit.free[a] >= WEIGHTS and fit.free[a - 1] == fit.free[a] - WEIGHTS + PHASES:
                 lower[a, a - 1] -= share * fit.gradient[a - 1] / model.theta[fit.free[a]]
         if cholesky.factor(lower, n):
-            return
+            return True
+    return False
 
 
 @routine
@@ -104,8 +98,7 @@ def newton_step(fit: Fit, model: Model, n: int) -> tuple[float, float]:
         vectors[_LEAST, a], vectors[_MOST, a] = min(low - value, 0.0), max(high - value, 0.0)
         vectors[_HELD, a] = _FROZEN if blocked else 0.0 if place == SLACK else damping
     stopped = True
-    while stopped:
-        _factorise(fit, model, n)
+    while stopped and _factorise(fit, model, n):
         for a in range(n):
             step[a] = _FROZEN * step[a] if vectors[_HELD, a] == _FROZEN else gradient[a]
         cholesky.solve(fit.cholesky, step, 0, n)
@@ -119,10 +112,12 @@ def newton_step(fit: Fit, model: Model, n: int) -> tuple[float, float]:
     promise, length = 0.0, 1.0
     for a in range(n):
         promise += step[a] * gradient[a]
-    if not promise > 0.0:  # Stopping at bounds can turn a step downhill. The gradient never is.
+    # Stopping at bounds can turn a step downhill, and there may be none. The gradient is uphill.
+    if stopped or not promise > 0.0:
         promise = 0.0
         for a in range(n):
             plain = gradient[a] / (fit.information[a, a] + 1.0 / vectors[_SCALE, a] ** 2)
+            plain = plain if math.isfinite(plain) else 0.0
             step[a] = min(max(plain, vectors[_LEAST, a]), vectors[_MOST, a])
             promise += step[a] * gradient[a]
     for a in range(n):
@@ -144,12 +139,13 @@ def record_variances(fit: Fit, model: Model, n: int) -> None:
         low, high, vectors[_SCALE, a] = limits(fit, model, place)
         on_bound = place < PHASES and not low < model.theta[place] < high
         vectors[_HELD, a] = fit.gradient[a] ** 2 if on_bound else 0.0
-    _factorise(fit, model, n)
+    known = _factorise(fit, model, n)
     model.variance[SLACK] = model.variance[WEIGHTS] = 0.0
     for a in range(n):
         for b in range(n):
-            covariance[a, b] = a == b
-        cholesky.solve(fit.cholesky, covariance[a], a, n)
+            covariance[a, b] = (a == b) * (1.0 if known else _UNKNOWN)
+        if known:
+            cholesky.solve(fit.cholesky, covariance[a], a, n)
         place, variance = fit.free[a], covariance[a, a]
         if is_weight(place):  # The term N·Σw lets the total vary like a count, which it does not.
             variance = max(variance - model.theta[place] ** 2 / fit.state.shots, 0.0)

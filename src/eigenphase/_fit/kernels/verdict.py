@@ -10,6 +10,7 @@ from eigenphase._fit.kernels.model import (
     BIAS,
     DECAY,
     DRIFT,
+    NOISE,
     OFFSET,
     PHASES,
     WEIGHTS,
@@ -59,7 +60,7 @@ def _conflicts(fit: Fit, model: Model, own: Model, rival: Model) -> bool:
     if lead < -doubt(fit) or (dearer and rival.log_likelihood < own.log_likelihood + NEAR_MISS):
         return False
     likely, conflict = dearer or lead > -TWO_SIGMA, False
-    nested = (rival.terms & ~own.terms) >> DECAY == 0  # Then it may just lack the lightest.
+    nested = (rival.terms & ~own.terms) >> NOISE == 0  # Then it may just lack the lightest.
     for j in range(min(own.lines, fit.request.most, rival.lines if nested else own.lines)):
         other, distance = nearest(rival, own.phases[j], fit.state.period)
         apart = distance > math.sqrt(own.variance[PHASES + j]) * (
@@ -68,7 +69,7 @@ def _conflicts(fit: Fit, model: Model, own: Model, rival: Model) -> bool:
         if (likely and distance < _NEARBY * stride) or not apart:
             _take_in(model, PHASES + j, distance, rival.variance[PHASES + other], likely)
         conflict |= apart
-    for a in range(DECAY, PHASES):
+    for a in range(NOISE, PHASES):
         if has(own.terms, a):
             distance = abs(gap(own.theta[a], rival.theta[a], 1.0 if a == OFFSET else 1e300))
             _take_in(model, a, distance, rival.variance[a] * has(rival.terms, a), likely)
@@ -111,7 +112,7 @@ def conclude(fit: Fit, settled: bool, answers: Answers, trial: int) -> None:
     )
     if not (misfit or faint):
         error_bars(fit, model)
-        if request.learns and request.qft and state.span >= state.period:
+        if request.learns and fit.kind.bin > 0.0 and state.span >= state.period:
             _centre(fit, model)
     copy(model, own)
     flags = _AMBIGUOUS * (not settled)
@@ -122,8 +123,8 @@ def conclude(fit: Fit, settled: bool, answers: Answers, trial: int) -> None:
         flags |= _UNLEARNED if request.learns else _MISFIT
     elif model.lines > request.most:
         flags |= _CROWDED
-    elif model.slack > 0.0 and request.qft:
-        flags |= _FLOOR * (not request.mixing)  # Residuals cannot tell it from read-out errors.
+    elif model.slack > 0.0 and fit.kind.bin > 0.0:
+        flags |= _FLOOR * (not fit.kind.mixing)  # Residuals cannot tell it from read-out errors.
     elif model.slack > 0.0 and overlap(fit) > _FEW_DEPTHS:
         flags |= _BLIND
     elif request.thorough and state.pruned and model.slack > _ROOM * model.weights[0]:

@@ -9,7 +9,7 @@ import math
 
 from eigenphase._fit.kernels.model import PHASES, Model
 from eigenphase._fit.kernels.records import Fit
-from eigenphase._fit.kernels.score import end_of_run
+from eigenphase._fit.kernels.rows import end_of_run
 from eigenphase._simd.compiler import inline, routine
 
 _WEAK = 0.25  # Of the greatest weight.

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from eigenphase import _files
-from eigenphase._model.schedule import by_trial
 from eigenphase._specification.excerpt import rows_of
 from eigenphase._specification.study import Specification
 from eigenphase._study.store import manifest
@@ -95,12 +94,12 @@ def _recovered(folder: Path, study: Specification) -> Manifest:
         except (_files.DamagedError, FileNotFoundError):
             continue
         reached = max(reached, trials.stop)
-    if reached > study.trials and (study.truth.phases.ndim > 1 or by_trial(study.design)):
+    if reached > study.trials and (study.truth.phases.ndim > 1 or study.design._trials()):
         raise ValueError(
             f"{folder} holds {reached:,} trials, and its {MANIFEST} can be repaired only by a "
             f"study that describes them all: give at least that many, not {study.trials:,}"
         )
-    if reached and by_trial(study.design):
+    if reached and study.design._trials():
         _require_schedules(folder, study, range(reached))
     return Manifest(replace(study, trials=max(study.trials, reached)), identity, library)
 

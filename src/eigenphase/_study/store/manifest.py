@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from eigenphase import _files
-from eigenphase._model.schedule import Schedule, by_trial, digest_of
+from eigenphase._design.schedule import Schedule, digest_of
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._specification.excerpt import rows_of
 from eigenphase._specification.plain import fields_of, study_from, to_plain
@@ -41,12 +41,12 @@ def outline(study: Specification) -> dict[str, Any]:
 
 def in_brief(value: Any) -> Any:
     """`to_plain`, but a schedule for each trial is only named, by its first trial's."""
-    return {"kind": "schedule", "first": digest_of(value)} if by_trial(value) else to_plain(value)
+    return {"kind": "schedule", "first": digest_of(value)} if _by_trial(value) else to_plain(value)
 
 
 def write_part(folder: Path, value: Any) -> Any:
     """`in_brief`, after writing the arrays that it leaves out."""
-    if by_trial(value):
+    if _by_trial(value):
         _files.write_sealed(schedule_file(folder, digest_of(value), len(value.k)), vars(value))
     return in_brief(value)
 
@@ -144,12 +144,16 @@ def differences(stored: Specification, asked: Specification) -> list[str]:
     """How two studies differ, apart from their numbers of trials."""
     found = list(_unequal(outline(stored) | {"trials": asked.trials}, outline(asked)))
     shared = range(min(stored.trials, asked.trials))
-    for name, own in (("truth", stored.truth.phases.ndim > 1), ("design", by_trial(stored.design))):
+    for name, own in (("truth", stored.truth.phases.ndim > 1), ("design", stored.design._trials())):
         if own and not found:
             old, new = (rows_of(getattr(study, name), shared) for study in (stored, asked))
             if old != new:
                 found.append(f"{name} differs within the first {len(shared):,} trials")
     return found
+
+
+def _by_trial(value: Any) -> bool:
+    return isinstance(value, Schedule) and bool(value._trials())
 
 
 def _unequal(old: Any, new: Any, name: str = "") -> Iterator[str]:

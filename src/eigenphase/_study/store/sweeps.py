@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from eigenphase._design import Fixed
 from eigenphase._files import DamagedError
-from eigenphase._model.design import Fixed
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 from eigenphase._specification.axes import Axes, axes_from

@@ -1,13 +1,14 @@
-"""The outcomes that the bound sums over and a study counts, each with its setting's shots."""
+"""Settings and outcomes that stand for more than can be listed."""
 
 import math
 
 import numpy as np
 
+from eigenphase._measurement.base import Outcomes
 from eigenphase._model.noise import Noise, flip_rates
-from eigenphase._model.shots import qft_rows
-from eigenphase._model.tally import Tally
-from eigenphase._simd.lanes import Array
+from eigenphase._simd.lanes import (
+    Array,
+)
 
 LISTED_ROUNDS = 5  # Up to here every outcome is summed; beyond, outcomes are sampled.
 
@@ -34,21 +35,7 @@ def any_shift(k: Array, shots: Array) -> tuple[Array, Array, Array]:
     )
 
 
-def every(k: Array, beta: Array, shots: Array) -> Tally:
-    """All outcomes of settings with shape (1 or trials, settings, rounds)."""
-    m = _bits(k.shape[2])
-    k, beta, shots = (array.repeat(len(m), axis=1) for array in (k, beta, shots))
-    return Tally(k, beta, np.resize(m, k.shape[1:])[None], shots, 1.0, False)
-
-
-def of_qft(bits: int) -> Tally:
-    """All outcomes of one shot."""
-    m = _bits(bits)
-    k, beta = qft_rows(m)
-    return Tally(k[None], beta[None], m[None], np.ones((1, len(m)), np.int64), 1.0, True)
-
-
-def sampled(k: Array, beta: Array, shots: Array, phases: Array, noise: Noise) -> Tally:
+def sampled(k: Array, beta: Array, shots: Array, phases: Array, noise: Noise) -> Outcomes:
     """Outcomes of settings (settings, rounds), drawn as `phases` might give them, and weighted."""
     repeats = -(-_SETTINGS // len(k))
     k, beta, shots = (array.repeat(repeats, axis=0) for array in (k, beta, shots / repeats))
@@ -58,8 +45,4 @@ def sampled(k: Array, beta: Array, shots: Array, phases: Array, noise: Noise) ->
     source = contrast * np.cos(k * np.resize(phases, (len(k), 1)) + beta + noise.offset)
     m = (generator.uniform(-1, 1, k.shape) > source).astype(np.int64)
     drawn = np.mean([(0.5 + (0.5 - m) * fringe).prod(axis=1) for fringe in fringes], axis=0)
-    return Tally(k[None], beta[None], m[None], (shots / drawn)[None], 1.0, False)
-
-
-def _bits(rounds: int) -> Array:
-    return np.arange(2**rounds)[:, None] >> np.arange(rounds) & 1
+    return k[None], beta[None], m[None], (shots / drawn)[None]

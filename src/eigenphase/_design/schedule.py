@@ -3,14 +3,26 @@
 import hashlib
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from eigenphase._design.base import Design, Plan, new_plan
+from eigenphase._filter.state import DONE, Run
+from eigenphase._measurement.base import Settings
 from eigenphase._model import checks
-from eigenphase._model.design import Design
+from eigenphase._model.angles import wrap
 from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_K, MAX_ROUNDS
+from eigenphase._model.method import Method
+from eigenphase._model.noise import Noise
+from eigenphase._simd.compiler import inline
+from eigenphase._simd.lanes import LANES, Array, absolute, load, store, where
+from eigenphase._simd.plugs import call, plug
+
+# `Plan.table` has k and β of each round and then the shots, for each trial and setting, and
+# `Plan.values` the passes of each trial. `Plan.memory` has how far a trial has come:
+_PASS, _SETTING, _LEFT = range(3)
 
 _RUN = 16  # The most shots that one setting takes in a row.
 _QUADRATURES = (0.0, -math.pi / 2)  # The shifts that read cos kφ and sin kφ.
@@ -35,6 +47,8 @@ class Schedule(Design):
     k: NDArray[Any]
     beta: NDArray[np.float64]
     shots: NDArray[np.int64]
+
+    _random_shifts: ClassVar = False
 
     def __init__(self, k: ArrayLike, beta: ArrayLike, shots: ArrayLike = 1) -> None:
         depths, shifts = np.atleast_1d(checks.depths("k", k), checks.finite("beta", beta))
@@ -101,63 +115,99 @@ class Schedule(Design):
         )
 
     def __hash__(self) -> int:
-        return hash((self.k.shape, length_of(self)))
+        return hash((self.k.shape, self._length()))
 
     def __repr__(self) -> str:
         each = f", for each of {len(self.k):,} trials" if self.k.ndim == 3 else ""
         return (
-            f"<Schedule: {length_of(self):,} shots at {self.shots.shape[-1]:,} settings, "
+            f"<Schedule: {self._length():,} shots at {self.shots.shape[-1]:,} settings, "
             f"k up to {np.abs(self.k).max():.6g}{each}>"
         )
 
+    def _label(self) -> str:
+        return f"{repr(self)[1:-1]} ({digest_of(self)[:6]})"
 
-def length_of(schedule: Schedule) -> int:
-    """The experiments in one trial's schedule."""
-    return int(np.atleast_2d(schedule.shots)[0].sum())
+    def _depths(self) -> tuple[int, ...]:
+        k = self.k.reshape(self.shots.size, -1)
+        # The form of one trial's likelihood must not depend on the schedules of the others.
+        return (MAX_K,) * k.shape[1] if self._trials() else tuple(map(int, abs(k).max(axis=0)))
 
+    def _steps(self) -> tuple[Any, Any]:
+        return _choose, _update
 
-def by_trial(design: Design) -> bool:
-    """Whether `design` is a schedule with settings of its own for each trial."""
-    return isinstance(design, Schedule) and design.k.ndim == 3
+    def _plan(self, method: Method, noise: Noise, streams: Array) -> Plan:
+        k, beta, shots = self._sorted()
+        table = np.ascontiguousarray(np.dstack([k, beta / math.tau % 1, shots]))
+        return new_plan(streams, _passes_of(shots)[:, 0], table, memory=3)
 
+    def _check(self, method: Method) -> None:
+        if self._timed() and method.estimate == "filter":
+            raise ValueError(
+                'design has times that are not whole, which only the fit takes: give estimate="fit"'
+            )
 
-def timed(design: Design) -> bool:
-    """Whether `design` has times that are not whole, so that a phase is a frequency."""
-    return isinstance(design, Schedule) and design.k.dtype.kind == "f"
+    def _length(self, noise: Noise | None = None) -> int:
+        return int(np.atleast_2d(self.shots)[0].sum())
 
+    def _count(self) -> int:
+        return self.shots.shape[-1]
 
-def scattered(design: Design) -> bool:
-    """Whether `design` may lack single rounds that lead up from k = 1, at most doubling."""
-    if not isinstance(design, Schedule):
-        return False
-    if design.k.ndim > 1:
-        return True
-    k = np.unique(np.append(np.abs(design.k[design.shots > 0]), 0.5))
-    return bool(np.any((k[1:] > 2 * k[:-1]) & (k[:-1] > 0)))
+    def _settings(self) -> tuple[Array, Array]:
+        return self._sorted()[:2]
+
+    def _shots(self, experiments: int) -> Array:
+        return _shots_within(self._sorted()[2], experiments)
+
+    def _fisher_weights(self, experiments: Array) -> tuple[list[Settings], Array]:
+        k, beta, shots = self._sorted()
+        sets: list[Settings] = [(k, beta, _shots_within(shots, int(n))) for n in experiments]
+        return sets, np.eye(len(sets))
+
+    def _setting_after(self, done: int, trials: int) -> tuple[Array, Array]:
+        if self._timed() or self.k.min() < 0:
+            raise ValueError("design must have whole k ≥ 0 to go through an estimator: use ep.fit")
+        if self._trials() not in (None, trials):
+            raise ValueError(f"design is for {len(self.k)} trials, but the estimator has {trials}")
+        k, beta, shots = self._sorted()
+        chosen = (_shots_within(shots, done + 1) - _shots_within(shots, done)).argmax(axis=1)
+        own = np.arange(trials) % len(k)
+        return k[own, chosen[own]], wrap(beta[own, chosen[own]])
+
+    def _trials(self) -> int | None:
+        return len(self.k) if self.k.ndim == 3 else None
+
+    def _timed(self) -> bool:
+        return self.k.dtype.kind == "f"
+
+    def _scattered(self) -> bool:
+        if self.k.ndim > 1:
+            return True
+        k = np.unique(np.append(np.abs(self.k[self.shots > 0]), 0.5))
+        return bool(np.any((k[1:] > 2 * k[:-1]) & (k[:-1] > 0)))
+
+    def _sorted(self) -> tuple[Array, Array, Array]:
+        """k and β of shape (1 or trials, settings, rounds), and their shots, by increasing Σ|k|."""
+        shots = np.atleast_2d(self.shots)
+        k, beta = (each.reshape(*shots.shape, -1) for each in (self.k, self.beta))
+        ranks = np.argsort(np.abs(k).sum(axis=2), axis=1, kind="stable")
+        order = np.arange(len(k))[:, None], ranks
+        return k[order], beta[order], shots[order]
 
 
 def digest_of(schedule: Schedule) -> str:
     """Twelve characters that tell schedules apart, by the first trial's if each has its own."""
-    parts = (each[0] if by_trial(schedule) else each for each in vars(schedule).values())
+    parts = (each[0] if schedule._trials() else each for each in vars(schedule).values())
     data = b"".join(f"{x.shape}{x.dtype.kind}".encode() + x.astype("<f8").tobytes() for x in parts)
     return hashlib.sha256(data).hexdigest()[:12]
 
 
-def settings_of(schedule: Schedule) -> tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int64]]:
-    """k and β of shape (1 or trials, settings, rounds), and their shots, by increasing Σ|k|."""
-    shots = np.atleast_2d(schedule.shots)
-    k, beta = (each.reshape(*shots.shape, -1) for each in (schedule.k, schedule.beta))
-    order = np.arange(len(k))[:, None], np.argsort(np.abs(k).sum(axis=2), axis=1, kind="stable")
-    return k[order], beta[order], shots[order]
-
-
-def passes_of(shots: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Shape (1 or trials, 1): in how many passes the shots of `settings_of` are taken."""
+def _passes_of(shots: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Shape (1 or trials, 1): in how many passes the shots of `_sorted` are taken."""
     return -(-shots.max(axis=1, keepdims=True) // _RUN)
 
 
-def shots_within(shots: NDArray[np.int64], experiments: int) -> NDArray[np.int64]:
-    """How many of the first `experiments` each setting has, given the shots of `settings_of`.
+def _shots_within(shots: NDArray[np.int64], experiments: int) -> NDArray[np.int64]:
+    """How many of the first `experiments` each setting has, given the shots of `_sorted`.
 
     A schedule runs in passes from its shallowest setting to its deepest, each with an equal share
     of every setting's shots. So the filter is ready for each depth, and is not kept long at one.
@@ -166,7 +216,7 @@ def shots_within(shots: NDArray[np.int64], experiments: int) -> NDArray[np.int64
     repeats, rest = divmod(experiments, int(shots[0].sum()))
     if rest == 0:
         return repeats * shots
-    passes = passes_of(shots)
+    passes = _passes_of(shots)
 
     def after(done: NDArray[np.int64]) -> NDArray[np.int64]:
         return np.ceil(shots * (done / passes)).astype(np.int64)
@@ -179,3 +229,50 @@ def shots_within(shots: NDArray[np.int64], experiments: int) -> NDArray[np.int64
     begun, current = after(low), after(high) - after(low)
     left = rest - begun.sum(axis=1, keepdims=True) - (current.cumsum(axis=1) - current)
     return repeats * shots + begun + np.clip(left, 0, current)
+
+
+@plug
+def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
+    """Take the settings in the order of `_shots_within`. An unused lane keeps whatever it has."""
+    batch, shared, rounds = run.batch, len(plan.table) == 1, run.batch.k.shape[1]
+    for i in range(1 if shared else min(LANES, len(plan.table) - group * LANES)):
+        trial, cursor = 0 if shared else group * LANES + i, plan.memory[group, :, i]
+        table = plan.table[trial]
+        if run.state.clock[group, DONE] == 0:
+            cursor[_SETTING] = -1
+        for e in range(experiments):
+            s = _advance(cursor, table[:, 2 * rounds], int(plan.values[trial]))
+            if shared:
+                store(plan.chosen, e, s)
+                for r in range(rounds):
+                    store(batch.k, e, r, table[s, r])
+                    store(batch.beta, e, r, table[s, rounds + r])
+            else:
+                plan.chosen[e, i] = s
+                for r in range(rounds):
+                    batch.k[e, r, i], batch.beta[e, r, i] = table[s, r], table[s, rounds + r]
+
+
+@inline
+def _advance(cursor: Array, shots: Array, passes: int) -> int:
+    """Take one shot, and give the number of its setting."""
+    turn, s, left = int(cursor[_PASS]), int(cursor[_SETTING]), int(cursor[_LEFT])
+    while left == 0:
+        s += 1
+        if s == len(shots):
+            s, turn = 0, (turn + 1) % passes
+        left = math.ceil(shots[s] * ((turn + 1) / passes)) - math.ceil(shots[s] * (turn / passes))
+    cursor[_PASS], cursor[_SETTING], cursor[_LEFT] = turn, s, left - 1
+    return s
+
+
+@plug
+def _update(run: Run, plan: Plan, group: int, experiments: int) -> None:
+    """Turn negative k into positive ones for the filter, as the cosine is even."""
+    batch = run.batch
+    for e in range(experiments):
+        for r in range(batch.k.shape[1]):
+            k, beta = load(batch.k, e, r), load(batch.beta, e, r)
+            store(batch.k, e, r, absolute(k))
+            store(batch.beta, e, r, where(k < 0.0, -beta - 2.0 * run.channel.offset, beta))
+    call(run.absorb, run, group, experiments)

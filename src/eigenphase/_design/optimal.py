@@ -9,10 +9,12 @@ as for a slightly wider normal, and once k has stopped growing it is varied a li
 """
 
 import math
+from typing import Any, ClassVar
 
+from eigenphase._design.base import Plan, Responsive, draw_shifts, filter_outcomes
 from eigenphase._filter.fourier import moment
 from eigenphase._filter.likelihood import swing
-from eigenphase._filter.state import Batch, Channel, Filter
+from eigenphase._filter.state import Channel, Run
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import atan2, exp_parts, maximum, minimum, sincos
 from eigenphase._simd.lanes import (
@@ -31,6 +33,7 @@ from eigenphase._simd.lanes import (
     store,
     where,
 )
+from eigenphase._simd.plugs import by_value, plug
 
 _COARSE = 2 * LANES  # Values of β tried for each k, before the best is refined.
 _TERMS_A_K = 5  # A deeper experiment sharpens the density beyond what the series can hold.
@@ -41,9 +44,28 @@ _SETTLED, _DITHER = 1 / 128, 1 / 8
 _SPARE_BITS = 2.0**26  # The low half of a uniform draw is a second one.
 
 
+class Optimal(Responsive):
+    """Single rounds with the k and β that minimise the expected posterior variance."""
+
+    _random_shifts: ClassVar = False
+
+    def _steps(self) -> tuple[Any, Any]:
+        return _choose, filter_outcomes
+
+    def _count(self) -> None:
+        return None
+
+
+@plug
+def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
+    draw_shifts(run, plan, group, 1)
+    choose_optimal(run, group, plan.values[0])
+
+
 @routine
-def choose_optimal(state: Filter, group: int, k_max: float, channel: Channel, batch: Batch) -> None:
+def choose_optimal(run: Run, group: int, k_max: float) -> None:
     """Write the best setting as the batch's first experiment, whose β holds a uniform draw."""
+    state, batch, channel = run.state, run.batch, by_value(run.channel)
     draw = 2.0 * load(batch.beta, 0, 0)
     rising = draw < 1.0  # Both slopes of a fringe are as good: take either, at random.
     draw = draw - floor(draw)

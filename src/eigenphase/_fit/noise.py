@@ -1,0 +1,59 @@
+"""The noise as the first part of the kernels' θ, and back."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from eigenphase._fit.kernels.model import ASYMMETRY, BIAS, FLIPS, PHASES, PLACES, VISIBILITY
+from eigenphase._fit.kernels.verdict import WIDEST
+from eigenphase._model.angles import difference
+from eigenphase._model.estimates import NOISE_NAMES
+from eigenphase._model.limits import MAX_NOISY_QFT_BITS
+from eigenphase._model.noise import Noise, inner_values
+from eigenphase._model.terms import ANGLE, BY_NAME, LENGTH, SCALARS
+from eigenphase._simd.lanes import Array
+
+
+def theta_of(noise: Noise | str, mixing: bool) -> Array:
+    """θ of the stated noise. Flips that mix no outcomes only add a bias and cost contrast."""
+    values = inner_values(noise if isinstance(noise, Noise) else Noise())
+    theta, up, down = np.zeros(PHASES), values["up"], values["down"]
+    for term in SCALARS:
+        theta[PLACES[term.name]] = values.get(term.inner, term.default)
+    if not mixing:
+        theta[VISIBILITY] *= 1 - up - down
+        theta[BIAS] = down - up
+    elif up + down > 0:
+        theta[FLIPS:], theta[ASYMMETRY] = (up + down) / 2, (down - up) / (up + down)
+    return theta
+
+
+def with_learned(theta: Array, learned: Mapping[str, tuple[float, float]], bits: int) -> Array:
+    """`theta` with what was learned from a register of so many `bits`, or from any other data."""
+    places = _places(bits)
+    for name, (value, _) in learned.items():
+        theta[places[name]] = BY_NAME[name].to_inner(value) if name in BY_NAME else value
+    return theta
+
+
+def learned_of(found: Array, bits: int) -> Array:
+    """Values and errors of θ, shape (trials, PHASES, 2), as `Estimates.learned` holds them."""
+    for term in SCALARS:
+        value, error = found[:, PLACES[term.name]].T
+        if term.form == LENGTH:
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                value[:] = 1 / value
+                error[:] = np.where(np.isinf(value), np.inf, error * value**2)
+        elif term.form == ANGLE:
+            value[:], error[:] = difference(math.tau * value, 0), math.tau * error
+    for errors in (found[:, VISIBILITY, 1], found[:, FLIPS:, 1]):
+        np.minimum(errors, WIDEST, out=errors)
+    places = _places(bits)
+    return found[:, [places[name] for name in NOISE_NAMES]]
+
+
+def _places(bits: int) -> dict[str, int]:
+    """The names count a register's bits from the left, and θ from the right."""
+    order = [*reversed(range(bits)), *range(bits, MAX_NOISY_QFT_BITS)]
+    return PLACES | {f"readout[{name}]": FLIPS + bit for name, bit in enumerate(order)}

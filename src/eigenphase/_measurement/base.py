@@ -1,0 +1,87 @@
+"""What the device, the filter, the fit and the bound ask of a kind of measurement."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from eigenphase._filter import workspace
+from eigenphase._fit.kernels.records import Kind
+from eigenphase._model.noise import Noise
+from eigenphase._model.shots import Shots
+from eigenphase._simd.lanes import Array
+
+# k and β of shape (1 or trials, settings, rounds), and the shots of each setting. A β of None is
+# random, or fed forward.
+Settings = tuple[Array, Array | None, Array]
+Outcomes = tuple[
+    Array, Array, Array, Array
+]  # k, β and m of shape (1 or trials, rows, rounds); counts.
+
+
+class Plugs(NamedTuple):
+    """The compiled part of a kind. `records.Kind` describes the last three."""
+
+    draw: Any  # (hardware, batch, group, experiments): write the outcomes m of a batch.
+    respond: Any
+    propose: Any
+    residuals: Any
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Experiments of one kind, with so many `rounds`. Binning β costs every fringe `contrast`."""
+
+    rounds: int
+    contrast: float = 1.0
+
+    mirrors: ClassVar = True  # Whether some settings leave φ and −φ alike.
+
+    def plugs(self, noise: Noise | str) -> Plugs:
+        """The routines that serve under this noise, or where it is learned."""
+        raise NotImplementedError
+
+    def traits(self, noise: Noise | str) -> Kind:
+        """What the fit must know of the kind; ValueError if it cannot have this noise."""
+        raise NotImplementedError
+
+    def outcomes(self, settings: Settings) -> Outcomes:
+        """Every outcome of each setting, with that setting's shots for its count."""
+        raise NotImplementedError
+
+    def summands(self, settings: Settings, phases: Array, noise: Noise) -> list[Outcomes]:
+        """Outcomes whose information is that of `settings`: for all `phases`, or for each row."""
+        raise NotImplementedError
+
+    def logged(self, k: Array, beta: Array, m: Array) -> Outcomes:
+        """The rows of single shots, which have shape (trials, shots, rounds)."""
+        return k, beta, m, np.ones(k.shape[:2])
+
+    def check(self, name: str, noise: Noise) -> None:
+        """Refuse the noise that has no meaning here."""
+
+    def check_for_filter(self, noise: Noise, remedy: str) -> None:
+        """Refuse the noise that the filter's likelihood cannot hold."""
+        workspace.check_noise(noise, remedy)
+
+    def expansion(self, depth: int) -> workspace.Expansion:
+        """How the filter writes out the likelihood of experiments with Σk at most `depth`."""
+        return workspace.expansion_for(self.rounds, depth)
+
+    def keys(self, k: Array, beta: Array, m: Array) -> Array:
+        """Shape (any, rows): what tells rows apart, and with the last key orders them by depth."""
+        return np.vstack([m.T, beta.T, k.T, np.abs(k).sum(axis=1)])
+
+    def flags(self, phases: Array, weights: Array) -> Array | int:
+        """The warnings that estimates (sets, phases) under stated noise draw by their looks."""
+        return 0
+
+    def other_readings(self, datasets: Sequence[Shots]) -> dict[int, Shots]:
+        """The data sets that may have been misread, by number, as they would then be."""
+        return {}
+
+
+def all_bits(rounds: int) -> Array:
+    """Shape (2^rounds, rounds): row t has bit r of t in column r."""
+    return np.arange(2**rounds)[:, None] >> np.arange(rounds) & 1

@@ -1,0 +1,98 @@
+"""The simulated device: what its noise does to one round.
+
+Each experiment collapses onto one eigenstate, and escapes decoherence or not, as a whole.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eigenphase._filter.likelihood import level, survival
+from eigenphase._filter.posterior import to_lanes
+from eigenphase._filter.state import Batch, Channel
+from eigenphase._filter.workspace import channel_of
+from eigenphase._measurement.base import Measurement
+from eigenphase._model.angles import difference
+from eigenphase._model.noise import Noise
+from eigenphase._model.spectrum import Spectrum
+from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.elementary import exp_parts
+from eigenphase._simd.lanes import Array, Lanes, absolute, broadcast, load, seldom, where
+from eigenphase._simd.plugs import address_of
+from eigenphase._simd.random import Stream, seed_streams, uniform
+
+DEVICE_STREAM = 1  # The purpose that keys the generators behind the outcomes.
+
+
+class Hardware(NamedTuple):
+    """The truth behind every trial."""
+
+    phases: Array  # (G, phases, L), in turns within ±½
+    below: Array  # (G, phases + 1, L): the total weight of the phases before each
+    channel: Channel
+    streams: Array  # (G, 4, L)
+
+
+def new_hardware(truth: Spectrum, noise: Noise, seed: int, trials: range) -> Hardware:
+    """The devices of the trials with these numbers. `truth` has one row, or one for each."""
+    shape = (len(trials), truth.phases.shape[-1])
+    upto = np.broadcast_to(truth.weights, shape).cumsum(axis=1)
+    return Hardware(
+        phases=to_lanes(np.broadcast_to(difference(truth.phases, 0) / math.tau, shape)),
+        below=to_lanes(np.column_stack([np.zeros(len(trials)), upto / upto[:, -1:]])),
+        channel=channel_of(noise),
+        streams=seed_streams(seed, DEVICE_STREAM, trials.start, len(trials)),
+    )
+
+
+def draw_of(kind: Measurement, device: Hardware) -> Any:
+    """The address of the plug that draws outcomes of this kind."""
+    example = (device, Batch(*np.empty((3, 1, 1, 1))), 0, 0)
+    return address_of(kind.plugs("fit").draw, example, None)
+
+
+@inline
+def collapse(device: Hardware, group: int, stream: Stream) -> tuple[Lanes, Stream]:
+    """The phase of an eigenstate, drawn by weight."""
+    phase = load(device.phases, group, 0)
+    if device.phases.shape[1] > 1:
+        draw, stream = uniform(stream)
+        for j in range(1, device.phases.shape[1]):
+            reached = draw >= load(device.below, group, j)
+            phase = where(reached, load(device.phases, group, j), phase)
+    return phase, stream
+
+
+@inline
+def half_contrast(channel: Channel, batch: Batch, e: int, stream: Stream) -> tuple[Lanes, Stream]:
+    """V/2 if experiment `e` escapes decoherence, and else zero."""
+    if not channel.decay > 0:
+        return broadcast(0.5 * channel.visibility), stream
+    depth = broadcast(0.0)
+    for r in range(batch.k.shape[1]):
+        depth += absolute(load(batch.k, e, r))
+    draw, stream = uniform(stream)
+    return where(draw < survival(depth, channel), 0.5 * channel.visibility, 0.0), stream
+
+
+@inline
+def read(channel: Channel, k: Lanes, fringe: Lanes, stream: Stream) -> tuple[Lanes, Lanes, Stream]:
+    """The bit of a round whose P(0) is ½ + `fringe`, before and after its read-out.
+
+    A baseline moves the probability of what is read, so under one the two are not told apart.
+    """
+    draw, stream = uniform(stream)
+    one = reported = draw >= 0.5 + fringe
+    if seldom(channel.drift != 0.0):
+        zero = level(broadcast(0.0), channel) + (1.0 - channel.up - channel.down) * fringe
+        reported = draw >= zero + channel.drift * _baseline(absolute(k), channel.relaxation)
+    elif channel.up > 0 or channel.down > 0:
+        draw, stream = uniform(stream)
+        reported = one ^ (draw < where(one, channel.down, channel.up))
+    return where(one, 1.0, 0.0), where(reported, 1.0, 0.0), stream
+
+
+@routine
+def _baseline(k: Lanes, relaxation: float) -> Lanes:
+    return exp_parts(-relaxation * k)[1] * (-1.0 / relaxation) if relaxation > 0.0 else k

@@ -1,0 +1,347 @@
+"""A register read through the inverse QFT: each round's β is fed forward from the true bits.
+
+Without read-out errors an outcome is a product of rounds like any other. With them, its
+probability mixes those of all 2^R true outcomes.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from eigenphase._filter import workspace
+from eigenphase._filter.state import FEED_FORWARD, Batch
+from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT, take_best
+from eigenphase._fit.kernels.model import (
+    ASYMMETRY,
+    FLIPS,
+    PHASES,
+    VISIBILITY,
+    Model,
+)
+from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
+from eigenphase._measurement import rounds
+from eigenphase._measurement.base import Measurement, Outcomes, Plugs, Settings, all_bits
+from eigenphase._measurement.device import Hardware, collapse, half_contrast, read
+from eigenphase._model.caveats import Flag
+from eigenphase._model.limits import MAX_HARMONICS, MAX_NOISY_QFT_BITS
+from eigenphase._model.noise import Noise
+from eigenphase._model.shots import Shots, qft_histogram, qft_rows
+from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.elementary import TAU, sincos
+from eigenphase._simd.lanes import (
+    LANES,
+    Array,
+    broadcast,
+    floor,
+    lane_numbers,
+    load,
+    store,
+    where,
+)
+from eigenphase._simd.plugs import by_value, plug
+from eigenphase._simd.random import close_stream, open_stream
+
+# Rows of `Fit.outcomes`: P(φ) and its derivatives in φ, φ² and V; then the mixture of all phases,
+# and its derivative in V.
+_VALUE, _SLOPE, _BEND, _BY_VISIBILITY, _MIXTURE, _MIXTURE_BY_VISIBILITY = range(6)
+_BLOCK_BITS = 11  # So many outcomes stay in the nearest cache.
+_FEW_BITS = 10  # In a longer histogram only the best bin is tried, and not the best three.
+_ASIDE = 0.3  # In bins. The centre of a bin is a poor start, since ℓ is flat there.
+_DENSE_BIN = 10.0  # A bin that expects fewer counts is pooled with its like.
+# Each phase has a mirror image that fits nearly as well. It wins by this once in 90,000 times.
+_DOUBT = 9.0
+_ECHOES = 3  # Fewer weak phases one bit from the heaviest may well be chance.
+# A phase spills into the bins beside it, which reversal scatters. Unless it gathers them by this
+# ratio, the second fit is spared.
+_OVERLAP = 1.2
+
+
+class Register(Measurement):
+    """The outcomes of textbook phase estimation. Round r gives bit r."""
+
+    mirrors: ClassVar = False
+
+    def plugs(self, noise: Noise | str) -> Plugs:
+        return Plugs(
+            _draw, _respond if self._mixes(noise) else rounds.respond, _propose, _residuals
+        )
+
+    def traits(self, noise: Noise | str) -> Kind:
+        if isinstance(noise, Noise):
+            self.check("noise", noise)
+            if noise.readout and not self._mixes(noise):
+                raise ValueError(
+                    f"noise can have read-out errors for a QFT of up to {MAX_NOISY_QFT_BITS} bits, "
+                    f"not {self.rounds}: describe the noise by visibility and k_err instead"
+                )
+        mixing, width = self._mixes(noise), 0.5**self.rounds
+        return Kind(bin=width, mixing=mixing, doubt=_DOUBT, optional=mixing << ASYMMETRY)
+
+    def outcomes(self, settings: Settings) -> Outcomes:
+        m = all_bits(self.rounds)
+        k, beta = qft_rows(m)
+        return k[None], beta[None], m[None], settings[2].repeat(len(m), axis=1)
+
+    def summands(self, settings: Settings, phases: Array, noise: Noise) -> list[Outcomes]:
+        if self.rounds > MAX_NOISY_QFT_BITS:
+            raise ValueError(
+                f"design may be a QFT of up to {MAX_NOISY_QFT_BITS} bits, not {self.rounds}: the "
+                "bound sums over every outcome"
+            )
+        return [self.outcomes(settings)]
+
+    def logged(self, k: Array, beta: Array, m: Array) -> Outcomes:
+        """A histogram: the first row of each outcome has its count, and the others none."""
+        outcomes = np.sort(m @ 2 ** np.arange(self.rounds), axis=1)
+        firsts = np.flatnonzero(np.diff(outcomes, axis=1, prepend=-1))
+        counts, m = np.zeros(outcomes.shape), outcomes[..., None] >> np.arange(self.rounds) & 1
+        counts.flat[firsts] = np.diff(firsts, append=counts.size)
+        return k, qft_rows(m.reshape(-1, self.rounds))[1].reshape(m.shape), m, counts
+
+    def check(self, name: str, noise: Noise) -> None:
+        if noise.drift:
+            raise ValueError(
+                f"{name} has a drift, which a QFT cannot have, as all its shots are equally long: "
+                "state unequal readout rates instead"
+            )
+
+    def check_for_filter(self, noise: Noise, remedy: str) -> None:
+        super().check_for_filter(noise, remedy)
+        if noise.offset:
+            raise ValueError(f"noise has an offset in a QFT, which the filter cannot use: {remedy}")
+
+    def expansion(self, depth: int) -> workspace.Expansion:
+        if depth > MAX_HARMONICS:
+            raise ValueError(
+                f"bits is {self.rounds}, but the filter takes a QFT of up to "
+                f"{MAX_HARMONICS.bit_length() - 1} bits: ep.fit takes larger histograms"
+            )
+        return workspace.Expansion(FEED_FORWARD, self.rounds, depth)
+
+    def keys(self, k: Array, beta: Array, m: Array) -> Array:
+        return (m @ 2 ** np.arange(self.rounds))[None]
+
+    def flags(self, phases: Array, weights: Array) -> Array:
+        """Enough phases fit any short histogram, so its residuals cannot show read-out errors."""
+        size = 2**self.rounds
+        outcomes = np.rint(np.nan_to_num(phases) / math.tau * size).astype(np.int64) % size
+        flipped = (outcomes ^ outcomes[:, :1]) * (weights < weights[:, :1] / 2)
+        echoes = (flipped[..., None] == 1 << np.arange(self.rounds)).any(axis=1).sum(axis=1)
+        return int(Flag.ECHOES) * (echoes >= _ECHOES)
+
+    def other_readings(self, datasets: Sequence[Shots]) -> dict[int, Shots]:
+        """The opposite bit order. `_from_qft` takes the first column for the highest bit."""
+        m, counts = (np.concatenate([vars(s)[name] for s in datasets]) for name in ("m", "count"))
+        owner = np.repeat(np.arange(len(datasets)), list(map(len, datasets)))
+        gathered = _overlaps(m[:, ::-1], counts, owner) > _OVERLAP * _overlaps(m, counts, owner)
+        doubtful = np.flatnonzero(gathered).tolist()
+        return {i: Shots._from_qft(datasets[i].m, datasets[i].count) for i in doubtful}
+
+    def _mixes(self, noise: Noise | str) -> bool:
+        flips = not isinstance(noise, Noise) or bool(noise.readout)
+        return flips and self.rounds <= MAX_NOISY_QFT_BITS
+
+
+def _overlaps(m: Array, counts: Array, owner: Array) -> Array:
+    """Σ √(c_x·c_{x+1}) round the circle of outcomes, for each owner of rows."""
+    size = 2 ** m.shape[1]
+    cells, counts = qft_histogram(m, counts, owner * size)
+    following = cells - cells % size + (cells + 1) % size
+    place = cells.searchsorted(following).clip(max=len(cells) - 1)
+    return np.bincount(cells // size, np.sqrt(counts * counts[place]) * (cells[place] == following))
+
+
+@plug
+def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
+    channel, stream = by_value(device.channel), open_stream(device.streams, group)
+    for e in range(experiments):
+        phase, stream = collapse(device, group, stream)
+        swing, stream = half_contrast(channel, batch, e, stream)
+        beta = broadcast(0.0)
+        for r in range(batch.k.shape[1]):
+            k = load(batch.k, e, r)
+            cosine = sincos(k * phase + (beta + channel.offset))[1]
+            true, m, stream = read(channel, k, swing * cosine, stream)
+            store(batch.m, e, r, m)
+            beta = 0.5 * beta - 0.25 * true
+    close_stream(device.streams, group, stream)
+
+
+@inline
+def flip_rates(model: Model, bit: int) -> tuple[float, float]:
+    """P(0 is read as 1) and P(1 is read as 0)."""
+    return model.flips[bit] * (1.0 - model.asymmetry), model.flips[bit] * (1.0 + model.asymmetry)
+
+
+@routine
+def _mix_bit(values: Array, gap: int, size: int, a: float, b: float, c: float, d: float) -> None:
+    """Apply [[a, b], [c, d]] to the pairs of values[:size] that are `gap` apart."""
+    if gap >= LANES:
+        for pair in range(0, size >> 1, LANES):
+            i = pair + (pair & -gap)
+            zeros, ones = load(values, i), load(values, i + gap)
+            store(values, i, a * zeros + b * ones)
+            store(values, i + gap, c * zeros + d * ones)
+        return
+    # A lane's partner is in the same vector, and is fetched by a shifted load. The vectors go in
+    # two interleaved passes, so that no load waits for the store just before it.
+    places = lane_numbers() * (0.5 / gap)
+    is_one = places - floor(places) >= 0.5
+    own, other = where(is_one, d, a), where(is_one, c, b)
+    for first in range(LANES, 3 * LANES, LANES):
+        for i in range(first, size, 2 * LANES):
+            partner = where(is_one, load(values, i - gap), load(values, i + gap))
+            store(values, i, own * load(values, i) + other * partner)
+    for pair in range(min(size, LANES) >> 1):  # The first vector has nothing below it.
+        i = pair + (pair & -gap)
+        zero, one = values[i], values[i + gap]
+        values[i], values[i + gap] = a * zero + b * one, c * zero + d * one
+
+
+@routine
+def mix(values: Array, model: Model, bits: int, backward: int) -> None:
+    """Turn a function of the true outcome into one of the outcome read, a bit at a time.
+
+    If `backward` is 1 or 2, apply instead the transpose of P(read | true), or of its square.
+    """
+    low = min(bits, _BLOCK_BITS)
+    for first, last in ((0, low), (low, bits)):
+        for start in range(0, 1 << bits, 1 << last):
+            for bit in range(first, last):
+                c, b = flip_rates(model, bit)
+                a, d = 1.0 - c, 1.0 - b
+                if backward:
+                    b, c = c, b
+                if backward == 2:
+                    a, b, c, d = a * a, b * b, c * c, d * d
+                _mix_bit(values[start:], 1 << bit, 1 << last, a, b, c, d)
+
+
+@routine
+def _true_outcomes(out: Array, model: Model, phase: float, bits: int, derivatives: bool) -> None:
+    """P(t | φ) = Π_r (1 + V cos 2π(k_r·φ + offset − t/2^(r+1)))/2, with k_r = 2^(R−1−r).
+
+    The product of the first r rounds repeats every 2^r outcomes, so only one period is computed.
+    """
+    swing = 0.5 * model.visibility
+    for r in range(bits):
+        k, half = float(1 << bits - 1 - r), max(1 << r, LANES)
+        angle, rate = k * phase % 1.0 + model.offset, k * TAU
+        for i in range(0, half, LANES):
+            sine, cosine = sincos(angle - (i + lane_numbers()) * (0.5 / (1 << r)))
+            value, slope, bend = broadcast(1.0), broadcast(0.0), broadcast(0.0)
+            by_visibility = broadcast(0.0)
+            if r:
+                value = load(out, _VALUE, i)
+                if derivatives:
+                    slope, bend = load(out, _SLOPE, i), load(out, _BEND, i)
+                    by_visibility = load(out, _BY_VISIBILITY, i)
+            for t in range(i, 2 << r, half):  # Bit r is 0, and then 1.
+                factor, its_slope = 0.5 + swing * cosine, -rate * swing * sine
+                store(out, _VALUE, t, value * factor)
+                if derivatives:
+                    its_bend = -rate * rate * swing * cosine
+                    store(out, _SLOPE, t, slope * factor + value * its_slope)
+                    store(out, _BEND, t, bend * factor + 2.0 * slope * its_slope + value * its_bend)
+                    store(out, _BY_VISIBILITY, t, by_visibility * factor + 0.5 * value * cosine)
+                sine, cosine = -sine, -cosine
+
+
+@plug
+def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
+    """Under read-out errors, all rows are evaluated at once."""
+    dense, outcomes, bits = fit.outcomes, fit.rows.outcome, len(fit.rows.k)
+    for j in range(model.lines):
+        _true_outcomes(dense, model, model.phases[j], bits, order > 0)
+        for row in range(3 if order else 1):
+            mix(dense[row], model, bits, 0)
+            out = fit.scores[PHASES + 3 * j + row]
+            for i in range(stop):
+                out[i] = dense[row, int(outcomes[i])]
+        for t in range(0, 1 << bits if order == IN_NOISE else 0, LANES):
+            for row, own in ((_MIXTURE, _VALUE), (_MIXTURE_BY_VISIBILITY, _BY_VISIBILITY)):
+                before = load(dense, row, t) if j else broadcast(0.0)
+                store(dense, row, t, before + model.weights[j] * load(dense, own, t))
+    if order == IN_NOISE:
+        _noise_slopes(fit, model)
+
+
+@routine
+def _noise_slopes(fit: Fit, model: Model) -> None:
+    """Add ∂p/∂ν to the scores of the visibility and the flips, once each phase has responded.
+
+    Undoing the flips of one bit gives the probabilities of a row with that bit truly as read, and
+    truly the other. A rate moves probability from the one to the other.
+    """
+    rows, scores, dense = fit.rows, fit.scores, fit.outcomes
+    mix(dense[_MIXTURE_BY_VISIBILITY], model, len(rows.k), 0)
+    for i in range(fit.state.rows):
+        t, coherence = int(rows.outcome[i]), rows.coherence[i]
+        scores[VISIBILITY, i] = coherence * dense[_MIXTURE_BY_VISIBILITY, t]
+        for bit in range(len(rows.k)):
+            up, down = flip_rates(model, bit)
+            zero, one = dense[_MIXTURE, t & ~(1 << bit)], dense[_MIXTURE, t | 1 << bit]
+            blind = 0.5 * (1.0 - coherence) * rows.chance[i] / rows.level[bit, i]
+            scale, sign = coherence / (1.0 - up - down), rows.sign[bit, i]
+            by_up = -sign * (blind + scale * ((1.0 - down) * zero - down * one))
+            by_down = sign * (blind + scale * ((1.0 - up) * one - up * zero))
+            scores[FLIPS + bit, i] = by_up + by_down + model.asymmetry * (by_down - by_up)
+            scores[ASYMMETRY, i] += model.flips[bit] * (by_down - by_up)
+
+
+@plug
+def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
+    """Put a phase on either side of the best bins in `fit.peaks`, and return how many.
+
+    A phase on bin t gives row i the probability y_i = P(i is read | t). Bins are ranked by D/√Q,
+    where D = Σ n·(y − chance)/p and Q = Σ n·(y/p − 1)².
+    """
+    rows, cells, peaks, state, mixing = fit.rows, fit.cells, fit.peaks, fit.state, fit.kind.mixing
+    state.plain, state.blind = False, True
+    bits, linear, square = len(rows.k), cells[3], cells[4]
+    size, width, by_chance = 1 << bits if mixing else state.rows, 1.0 / (1 << bits), 0.0
+    for i in range(size):
+        linear[i] = square[i] = 0.0
+    for i in range(state.rows):
+        at, ratio = int(rows.outcome[i]) if mixing else i, rows.counts[i] / rows.probability[i]
+        linear[at] += ratio
+        square[at] += ratio / rows.probability[i]
+        by_chance += ratio * rows.chance[i]
+    if mixing:
+        mix(linear, model, bits, 1)
+        mix(square, model, bits, 2)
+    n = 0
+    for i in range(size):
+        phase = ((i if mixing else rows.outcome[i]) * width - state.low + width) % 1.0 - width
+        if phase <= state.span + width and linear[i] > 0.0:
+            d, q = linear[i] - by_chance, square[i] - 2.0 * linear[i] + state.shots
+            cells[PHASE, n], cells[GAIN, n] = state.low + phase, d * abs(d) / max(q, 1e-300)
+            n += 1
+    if n == 0:
+        cells[PHASE, 0], n = state.low + 0.5 * state.span, 1
+    n = take_best(cells, n, peaks, 3 if bits <= _FEW_BITS else 1)
+    for i in range(2 * n - 1, -1, -1):
+        peaks[i, PHASE] = peaks[i >> 1, PHASE] + (_ASIDE if i & 1 else -_ASIDE) * width
+        peaks[i, WEIGHT] = 0.0
+    return 2 * n
+
+
+@plug
+def _residuals(fit: Fit, model: Model) -> None:
+    """The deviance of a QFT's counts, with the sparse bins pooled, and its degrees of freedom."""
+    rows, shots, deviance, freedom = fit.rows, fit.state.shots, 0.0, 0.0
+    seen, expected = shots, shots
+    for i in range(fit.state.rows):
+        count, mean = rows.counts[i], shots * rows.probability[i]
+        if mean > _DENSE_BIN and count > 0.0:
+            deviance += _deviance(count + 1.0, mean + 1.0)
+            freedom, seen, expected = freedom + 1.0, seen - count, expected - mean
+    deviance += _deviance(seen + _DENSE_BIN, max(expected, 0.0) + _DENSE_BIN)
+    fit.state.chi_square, fit.state.freedom = deviance, freedom - (expected < 1.0)
+
+
+@inline
+def _deviance(count: float, mean: float) -> float:
+    return 2.0 * (count * math.log1p((count - mean) / mean) - (count - mean))

@@ -1,0 +1,299 @@
+"""Several rounds on one state, at settings that were fixed before the experiment began.
+
+A row's probability under one eigenphase is a product over its rounds.
+"""
+
+import math
+
+import numpy as np
+
+from eigenphase._filter.state import Batch
+from eigenphase._fit.kernels import beam
+from eigenphase._fit.kernels.beam import FINENESS, GAIN, NARROWEST, PHASE, WEIGHT, take_best
+from eigenphase._fit.kernels.model import (
+    BIAS,
+    DRIFT,
+    OFFSET,
+    PHASES,
+    POWER,
+    RELAXATION,
+    VISIBILITY,
+    Model,
+    has,
+)
+from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, Fit, Kind
+from eigenphase._fit.kernels.rows import baseline, end_of_run, possible
+from eigenphase._measurement import sampling
+from eigenphase._measurement.base import Measurement, Outcomes, Plugs, Settings, all_bits
+from eigenphase._measurement.device import Hardware, collapse, half_contrast, read
+from eigenphase._model.noise import Noise
+from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos
+from eigenphase._simd.lanes import (
+    LANES,
+    Array,
+    Lanes,
+    any_lane,
+    broadcast,
+    load,
+    seldom,
+    store,
+    where,
+)
+from eigenphase._simd.plugs import by_value, plug
+from eigenphase._simd.random import close_stream, open_stream
+
+_TINY = 1e-18  # Keeps a factor from zero, so that it can be divided out again.
+_EXACT_ROWS = 4096  # More rows than this are scored to first order, or sampled.
+_LEAST_RATIO = 1e-3  # Keeps a cell from being condemned by one shot that its centre forbids.
+_RUN = 256  # Rows scored together, so that they stay in the nearest cache.
+# A rival within this log-likelihood makes an answer ambiguous. At worst, a wrong answer beats
+# the right one by more than this once in 4,000 times.
+_DOUBT = 6.0
+_TERMS = 1 << OFFSET | 1 << POWER | 1 << BIAS | 1 << DRIFT | 1 << RELAXATION
+
+
+class Rounds(Measurement):
+    """Experiments of any rounds."""
+
+    def plugs(self, noise: Noise | str) -> Plugs:
+        return Plugs(_draw, respond, _propose, residuals)
+
+    def traits(self, noise: Noise | str) -> Kind:
+        return Kind(contrast=self.contrast, doubt=_DOUBT, optional=_TERMS)
+
+    def outcomes(self, settings: Settings) -> Outcomes:
+        m = all_bits(self.rounds)
+        k, beta, shots = (np.repeat(np.asarray(each), len(m), axis=1) for each in settings)
+        return k, beta, np.resize(m, k.shape[1:])[None], shots
+
+    def summands(self, settings: Settings, phases: Array, noise: Noise) -> list[Outcomes]:
+        k, beta, shots = settings
+        if beta is None:
+            k, beta, shots = sampling.any_shift(k[0], shots[0])
+        if self.rounds <= sampling.LISTED_ROUNDS:
+            return [self.outcomes((k, beta, shots))]
+        own = np.arange(len(phases)) % len(k)
+        pairs = zip(own, phases, strict=True)
+        return [sampling.sampled(k[t], beta[t], shots[t], each, noise) for t, each in pairs]
+
+
+@plug
+def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
+    channel, stream = by_value(device.channel), open_stream(device.streams, group)
+    for e in range(experiments):
+        phase, stream = collapse(device, group, stream)
+        swing, stream = half_contrast(channel, batch, e, stream)
+        for r in range(batch.k.shape[1]):
+            k = load(batch.k, e, r)
+            cosine = sincos(k * phase + (load(batch.beta, e, r) + channel.offset))[1]
+            _, m, stream = read(channel, k, swing * cosine, stream)
+            store(batch.m, e, r, m)
+    close_stream(device.streams, group, stream)
+
+
+@plug
+def respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
+    """The plug `Kind.respond`."""
+    for j in range(model.lines):
+        _product(fit, model, j, len(fit.rows.k), start, stop, fit.scores[PHASES + 3 * j :])
+    if order == IN_NOISE:
+        _noise_slopes(fit, model, start, stop)
+
+
+@inline
+def _add(array: Array, row: int, i: int, value: Lanes) -> None:
+    """array[row, i:] += value."""
+    store(array, row, i, load(array, row, i) + value)
+
+
+@inline
+def _inside(p: Lanes) -> Lanes:
+    """1, or 0 where a baseline has carried the probability of a round past 0 or 1."""
+    return where((p < 0.0) | (p > 1.0), 0.0, 1.0)
+
+
+@routine
+def _product(
+    fit: Fit, model: Model, j: int, rounds: int, start: int, stop: int, out: Array
+) -> None:
+    """out[0:3] = P(φ_j) of the first `rounds` rounds, and two derivatives, for these rows."""
+    depths, levels, cosines, sines = fit.rows.k, fit.rows.level, fit.rows.cosine, fit.rows.sine
+    phase, cut = model.phases[j], model.drift != 0.0 and len(depths) > 1
+    for r in range(rounds):
+        last = load(depths, r, start)
+        sine, cosine = sincos(last * phase)
+        for at in range(0, stop - start, LANES):
+            k = load(depths, r, start + at)
+            if any_lane(~(k == last)):
+                (sine, cosine), last = sincos(k * phase), k
+            a, b = load(cosines, r, start + at), load(sines, r, start + at)
+            fringe, rate = a * cosine - b * sine, k * TAU
+            value = load(levels, r, start + at) + fringe + _TINY
+            slope, bend = -rate * (a * sine + b * cosine), -rate * rate * fringe
+            if seldom(cut):
+                inside, value = _inside(value), possible(value) + _TINY
+                slope, bend = inside * slope, inside * bend
+            if r:
+                before, its_slope = load(out, 0, at), load(out, 1, at)
+                bend = bend * before + 2.0 * slope * its_slope + value * load(out, 2, at)
+                value, slope = value * before, slope * before + value * its_slope
+            store(out, 0, at, value)
+            store(out, 1, at, slope)
+            store(out, 2, at, bend)
+
+
+@routine
+def _noise_slopes(fit: Fit, model: Model, start: int, stop: int) -> None:
+    """Add ∂p/∂ν to the scores of the noise ν within the rounds, once each phase has responded."""
+    rows, scores = fit.rows, fit.scores
+    for r in range(len(rows.k)):
+        for i in range(start, stop, LANES):
+            k, level = load(rows.k, r, i), load(rows.level, r, i)
+            coherence = load(rows.coherence, i)
+            a, b, at = load(rows.cosine, r, i), load(rows.sine, r, i), i - start
+            by_level = 1.0 - coherence
+            if len(rows.k) > 1:
+                by_level *= _inside(level) * load(rows.chance, i) / maximum(level, _TINY)
+            by_swing = by_shift = broadcast(0.0)
+            for j in range(model.lines):
+                sine, cosine = sincos(k * model.phases[j])
+                fringe, others = a * cosine - b * sine, model.weights[j] * coherence
+                if len(rows.k) > 1:
+                    own = level + fringe + _TINY
+                    others *= _inside(own) * load(scores, PHASES + 3 * j, at) / own
+                by_level, by_swing = by_level + others, by_swing + others * fringe
+                by_shift -= others * (a * sine + b * cosine)
+            by_level *= load(rows.sign, r, i)
+            _add(scores, VISIBILITY, at, by_swing / model.visibility)
+            _add(scores, OFFSET, at, TAU * by_shift)
+            _add(scores, BIAS, at, 0.5 * by_level)
+            if has(model.terms, DRIFT):
+                shape, its_slope = baseline(fit, model, k)
+                _add(scores, DRIFT, at, by_level * shape)
+                _add(scores, RELAXATION, at, by_level * model.drift * its_slope)
+
+
+@plug
+def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
+    state, rows = fit.state, fit.state.rows
+    exact, effort = rows <= _EXACT_ROWS, beam.effort_for(fit, weight)
+    wants_rivals, weight = weight > 0.0 or fit.request.thorough, weight * exact
+    fineness = FINENESS if exact else 0.5 * FINENESS
+    needed = max(fineness * state.deepest * state.span, 2.0 * LANES)
+    skip = (rows // _EXACT_ROWS) | 1 if not exact and needed > 4 * NARROWEST else 1
+    levels, n = 0, math.ceil(needed)
+    while n > NARROWEST and (n > beam.room(fit) or n * (rows // skip) > effort):
+        levels, n = levels + 1, (n + 1) // 2
+    width = beam.lay_out(fit, n)
+    for _ in range(levels):
+        _score(fit, skip, n, weight, 1.0 / (fineness * width))
+        n, width = beam.narrow(fit, n, effort // (rows // skip), False, width), 0.5 * width
+    _score(fit, skip, n, weight, state.deepest)
+    low, high = beam.extremes(fit.cells, n)
+    n = beam.keep_summits(fit.cells, n, width, state.period)
+    if most == 1 or (not wants_rivals and state.plain):
+        return take_best(fit.cells, n, fit.peaks, 1)
+    cut = beam.cut(low, high, state.plain and not fit.request.thorough)
+    return take_best(fit.cells, beam.keep_above(fit.cells, n, cut, n), fit.peaks, most)
+
+
+@routine
+def _score(fit: Fit, skip: int, n: int, weight: float, limit: float) -> None:
+    """Score n cells on every `skip`-th row, blind to rounds deeper than `limit`.
+
+    The gain is exact, or to first order in the weight if `weight` is zero.
+    Two spare rows of the cells are scratch space.
+    """
+    rows, cells, size, first = fit.rows, fit.cells, fit.state.rows, 0
+    levels, cosines, sines = rows.level, rows.cosine, rows.sine
+    for i in range(0, n, LANES):
+        store(cells, GAIN, i, 0.0)
+        store(cells, WEIGHT, i, 0.0)
+    while first < size:
+        stop = end_of_run(rows.k, first, min(first + _RUN * skip, size), skip)
+        for i in range(0, n, LANES):
+            for r in range(len(levels)):
+                k = rows.k[r, first]
+                s, c = sincos(load(cells, PHASE, i) * k)
+                store(cells, 3, r * LANES, s * (abs(k) <= limit))
+                store(cells, 4, r * LANES, c * (abs(k) <= limit))
+            gain = load(cells, GAIN, i)
+            for row in range(first, stop, skip):
+                product = broadcast(1.0)
+                for r in range(len(levels)):
+                    s, c = load(cells, 3, r * LANES), load(cells, 4, r * LANES)
+                    product *= levels[r, row] + c * cosines[r, row] - s * sines[r, row]
+                y = (product - rows.steady[row]) * (rows.coherence[row] / rows.probability[row])
+                if weight > 0.0:
+                    y = log(maximum(1.0 + y * weight, _LEAST_RATIO))
+                gain += y * rows.counts[row]
+            store(cells, GAIN, i, gain)
+        first = stop
+
+
+@plug
+def residuals(fit: Fit, model: Model) -> None:
+    """The plug `Kind.residuals`: those of each round, given the rounds before it."""
+    for r in range(len(fit.rows.k) - 1, -1, -1):
+        _round(fit, model, r)
+
+
+@routine
+def earlier_rounds(fit: Fit, model: Model, rounds: int) -> None:
+    """Put the probability of each row's first `rounds` outcomes in `rows.earlier`."""
+    rows, out = fit.rows, fit.scores[PHASES:]
+    for i in range(0, fit.state.rows, LANES):
+        chance = steady = broadcast(1.0)
+        for r in range(rounds):
+            level = load(rows.level, r, i)
+            chance *= possible(level)
+            steady *= possible(level + where(load(rows.k, r, i) == 0.0, load(rows.cosine, r, i), 0))
+        coherence = load(rows.coherence, i)
+        pure = model.slack * steady if rounds else broadcast(1.0)
+        store(rows.earlier, i, coherence * pure + (1.0 - coherence) * chance)
+    for start in range(0, fit.state.rows if rounds else 0, CHUNK):
+        stop = min(start + CHUNK, fit.state.rows)
+        for j in range(model.lines):
+            _product(fit, model, j, rounds, start, stop, out)
+            for i in range(start, stop, LANES):
+                share = model.weights[j] * load(rows.coherence, i) * load(out, 0, i - start)
+                store(rows.earlier, i, load(rows.earlier, i) + share)
+
+
+@inline
+def _round(fit: Fit, model: Model, r: int) -> None:
+    """Add the residuals of round r to the state.
+
+    A shot of probability p has residual 1 − p and variance p(1 − p). These are projected on the
+    cosine and sine of each depth's fringe, so that no setting needs to be repeated. Rounds go from
+    last to first, since each leaves `rows.probability` for the one before it.
+    """
+    rows, size, first = fit.rows, fit.state.rows, 0
+    earlier_rounds(fit, model, r)
+    given, counts, cosines, sines = rows.earlier, rows.counts, rows.cosine[r], rows.sine[r]
+    for i in range(0, size, LANES):
+        earlier = load(given, i)
+        store(given, i, minimum(load(rows.probability, i) / maximum(earlier, 1e-300), 1.0))
+        store(rows.probability, i, earlier)
+    chi_square = freedom = excess = spread = 0.0
+    unit = 1.0 / max(0.5 * model.visibility * fit.kind.contrast, 1e-300)
+    while first < size:
+        stop = end_of_run(rows.k[r : r + 1], first, size, 1)
+        c = s = cc = cs = ss = 0.0
+        for i in range(first, stop):
+            p, a, b = given[i], unit * cosines[i], unit * sines[i]
+            residual, signal = counts[i] * (1.0 - p), p - rows.level[r, i]
+            variance = residual * p
+            c, s = c + residual * a, s + residual * b
+            cc, cs, ss = cc + variance * a * a, cs + variance * a * b, ss + variance * b * b
+            excess, spread = excess + residual * signal, spread + variance * signal * signal
+        # Counts near 10¹² would otherwise leave only rounding error in a one-sided fringe.
+        floor = 1.0 + 1e-12 * (cc + ss)
+        determinant = max(cc * ss - cs * cs, 0.0) + floor * (cc + ss + floor)
+        chi_square += (c * c * (ss + floor) - 2.0 * c * s * cs + s * s * (cc + floor)) / determinant
+        freedom += 2.0 - floor * (cc + ss + 2.0 * floor) / determinant
+        first = stop
+    state = fit.state
+    state.chi_square, state.freedom = state.chi_square + chi_square, state.freedom + freedom
+    state.excess, state.spread = state.excess + excess, state.spread + spread

@@ -1,0 +1,67 @@
+"""The terms of noise, declared once.
+
+`Noise`, the flags of the shell, the keys of files, and the records of the kernels follow from this
+table. A term acts in two formulas: the device's in `_measurement/device.py`, and the fit's, which
+starts in `_fit/kernels/rows.py`. The shell's help reads this file, so it imports nothing heavy.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+# The forms of a value. The kernels hold a length as its inverse, an angle in turns, and the pair
+# of read-out rates as `up` and `down`.
+NUMBER, LENGTH, ANGLE, RATES = "number", "length", "angle", "rates"
+
+_ANY = (-math.inf, math.inf)
+
+
+class Term(NamedTuple):
+    """One way in which a device can differ from the ideal."""
+
+    name: str
+    inner: str  # Its name in the kernels.
+    default: Any
+    meaning: str
+    form: str = NUMBER
+    stated: tuple[float, float] | None = _ANY  # Its range in `Noise`; None if it is only learned.
+    learned: tuple[float, float] = _ANY  # Its range in the fit, as the kernels hold it.
+    scale: float = 1.0  # A change of that value over which the likelihood is nearly a parabola.
+    version: int = 1  # The first file format that has it.
+    filtered: bool = True  # Whether the filter's likelihood can hold it.
+
+    def to_inner(self, value: Any) -> float:
+        """A value as the kernels hold it."""
+        if self.form == LENGTH:
+            return 0.0 if value is None else 1 / value
+        return value / math.tau if self.form == ANGLE else value
+
+
+# fmt: off
+TERMS = (
+    Term("k_err", "decay", None, "the decoherence length",
+         LENGTH, learned=(0.0, math.inf)),
+    # At one half a bit says nothing, and its flips cannot be undone.
+    Term("readout", "flips", 0.0, "the chance that a bit flips, or those of 0 to 1 and 1 to 0",
+         RATES, learned=(0.0, 0.499)),
+    # At zero the phases would drop out of the likelihood.
+    Term("visibility", "visibility", 1.0, "the contrast of every round",
+         stated=(0.0, 1.0), learned=(1e-3, 1.0)),
+    Term("offset", "offset", 0.0, "radians added to every beta; an inverted signal has pi",
+         ANGLE, stated=(-math.tau, math.tau), scale=1 / math.tau, version=2),
+    # From a decay that is all tail to one that is nearly a step.
+    Term("decay_power", "power", 1.0, "1 for an exponential decay, and 2 for a Gaussian one",
+         stated=(0.25, 8.0), learned=(0.25, 8.0), version=2),
+    # A baseline further from ½ is a broken detector, which must draw a warning and not be learned.
+    Term("readout_bias", "bias", 0.0, "P(1 is read as 0) less P(0 is read as 1)",
+         stated=None, learned=(-0.6, 0.6), scale=0.6, version=2),
+    Term("drift", "drift", 0.0, "the slope of the baseline, in probability for each unit of |k|",
+         version=2, filtered=False),
+    Term("k_drift", "relaxation", None, "the length over which the baseline levels off",
+         LENGTH, learned=(0.0, math.inf), version=2),
+    Term("readout_asymmetry", "asymmetry", 0.0, "in a register, that bias over the rates' sum",
+         stated=None, learned=(-1.0, 1.0), version=2),
+)
+# fmt: on
+BY_NAME = {term.name: term for term in TERMS}
+STATED = tuple(term for term in TERMS if term.stated)
+SCALARS = tuple(term for term in TERMS if term.form != RATES)

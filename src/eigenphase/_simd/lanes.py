@@ -62,9 +62,15 @@ def _stored_kind(array: Any, *index: Any) -> Any:
     return OF_ELEMENT.get(array.dtype) if fits and 0 <= array.ndim - len(index) <= 1 else None
 
 
+def _emit_load(context: Any, builder: Any, given: Any, values: Any) -> Any:
+    element, place = given[0].dtype, address(context, builder, given, values)
+    return builder.load(place, align=element.bitwidth // 8, typ=OF_ELEMENT[element].vector)
+
+
 def _emit_store(context: Any, builder: Any, given: Any, values: Any) -> Any:
-    value = spread(context, builder, values[-1], given[-1], OF_ELEMENT[given[0].dtype])
-    builder.store(value, address(context, builder, given[:-1], values[:-1]), align=8)
+    element, place = given[0].dtype, address(context, builder, given[:-1], values[:-1])
+    value = spread(context, builder, values[-1], given[-1], OF_ELEMENT[element])
+    builder.store(value, place, align=element.bitwidth // 8)
     return context.get_dummy_value()
 
 
@@ -79,7 +85,7 @@ def _window(array: Array, index: Sequence[int]) -> Array:
     return array[tuple(outer)][start : start + LANES]
 
 
-@native(_stored_kind, lambda c, b, given, values: b.load(address(c, b, given, values), align=8))
+@native(_stored_kind, _emit_load)
 def load(array: Array, *index: int) -> Lanes:
     """The lanes that start at array[index], along the last axis, whose index defaults to 0."""
     return _window(array, index).astype(np.float64 if array.dtype.kind == "f" else array.dtype)

@@ -7,6 +7,7 @@ dozens of routines hand on, that costs more to compile, and to call, than their 
 import hashlib
 from typing import Any, TypeVar
 
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
@@ -69,8 +70,12 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_Reference)
 def _field(context: Any, builder: Any, kind: _Reference, address: Any, name: str) -> Any:
-    field = _field_type(kind, name)
-    place = cgutils.gep_inbounds(builder, address, 0, kind.record.fields.index(name))
+    field, record = _field_type(kind, name), context.get_value_type(kind.record)
+    index = [ir.IntType(32)(i) for i in (0, kind.record.fields.index(name))]
+    # An opaque pointer must be told what it points to. Told so, a typed one mistypes the result.
+    told = None if hasattr(address.type, "pointee") else record
+    place = builder.gep(address, index, inbounds=True, source_etype=told)
     if isinstance(field, _Reference):
         return place
-    return impl_ret_borrowed(context, builder, field, builder.load(place))
+    value = builder.load(place, typ=context.get_value_type(field))
+    return impl_ret_borrowed(context, builder, field, value)

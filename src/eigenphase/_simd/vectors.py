@@ -137,4 +137,6 @@ def address(context: Any, builder: Any, given: Sequence[Any], values: Sequence[A
         last = [*index[:-1], builder.add(index[-1], index[-1].type(LANES - 1))]
         cgutils.get_item_pointer(context, builder, kind, array, last, boundscheck=True)
     first = cgutils.get_item_pointer(context, builder, kind, array, index, boundscheck=checked)
+    if not hasattr(first.type, "pointee"):  # An opaque pointer serves for any type.
+        return first
     return builder.bitcast(first, OF_ELEMENT[kind.dtype].vector.as_pointer())

@@ -13,6 +13,7 @@ from study_tools import output_of, posix, unshare
 
 import eigenphase
 from eigenphase._filter.state import Batch
+from eigenphase._simd import cache
 from eigenphase._simd.reference import _Reference
 
 TOY = {
@@ -93,7 +94,32 @@ def test_an_edit_to_anything_that_a_kernel_reaches_compiles_it_again(install):
     for *edit, value in edits:
         install.edit(*edit)
         assert install.call() == (value, COMPILED)
-    assert len(install.kernels()) == 1
+
+
+def test_two_versions_share_a_folder(install):
+    other, folder = Install(install.root / "other"), {"NUMBA_CACHE_DIR": str(install.root / "both")}
+    shutil.copytree(install.package, other.package)
+    other.edit("_model/units.py", "1", "2")
+    for how in (COMPILED, LOADED):
+        assert (install.call(**folder), other.call(**folder)) == ((1111, how), (1112, how))
+
+
+def test_a_full_folder_sheds_the_kernels_used_longest_ago(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "_FOLDER_BYTES", 3500)
+    folder, payload, versions = tmp_path / "eigenphase", bytes(1000), []
+    folder.mkdir()
+    (folder / "module.pyc").write_bytes(bytes(5000))
+    (folder / "since_renamed.kernel").write_bytes(payload)
+    for edit in range(10):
+        for path in folder.iterdir():  # A day passes.
+            os.utime(path, (0, path.stat().st_mtime - 86_400))
+        monkeypatch.setattr(cache, "_stamp", lambda module, edit=edit: bytes([edit]))
+        versions.append(cache.KernelCache(set_modes))
+        versions[-1].write("target", payload)
+        assert versions[0].read("target") == payload
+    assert [i for i, version in enumerate(versions) if version.read("target")] == [0, 8, 9]
+    assert sorted(path.suffix for path in folder.iterdir()) == [".kernel"] * 3 + [".pyc"]
 
 
 def test_an_upgrade_under_a_running_process_does_not_poison_the_cache(install):

@@ -3,6 +3,7 @@
 Numba's own cache misses edits to callees in other files, and raises at import where nothing is
 writable. This one is stamped with the source of every kernel module that a function can reach,
 touches the disk only when a kernel is first called, and does without where it cannot write.
+Installs of different versions can share a folder, which sheds what was used longest ago.
 """
 
 import contextlib
@@ -29,10 +30,11 @@ from eigenphase._version import IMPORTED
 _FROM = re.compile(r"^from (eigenphase[\w.]*|\.[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _IMPORT = re.compile(r"^import (eigenphase\.[\w.]+)", re.MULTILINE)
 _DIGEST_BYTES = 32
+_FOLDER_BYTES = 2**27  # Room for all the kernels of over ten versions or kinds of processor.
 
 
 class KernelCache:
-    """The machine code of one function: a file for each `target`, compiler and set of options."""
+    """The machine code of one function: a file for each source, `target`, compiler and options."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
@@ -42,10 +44,13 @@ class KernelCache:
     def read(self, target: str) -> bytes | None:
         """What `write` kept, if it is undamaged and from the same source."""
         for folder in _folders():
+            path = folder / self._file_name(target)
             with contextlib.suppress(OSError):
-                content = (folder / self._file_name(target)).read_bytes()
+                content = path.read_bytes()
                 seal, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
                 if seal == self._seal(payload):
+                    with contextlib.suppress(OSError):  # The folder may be read-only.
+                        os.utime(path)
                     return payload
         _announce()
         return None
@@ -54,6 +59,7 @@ class KernelCache:
         """Keep the code for `target`, which names a signature and a processor."""
         for folder in _folders() if self._stamp else ():
             if _write(folder / self._file_name(target), self._seal(payload) + payload):
+                _trim(folder)
                 return
 
     def _seal(self, payload: bytes) -> bytes:
@@ -61,7 +67,7 @@ class KernelCache:
 
     def _file_name(self, target: str) -> str:
         tools = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-        key = repr((target, tools, numba.config.BOUNDSCHECK, int(numba.config.OPT)))
+        key = repr((self._stamp, target, tools, numba.config.BOUNDSCHECK, int(numba.config.OPT)))
         return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.kernel"
 
 
@@ -76,7 +82,7 @@ def _folders() -> Iterator[Path]:
 
 
 def _write(path: Path, content: bytes) -> bool:
-    draft = path.with_suffix(f".{uuid.uuid4().hex}")
+    draft = path.with_stem(uuid.uuid4().hex)  # If its writer dies, it is trimmed as any kernel.
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         draft.write_bytes(content)
@@ -86,6 +92,20 @@ def _write(path: Path, content: bytes) -> bool:
             draft.unlink()
         return False
     return True
+
+
+def _trim(folder: Path) -> None:
+    """Delete the kernels that do not fit in `_FOLDER_BYTES`, least recently used first."""
+    kernels, room = [], _FOLDER_BYTES
+    for path in folder.glob("*.kernel"):
+        with contextlib.suppress(OSError):  # Another process may be trimming too.
+            status = path.stat()
+            kernels.append((status.st_mtime, status.st_size, path))
+    for _, size, path in sorted(kernels, reverse=True):
+        room -= size
+        if room < 0:
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 @cache

@@ -1,6 +1,10 @@
-"""Memory limits. The control groups are mock trees, laid out as the kernel shows them."""
+"""Limits on memory and cores. Control groups are mock trees, laid out as the kernel has them."""
 
+import ctypes
+import os
+import struct
 import sys
+from types import SimpleNamespace
 
 import pytest
 from study_tools import output_of
@@ -14,6 +18,12 @@ CPU = "37 36 0:33 {root} {mount}/cpu rw,relatime - cgroup cgroup rw,cpu,cpuacct\
 
 LAYOUTS = {
     "container": ("0::/", V2, "/", {"unified/memory.max": f"{MB}\n"}),
+    "throttled below its limit": (
+        "0::/user",
+        V2,
+        "/",
+        {"unified/user/memory.max": f"{2 * MB}\n", "unified/user/memory.high": f"{MB}\n"},
+    ),
     "SLURM": (
         "0::/slurm/job_7/step_0",
         V2,
@@ -50,15 +60,79 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="has no such paths")
-@pytest.mark.parametrize(("groups", "mounts", "root", "files"), LAYOUTS.values(), ids=LAYOUTS)
-def test_the_least_limit_above_a_process_holds(tmp_path, monkeypatch, groups, mounts, root, files):
-    own = {"cgroup": f"{groups}\n", "mountinfo": mounts.format(root=root, mount=tmp_path)}
-    for name, text in (files | own).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    monkeypatch.setattr(machine, "_PROCESS", tmp_path)
+def quota(folder, microseconds):
+    """The files of version 1."""
+    files = {"cpu.cfs_quota_us": microseconds, "cpu.cfs_period_us": 100_000}
+    return {f"{folder}/{name}": f"{value}\n" for name, value in files.items()}
+
+
+QUOTAS = {
+    "container": (2, "0::/", V2, "/", {"unified/cpu.max": "200000 100000\n"}),
+    "no quota": (64, "0::/", V2, "/", {"unified/cpu.max": "max 100000\n"}),
+    "more than there are": (64, "0::/", V2, "/", {"unified/cpu.max": "9900000 100000\n"}),
+    "part of a core": (1, "0::/", V2, "/", {"unified/cpu.max": "10000 100000\n"}),
+    "a parent's, rounded up": (
+        3,
+        "0::/pod/box",
+        V2,
+        "/",
+        {"unified/pod/cpu.max": "125000 50000\n", "unified/pod/box/cpu.max": "800000 100000\n"},
+    ),
+    "version 1": (
+        4,
+        "4:memory:/other\n3:cpuset:/other\n2:cpu,cpuacct:/job/step\n0::/",
+        CPU + V1 + V2,
+        "/",
+        quota("cpu/job", 400_000) | quota("cpu/job/step", -1) | quota("cpu/other", 100_000),
+    ),
+    "version 1 in a container": (2, "2:cpu:/docker/1f", CPU, "/docker/1f", quota("cpu", 150_000)),
+    "version 1 without a quota": (64, "2:cpu,cpuacct:/", CPU, "/", quota("cpu", -1)),
+}
+
+
+@pytest.fixture
+def enter(tmp_path, monkeypatch):
+    if sys.platform == "win32":
+        pytest.skip("has no such paths")
+
+    def enter(groups, mounts, root, files):
+        own = {"cgroup": f"{groups}\n", "mountinfo": mounts.format(root=root, mount=tmp_path)}
+        for name, text in (files | own).items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text)
+        monkeypatch.setattr(machine, "_PROCESS", tmp_path)
+
+    return enter
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_the_least_limit_above_a_process_holds(enter, name):
+    enter(*LAYOUTS[name])
     assert machine.machine_memory() == MB
+
+
+@pytest.mark.parametrize("name", QUOTAS)
+def test_a_quota_of_cpu_time_limits_the_cores(enter, monkeypatch, name):
+    cores, *layout = QUOTAS[name]
+    enter(*layout)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(64), raising=False)
+    assert machine.core_count() == cores
+
+
+def test_windows_is_asked_for_its_memory(tmp_path, monkeypatch):
+    def fill(status):
+        """MEMORYSTATUSEX: its length, the load in percent, then total and free of each kind."""
+        layout = struct.Struct("<2I7Q")
+        assert layout.unpack(status)[0] == layout.size
+        layout.pack_into(status, 0, layout.size, 40, 5 * GB, 3 * GB, 9 * GB, 7 * GB, 2**47, 1, 0)
+        return 1
+
+    windows = SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=fill))
+    monkeypatch.setattr(ctypes, "windll", windows, raising=False)
+    monkeypatch.delattr(os, "sysconf", raising=False)
+    monkeypatch.setitem(sys.modules, "resource", None)
+    monkeypatch.setattr(machine, "_PROCESS", tmp_path)
+    assert machine.machine_memory() == 5 * GB
 
 
 def test_a_system_without_control_groups_has_its_own_memory(tmp_path, monkeypatch):

@@ -26,6 +26,8 @@ DRAFT = re.compile(r"\.draft-([0-9a-f]{12})([0-9a-f]{8})[0-9a-f]{12}")  # Host, 
 
 _SEAL_BYTES = 64  # A SHA-256 digest in hexadecimal.
 _ABANDONED = 7 * 86_400  # Seconds untouched: far beyond any write, or any difference of clocks.
+_HELD = (5, 32, 33)  # Windows's errors for a file in use: access, sharing and lock violations.
+_PAUSES = [0.01 * 2**n for n in range(9)]  # Five seconds in all, for a virus scanner to finish.
 
 
 class DamagedError(ValueError):
@@ -41,23 +43,43 @@ def path_of(name: str, value: Any) -> Path:
 
 @contextlib.contextmanager
 def replacing(path: Path, mode: str = "xb", **options: Any) -> Iterator[IO[Any]]:
-    """A new file that takes the place of `path` once it is complete and on the disk."""
+    """A new file that takes the place of `path` once it is complete and on the disk.
+
+    If another program will not let go of either file, the complete one is kept under its own name.
+    """
     if path.exists() and not path.is_file():
         raise ValueError(f"{path} is not an ordinary file, so it cannot be written: name a file")
     draft = path.with_name(f".draft-{_host()}{os.getpid():08x}{uuid.uuid4().hex[:12]}")
+    kept = False
     try:
         with open(draft, mode, **options) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        rename(draft, path)
     except OSError as error:
         if error.errno is None:
             raise
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        reason = error.strerror
+        if kept := _held(error):
+            reason = f"{reason} (close what has the file open, and rename {draft} to it)"
+        raise OSError(error.errno, reason, str(path)) from None
     finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+        if not kept:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def rename(source: Path, target: Path) -> Path:
+    """Replace `target`. Windows refuses that while a program has either file open, so persist."""
+    for pause in _PAUSES:
+        try:
+            return source.replace(target)
+        except OSError as error:
+            if not _held(error):
+                raise
+        time.sleep(pause)
+    return source.replace(target)
 
 
 def abandoned(path: Path) -> bool:
@@ -114,6 +136,11 @@ def check_stamp(header: Any, kind: str, source: object) -> None:
             f"{header.get('library')}, but eigenphase {VERSION} reads versions up to "
             f"{FORMAT_VERSION}: upgrade"
         )
+
+
+def _held(error: OSError) -> bool:
+    """Whether Windows refused a rename, the one call here with two paths, for a file in use."""
+    return getattr(error, "winerror", None) in _HELD and error.filename2 is not None
 
 
 def _host() -> str:

@@ -1,3 +1,6 @@
+import errno
+import os
+
 import pytest
 from matplotlib.image import imread
 
@@ -38,6 +41,34 @@ def test_bad_options_write_nothing(store, tmp_path, monkeypatch, capsys, options
     assert main(["plot", store, *options]) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["new.png", "new.jpg", "old.pdf"])
+@pytest.mark.parametrize("command", ["plot", "fit"])
+def test_a_full_disk_is_named_and_leaves_no_part_of_a_picture(
+    store, tmp_path, capsys, command, name
+):
+    resource = pytest.importorskip("resource")
+    data, old = tmp_path / "data.csv", tmp_path / "old.pdf"
+    data.write_text("k,beta,m\n" + "1,0,0\n1,1.5,1\n2,0,1\n" * 20)
+    words = [store, "--kind", "error", "--out"] if command == "plot" else [str(data), "--plot"]
+    assert main([command, *words, str(old)]) == 0
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+    try:
+        status = main([command, *words, str(tmp_path / name)])
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert status == 2
+    assert f"{os.strerror(errno.EFBIG)}: '{tmp_path / name}'" in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_picture_goes_through_a_link_in_the_format_asked_for(store, tmp_path):
+    (tmp_path / "link.SVG").symlink_to(tmp_path / "target")
+    assert main(["plot", store, "--kind", "error", "--out", str(tmp_path / "link.SVG")]) == 0
+    assert "<svg" in (tmp_path / "target").read_text()
 
 
 SWEEP = """

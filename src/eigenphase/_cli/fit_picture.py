@@ -19,4 +19,4 @@ def draw(shots: "ep.Shots", estimate: "ep.Estimate", path: "PathLike") -> None:
     axes["F"].tick_params(labelbottom=False)
     ep.plot.fit(shots, estimate, ax=axes["F"], residuals=axes["R"])
     ep.plot.spectrum(estimate, ax=axes["S"]).set_title("", loc="right")  # Warn once.
-    figure.savefig(path, dpi=canvas.DOTS_AN_INCH)
+    canvas.save(figure, path)

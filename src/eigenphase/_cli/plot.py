@@ -45,7 +45,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from eigenphase._study.store.manifest import SWEEP_MANIFEST
 
     swept = Path(arguments.result, SWEEP_MANIFEST).expanduser().is_file()
-    (_of_sweep if swept else _of_study)(arguments).savefig(path, dpi=canvas.DOTS_AN_INCH)
+    canvas.save(_of_sweep(arguments) if swept else _of_study(arguments), path)
     print(f"Wrote {path}")
 
 

@@ -11,6 +11,7 @@ from eigenphase._files import replacing
 from eigenphase._paper.comparison import Comparison
 from eigenphase._paper.lab import Scale
 from eigenphase._paper.sheet import Sheet
+from eigenphase._plot import canvas
 from eigenphase._version import VERSION
 
 _DOTS_AN_INCH = 110
@@ -53,8 +54,7 @@ class Output:
         if label := self.scale.label:
             warning = f"{label.title()} run: fewer trials and experiments than the paper's"
             sheet.figure.suptitle(warning, color="firebrick", fontsize="medium")
-        with replacing(self.path(name, ".png")) as file:
-            sheet.figure.savefig(file, format="png", dpi=_DOTS_AN_INCH)
+        canvas.save(sheet.figure, self.path(name, ".png"), _DOTS_AN_INCH)
         self.write_csv(name, sheet.rows)
         rows = [{key: _plain(v) for key, v in c._asdict().items()} for c in record.comparisons]
         content = record._asdict() | {"comparisons": rows, "stamp": self._stamp}

@@ -1,5 +1,6 @@
 """What all pictures share: figures, axes, legends and image files. No global setting is changed."""
 
+import io
 import math
 import re
 from pathlib import Path
@@ -11,10 +12,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from eigenphase._files import PathLike
     from eigenphase._model.estimate import Estimate
 
 PANEL = (4.8, 3.6)  # Inches: the default fonts stay legible at the width of a journal's column.
-DOTS_AN_INCH = 150
 PHASE, BOUND_LABEL, TRUTH_LABEL, FIT_LABEL = "Phase (rad)", "Cramér-Rao bound", "truth", "fit"
 TRUTH: dict[str, Any] = {"color": "0.25", "linestyle": (0, (4, 3)), "linewidth": 0.8}
 _REFERENCES = (BOUND_LABEL, TRUTH_LABEL, FIT_LABEL, "published")
@@ -65,6 +66,16 @@ def name_warnings(ax: "Axes", estimate: "Estimate") -> None:
     """Put the kinds of the estimate's warnings, if it has any, over the axes."""
     if kinds := ", ".join(dict.fromkeys(warning.kind for warning in estimate.warnings)):
         ax.set_title(f"Warnings: {kinds}", loc="right", fontsize="small", parse_math=False)
+
+
+def save(figure: "Figure", path: "PathLike", dots_an_inch: int = 150) -> None:
+    """Write an image whole or not at all, in the format that its name ends in."""
+    from eigenphase._files import path_of, replacing  # It loads NumPy, which --help does without.
+
+    image = io.BytesIO()  # Some of the encoders would hide why a write failed.
+    figure.savefig(image, format=Path(path).suffix[1:], dpi=dots_an_inch)
+    with replacing(path_of("path", path)) as file:
+        file.write(image.getbuffer())
 
 
 def check_image_path(option: str, path: Path) -> None:

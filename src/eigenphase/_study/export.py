@@ -7,6 +7,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eigenphase import _files
 from eigenphase._extras import require
@@ -32,27 +33,29 @@ def write_csv(
     heading = [*labels, "trial", "source", "warnings", "flags"]
     heading += [f"{name}_{j}" for name in _PER_ESTIMATE for j in range(width)]
     heading += [f"{n}_{j}" for n in _PER_TRUTH for j in range(first.truth.phases.shape[-1])]
-    learning = any(learns(study) for _, study, _ in results)
-    heading += [f"{name}{end}" for name in NOISE_NAMES * learning for end in ("", "_std")]
+    noise = np.array([[name, f"{name}_std"] for name in NOISE_NAMES])
+    filled = np.zeros(noise.shape, bool)
+    for _, study, source in results:
+        for _, (learned,) in source.pieces("learned") if learns(study) else ():
+            filled |= ~np.isnan(learned).all(axis=0)
+    heading += noise[filled].tolist()
     with _files.replacing(path_beside("path", path), "x", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(heading)
         for labels, study, source in results:
-            writer.writerows(
-                [*labels.values(), *row] for row in _rows(study, source, width, learning)
-            )
+            writer.writerows([*labels.values(), *r] for r in _rows(study, source, width, filled))
 
 
-def _rows(study: Specification, source: Source, width: int, learning: bool) -> Iterator[list[Any]]:
+def _rows(
+    study: Specification, source: Source, width: int, filled: NDArray[np.bool_]
+) -> Iterator[list[Any]]:
     for trials, found, match in final_pieces(study, source):
         padding = ((0, 0), (0, width - found.phases.shape[1]))
         estimated = (found.phases, found.std, found.weights, found.weight_std)
         columns = [np.pad(values, padding, constant_values=np.nan) for values in estimated]
-        numbers = np.hstack([*columns, *truth_of(study, trials), np.abs(match.error)])
-        if learning:
-            absent = np.full((len(trials), len(NOISE_NAMES), 2), np.nan)
-            learned = absent if found.learned is None else found.learned
-            numbers = np.hstack([numbers, learned.reshape(len(trials), -1)])
+        absent = np.full((len(trials), filled.sum()), np.nan)
+        learned = absent if found.learned is None else found.learned[:, filled]
+        numbers = np.hstack([*columns, *truth_of(study, trials), np.abs(match.error), learned])
         cells = np.where(np.isnan(numbers), "", numbers.astype(object)).tolist()
         for trial, flags, row in zip(trials, found.flags.tolist(), cells, strict=True):
             yield [trial, *_meaning(flags), flags, *row]
@@ -82,7 +85,7 @@ def dataset(study: Specification, source: Source) -> Any:
         values, errors = source.whole("learned").transpose(2, 0, 1)
         groups["parameter",] = {"learned": values, "learned_std": errors}
     components = np.arange(study.method.components)
-    return xarray.Dataset(
+    data = xarray.Dataset(
         {
             name: (("trial", *dimensions), np.array(values))
             for dimensions, arrays in groups.items()
@@ -98,6 +101,15 @@ def dataset(study: Specification, source: Source) -> Any:
         },
         attrs={"library": VERSION, "study": json.dumps(outline(study)), **_settings(study)},
     )
+    return portable(data)
+
+
+def portable(data: Any) -> Any:
+    """Have a dataset write as doubles the integers that exceed the 32 bits of NetCDF 3."""
+    for variable in data.variables.values():
+        if variable.dtype.kind == "i" and (abs(variable.values) >= 2**31).any():
+            variable.encoding["dtype"] = "float64"
+    return data
 
 
 def _settings(study: Specification) -> dict[str, Any]:

@@ -109,7 +109,7 @@ class SweepResult(Sequence[Result]):
             options = {"data_vars": "all", "join": "outer", "combine_attrs": "drop_conflicts"}
             parts = [xarray.concat(row, axis, **options) for row in rows]
         study = json.dumps(outline(self.sweep.study))
-        return parts[0].assign_attrs(study=study, axes=list(self.sweep.axes))
+        return export.portable(parts[0].assign_attrs(study=study, axes=" ".join(self.sweep.axes)))
 
     def __repr__(self) -> str:
         return f"<SweepResult of {len(self):,} points over {', '.join(self.sweep.axes)}>"

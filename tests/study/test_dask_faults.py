@@ -2,15 +2,26 @@
 
 import json
 import os
+import pickle
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
-from study_tools import COMMAND, PATIENCE, assert_same, posix, start, tiny, wait_until
+from study_tools import (
+    COMMAND,
+    PATIENCE,
+    assert_same,
+    posix,
+    start,
+    tiny,
+    use_blocks_of,
+    wait_until,
+)
 
 import eigenphase as ep
-from eigenphase._study import cluster
+from eigenphase._study import cluster, executors
 
 distributed = pytest.importorskip("distributed")
 pytestmark = posix
@@ -18,6 +29,7 @@ pytestmark = posix
 # Even without a dashboard each node serves HTTP, by default on every interface.
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 ABSENT = "raise ModuleNotFoundError(\"No module named 'eigenphase'\")"
+FATAL = "import os, eigenphase._study.executors as e; e.run_block = lambda *_: os._exit(9)"
 ADVICE = rf"install the same version, eigenphase {ep.__version__}, in"
 
 
@@ -36,6 +48,7 @@ class Nodes:
         command = [sys.executable, "-m", "dask", *words, *LOOPBACK]
         path = os.pathsep.join(filter(None, [str(home), os.environ.get("PYTHONPATH")]))
         settings = os.environ | {"PYTHONPATH": path, "DASK_TEMPORARY_DIRECTORY": str(home)}
+        settings["DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES"] = "0"  # One death is too many.
         self.started.append(subprocess.Popen(command, env=settings, stderr=subprocess.DEVNULL))
         return self.started[-1]
 
@@ -123,6 +136,76 @@ def test_a_run_that_the_cluster_drops_or_outlives_says_why(nodes, caplog):
             run.result(PATIENCE)
     with pytest.raises(ConnectionError, match="lost the Dask scheduler"):
         tiny().run(executor=client)
+
+
+def test_a_run_outlives_more_deaths_than_dask_allows(nodes):
+    with (
+        ThreadPoolExecutor(1) as pool,
+        distributed.Client(nodes.address, set_as_default=False) as client,
+    ):
+        doomed = nodes.worker()
+        wait_until(client.nthreads)
+        client.run(exec, FATAL, {})
+        run = pool.submit(tiny().run, executor=client)
+        wait_until(lambda: run.done() or doomed.poll() is not None)
+        nodes.worker()
+        assert_same(run.result(PATIENCE), tiny().run())
+        assert doomed.poll() == 9
+
+
+class Preempted:
+    """A client that gives up a block whenever `dies(first trial, earlier tries of it)`."""
+
+    status, scheduler = "running", None
+
+    def __init__(self, dies):
+        self.dies, self.tries, self._client = dies, [], self
+
+    def nthreads(self, callback_timeout):
+        return {"a": 1}
+
+    def submit(self, function, task, key):
+        future, (first, block) = Future(), pickle.loads(task)
+        if self.dies(first, self.tries.count(first)):
+            future.set_exception(distributed.KilledWorker(key, SimpleNamespace(address="a"), 3))
+        else:
+            future.set_result(block)
+        self.tries.append(first)
+        return future
+
+
+@pytest.fixture
+def study(monkeypatch):
+    """Forty blocks, each of which tells a `Preempted` client its first trial."""
+    use_blocks_of(monkeypatch, 1)
+    monkeypatch.setattr(executors, "_Deferred", lambda t: (t[2].start, executors.run_block(*t[1:])))
+    return tiny(trials=40)
+
+
+@pytest.mark.parametrize(
+    "dies",
+    [lambda first, tries: first < 16 and tries < 1, lambda first, tries: tries < first % 5],
+    ids=["all in flight at once", "again and again"],
+)
+def test_blocks_are_redone_while_others_finish(study, dies):
+    assert_same(study.run(executor=Preempted(dies)), study.run())
+
+
+def test_a_block_that_kills_its_workers_waits_for_the_rest_and_then_ends_the_run(study, tmp_path):
+    client = Preempted(lambda first, tries: first == 5)
+    with pytest.raises(ConnectionError, match=r"keep dying.*repeat the run.*it resumes"):
+        study.run(executor=client, out=tmp_path)
+    assert client.tries[:40] == list(range(40)) and client.tries.count(5) <= 3
+    healthy = Preempted(lambda first, tries: False)
+    assert_same(study.run(executor=healthy, out=tmp_path), study.run())
+    assert healthy.tries == [5]
+
+
+def test_a_run_in_which_no_block_finishes_ends_early(study):
+    client = Preempted(lambda first, tries: True)
+    with pytest.raises(ConnectionError, match=r"keep dying.*Nothing was stored"):
+        study.run(executor=client)
+    assert len(client.tries) < study.trials
 
 
 class Slow:

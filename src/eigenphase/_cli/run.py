@@ -181,8 +181,6 @@ def _cluster(address: str | None) -> Iterator[Any]:
     try:
         with distributed.Client(address, set_as_default=False) as client:
             yield client
-    except distributed.KilledWorker as error:
-        raise ConnectionError(f"the cluster at {address} gave up a block. {error}") from None
     finally:
         for log in logs:
             log.disabled = False

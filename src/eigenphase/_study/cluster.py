@@ -3,15 +3,17 @@
 import contextlib
 import logging
 import pkgutil
+from concurrent.futures import Future
 from typing import Any
 
+from eigenphase._extras import require
 from eigenphase._version import VERSION
 
 _PATIENCE = 5.0  # Seconds that an answer is waited for, before asking again.
 
 
 class LostClusterError(ConnectionError):
-    """The scheduler is gone, or has dropped the run."""
+    """The scheduler is gone or has dropped the run, or its workers die without finishing."""
 
 
 def unfit(worker: str, fault: str, wanted: str = VERSION) -> ValueError:
@@ -62,6 +64,18 @@ class Cluster:
     def dropped(self) -> LostClusterError:
         """The error for a block that was cancelled, though not by the run."""
         return LostClusterError(f"{self._name} cancelled the run, as it does when it restarts")
+
+    def gave_up(self, future: Future[Any]) -> bool:
+        """Whether Dask dropped a block because too many workers died with it, for any reason."""
+        killed = require("distributed", "dask").KilledWorker
+        return not future.cancelled() and isinstance(future.exception(), killed)
+
+    def stalled(self) -> LostClusterError:
+        """The error for a run in which Dask gives up block after block."""
+        return LostClusterError(
+            f"the workers of {self._name} keep dying before they finish a block: see in their "
+            "logs whether they run out of memory or of time"
+        )
 
     def require_connection(self) -> None:
         """Raise if the scheduler is lost. Dask would go on taking tasks while it looked for it."""

@@ -3,6 +3,7 @@
 A worker gets a study and returns arrays, so it needs neither the store nor any shared disk.
 """
 
+import itertools
 import os
 import pickle
 import platform
@@ -49,8 +50,13 @@ class Pool:
         return getattr(self._executor, "_max_workers", None) or _UNKNOWN_WORKERS
 
     def run(self, jobs: Iterable[Job], progress: Progress) -> None:
-        """Run the jobs, a bounded number at a time, and keep each block on the calling thread."""
-        waiting, done = iter(jobs), 0
+        """Run the jobs, a bounded number at a time, and keep each block on the calling thread.
+
+        A block that Dask gives up goes to the back of the queue, where it can least hold up the
+        others if it is what kills the workers. The run ends when more blocks than are in flight
+        have been given up since one last finished.
+        """
+        waiting, done, given_up = iter(jobs), 0, 0
         running: dict[futures.Future[Block], Job] = {}
         # Threads of this process can be stopped in mid-block.
         watch = Watch() if isinstance(self._executor, futures.ThreadPoolExecutor) else None
@@ -65,11 +71,17 @@ class Pool:
                 if not running:
                     return
                 finished = futures.wait(running, POLL, futures.FIRST_COMPLETED).done
+                in_flight = len(running)
                 # Failures come last, so that no finished block is lost to them.
                 for future in sorted(finished, key=_failed):
                     job = running.pop(future)
-                    job.keep(job.trials, self._result(future)._asdict())
-                    done += job.experiments
+                    if self._cluster and self._cluster.gave_up(future):
+                        waiting, given_up = itertools.chain(waiting, [job]), given_up + 1
+                        if given_up > in_flight:
+                            raise self._cluster.stalled()
+                    else:
+                        job.keep(job.trials, self._result(future)._asdict())
+                        done, given_up = done + job.experiments, 0
                 if self._cluster and running:
                     self._cluster.check()
         finally:

@@ -58,7 +58,7 @@ def best_weights(overlaps):
     return on_simplex(lambda w: -np.log(np.maximum(overlaps @ w, 1e-99)).mean(), overlaps.shape[1])
 
 
-def grid_filter(prior, likelihoods, normal, damping=1.0, holevo=False, spread=0.0):
+def grid_filter(prior, likelihoods, normal, damping=1.0, holevo=False):
     """Means, variances and log evidence after these likelihoods on GRID, with fixed weights."""
     w, variances = np.array(prior.weight), np.square(prior.std)
     densities = [wrapped_normal(*pair) for pair in zip(prior.mean, variances, strict=True)]
@@ -68,7 +68,6 @@ def grid_filter(prior, likelihoods, normal, damping=1.0, holevo=False, spread=0.
         evidence += np.log(c @ w)
         for j in range(len(w)):
             densities[j] = densities[j] * (c @ w - c[j] * w[j] + w[j] * likelihood) / (c @ w)
-            densities[j] += spread * w[j] / (c @ w) * (densities[j].mean() - densities[j])
             means[j], matched = mean_and_variance(densities[j], holevo)
             variances[j] += (damping if normal else 1) * (matched - variances[j])
             variances[j] = min(variances[j], 400)  # The author's cap.

@@ -16,6 +16,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._advice import (
+    refused,
+)
 from eigenphase._version import VERSION
 
 Arrays = dict[str, NDArray[Any]]
@@ -37,7 +40,7 @@ class DamagedError(ValueError):
 def path_of(name: str, value: Any) -> Path:
     """The argument `name` as an absolute path, which a change of directory leaves valid."""
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
-        raise ValueError(f"{name} must be a path, not {value!r}")
+        raise refused(name, f"must be a path, not {value!r}")
     return Path(os.path.realpath(os.path.expanduser(value)))
 
 

@@ -1,15 +1,18 @@
 """At the shell, a remedy is a flag or a key of the study file, and one that exists."""
 
 import ast
+import contextlib
 import json
+import pickle
 import re
 from pathlib import Path
 
 import pytest
 
 import eigenphase as ep
+from eigenphase._advice import Name, advice_of
 from eigenphase._cli.main import _parser, main
-from eigenphase._cli.remedies import PHRASES, reworded
+from eigenphase._cli.wording import wording_of
 from eigenphase._model.caveats import Flag, caveats
 from eigenphase._specification.plain import KEYS
 
@@ -17,8 +20,9 @@ ROOT = Path(ep.__file__).parent
 COMMANDS = _parser()._subparsers._group_actions[0].choices
 # The parts of the library whose messages each command can print. A reader's name both forms.
 SOURCES = {
-    "fit": "_fit/measured.py _fit/trials.py _model/noise.py _model/shots.py",
-    "run": "_model/*.py _specification/*.py _study/**/*.py _filter/workspace.py _io/study_file.py",
+    "fit": "_fit/measured.py _fit/trials.py _measurement/*.py _model/noise.py _model/shots.py",
+    "run": "_model/*.py _specification/*.py _design/[!b]*.py "
+    "_measurement/*.py _study/**/*.py _filter/workspace.py _io/study_file.py",
     "plot": "_plot/*.py _study/store/*.py _files.py",
     "reproduce": "_paper/driver.py _paper/catalogue.py _study/store/*.py",
 }
@@ -32,54 +36,68 @@ UNREACHABLE = (
     "truth must be one problem",
     "residuals must be",
     "executor must be",
-    "7 must be an eigenphase Noise",
+    "design QFT has no setting",
+    "design must have whole k",
     "<Schedule",
 )
 
 
-def sentences(node):
-    """Every string of several words but docstrings, with 7 for each value put into it."""
-    if isinstance(node, ast.JoinedStr | ast.Constant):
+WORDS = {"fit": ["x"], "run": ["x"], "plot": ["x"], "reproduce": ["--out", "x"]}
+
+
+def wording(command):
+    return wording_of(_parser().parse_args([command, *WORDS[command]]))
+
+
+def sentences(node, word):
+    """Every string of several words but docstrings, with 7 for each value put into it, and what
+    `word` makes of each name."""
+    if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Name":
+        with contextlib.suppress(ValueError):
+            yield word(Name(*map(ast.literal_eval, node.args))) or ""
+    elif isinstance(node, ast.JoinedStr | ast.Constant):
         parts = node.values if isinstance(node, ast.JoinedStr) else [node]
         text = "".join(str(p.value) if isinstance(p, ast.Constant) else "7" for p in parts)
         yield from [text] * (text.count(" ") > 2)
     elif not (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)):
         for child in ast.iter_child_nodes(node):
-            yield from sentences(child)
+            yield from sentences(child, word)
 
 
 def messages(command):
     paths = {path for pattern in SOURCES[command].split() for path in ROOT.glob(pattern)}
     trees = [ast.parse(path.read_text("utf-8")) for path in paths if path.name != "caveats.py"]
-    found = [text for tree in trees for text in sentences(tree)]
+    found = [text for tree in trees for text in sentences(tree, wording(command))]
     warnings = caveats(~Flag(0)) if command in ("fit", "run") else []
-    return found + [each.message for each in warnings]
+    return found + [each._worded(wording(command)).message for each in warnings]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_no_message_speaks_python_or_names_what_the_command_lacks(command):
-    said = [reworded(text, command) for text in messages(command)]
+    said = messages(command)
     assert [text for text in said if PYTHON.search(text) and not text.startswith(UNREACHABLE)] == []
     own = ast.parse((ROOT / "_cli" / f"{command}.py").read_text("utf-8"))
-    for text in [*said, *sentences(own)]:
+    for text in [*said, *sentences(own, wording(command))]:
         owner = COMMANDS["run" if "eigenphase run" in text else command]
         assert set(re.findall(r"--[a-z][a-z-]+", text)) <= set(owner._option_string_actions), text
         for table, key in re.findall(r"\b(design|method|noise)\.([a-z_]+)", text):
             assert key in KEYS[table], text
 
 
-@pytest.mark.parametrize("command", ["fit", "run"])
-def test_every_phrase_is_still_said(command):
-    said = messages(command)
-    assert [p for p in PHRASES[command] if not any(re.search(p, text) for text in said)] == []
-
-
 def test_each_warning_of_a_fit_offers_flags_and_each_of_a_study_keys():
     for warning in caveats(~Flag(0)):
-        fit, run = (reworded(warning.message, command) for command in ("fit", "run"))
-        assert not re.search(r"(give a (narrower )?|raise |leave )(window|components)", fit)
-        assert reworded(run, "fit") == run or "edge" in run  # No study has a window to reach.
-        assert not re.search(r"give a.*window|raise components", run)
+        fit, run = (warning._worded(wording(command)).message for command in ("fit", "run"))
+        assert not re.search(r"(give a (narrower )?|raise |lower )(window|components)", fit + run)
+        assert "--" not in run and "method." not in fit and ": " in fit
+
+
+def test_an_error_carries_its_argument_and_remedy_even_through_a_pickle():
+    with pytest.raises(ValueError) as error:
+        ep.fit(ep.Shots(1, 0, [0, 1]), window=(2, 1))
+    copy = pickle.loads(pickle.dumps(error.value))
+    assert str(copy) == str(error.value) and str(copy).endswith("zero as window=(-0.5, 0.5)")
+    assert advice_of(copy).argument == "window"
+    assert Name("window", (-0.5, 0.5)) in advice_of(copy).remedies[0]
 
 
 @pytest.fixture
@@ -97,7 +115,7 @@ def shell(capsys, tmp_path, monkeypatch):
 def test_the_remedy_that_a_fit_prints_works(shell):
     (warning,) = json.loads(shell("fit", "data.csv", "--json"))["warnings"]
     assert warning["message"] in " ".join(shell("fit", "data.csv").split())
-    flag, *values = re.search(r"(--\w+) such as (\S+) (\S+)", warning["message"]).groups()
+    flag, *values = re.search(r"(--\w+) from (\S+) to (\S+)", warning["message"]).groups()
     assert json.loads(shell("fit", "data.csv", "--json", flag, *values))["warnings"] == []
 
 
@@ -106,8 +124,9 @@ def test_the_remedy_that_a_fit_prints_works(shell):
     [
         ("fit data.csv --k-err -5", ": --k-err must be"),
         ("fit data.csv --readout 0.6,0.7", ": --readout (0.6, 0.7) flips"),
+        ("fit data.csv --bits 99", ": --bits must be"),
         ("fit data.csv --components 0", ": --components must be"),
-        ("fit data.csv --window 2 1", "across zero as -0.5 0.5"),
+        ("fit data.csv --window 2 1", "across zero as --window -0.5 0.5"),
         ("fit data.csv --window 0 9", ": --window is in radians"),
         ("run --example demo --trials 0", ": --trials must be"),
         ("run --example demo --out data.csv", ": --out must be a folder, but"),
@@ -140,10 +159,8 @@ def test_a_path_stays_as_it_is(shell, name):
     assert said.endswith("run the study again (eigenphase run FOLDER) to finish it\n")
 
 
-@pytest.mark.parametrize("options", [{}, {"bits": 99}])
-def test_a_readers_message_stays_as_it_is(shell, options):
+def test_a_readers_message_stays_as_it_is(shell):
     Path("give a window.csv").write_text("k,beta,m\n1,0,give a narrower window\n")
     with pytest.raises(ValueError) as error:
-        ep.read_shots("give a window.csv", **options)
-    flags = [f"--{name}={value}" for name, value in options.items()]
-    assert shell("fit", "give a window.csv", *flags, status=2) == f"eigenphase fit: {error.value}\n"
+        ep.read_shots("give a window.csv")
+    assert shell("fit", "give a window.csv", status=2) == f"eigenphase fit: {error.value}\n"

@@ -36,10 +36,13 @@ def test_singles_match_quadrature(form, rounds, depth):
     for t in (0, 15, 18):
         rows = zip(k[..., t], beta[..., t] + 0.3, m[..., t], strict=True)
         likelihoods = [oracle.probability(GRID, *row, NOISE) for row in rows]
-        rules = bool(form), 0.7, bool(form), 0 if form else 2e-7  # What a series spreads evenly.
-        means, variances, *_ = oracle.grid_filter(PRIOR, likelihoods, *rules)
+        means, variances, *_ = oracle.grid_filter(PRIOR, likelihoods, bool(form), 0.7, bool(form))
         np.testing.assert_allclose(oracle.gap(filters.mean[:, t], means), 0, atol=2e-6)
-        np.testing.assert_allclose(filters.variance[:, t], variances, rtol=2e-6, atol=1e-6)
+        # Against exact Bayes. A series, which gives σ² as 1 − |ρ₁|², may err on the wide side by
+        # some dozens of a single's last places.
+        excess, rounding = filters.variance[:, t] - variances, 2e-6 * variances + 1e-6
+        wider = 0 if form else 50 * np.finfo(np.float32).eps
+        assert np.all((-rounding < excess) & (excess < rounding + wider))
 
 
 @pytest.mark.parametrize("deepest", [20, 2**20])

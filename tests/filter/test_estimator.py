@@ -5,7 +5,7 @@ import oracle
 import pytest
 
 import eigenphase as ep
-from eigenphase._filter import feeder
+from eigenphase._estimator import feeder
 
 FIELDS = ("mean", "std", "weight", "switched", "log_evidence", "experiments")
 

@@ -5,7 +5,7 @@ import pytest
 from fit_oracle import probability, qft_probability
 
 import eigenphase as ep
-from eigenphase._fit import outcomes
+from eigenphase._measurement import sampling
 
 THREE = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])
 NOISES = [ep.Noise(), ep.Noise(k_err=30, readout=(0.02, 0.1), visibility=0.9)]
@@ -44,7 +44,7 @@ def test_cyclic_counts_part_cycles(noise, experiments):
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("listed", [5, 0])
 def test_several_rounds(noise, listed, monkeypatch):
-    monkeypatch.setattr(outcomes, "LISTED_ROUNDS", listed)
+    monkeypatch.setattr(sampling, "LISTED_ROUNDS", listed)
     rows = every_setting([[1, 2, 5]], 20)
     expected = by_differences(lambda *truth: probability(*rows, *truth, noise), 20**3)
     bound = ep.cramer_rao(THREE, ep.Fixed([1, 2, 5]), noise, experiments=100)

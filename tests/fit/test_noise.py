@@ -86,9 +86,11 @@ def test_noise_of_another_kind_is_still_a_misfit():
 
 def test_flips_that_never_occurred_are_known_to_be_rare():
     estimate = ep.fit(ep.Shots.from_qft_counts({"001": 10**6}), noise="fit")
-    # No flip has the chance (1 − rate)^N. So 4.5σ reach to 6.5/N, to the tolerance of the profile.
+    # The 95% limits of the likelihood ratio, and of Clopper and Pearson, for no event in 10⁶.
+    least, most = 1.96**2 / 2 / 10**6, 1 - 0.025 ** (1 / 10**6)
     for bit in range(3):
-        assert estimate.learned[f"readout[{bit}]"] == pytest.approx((0, 6.5e-6 / 4.5), rel=0.075)
+        rate, error = estimate.learned[f"readout[{bit}]"]
+        assert rate == 0 and least < 1.96 * error < most
 
 
 def test_weights_beside_outcomes_that_never_occurred():

@@ -144,13 +144,27 @@ def test_several_rounds_raise_few_false_alarms():
     assert sum("misfit" in kinds(estimate) for estimate in found) <= 1
 
 
-@pytest.mark.parametrize("design", [ep.Adaptive(256), ep.Optimal(256)])
-def test_a_design_for_one_phase_says_that_it_may_have_missed_another(design):
-    def blind(truth):
-        found = ep.Study(truth, design, trials=16, experiments=300).run().estimates
-        return ["go unseen" in str(estimate.warnings) for estimate in found]
+@pytest.mark.parametrize("components", [1, 2])
+def test_crowded_depths_are_judged_by_the_data(components):
+    def silent(weights):
+        truth = ep.Spectrum(np.random.default_rng(0).uniform(0, 6, (400, len(weights))), weights)
+        result = ep.Study(truth, ep.Adaptive(4096), ep.Method(components), experiments=1000).run()
+        quiet = np.array([not estimate.warnings for estimate in result.estimates])
+        return quiet.mean(), np.mean(quiet & (result.errors.max(axis=1) > 0.02))
 
-    assert all(blind(ep.Spectrum([2, 4], [0.7, 0.3]))) and not any(blind(ep.Spectrum(2)))
+    assert silent([1.0])[0] > 0.97  # One phase draws next to no warnings,
+    assert silent([0.7, 0.3])[1] < 0.06  # and a second is seldom missed in silence.
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_lost_visibility_is_unresolved_weight_unless_several_rounds_show_it(seed):
+    """In single rounds, a visibility of 0.7 is the same as a weight of 0.7 among weak phases."""
+    rng, noise = np.random.default_rng(seed), ep.Noise(visibility=0.7)
+    single = ep.fit(draw(rng, CYCLE, [1.1], [1], 10**4, noise))
+    assert_recovers(single, [1.1])
+    assert single.unresolved == pytest.approx(0.3, abs=4 * single.weight_std[0])
+    several = draw(rng, grid([[1, 2, 5], [3, 1, 1]], 3), [1.1], [1], 10**4, noise)
+    assert "misfit" in kinds(ep.fit(several))
 
 
 def test_one_depth_cannot_tell_two_phases_from_one():

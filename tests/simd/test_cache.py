@@ -14,7 +14,7 @@ from study_tools import output_of, posix, unshare
 import eigenphase
 from eigenphase._filter.state import Batch
 from eigenphase._simd import cache
-from eigenphase._simd.reference import _Reference
+from eigenphase._simd.reference import Reference
 
 TOY = {
     "_model/units.py": "UNIT = 1\n",
@@ -209,4 +209,4 @@ assert os.wait()[1] == 0
 def test_records_of_other_precisions_get_other_symbols():
     """Kept kernels that define one symbol would all run the first one's code."""
     kinds = (numba.typeof(Batch(*np.zeros((3, 1), kind))) for kind in (np.float32, np.float64))
-    assert len({mangle_type(_Reference(kind)) for kind in kinds}) == 2
+    assert len({mangle_type(Reference(kind)) for kind in kinds}) == 2

@@ -46,8 +46,8 @@ def builder_of(*kinds):
 def test_a_field_is_read_through_an_opaque_pointer():
     builder, (pointer,) = builder_of(ir.PointerType())
     context, kind = cpu_target.target_context, numba.typeof(Outer(1, Inner(True, 2.0)))
-    inner = reference._field(context, builder, reference._Reference(kind), pointer, "inner")
-    scale = reference._field(context, builder, reference._Reference(kind[1]), inner, "scale")
+    inner = reference._field(context, builder, reference.Reference(kind), pointer, "inner")
+    scale = reference._field(context, builder, reference.Reference(kind[1]), inner, "scale")
     assert scale.type == ir.DoubleType()
     steps = re.findall(r"getelementptr inbounds (.*), ptr .*i32 (\d)", str(builder.block.parent))
     assert steps == [("{i64, {i1, double}}", "1"), ("{i1, double}", "1")]

@@ -1,6 +1,7 @@
 """Studies, sweeps and estimators of a `Schedule`."""
 
 import dataclasses
+from collections import namedtuple
 
 import numpy as np
 import oracle
@@ -8,7 +9,11 @@ import pytest
 import study_tools as tools
 
 import eigenphase as ep
-from eigenphase._study import block, tallies
+from eigenphase._study import tallies
+from eigenphase._study.simulate import run_trials
+from eigenphase._study.watch import Watch
+
+Rows = namedtuple("Rows", "k beta m counts")
 
 ONE = ep.Spectrum([2.2])
 UNEVEN = ep.Schedule([4, 1, 9, 2, 3], [0.1, 0.2, 0.3, 0.4, 0.5], [50, 3, 17, 0, 33])
@@ -23,8 +28,8 @@ def own(trials, seed=0, rounds=1, scale=1):
 
 def data(study):
     stops = np.array([study.experiments])
-    kept = block._simulate(study, range(study.trials), stops, block.Watch())[2]
-    return tallies.tally_of(kept, study.design, study.trials)
+    kept = run_trials(study, range(study.trials), stops, Watch())[2]
+    return Rows(*tallies.rows_of(kept, study.design, study.trials))
 
 
 @pytest.mark.parametrize("design", [UNEVEN, own(19), own(19, rounds=2)])

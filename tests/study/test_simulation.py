@@ -12,6 +12,8 @@ import pytest
 import eigenphase as ep
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._study import block, tallies
+from eigenphase._study.simulate import run_trials
+from eigenphase._study.watch import Watch
 
 THREE = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])
 DESIGNS = [
@@ -56,15 +58,15 @@ def test_threads_change_nothing_and_seeds_do():
 
 def test_memory_passes_from_block_to_block_but_is_never_shared():
     study = ep.Study(THREE, ep.Cyclic(20), ep.Method.paper(3), trials=40, experiments=2000)
-    first, shared = block.Watch(), block.Watch()
+    first, shared = Watch(), Watch()
     alone = run_block(study, range(16, 40))
     run_block(study, range(32), first)
     spare = first.release()
     spare[:] = np.nan
-    second = block.Watch(spare)
+    second = Watch(spare)
     assert np.array_equal(run_block(study, range(16, 40), second).mean, alone.mean)
     assert second.release() is spare
-    states = [block._simulate(study, range(2), np.array([9]), shared)[0] for _ in range(2)]
+    states = [run_trials(study, range(2), np.array([9]), shared)[0] for _ in range(2)]
     assert not np.shares_memory(states[0].history, states[1].history)
 
 
@@ -93,17 +95,15 @@ def test_estimates_do_not_depend_on_the_checkpoints(design):
 def test_an_estimator_retraces_a_study(design, singles):
     method, assumed = ep.Method(2, terms=200 if singles else 1000), ep.Noise(readout=0.1)
     study = ep.Study(THREE, design, method, assumed=assumed, experiments=30, seed=4)
-    log = tallies.tally_of(
-        block._simulate(study, range(1), np.array([30]), block.Watch())[2], design, 1
-    )
+    log = tallies.rows_of(run_trials(study, range(1), np.array([30]), Watch())[2], design, 1)
     estimator = ep.Estimator(method, assumed, seed=4)
-    for k, beta, m in zip(log.k[0], log.beta[0], log.m[0], strict=True):
+    for k, beta, m in zip(*(each[0] for each in log[:3]), strict=True):
         np.testing.assert_allclose(np.ravel(estimator.next_setting(design)), [*k, *beta])
         estimator.update([k], [beta], [m])
     result = study.run()
     apart = np.abs(estimator.mean - result.mean[0, -1])
     assert np.all(apart < (1e-5 * estimator.std if singles else 1e-12))
-    assert result.depth[0, -1] == log.k.sum()
+    assert result.depth[0, -1] == log[0].sum()
 
 
 @pytest.mark.parametrize("make", [ep.Method, ep.Method.paper])
@@ -225,6 +225,8 @@ for terms in (1, 15, 16, 33):
         for form in ("mixed", "fourier", "normal"):
             method = ep.Method(2, terms=terms, representation=form, history=17)
             ep.Study(truth, design, method, trials=17, experiments=90).run()
+for design in (ep.Heisenberg(64), ep.Schedule.robust(8), ep.problems.ising_schedule(9, 17)):
+    ep.Study(ep.Spectrum(2), design, trials=17, experiments=99).run()
 for design in (ep.Cyclic(2), ep.Fixed([1, 2]), ep.Adaptive(3), ep.Fixed([1])):
     ep.Study(truth, design, noise=ep.Noise(readout=(0, 0.1)), trials=3, experiments=5000).run()
 for design in (ep.Cyclic(17), ep.Fixed([1, 2]), ep.QFT(1), ep.QFT(4), ep.QFT(5), ep.Adaptive(99)):
@@ -243,3 +245,4 @@ def test_no_kernel_reads_out_of_bounds():
         [sys.executable, "-c", EDGES], env=checked, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
+    assert "IndexError" not in done.stderr  # A plug can only print what it raises.

@@ -9,7 +9,8 @@ import study_tools as tools
 from scipy.stats import chi2
 
 import eigenphase as ep
-from eigenphase._study import unfiltered
+from eigenphase._study import tallies, unfiltered
+from eigenphase._study.watch import Watch
 
 THREE = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])
 COUNTS = ep.Method(3, filter=False)
@@ -23,7 +24,7 @@ NOISES = [
 
 
 def table(study):
-    *_, (tally, _) = unfiltered.data_of(study, range(1))
+    *_, (tally, _) = unfiltered.data_of(study, range(1), Watch())
     return tally
 
 
@@ -75,13 +76,13 @@ def test_the_trajectory_is_the_fit_at_each_checkpoint():
     method = ep.Method(4, filter=False)
     study = ep.Study(THREE, ep.Cyclic(7), method, experiments=10**8 + 3, checkpoints_per_decade=1)
     result = study.run()
-    for c, (tally, _) in enumerate(unfiltered.data_of(study, range(1))):
+    for c, (tally, _) in enumerate(unfiltered.data_of(study, range(1), Watch())):
         cycles, rest = divmod(int(result.checkpoints[c]), 7)
         assert tally.counts.sum() == result.checkpoints[c]
         assert result.depth[0, c] == 28 * cycles + rest * (rest + 1) // 2
         if result.checkpoints[c] >= 10**4:
-            shots = ep.Shots(tally.k[0], tally.beta[0], tally.m[0], tally.counts[0])
-            found = ep.fit(shots, ep.Noise(visibility=tally.contrast))
+            shots = ep.Shots(tally.k, tally.beta, tally.m, tally.counts)
+            found = ep.fit(shots, ep.Noise(visibility=np.sinc(1 / tallies.layout_of(study).bins)))
             assert np.all(np.abs(found.phases - result.mean[0, c, :3]) < 0.1 * found.std)
     assert np.array_equal(result.mean[0, -1, :3], result.estimates[0].phases)
     assert (result.weight[0, -1, 3], result.std[0, -1, 3]) == (0, 20)
@@ -124,7 +125,7 @@ def test_a_long_cycle_is_counted_too():
             lambda: ep.Study(THREE, ep.Adaptive(9), COUNTS, experiments=9),
             "settings from the filter",
         ),
-        (lambda: ep.Method(filter=0), "True or False"),
+        (lambda: ep.Method(filter=0), "true or false"),
         (lambda: ep.Method.paper(filter=False), 'estimate="fit"'),
         (lambda: ep.Estimator(COUNTS), "for a Study"),
         (lambda: ep.kernels.new_filters(4, COUNTS), "for a Study"),

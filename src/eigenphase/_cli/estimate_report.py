@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
-from eigenphase._cli.remedies import reworded
-from eigenphase._model.estimate import Caveat, Estimate
+from eigenphase._model.estimate import Estimate
 from eigenphase._model.tables import as_text
 from eigenphase._specification.plain import to_plain
 
@@ -18,7 +16,6 @@ def as_json(
 
     With a `time`, there are also "energies" and their standard errors, "energy_std".
     """
-    estimate = in_terms_of("fit", estimate)
     fields = {
         "phases": _plain(estimate.phases),
         "std": _plain(estimate.std),
@@ -39,13 +36,7 @@ def as_json(
 
 def as_table(estimate: Estimate, *, time: float | None = None, near: float | None = None) -> str:
     """The estimate as it prints, but with no row left out. A `time` adds energies."""
-    return as_text(in_terms_of("fit", estimate)._blocks(time, near))
-
-
-def in_terms_of(command: str, estimate: Estimate) -> Estimate:
-    """`estimate` with the remedies that `command` has. No later rewording changes them."""
-    warnings = [Caveat(each.kind, reworded(each.message, command)) for each in estimate.warnings]
-    return replace(estimate, warnings=warnings)
+    return as_text(estimate._blocks(time, near))
 
 
 def _plain(values: Iterable[float]) -> list[float | None]:

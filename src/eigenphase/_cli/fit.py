@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import eigenphase as ep
 from eigenphase._cli import reading
+from eigenphase._cli.wording import in_words
 from eigenphase._io.readers.conventions import RADIANS_PER
 from eigenphase._model import terms
 
@@ -77,7 +78,7 @@ def execute(arguments: argparse.Namespace) -> None:
     window = None if arguments.window is None else tuple(arguments.window)
     estimate = ep.fit(shots, noise=noise, components=arguments.components, window=window)
     doubts = [ep.Caveat("reading", doubt) for each in readings for doubt in each.warnings()]
-    estimate = replace(estimate, warnings=doubts + estimate.warnings)
+    estimate = in_words(replace(estimate, warnings=doubts + estimate.warnings), arguments)
     if arguments.json:
         fields = as_json(estimate, time=arguments.time, near=arguments.near)
         print(json.dumps(fields | {"read": [each.summary() for each in readings]}, indent=2))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
-from eigenphase._cli.remedies import explained
+from eigenphase._cli.wording import explained
 from eigenphase._version import VERSION
 
 _COMMANDS: dict[str, str] = {
@@ -35,14 +35,13 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand. The exit status is 2 for bad input and 130 after Ctrl-C."""
-    words = sys.argv[1:] if argv is None else argv
-    arguments = _parser().parse_args(words)
+    arguments = _parser().parse_args(argv)
 
     def say(text: str) -> None:
         print(f"eigenphase {arguments.command}: {text}", file=sys.stderr)
 
     def warn(warning: Any, *place: Any, **more: Any) -> None:
-        say(f"warning: {explained(warning, arguments.command, words)}")
+        say(f"warning: {warning}")
 
     try:
         with warnings.catch_warnings():
@@ -54,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        say(explained(error, arguments.command, words))
+        say(explained(error, arguments))
         return 2
     except KeyboardInterrupt:
         say("interrupted")

@@ -93,9 +93,9 @@ def _run_and_report(arguments: argparse.Namespace) -> None:
     with _explained(out), _cluster(arguments.scheduler) as client:
         result, run = _run(_overridden(work, arguments), arguments, out, client)
     if arguments.json:
-        print(json.dumps(as_json(result, run, arguments.tolerance), indent=2))
+        print(json.dumps(as_json(result, run, arguments), indent=2))
     else:
-        print(as_table(result, run, arguments.tolerance))
+        print(as_table(result, run, arguments))
     if arguments.csv is not None:
         result.to_csv(arguments.csv)
 

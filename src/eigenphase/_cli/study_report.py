@@ -2,11 +2,13 @@
 
 import math
 import textwrap
+from argparse import Namespace
 from typing import Any
 
 import numpy as np
 
 from eigenphase._cli import estimate_report
+from eigenphase._cli.wording import in_words
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.tables import Table, as_text, counted
 from eigenphase._specification.axes import label_of
@@ -19,20 +21,20 @@ from eigenphase._study.summary import success_of, warnings_of
 from eigenphase._study.sweep import SweepResult
 
 
-def as_json(result: Result | SweepResult, run: Run, tolerance: float) -> dict[str, Any]:
+def as_json(result: Result | SweepResult, run: Run, arguments: Namespace) -> dict[str, Any]:
     """The fields of trial 0's estimate, the summary and the speed. A sweep lists its points."""
     speed = {"experiments": run.experiments, "seconds": run.seconds, "per_second": _rate(run)}
     if isinstance(result, Result):
-        return _fields(result, tolerance) | {"throughput": speed}
+        return _fields(result, arguments) | {"throughput": speed}
     points = [
         {"point": {name: in_brief(unbounded(value)) for name, value in point.items()}}
-        | _fields(each, tolerance)
+        | _fields(each, arguments)
         for point, each in zip(result.sweep.points, result, strict=True)
     ]
     return {"points": points, "throughput": speed}
 
 
-def as_table(result: Result | SweepResult, run: Run, tolerance: float) -> str:
+def as_table(result: Result | SweepResult, run: Run, arguments: Namespace) -> str:
     """The same for people, in ASCII."""
     study, *others = [result.study] if isinstance(result, Result) else result.sweep.studies
     size = counted(study.trials, "trial")
@@ -40,27 +42,28 @@ def as_table(result: Result | SweepResult, run: Run, tolerance: float) -> str:
         size += f" of {counted(study.experiments, 'experiment')}"
     if isinstance(result, SweepResult):
         title = f"{counted(len(result), 'point')}, each {size}, seed {study.seed}"
-        return "\n\n".join([title, _points(result, tolerance), _speed(run)])
-    phases, totals = result.summary(tolerance)._blocks(_truth(result))
+        return "\n\n".join([title, _points(result, arguments.tolerance), _speed(run)])
+    phases, totals = result.summary(arguments.tolerance)._blocks(_truth(result))
     parts = ", ".join(str(label_of(part)) for part in (study.design, study.method, study.noise))
     assumed = "" if study.assumed is None else f", assuming {label_of(study.assumed)}"
     blocks = [
         f"{size}, seed {study.seed}\n{parts}{assumed}",
-        "Trial 0:\n" + textwrap.indent(estimate_report.as_table(_first(result)), "  "),
+        "Trial 0:\n" + textwrap.indent(estimate_report.as_table(_first(result, arguments)), "  "),
         "All trials:\n" + textwrap.indent(as_text([phases]), "  "),
         f"{totals}\n{_speed(run)}",
     ]
     return "\n\n".join(blocks)
 
 
-def _first(result: Result) -> Estimate:
+def _first(result: Result, arguments: Namespace) -> Estimate:
     estimates = next(final_pieces(result.study, result._source))[1]
-    return estimate_report.in_terms_of("run", estimates[0])
+    return in_words(estimates[0], arguments)
 
 
-def _fields(result: Result, tolerance: float) -> dict[str, Any]:
-    summary = {name: to_plain(value) for name, value in vars(result.summary(tolerance)).items()}
-    estimate = estimate_report.as_json(_first(result))
+def _fields(result: Result, arguments: Namespace) -> dict[str, Any]:
+    figures = vars(result.summary(arguments.tolerance))
+    summary = {name: to_plain(value) for name, value in figures.items()}
+    estimate = estimate_report.as_json(_first(result, arguments))
     return estimate | {"summary": summary, "study": outline(result.study)}
 
 

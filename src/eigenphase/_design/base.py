@@ -6,6 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eigenphase._advice import (
+    Name,
+    bad_input,
+)
 from eigenphase._filter.state import Run
 from eigenphase._measurement import Measurement, of_rounds
 from eigenphase._measurement.base import Settings
@@ -157,7 +161,16 @@ class Responsive(Design):
 
     def _check(self, method: Method) -> None:
         if not method.filter:
-            raise ValueError(
-                f"method has filter=False, but {self!r} takes its settings from the filter: use "
-                "Fixed, Cyclic, QFT or a Schedule"
+            raise bad_input(
+                (
+                    "method has ",
+                    Name("filter", False),
+                    f", but {self!r} takes its settings from the filter",
+                ),
+                (
+                    "use a design that does not adapt, such as ",
+                    Name("Cyclic"),
+                    " or ",
+                    Name("Schedule"),
+                ),
             )

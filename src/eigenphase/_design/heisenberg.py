@@ -12,6 +12,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from eigenphase._advice import (
+    Name,
+    bad_input,
+)
 from eigenphase._design.base import Plan, Responsive, draw_shifts, new_plan
 from eigenphase._design.optimal import choose_optimal
 from eigenphase._filter.likelihood import level, shift
@@ -85,9 +89,10 @@ class Heisenberg(Responsive):
     def _check(self, method: Method) -> None:
         super()._check(method)
         if method.components > 1 or isinstance(method.prior, Prior):
-            raise ValueError(
-                "design Heisenberg finds one phase from a uniform prior: give it a method with "
-                "components=1 and no Prior, or use Schedule.deep for several phases"
+            raise bad_input(
+                "design Heisenberg finds one phase from a uniform prior",
+                ("give it a method with ", Name("components", 1), " and no ", Name("Prior")),
+                ("use ", Name("Schedule.deep"), " for several phases"),
             )
 
     def _length(self, noise: Noise) -> int:
@@ -111,9 +116,10 @@ class Heisenberg(Responsive):
         shots = (_FIRST + _MORE * j) / np.maximum(chernoff, 1e-100) + np.minimum(j / 2, _SPARE)
         ends = np.rint(shots).cumsum()
         if ends[-1] > _MAX_LENGTH:
-            raise ValueError(
+            raise bad_input(
                 f"noise leaves a contrast of {contrasts[0]:.2g}, for which {self!r} would take "
-                f"over {_MAX_LENGTH:,} experiments: use Cyclic or a Schedule"
+                f"over {_MAX_LENGTH:,} experiments",
+                ("use ", Name("Cyclic"), " or ", Name("Schedule")),
             )
         doubts = np.maximum(_DOUBT / _CHEAPER**j, _LEAST_DOUBT)
         doubts[0] = doubts[-1] = -math.inf

@@ -8,6 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from eigenphase._advice import (
+    Name,
+    bad_input,
+)
 from eigenphase._design.base import Design, Plan, new_plan
 from eigenphase._filter.state import DONE, Run
 from eigenphase._measurement.base import Settings
@@ -142,8 +146,9 @@ class Schedule(Design):
 
     def _check(self, method: Method) -> None:
         if self._timed() and method.estimate == "filter":
-            raise ValueError(
-                'design has times that are not whole, which only the fit takes: give estimate="fit"'
+            raise bad_input(
+                "design has times that are not whole, which only the fit takes",
+                ("give ", Name("estimate", "fit")),
             )
 
     def _length(self, noise: Noise | None = None) -> int:

@@ -4,6 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eigenphase._advice import (
+    Name,
+    Phrase,
+    bad_input,
+)
 from eigenphase._filter.fourier import PADDING
 from eigenphase._filter.posterior import rules_of, series_length
 from eigenphase._filter.qft import qft_fringe
@@ -46,10 +51,11 @@ def expansion_for(rounds: int, depth: int) -> Expansion:
     if rounds > 1 and depth <= min(_COSINE_COST * cosines, MAX_HARMONICS):
         return Expansion(DENSE, rounds, max(depth, 1))
     if cosines > MAX_HARMONICS:
-        raise ValueError(
+        raise bad_input(
             f"k adds up to {depth:,} over {rounds} rounds, and the filter's limit is "
-            f"{MAX_HARMONICS:,} harmonics an experiment: use smaller k or at most 13 rounds, or "
-            "fit without the filter"
+            f"{MAX_HARMONICS:,} harmonics an experiment",
+            "use smaller k or at most 13 rounds",
+            ("run a study with ", Name("filter", False)),
         )
     return Expansion(SPARSE, rounds, cosines)
 
@@ -59,11 +65,11 @@ def channel_of(noise: Noise) -> Channel:
     return Channel(**inner_values(noise))
 
 
-def check_noise(noise: Noise, remedy: str) -> None:
+def check_noise(noise: Noise, *remedies: Phrase) -> None:
     """Refuse the noise that the filter's likelihood cannot hold."""
     for term in present(noise):
         if not term.filtered:
-            raise ValueError(f"noise has a {term.name}, which the filter cannot use: {remedy}")
+            raise bad_input(f"noise has a {term.name}, which the filter cannot use", *remedies)
 
 
 def batch_length(expansion: Expansion) -> int:

@@ -9,6 +9,10 @@ from typing import Any, overload
 
 import numpy as np
 
+from eigenphase._advice import (
+    Name,
+    refused,
+)
 from eigenphase._fit.bit_order import phases_if_misread
 from eigenphase._fit.datasets import joined
 from eigenphase._fit.symmetry import Window, confine, place, symmetry_of
@@ -168,22 +172,26 @@ def _window(window: Sequence[float] | None, longest_time: float | None) -> Windo
         return Window(0.0 if longest_time is None else -math.pi, math.tau)
     ends = checks.finite("window", window)
     if ends.shape != (2,):
-        raise ValueError(f"window must be a pair (low, high) in radians, not {window!r}")
+        raise refused("window", f"must be a pair (low, high) in radians, not {window!r}")
     low, high = ends.tolist()
     if not low < high:
-        raise ValueError(
-            f"window must have low < high, not {window!r}: write one across zero as (-0.5, 0.5)"
+        raise refused(
+            "window",
+            f"must have low < high, not {window!r}",
+            ("write one across zero as ", Name("window", (-0.5, 0.5))),
         )
     if longest_time is not None:
         if longest_time * max(-low, high) > math.tau * MAX_K:
-            raise ValueError(
-                f"window {window!r} reaches over {MAX_K:,} turns at the longest time, "
-                f"{longest_time:g}: give it in radians for each unit of k"
+            raise refused(
+                "window",
+                f"{window!r} reaches over {MAX_K:,} turns at the longest time, {longest_time:g}",
+                "give it in radians for each unit of k",
             )
         return Window(low, high - low)
     if high - low > math.tau + 0.02:  # 6.3 is a fair way to write 2π.
-        raise ValueError(
-            f"window is in radians and can span at most 2*pi where every k is whole, not {window!r}"
+        raise refused(
+            "window",
+            f"is in radians and can span at most 2*pi where every k is whole, not {window!r}",
         )
     return Window(low % math.tau, min(high - low, math.tau))
 

@@ -34,7 +34,7 @@ def probabilities(
     data = trials_of(rows[0], rows[1], rows[2], np.ones(out.shape))
     shares = np.array(weights, np.float64, order="C")
     predict(_workspace(data, kind, noise, 1), data, phases / math.tau, shares, out)
-    return out
+    return out.clip(0, 1)
 
 
 def of_qft(estimate: Estimate, outcomes: Array, bits: int, shares: Array) -> Array:

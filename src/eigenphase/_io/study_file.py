@@ -8,6 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from eigenphase._advice import (
+    Advice,
+    advice_of,
+    within,
+)
 from eigenphase._io.text import read_text
 from eigenphase._specification.axes import axes_from
 from eigenphase._specification.plain import study_from
@@ -39,7 +44,8 @@ def parse_study(text: str, name: str) -> Study | Sweep:
             study = study_from(_with_first_values(table, axes), Study)
             return study if axes is None else Sweep(study, axes_from(axes, study))
     except (ValueError, MemoryError) as error:
-        raise ValueError(f"{name}: {_one_line(str(error) or 'it is too large')}") from None
+        advice = advice_of(error) if str(error) else Advice("it is too large")
+        raise within(f"{name}: ", advice.mapped(_one_line)) from None
 
 
 def _table(text: str) -> dict[str, Any]:

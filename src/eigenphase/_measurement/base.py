@@ -6,6 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from eigenphase._advice import (
+    Phrase,
+)
 from eigenphase._filter import workspace
 from eigenphase._fit.kernels.records import Kind
 from eigenphase._model.noise import Noise
@@ -61,9 +64,9 @@ class Measurement:
     def check(self, name: str, noise: Noise) -> None:
         """Refuse the noise that has no meaning here."""
 
-    def check_for_filter(self, noise: Noise, remedy: str) -> None:
+    def check_for_filter(self, noise: Noise, *remedies: Phrase) -> None:
         """Refuse the noise that the filter's likelihood cannot hold."""
-        workspace.check_noise(noise, remedy)
+        workspace.check_noise(noise, *remedies)
 
     def expansion(self, depth: int) -> workspace.Expansion:
         """How the filter writes out the likelihood of experiments with Σk at most `depth`."""

@@ -10,6 +10,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from eigenphase._advice import (
+    Name,
+    Phrase,
+    bad_input,
+)
 from eigenphase._filter import workspace
 from eigenphase._filter.state import FEED_FORWARD, Batch
 from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT, take_best
@@ -72,9 +77,16 @@ class Register(Measurement):
         if isinstance(noise, Noise):
             self.check("noise", noise)
             if noise.readout and not self._mixes(noise):
-                raise ValueError(
+                raise bad_input(
                     f"noise can have read-out errors for a QFT of up to {MAX_NOISY_QFT_BITS} bits, "
-                    f"not {self.rounds}: describe the noise by visibility and k_err instead"
+                    f"not {self.rounds}",
+                    (
+                        "describe the noise by ",
+                        Name("visibility"),
+                        " and ",
+                        Name("k_err"),
+                        " instead",
+                    ),
                 )
         mixing, width = self._mixes(noise), 0.5**self.rounds
         return Kind(bin=width, mixing=mixing, doubt=_DOUBT, optional=mixing << ASYMMETRY)
@@ -102,21 +114,23 @@ class Register(Measurement):
 
     def check(self, name: str, noise: Noise) -> None:
         if noise.drift:
-            raise ValueError(
-                f"{name} has a drift, which a QFT cannot have, as all its shots are equally long: "
-                "state unequal readout rates instead"
+            raise bad_input(
+                f"{name} has a drift, which a QFT cannot have, as all its shots are equally long",
+                ("state unequal rates with ", Name("readout"), " instead"),
             )
 
-    def check_for_filter(self, noise: Noise, remedy: str) -> None:
-        super().check_for_filter(noise, remedy)
+    def check_for_filter(self, noise: Noise, *remedies: Phrase) -> None:
+        super().check_for_filter(noise, *remedies)
         if noise.offset:
-            raise ValueError(f"noise has an offset in a QFT, which the filter cannot use: {remedy}")
+            raise bad_input("noise has an offset in a QFT, which the filter cannot use", *remedies)
 
     def expansion(self, depth: int) -> workspace.Expansion:
         if depth > MAX_HARMONICS:
-            raise ValueError(
+            raise bad_input(
                 f"bits is {self.rounds}, but the filter takes a QFT of up to "
-                f"{MAX_HARMONICS.bit_length() - 1} bits: ep.fit takes larger histograms"
+                f"{MAX_HARMONICS.bit_length() - 1} bits",
+                ("run a study with ", Name("filter", False)),
+                ("give a histogram to ", Name("ep.fit")),
             )
         return workspace.Expansion(FEED_FORWARD, self.rounds, depth)
 

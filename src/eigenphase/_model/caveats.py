@@ -3,6 +3,11 @@
 import math
 from enum import IntFlag
 
+from eigenphase._advice import (
+    Advice,
+    Name,
+    Phrase,
+)
 from eigenphase._model.estimate import Caveat
 
 
@@ -29,94 +34,125 @@ class Flag(IntFlag):
     REVERSED = 131072
 
 
+_WINDOW, _COMPONENTS = Name("window"), Name("components")
+_MORE_SHOTS = ("take more ", Name("shots"))
+_STATE_NOISE = ("state the right ", Name("noise"))
+_NOISE = (_STATE_NOISE, ("learn it with ", Name("noise", "fit")))
+
+
+def _warning(kind: str, fault: str, *remedies: Phrase) -> tuple[str, Advice]:
+    return kind, Advice(fault, remedies)
+
+
+# The text may hold the fields that `caveats` fills in.
 _CAVEATS = {
-    Flag.REVERSED: Caveat(
+    Flag.REVERSED: _warning(
         "misfit",
-        "the opposite bit order fits far better, and gives the phase {other:.4f}: check which end "
-        "the circuit writes first, and reverse the bit strings or change bit_order (--bit-order)",
+        "the opposite bit order fits far better, and gives the phase {other:.4f}",
+        "check which end the circuit writes first, and reverse the bit strings",
+        ("change ", Name("bit_order")),
     ),
-    Flag.ALIASED: Caveat(
+    Flag.ALIASED: _warning(
         "ambiguous",
-        "every k is a multiple of {factor}, so phases that differ by 2*pi/{factor} fit equally "
-        "well: add shots at k = 1, or give a window no wider than {period:.4g} rad",
+        "every k is a multiple of {factor}, so phases that differ by 2*pi/{factor} fit alike",
+        "add shots at k = 1",
+        ("give a ", _WINDOW, " no wider than {period:.4g} rad"),
     ),
-    Flag.MIRRORED: Caveat(
+    Flag.MIRRORED: _warning(
         "ambiguous",
-        "every beta is a multiple of pi, so a phase and its negative fit equally well: add shots "
-        "at beta = pi/2, or give a window such as (0, {half:.4g})",
+        "every beta is a multiple of pi, so a phase and its negative fit equally well",
+        "add shots at beta = pi/2",
+        ("give a ", _WINDOW, " from 0 to {half:.4g}"),
     ),
-    Flag.UNTALLIED: Caveat(
+    Flag.UNTALLIED: _warning(
         "filter",
         "these experiments cannot be tallied in bounded memory, so the estimate comes from the "
-        "filter, which can miss a phase and whose error bars are approximate: a shorter study, "
-        "or a design with fewer rounds or smaller k, gets the joint fit",
+        "filter, which can miss a phase and whose error bars are approximate",
+        "for the joint fit, run a shorter study",
+        "use a design with fewer rounds or smaller k",
     ),
-    Flag.DIVERGED: Caveat(
+    Flag.DIVERGED: _warning(
         "diverged",
-        "the filter broke down in this trial: use the mixed representation, more terms, "
-        "or the right noise model",
+        "the filter broke down in this trial",
+        ("use ", Name("representation", "mixed")),
+        ("raise ", Name("terms")),
+        _STATE_NOISE,
     ),
-    Flag.UNSETTLED: Caveat(
+    Flag.UNSETTLED: _warning(
         "unsettled",
-        "a heavy component was still moving and was left out, so a phase may be missing: run "
-        "more experiments",
+        "a heavy component was still moving and was left out, so a phase may be missing",
+        "run more experiments",
     ),
-    Flag.AMBIGUOUS: Caveat(
+    Flag.AMBIGUOUS: _warning(
         "ambiguous",
         "other phases fit the data about as well as these (in a QFT, often the mirror image about "
-        "the nearest bin): take more shots, add settings with other k and beta, or give a "
-        "window that holds only one of the solutions",
+        "the nearest bin)",
+        _MORE_SHOTS,
+        "add settings with other k and beta",
+        ("give a ", _WINDOW, " that holds only one of the solutions"),
     ),
-    Flag.MISFIT: Caveat(
+    Flag.MISFIT: _warning(
         "misfit",
-        "the model does not explain the data, so the phases may be off by more than their error "
-        'bars: give the right noise model, or learn it with noise="fit"',
+        "the model does not explain the data, so the phases may be off by more than their "
+        "error bars",
+        *_NOISE,
     ),
-    Flag.UNRESOLVED: Caveat(
+    Flag.UNRESOLVED: _warning(
         "misfit",
         "the weights sum to less than one, and these data cannot tell weak phases from noise that "
-        "the model omits and that would shift the others: give the right noise model, or learn it "
-        'with noise="fit"',
+        "the model omits and that would shift the others",
+        *_NOISE,
     ),
-    Flag.CROWDED: Caveat(
+    Flag.CROWDED: _warning(
         "misfit",
-        "the data hold more phases than were asked for, and only the heaviest are reported: raise "
-        "components, or check the noise model",
+        "the data hold more phases than were asked for, and only the heaviest are reported",
+        ("raise ", _COMPONENTS),
+        "check the noise model",
     ),
-    Flag.FAINT: Caveat(
+    Flag.FAINT: _warning(
         "ambiguous",
-        "the data say next to nothing about where a phase lies: take more shots, at depths k > 0 "
-        "where the signal survives the noise; if k is a time, give a window in its units",
+        "the data say next to nothing about where a phase lies",
+        (*_MORE_SHOTS, ", at depths k > 0 where the signal survives the noise"),
+        ("if k is a time, give a ", _WINDOW, " in its units"),
     ),
-    Flag.UNLEARNED: Caveat(
+    Flag.UNLEARNED: _warning(
         "misfit",
         "even the learned noise does not explain the data, so the phases may be off by more than "
-        "their error bars: check the sign and unit of beta and the bit order, or look for a stuck "
-        "detector and gate errors in the device",
+        "their error bars",
+        ("check the sign and ", Name("unit"), " of beta and the ", Name("bit_order")),
+        "look for a stuck detector and gate errors in the device",
     ),
-    Flag.BLIND: Caveat(
+    Flag.BLIND: _warning(
         "ambiguous",
         "the shots crowd on so few depths that a further phase could go unseen, or pass for a "
-        "shift of these: spread them over many k, as Cyclic and AdaptiveCyclic do",
+        "shift of these",
+        "spread them over many k",
+        ("use ", Name("Cyclic"), " or ", Name("AdaptiveCyclic")),
     ),
-    Flag.UNSEARCHED: Caveat(
+    Flag.UNSEARCHED: _warning(
         "ambiguous",
         "much weight is unresolved, and the window holds too many fringes to search them all, so a "
-        "phase may be missing: add shots at every smaller scale of k, or give a narrower window",
+        "phase may be missing",
+        "add shots at every smaller scale of k",
+        ("give a narrower ", _WINDOW),
     ),
-    Flag.ON_EDGE: Caveat(
+    Flag.ON_EDGE: _warning(
         "misfit",
-        "a phase lies on the edge of the window, and would fit better outside it: widen it",
+        "a phase lies on the edge of the window, and would fit better outside it",
+        ("widen the ", _WINDOW),
     ),
-    Flag.ECHOES: Caveat(
+    Flag.ECHOES: _warning(
         "misfit",
         "several weak phases lie one flipped bit from the heaviest, and may be only read-out "
-        'errors: give the right noise model, or learn it with noise="fit"',
+        "errors",
+        *_NOISE,
     ),
-    Flag.PADDED: Caveat(
+    Flag.PADDED: _warning(
         "ambiguous",
         "the data fit best with fewer phases than were asked for, so the others have no weight "
-        "and could lie anywhere: take more shots, or leave components unset",
+        "and could lie anywhere",
+        _MORE_SHOTS,
+        ("lower ", _COMPONENTS),
     ),
 }
 
@@ -131,5 +167,6 @@ def caveats(flags: Flag, factor: int = 1, other: float = math.nan) -> list[Cavea
         "half": math.pi / factor,
         "other": other,
     }
-    found = (caveat for flag, caveat in _CAVEATS.items() if flag.value & flags.value)
-    return [Caveat(caveat.kind, caveat.message.format(**values)) for caveat in found]
+    found = (warning for flag, warning in _CAVEATS.items() if flag.value & flags.value)
+    filled = [(kind, advice.mapped(lambda text: text.format(**values))) for kind, advice in found]
+    return [Caveat(kind, advice.worded(), _advice=advice) for kind, advice in filled]

@@ -9,6 +9,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._advice import (
+    refused,
+)
 from eigenphase._model.limits import MAX_K
 
 T = TypeVar("T")
@@ -24,7 +27,7 @@ def integer(name: str, value: Any, low: int, high: int) -> int:
     """`value` as an int in [low, high]. A whole float, such as 1e6, is accepted."""
     whole = isinstance(value, Integral) or _as_float(value).is_integer()
     if isinstance(value, bool) or not whole or not low <= value <= high:
-        raise ValueError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}")
+        raise refused(name, f"must be a whole number from {low:,} to {high:,}, not {value!r}")
     return int(value)
 
 
@@ -36,7 +39,7 @@ def real(
     if not (math.isfinite(number) and low <= number <= high) or (above and number == low):
         span = f"{'(' if above or low == -math.inf else '['}{low:g}, {high:g}"
         span += ")" if high == math.inf else "]"
-        raise ValueError(f"{name} must be a finite number in {span}, not {value!r}")
+        raise refused(name, f"must be a finite number in {span}, not {value!r}")
     return number
 
 
@@ -51,30 +54,30 @@ def _as_float(value: Any) -> float:
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     """`value`, if it is one of `options`."""
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+        raise refused(name, f"must be one of {', '.join(map(repr, options))}, not {value!r}")
     return value
 
 
 def instance(name: str, value: Any, kind: type[T]) -> T:
     """`value`, if it is a `kind`."""
     if not isinstance(value, kind):
-        raise ValueError(f"{name} must be an eigenphase {kind.__name__}, not {value!r}")
+        raise refused(name, f"must be an eigenphase {kind.__name__}, not {value!r}")
     return value
 
 
 def numbers(name: str, values: Any) -> NDArray[Any]:
     """`values` as a rectangular array of real numbers, without a copy where it is one."""
     if np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked entries: drop them first")
+        raise refused(name, "has masked entries: drop them first")
     try:
         array = np.asarray(values)
         if array.dtype.kind == "O" and all(isinstance(item, Real) for item in array.flat):
             array = array.astype(float)
     except (ValueError, OverflowError) as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+        raise refused(name, f"must be a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in "biuf":
         found = "text" if array.dtype.kind in "SU" else f"values of type {array.dtype}"
-        raise ValueError(f"{name} must hold real numbers, not {found}")
+        raise refused(name, f"must hold real numbers, not {found}")
     return array
 
 
@@ -83,7 +86,7 @@ def every(name: str, array: NDArray[Any], good: Any, wanted: str) -> None:
     if not np.all(good):
         where = tuple(int(i) for i in np.unravel_index(np.argmin(good), array.shape))
         place = f"{name}{list(where)}" if where else "it"
-        raise ValueError(f"{name} must be {wanted}, but {place} is {array[where]}")
+        raise refused(name, f"must be {wanted}, but {place} is {array[where]}")
 
 
 def finite(name: str, values: Any) -> NDArray[np.float64]:
@@ -117,7 +120,7 @@ def simplex(name: str, values: Any) -> NDArray[np.float64]:
     total = array.sum(axis=-1)
     if np.any(np.abs(total - 1) > _SIMPLEX_TOLERANCE):
         worst = np.ravel(total)[np.argmax(np.abs(total - 1))]
-        raise ValueError(f"{name} must sum to 1, not {worst:.9g}: divide them by their sum")
+        raise refused(name, f"must sum to 1, not {worst:.9g}: divide them by their sum")
     return array
 
 

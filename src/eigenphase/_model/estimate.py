@@ -3,11 +3,12 @@
 import math
 import textwrap
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._advice import Advice, Wording
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
 from eigenphase._model.noise import Noise
@@ -23,6 +24,10 @@ class Caveat:
 
     kind: str
     message: str
+    _advice: Advice | None = field(default=None, kw_only=True, repr=False, compare=False)
+
+    def _worded(self, wording: Wording) -> "Caveat":
+        return replace(self, message=self._advice.worded(wording)) if self._advice else self
 
     def __str__(self) -> str:
         return f"{self.kind}: {self.message}"

@@ -9,6 +9,11 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+from eigenphase._advice import (
+    Phrase,
+    bad_input,
+)
+
 _UNKNOWN = 16 * 2**30  # Assumed where the system does not say.
 _PROCESS = Path("/proc/self")
 # Version 1's statistics count the parents that a container cannot see.
@@ -32,12 +37,13 @@ def machine_memory() -> int:
     return min([_physical_memory() or _UNKNOWN, *_cgroup_memory(_PROCESS), *_unmapped()])
 
 
-def require_memory(size: float, what: str, remedy: str) -> None:
+def require_memory(size: float, what: str, *remedies: Phrase) -> None:
     """Raise ValueError if `what`, of `size` bytes, would take over three quarters of memory."""
     if size > 0.75 * (available := machine_memory()):
-        raise ValueError(
+        raise bad_input(
             f"{what} would take {size / 1e9:,.1f} GB of memory, over three quarters of the "
-            f"{available / 1e9:,.1f} GB that this process may use: {remedy}"
+            f"{available / 1e9:,.1f} GB that this process may use",
+            *remedies,
         )
 
 

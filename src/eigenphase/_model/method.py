@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eigenphase._advice import (
+    Name,
+    refused,
+)
 from eigenphase._model import checks
 from eigenphase._model.angles import wrap
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_EXPERIMENTS, MAX_TERMS
@@ -112,9 +116,13 @@ class Method:
             checks.settle(self, history=checks.integer("history", self.history, 1, MAX_EXPERIMENTS))
         self._check_prior()
         if not isinstance(self.filter, bool | np.bool_):
-            raise ValueError(f"filter must be True or False, not {self.filter!r}")
+            raise refused("filter", f"must be true or false, not {self.filter!r}")
         if not self.filter and self.estimate == "filter":
-            raise ValueError('filter is False, so the estimate must be the fit\'s: estimate="fit"')
+            raise refused(
+                "filter",
+                "is off, so the estimate must be the fit's",
+                ("give ", Name("estimate", "fit")),
+            )
         checks.settle(self, filter=bool(self.filter))
 
     @classmethod
@@ -129,11 +137,19 @@ class Method:
                     f"prior has {len(self.prior.mean)} means, but components is {self.components}"
                 )
         elif not isinstance(self.prior, str) or self.prior not in ("paper", "uniform"):
-            raise ValueError(f"prior must be 'paper', 'uniform' or a Prior, not {self.prior!r}")
+            raise refused(
+                "prior",
+                ("must be 'paper', 'uniform' or a ", Name("Prior"), f", not {self.prior!r}"),
+            )
         elif self.prior == "uniform" and self.components > 1:
-            raise ValueError(
-                "prior 'uniform' needs components=1, because identical components never part: "
-                "prior 'paper' is nearly flat and breaks the symmetry"
+            raise refused(
+                "prior",
+                (
+                    "'uniform' needs ",
+                    Name("components", 1),
+                    ", because identical components never part",
+                ),
+                "prior 'paper' is nearly flat and breaks the symmetry",
             )
 
 

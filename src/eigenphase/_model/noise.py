@@ -7,6 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from eigenphase._advice import (
+    Name,
+    refused,
+)
 from eigenphase._model import checks
 from eigenphase._model.terms import LENGTH, RATES, STATED, Term
 
@@ -49,7 +53,14 @@ Noise.__doc__ = f"{Noise.__doc__}".rstrip() + "".join(
 def noise_or_fit(name: str, value: Any) -> Noise | str:
     """`value`, if it states the noise or asks for it to be learned."""
     if not (isinstance(value, Noise) or (isinstance(value, str) and value == "fit")):
-        raise ValueError(f'{name} must be an eigenphase Noise or "fit", not {value!r}')
+        raise refused(
+            name,
+            (
+                "must be ",
+                Name("an assumed Noise" if name == "assumed" else "a Noise"),
+                f' or "fit", not {value!r}',
+            ),
+        )
     return value
 
 
@@ -84,11 +95,13 @@ def _checked(term: Term, value: Any) -> Any:
 def _readout(value: float | Sequence[float]) -> float | tuple[float, float]:
     rates = checks.finite("readout", value)
     if rates.shape not in ((), (2,)):
-        raise ValueError(f"readout must be one probability or the pair (0→1, 1→0), not {value!r}")
+        raise refused("readout", f"must be one probability or the pair (0→1, 1→0), not {value!r}")
     checks.every("readout", rates, (rates >= 0) & (rates <= 1), "a probability in [0, 1]")
     up, down = np.broadcast_to(rates, 2).tolist()
     if up + down > 1:
-        raise ValueError(
-            f"readout {value!r} flips more bits than it keeps: the two rates may sum to at most 1"
+        raise refused(
+            "readout",
+            f"{value!r} flips more bits than it keeps",
+            "the two rates may sum to at most 1",
         )
     return up if up == down else (up, down)

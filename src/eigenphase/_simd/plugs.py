@@ -11,7 +11,7 @@ from llvmlite import ir
 
 from eigenphase._simd import internals
 from eigenphase._simd.compiler import public_routine
-from eigenphase._simd.reference import _Reference
+from eigenphase._simd.reference import Reference
 from eigenphase._simd.vectors import native
 
 T = TypeVar("T")
@@ -34,7 +34,7 @@ def address_of(function: Callable[..., Any], example: tuple[Any, ...], variant: 
 
 
 def _type_of(value: Any) -> Any:
-    return _Reference(numba.typeof(value)) if isinstance(value, tuple) else numba.typeof(value)
+    return Reference(numba.typeof(value)) if isinstance(value, tuple) else numba.typeof(value)
 
 
 def _emit_call(context: Any, builder: Any, given: Any, values: Any) -> Any:

@@ -24,7 +24,7 @@ from numba.extending import (
 T = TypeVar("T")
 
 
-class _Reference(types.Type):
+class Reference(types.Type):
     def __init__(self, record: Any) -> None:
         self.record = record
         super().__init__(name=f"&{record}")
@@ -36,9 +36,9 @@ class _Reference(types.Type):
         return f"{self.record.instance_class.__name__}_{digest}", ()
 
 
-@register_model(_Reference)
+@register_model(Reference)
 class _ReferenceModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _Reference) -> None:
+    def __init__(self, manager: Any, kind: Reference) -> None:
         super().__init__(manager, kind, manager.lookup(kind.record).get_value_type().as_pointer())
 
 
@@ -47,7 +47,7 @@ def by_reference(record: T) -> T:
     return record
 
 
-type_callable(by_reference)(lambda context: lambda record: _Reference(record))
+type_callable(by_reference)(lambda context: lambda record: Reference(record))
 
 
 @lower_builtin(by_reference, types.BaseNamedTuple)
@@ -55,27 +55,27 @@ def _address(context: Any, builder: Any, call: Any, values: Any) -> Any:
     return cgutils.alloca_once_value(builder, values[0])
 
 
-def _field_type(kind: _Reference, name: str) -> Any:
+def _field_type(kind: Reference, name: str) -> Any:
     field = kind.record[kind.record.fields.index(name)]
-    return _Reference(field) if isinstance(field, types.BaseNamedTuple) else field
+    return Reference(field) if isinstance(field, types.BaseNamedTuple) else field
 
 
 @infer_getattr
 class _Fields(AttributeTemplate):
-    key = _Reference
+    key = Reference
 
-    def generic_resolve(self, kind: _Reference, name: str) -> Any:
+    def generic_resolve(self, kind: Reference, name: str) -> Any:
         return _field_type(kind, name) if name in kind.record.fields else None
 
 
-@lower_getattr_generic(_Reference)
-def _field(context: Any, builder: Any, kind: _Reference, address: Any, name: str) -> Any:
+@lower_getattr_generic(Reference)
+def _field(context: Any, builder: Any, kind: Reference, address: Any, name: str) -> Any:
     field, record = _field_type(kind, name), context.get_value_type(kind.record)
     index = [ir.IntType(32)(i) for i in (0, kind.record.fields.index(name))]
     # An opaque pointer must be told what it points to. Told so, a typed one mistypes the result.
     told = None if hasattr(address.type, "pointee") else record
     place = builder.gep(address, index, inbounds=True, source_etype=told)
-    if isinstance(field, _Reference):
+    if isinstance(field, Reference):
         return place
     value = builder.load(place, typ=context.get_value_type(field))
     return impl_ret_borrowed(context, builder, field, value)

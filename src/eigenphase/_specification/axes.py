@@ -7,6 +7,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from eigenphase._advice import (
+    advice_of,
+    within,
+)
 from eigenphase._design.base import Design
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_EXPERIMENTS
@@ -118,4 +122,4 @@ def _with_fields(part: str, base: Any, fields: dict[str, Any]) -> Any:
     try:
         return dataclasses.replace(base, **{n: plain.unbounded(v) for n, v in fields.items()})
     except ValueError as error:
-        raise ValueError(f"axis {part}.{error}") from None
+        raise within(f"axis {part}.", advice_of(error)) from None

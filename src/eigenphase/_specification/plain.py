@@ -13,6 +13,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from eigenphase._advice import (
+    advice_of,
+    within,
+)
 from eigenphase._design import DESIGNS, MAKERS
 from eigenphase._design.base import Design
 from eigenphase._model.checks import ADDED
@@ -47,6 +51,7 @@ KEYS: dict[str, list[str]] = {
     "noise": fields_of(Noise),
     "assumed": fields_of(Noise),
 }
+HOMES = {name: home for home, keys in reversed(KEYS.items()) for name in keys}
 
 
 def to_plain(value: Any) -> Any:
@@ -106,12 +111,12 @@ def table(where: str, plain: Any, required: Collection[str] = ()) -> dict[str, A
         raise ValueError(f"{where or 'a study'} must be a table with keys {keys}, not {plain!r}")
     for key, value in plain.items():
         if key not in KEYS[where]:
-            raise ValueError(f"unknown key {_dotted(where, key)!r}: {_advice(where, key)}")
+            raise ValueError(f"unknown key {dotted(where, key)!r}: {_advice(where, key)}")
         if key != "filter" and holds_boolean(value):
-            raise ValueError(f"{_dotted(where, key)} takes no true or false, but is {value!r}")
+            raise ValueError(f"{dotted(where, key)} takes no true or false, but is {value!r}")
     for key in required:
         if key not in plain:
-            raise ValueError(f"{_dotted(where, key)} is missing")
+            raise ValueError(f"{dotted(where, key)} is missing")
     return dict(plain)
 
 
@@ -127,15 +132,15 @@ def _closest(word: str, options: Collection[str]) -> str | None:
 
 def _advice(where: str, key: str) -> str:
     """Where the key belongs if it is in the wrong table, or else the key that it resembles."""
-    homes = {name: home for home, keys in reversed(KEYS.items()) for name in keys}
-    meant = key if key in homes else _closest(key, KEYS[where]) or _closest(key, homes)
+    meant = key if key in HOMES else _closest(key, KEYS[where]) or _closest(key, HOMES)
     if meant is None or meant in KEYS[where]:
         return suggestion(key, KEYS[where])
-    place = f"under [{homes[meant]}]" if homes[meant] else "at the top, above the first [table]"
+    place = f"under [{HOMES[meant]}]" if HOMES[meant] else "at the top, above the first [table]"
     return f"{meant!r} belongs {place}"
 
 
-def _dotted(where: str, key: str) -> str:
+def dotted(where: str, key: str) -> str:
+    """The full name of a key of the table `where`."""
     return f"{where}.{key}" if where else key
 
 
@@ -148,7 +153,7 @@ def _build(where: str, make: Callable[..., T], fields: dict[str, Any]) -> T:
     try:
         return make(**fields)
     except ValueError as error:
-        raise ValueError(f"{where}.{error}") from None
+        raise within(f"{where}.", advice_of(error)) from None
 
 
 def _named(key: str, name: Any, options: Mapping[str, T]) -> T:

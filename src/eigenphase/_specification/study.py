@@ -6,6 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._advice import (
+    Name,
+    refused,
+)
 from eigenphase._design.base import Design
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_TRIALS
@@ -67,11 +71,14 @@ class Specification:
         experiments = checks.integer("experiments", experiments, 1, MAX_EXPERIMENTS)
         checks.settle(self, experiments=experiments)
         if schedules and schedules != self.trials:
-            raise ValueError(f"trials is {trials}, but design has a schedule for {schedules}")
+            raise refused("trials", f"is {trials}, but design has a schedule for {schedules}")
         if problems and problems[0] != self.trials:
-            raise ValueError(f"trials is {trials}, but truth has {problems[0]} problems, one a row")
+            raise refused("trials", f"is {trials}, but truth has {problems[0]} problems, one a row")
         if learns(self) and self.method.estimate != "fit":
-            raise ValueError('assumed is "fit", but only a method with estimate="fit" learns noise')
+            raise refused(
+                "assumed",
+                ('is "fit", but only a method with ', Name("estimate", "fit"), " learns noise"),
+            )
         design._check(self.method)
 
 

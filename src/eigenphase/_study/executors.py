@@ -15,9 +15,10 @@ from typing import Any
 from eigenphase._progress import Progress
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import Specification
-from eigenphase._study.block import Block, Watch, run_block
+from eigenphase._study.block import Block, run_block
 from eigenphase._study.cluster import Cluster, unfit
 from eigenphase._study.jobs import POLL, Job
+from eigenphase._study.watch import Watch
 from eigenphase._version import VERSION
 
 _TASKS_A_WORKER = 3  # One running, and enough queued to hide the trips to the scheduler.

@@ -7,6 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from eigenphase._advice import (
+    Name,
+)
 from eigenphase._design import Cyclic
 from eigenphase._filter.posterior import precision_of
 from eigenphase._model import checks
@@ -28,8 +31,11 @@ from eigenphase._study.threads import run_on_threads
 
 Target = tuple[Specification, Path | None]  # A study, and its store if it has one.
 
-_RESUME = "Finished trials are stored: repeat the run once the cluster is back, and it resumes"
-_RESTART = "Nothing was stored: repeat the run with an out folder, from which it can resume"
+_RESUME = "Finished trials are stored", "repeat the run once the cluster is back, and it resumes"
+_RESTART = (
+    "Nothing was stored",
+    ("repeat the run with an ", Name("out"), " folder, from which it can resume"),
+)
 _COUNTED = Specification(Spectrum([1.0]), Cyclic(1), Method(filter=False), experiments=1000)
 _LOADED: set[tuple[Any, ...]] = set()
 
@@ -74,7 +80,8 @@ def run_studies(
         try:
             seconds = _run(todo, workers, pool, progress) if todo else 0.0
         except LostClusterError as error:
-            raise LostClusterError(f"{error}. {_RESUME if targets[0][1] else _RESTART}") from None
+            kept, remedy = _RESUME if targets[0][1] else _RESTART
+            raise advised(LostClusterError, f"{error}. {kept}", remedy) from None
     return Run(sources, sum(job.experiments for job in todo), seconds)
 
 
@@ -113,12 +120,17 @@ def _load_kernels(study: Specification) -> None:
 
 def _require_result_memory(studies: list[Specification]) -> None:
     size = sum(study.trials * block.result_bytes(study) for study in studies)
-    require_memory(size, "the result", "give out a path, or use fewer trials or checkpoints")
+    require_memory(
+        size,
+        "the result",
+        ("give ", Name("out"), " a folder"),
+        ("use fewer trials or ", Name("checkpoints_per_decade")),
+    )
 
 
 def _affordable_threads(study: Specification) -> int:
     """How many blocks can run at once in half of memory."""
     size = block.trial_bytes(study)
-    remedy = "use a bounded history, or fewer terms or components"
+    remedy = ("bound ", Name("history"), ", or lower ", Name("terms"), " or ", Name("components"))
     require_memory(size, "one trial", remedy if filters(study) else "use fewer rounds or depths")
     return max(machine_memory() // (2 * size * block.block_trials(study)), 1)

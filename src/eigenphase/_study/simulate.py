@@ -2,6 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from eigenphase._advice import (
+    Name,
+)
 from eigenphase._design.base import SETTINGS_STREAM, Plan, linked_plan
 from eigenphase._filter import posterior, workspace
 from eigenphase._filter.fourier_stage import refresh
@@ -18,6 +21,7 @@ from eigenphase._study import tallies
 from eigenphase._study.counting import TallyBuffer, count_batch
 from eigenphase._study.watch import Watch
 
+_WITHOUT_IT = ("give ", Name("assumed", "fit")), (Name("an assumed Noise"), " without it")
 _IDLE = Method(representation="normal")  # The cheapest filter, for a study that runs none.
 
 
@@ -35,7 +39,7 @@ def expansion_of(study: Specification) -> workspace.Expansion:
     kind.check("noise", study.noise)
     if not filters(study):
         return workspace.Expansion(SPARSE, kind.rounds, 1)
-    kind.check_for_filter(filter_noise(study), 'give assumed="fit", or an assumed Noise without it')
+    kind.check_for_filter(filter_noise(study), *_WITHOUT_IT)
     return kind.expansion(sum(study.design._depths()))
 
 

@@ -1,15 +1,16 @@
 """The kernels that Python calls: the whole fit, the Fisher information and the probabilities."""
 
-from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.likelihood import chunk_of, evaluate
 from eigenphase._fit.kernels.merit import price_of_a_phase
-from eigenphase._fit.kernels.model import SLACK, copy
+from eigenphase._fit.kernels.model import PHASES, SLACK, copy
 from eigenphase._fit.kernels.newton import list_free
-from eigenphase._fit.kernels.records import BEST, STATED, Answers, Fit, Trials
-from eigenphase._fit.kernels.rows import gather
+from eigenphase._fit.kernels.records import BEST, STATED, VALUES, Answers, Fit, Trials
+from eigenphase._fit.kernels.rows import apply_noise, gather
 from eigenphase._fit.kernels.search import search
 from eigenphase._fit.kernels.verdict import conclude
 from eigenphase._simd.compiler import inline, kernel
 from eigenphase._simd.lanes import Array
+from eigenphase._simd.plugs import call
 from eigenphase._simd.reference import by_reference
 
 # A study with more multi-round rows than the first is searched on a sample of the second many
@@ -72,16 +73,20 @@ def information(space: Fit, given: Trials, phases: Array, weights: Array, out: A
 
 @kernel
 def predict(space: Fit, given: Trials, phases: Array, weights: Array, out: Array) -> None:
-    """Add Σ_j w_j·p(φ_j) to out (trials, rows), for rows that are all counted."""
+    """Add Σ_j w_j·p(φ_j) to out (trials, rows), not cut off. Every row must have a count."""
     fit, data = by_reference(space), by_reference(given)
-    model = fit.models[BEST]
-    copy(fit.models[STATED], model)
+    model, rows = fit.models[STATED], fit.rows
     model.lines, model.weights[0] = 1, 1.0
     for trial in range(len(data.trials)):
         gather(fit, data, trial, 1.0)
-        order = data.order[data.trials[trial].first_row :]
-        for j in range(phases.shape[1]):
-            model.phases[0] = phases[trial, j]
-            evaluate(fit, model, 0)
-            for i in range(out.shape[1]):
-                out[trial, order[i]] += weights[trial, j] * fit.rows.probability[i]
+        apply_noise(fit, model)
+        order, chunk = data.order[data.trials[trial].first_row :], chunk_of(fit)
+        for start in range(0, fit.state.rows, chunk):
+            stop = min(start + chunk, fit.state.rows)
+            for j in range(phases.shape[1]):
+                model.phases[0] = phases[trial, j]
+                call(fit.kind.respond, fit, model, start, stop, VALUES)
+                for i in range(start, min(stop, out.shape[1])):
+                    pure, coherence = fit.scores[PHASES, i - start], rows.coherence[i]
+                    p = coherence * pure + (1.0 - coherence) * rows.chance[i]
+                    out[trial, order[i]] += weights[trial, j] * p

@@ -45,6 +45,12 @@ def score_row(a: int) -> int:
 
 
 @inline
+def chunk_of(fit: Fit) -> int:
+    """How many rows are evaluated together."""
+    return fit.state.rows if fit.kind.mixing else CHUNK
+
+
+@inline
 def _dot(scores: Array, row: int, other: Array, length: int) -> float:
     products = broadcast(0.0)
     for i in range(0, length, LANES):
@@ -61,7 +67,7 @@ def evaluate(fit: Fit, model: Model, free: int) -> float:
     itself, so that every constraint is a plain bound.
     """
     apply_noise(fit, model)
-    rows, scores, mixing = fit.rows, fit.scores, fit.kind.mixing
+    rows, scores = fit.rows, fit.scores
     places, gradient, information = fit.free, fit.gradient, fit.information
     noise, order = 0, IN_PHASES if free else VALUES
     for a in range(free):
@@ -70,7 +76,7 @@ def evaluate(fit: Fit, model: Model, free: int) -> float:
         order = IN_NOISE if places[a] < PHASES and places[a] not in (SLACK, DECAY) else order
         for b in range(a + 1):
             information[a, b] = 0.0
-    likelihood, chunk = 0.0, fit.state.rows if mixing else CHUNK
+    likelihood, chunk = 0.0, chunk_of(fit)
     for start in range(0, fit.state.rows, chunk):
         stop = min(start + chunk, fit.state.rows)
         for a in range(NOISE, FLIPS if order == IN_NOISE else 0):

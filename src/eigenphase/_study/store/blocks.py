@@ -14,6 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase import _files
+from eigenphase._advice import (
+    RERUN,
+    Name,
+    bad_input,
+)
 from eigenphase._model.machine import require_memory
 from eigenphase._specification.study import Specification, truth_of
 from eigenphase._version import VERSION
@@ -84,7 +89,13 @@ class Blocks:
         for trials, (rows,) in self.pieces(name):
             if trials.start == 0:
                 size = self.study.trials * rows[0].nbytes
-                require_memory(size, name, "use summary() or to_csv(), or read single blocks")
+                require_memory(
+                    size,
+                    name,
+                    ("use ", Name("summary()")),
+                    ("use ", Name("to_csv()")),
+                    "read single blocks",
+                )
                 result = np.empty((self.study.trials, *rows.shape[1:]), rows.dtype)
             result[trials.start : trials.stop] = rows
         return result
@@ -99,7 +110,7 @@ class Blocks:
                 yield wanted, [arrays[name][rows] for name in names]
                 reached = wanted.stop
         if reached < self.study.trials:
-            raise ValueError(f"{self.folder} no longer holds trial {reached}: run the study again")
+            raise bad_input(f"{self.folder} no longer holds trial {reached}", (RERUN,))
 
     def read(self, trials: range, names: Iterable[str]) -> _files.Arrays:
         """These arrays of one file, once it is known to be intact and the study's own."""

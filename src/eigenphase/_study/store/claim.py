@@ -7,6 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from eigenphase import _files
+from eigenphase._advice import (
+    refused,
+)
 from eigenphase._specification.excerpt import rows_of
 from eigenphase._specification.study import Specification
 from eigenphase._study.store import manifest
@@ -47,23 +50,26 @@ def require_store(folder: Path, header: str, part: re.Pattern[str]) -> None:
     The names of its `part`s show that, or a lock beside the header. Other files may lie with them.
     """
     if folder.exists() and not folder.is_dir():
-        raise ValueError(f"out must be a folder, but {folder} is a file: choose another path")
+        raise refused("out", f"must be a folder, but {folder} is a file", "choose another path")
     names = sorted(os.listdir(folder)) if folder.exists() else []
     if any(map(part.fullmatch, names)) or (LOCK in names and (folder / header).is_file()):
         return
     for name in names:
         if not (name in _LITTER or _BEGUN.fullmatch(name)):
-            raise ValueError(
-                f"out must be a new or empty folder, or this study's own, but {folder} holds "
-                f"{name}: choose another path"
+            raise refused(
+                "out",
+                f"must be a new or empty folder, or this study's own, but {folder} holds {name}",
+                "choose another path",
             )
 
 
 def different(folder: Path, reasons: list[str]) -> ValueError:
     """The refusal of a folder that holds another study."""
-    return ValueError(
-        f"out {folder} holds a different study ({'; '.join(reasons)}): choose another path, or "
-        "delete that one"
+    return refused(
+        "out",
+        f"{folder} holds a different study ({'; '.join(reasons)})",
+        "choose another path",
+        "delete that one",
     )
 
 

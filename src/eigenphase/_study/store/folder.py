@@ -7,6 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from eigenphase import _files
+from eigenphase._advice import (
+    RERUN,
+    Name,
+    bad_input,
+)
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import Specification
 from eigenphase._study.store import manifest
@@ -51,12 +56,13 @@ def reading(folder: Path, partial: bool) -> Blocks:
         if fault:
             _warn(str(fault[1]))
         return Blocks(folder, excerpt(study, range(finished)), identity)
-    choice = f", or load the first {finished:,} with partial=True" if finished else ""
+    choice = [(f"load the first {finished:,} with ", Name("partial", True))] if finished else []
     if fault:
-        raise ValueError(f"{fault[1]}. Run the study again to redo {span(fault[0])}{choice}")
-    raise ValueError(
-        f"{folder} is unfinished, with {sum(map(len, gaps)):,} of {study.trials:,} trials missing: "
-        f"run the study again to finish it{choice}"
+        raise bad_input(str(fault[1]), (RERUN, f" to redo {span(fault[0])}"), *choice)
+    raise bad_input(
+        f"{folder} is unfinished, with {sum(map(len, gaps)):,} of {study.trials:,} trials missing",
+        (RERUN, " to finish it"),
+        *choice,
     )
 
 
@@ -65,14 +71,21 @@ def stored_study(folder: Path) -> Manifest:
     if (folder / MANIFEST).is_file():
         return manifest.read_manifest(folder)
     if (folder / SWEEP_MANIFEST).is_file():
-        raise ValueError(
-            f"{folder} holds a sweep: read it with load_sweep, or name one of the folders in it"
+        raise bad_input(
+            f"{folder} holds a sweep",
+            ("read it with ", Name("load_sweep")),
+            "name one of the folders in it",
         )
     if not folder.exists():
         raise FileNotFoundError(f"there is no store at {folder}")
     if folder.is_dir() and block_files(folder):
         raise manifest.damaged(folder / MANIFEST, "is missing")
-    raise ValueError(f"{folder} is not a store: that is a folder with a {MANIFEST}, made by out=")
+    raise bad_input(
+        (
+            f"{folder} is not a store: that is a folder with a {MANIFEST}, made by ",
+            Name("run(out=path)"),
+        )
+    )
 
 
 def set_aside_header(path: Path, kind: str) -> None:
@@ -112,7 +125,7 @@ def _set_aside_faults(blocks: Blocks) -> None:
 
 def _set_aside(path: Path, fault: str, remedy: str) -> None:
     with contextlib.suppress(FileNotFoundError):  # Another run may be quicker.
-        path.replace(f"{path}.damaged")
+        _files.rename(path, Path(f"{path}.damaged"))
         _warn(f"{fault}. It is kept as {path.name}.damaged, and {remedy}")
 
 

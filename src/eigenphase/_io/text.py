@@ -16,6 +16,7 @@ _MARKS = (
 )
 _ZEROS = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
 _ESCAPED = re.compile("[\udc80-\udcff]+")  # Bytes that are not UTF-8.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _BLOCK = 2**14  # Bytes. The cells of one block stay in the processor's cache.
 _SAMPLE = 4096  # Bytes enough to see a pattern of zeros, and a multiple of four.
 
@@ -59,6 +60,11 @@ def text_blocks(stream: IO[bytes], name: str) -> Iterator[str]:
             begun.clear()
         begun.append(text[end:])
         line, data = line + text.count("\n"), following
+
+
+def printable(text: str) -> str:
+    """`text` with escapes for the characters that would steer a terminal."""
+    return _CONTROL.sub(lambda control: repr(control[0])[1:-1], text)
 
 
 def _plain(text: str) -> str:

@@ -4,8 +4,7 @@ import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from typing import IO, Any
 
 import numpy as np
@@ -13,14 +12,14 @@ import numpy as np
 from eigenphase._extras import require
 from eigenphase._io.readers import layouts
 from eigenphase._io.readers.delimited import read_delimited
-from eigenphase._io.readers.reading import Reading, listing
+from eigenphase._io.readers.reading import Reading, listing, unpacking
 from eigenphase._io.readers.table import Table
 from eigenphase._model.machine import require_memory
 
 
 def read_archive(stream: IO[bytes], reading: Reading) -> Table:
     """The arrays of an NPZ file as columns, or the table on a sheet of a workbook."""
-    with _damaged(reading.name, "zip file"), zipfile.ZipFile(stream) as archive:
+    with unpacking(reading.name, "zip file"), zipfile.ZipFile(stream) as archive:
         members = {member.filename: member.file_size for member in archive.infolist()}
     require_memory(3 * sum(members.values()), reading.name, "save it as CSV, which is streamed")
     stream.seek(0)
@@ -32,7 +31,7 @@ def read_archive(stream: IO[bytes], reading: Reading) -> Table:
             f"{reading.name} is {kind} of {listing(members, 3)}, and neither NPZ nor .xlsx: save "
             "the data as CSV"
         )
-    with _damaged(reading.name, "NPZ file"), np.load(stream, allow_pickle=False) as arrays:
+    with unpacking(reading.name, "NPZ file"), np.load(stream, allow_pickle=False) as arrays:
         entries = {key: _array(arrays, key, reading) for key in arrays.files}
         # `zipfile` does not check the number of members in its end record.
         stream.seek(-22 - len(arrays.zip.comment) + 10, io.SEEK_END)
@@ -62,7 +61,7 @@ def _sheet(stream: IO[bytes], reading: Reading) -> str:
     """The values on a sheet as CSV, with a line for each row."""
     load = require("openpyxl", "excel").load_workbook
     sheets = {}
-    with _damaged(reading.name, "workbook"), warnings.catch_warnings():
+    with unpacking(reading.name, "workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # They are about styles.
         with closing(load(stream, read_only=True, data_only=True)) as book:
             for sheet in book.worksheets:
@@ -76,12 +75,3 @@ def _sheet(stream: IO[bytes], reading: Reading) -> str:
     if not sheets:
         raise ValueError(f"{reading.name} is empty: there must be at least one shot")
     return list(sheets.values())[reading.choose("sheet", list(sheets))]
-
-
-@contextmanager
-def _damaged(name: str, kind: str) -> Iterator[None]:
-    """The libraries that unpack these formats raise errors of any type on a damaged file."""
-    try:
-        yield
-    except Exception as error:
-        raise ValueError(f"{name} is a {kind} that cannot be read: {error}") from None

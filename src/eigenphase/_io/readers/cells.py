@@ -83,7 +83,7 @@ def count(cell: Any, mark: str | None) -> int:
     return int(value)
 
 
-def fraction(cell: Any, least: int, percent: bool) -> float:
+def fraction(cell: Any, least: float, percent: bool) -> float:
     """A probability, or with `least` = −1 an expectation value."""
     text = tidy(str(cell))
     value = _number(text.removesuffix("%").strip()) / (100 if percent or "%" in text else 1)
@@ -107,9 +107,8 @@ def _written_angle(text: str) -> tuple[float, str | None]:
     factor, times, under, over = (
         _number(match[name] or "1") for name in ("factor", "times", "under", "over")
     )
-    if (match["unit"] and not unit) or (match["pi"] and unit not in (None, "radians")):
-        return math.nan, None
-    if under * over == 0:
+    wrong_unit = match["unit"] and (not unit or (match["pi"] and unit != "radians"))
+    if wrong_unit or under * over == 0:
         return math.nan, None
     value = factor * times * (math.pi if match["pi"] else 1) / (under * over)
     return -value if match["sign"] == "-" else value, "radians" if match["pi"] else unit

@@ -1,10 +1,12 @@
 """The outcomes that each row of a table stands for, and how often each occurred."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from eigenphase._io.readers import cells
 from eigenphase._io.readers.doubts import refuse_unread_counts
@@ -32,61 +34,62 @@ class Observed(NamedTuple):
 def observed(table: Table, rounds: int | None) -> Observed:
     """The outcomes of experiments of so many `rounds`, which is None for a QFT."""
     if "zeros" in table or "ones" in table:
-        return _side_by_side(table, rounds, *_zeros_and_ones(table))
-    if (column := _collections(table, rounds)) is not None:
-        return _one_by_one(column, table)
-    if "m" in table or rounds is None:
-        return Observed(range(len(table.repeats)), None, _row_counts(table))
-    for role, (offset, slope) in _FRACTIONS.items():
-        if role in table:
-            shots = _shots(table, table[role])
-            shares = _fractions(table, table[role], -1 if role == "expectation" else 0)
-            ones = [round(n * (offset + slope * x)) for n, x in zip(shots, shares, strict=True)]
-            return _side_by_side(
-                table, rounds, [n - x for n, x in zip(shots, ones, strict=True)], ones
-            )
-    if "probability" in table:
-        raise ValueError(
-            f"{table.where}: {table['probability'].title!r} does not say which outcome it is the "
-            "probability of: call it p0 or p1 with columns (--columns p1=TITLE)"
-        )
-    raise table.lacking("m")
+        rows, outcomes, counts = _side_by_side(table, rounds, _zeros_and_ones(table))
+    elif (column := _collections(table, rounds)) is not None:
+        rows, outcomes, counts = _one_by_one(column, table)
+    elif "m" in table or rounds is None:
+        rows, outcomes, counts = range(len(table.repeats)), None, _row_counts(table)
+    else:
+        rows, outcomes, counts = _side_by_side(table, rounds, _from_fractions(table))
+    counts = [count * table.repeats[row] for row, count in zip(rows, counts, strict=True)]
+    return Observed(rows, outcomes, counts)
 
 
-def _side_by_side(table: Table, rounds: int | None, zeros: list[int], ones: list[int]) -> Observed:
+def _side_by_side(table: Table, rounds: int | None, sides: list[list[int]]) -> Observed:
+    """From the counts of zeros and those of ones."""
     if "m" in table or rounds != 1:
         raise ValueError(
             f"{table.where}: counts of zeros and ones describe single rounds and take the place "
             f"of m. {EXPECTED}"
         )
-    counts = [count for pair in zip(zeros, ones, strict=True) for count in pair]
-    outcomes = Column("m", [0, 1] * len(zeros), lambda _: table.where)
-    return Observed([entry // 2 for entry in range(len(counts))], outcomes, counts)
+    counts = [count for row in zip(*sides, strict=True) for count in row]
+    outcomes = Column("m", [0, 1] * (len(counts) // 2), lambda _: table.where)
+    return Observed([entry // len(sides) for entry in range(len(counts))], outcomes, counts)
 
 
-def _zeros_and_ones(table: Table) -> tuple[list[int], list[int]]:
+def _from_fractions(table: Table) -> list[list[int]]:
+    role = table.first(*_FRACTIONS)
+    if role is None and "probability" in table:
+        raise ValueError(
+            f"{table.where}: {table['probability'].title!r} does not say which outcome it is the "
+            "probability of: call it p0 or p1 with columns (--columns p1=TITLE)"
+        )
+    if role is None:
+        raise table.lacking("m")
+    offset, slope = _FRACTIONS[role]
+    shots, shares = _shares(table, role, -1 if role == "expectation" else 0)
+    ones = np.rint(shots * (offset + slope * shares)).astype(int)
+    return [(shots - ones).tolist(), ones.tolist()]
+
+
+def _zeros_and_ones(table: Table) -> list[list[int]]:
     """The counts of both outcomes. One of them may be left to follow from the total."""
-    sides = {role: _whole(table[role], table) for role in ("zeros", "ones") if role in table}
-    absent = next((role for role in ("zeros", "ones") if role not in sides), None)
-    total = _total(table)
-    if total is not None:
-        totals = zip(_whole(total, table), *sides.values(), strict=True)
-        rests = [shots - sum(parts) for shots, *parts in totals]
-        for row, rest in enumerate(rests):
-            if rest < 0 or (rest > 0 and absent is None):
-                raise total.refusal(row, "is not the sum of the zeros and the ones")
-        if absent is None:  # The sums bear its title out.
-            table.used[total] = table.used[total]._replace(doubtful=False)
-        else:
-            sides[absent] = rests
-    elif absent is not None:
-        raise table.lacking(absent)
-    return sides["zeros"], sides["ones"]
+    if (role := table.first("shots", "count")) is None:
+        return [_whole(table[side], table) for side in ("zeros", "ones")]
+    sides = {side: _whole(table[side], table) for side in ("zeros", "ones") if side in table}
+    total = table[role]
+    rests = (_whole(total, table) - np.sum(list(sides.values()), axis=0)).tolist()
+    for row, rest in enumerate(rests):
+        if rest < 0 or (rest > 0 and len(sides) == 2):
+            raise total.refusal(row, "is not the sum of the zeros and the ones")
+    if len(sides) == 2:  # The sums bear its title out.
+        table.used[total] = table.used[total]._replace(doubtful=False)
+    return [sides.get(side, rests) for side in ("zeros", "ones")]
 
 
 def _collections(table: Table, rounds: int | None) -> Column | None:
     """The column, if any, whose cells each hold all the shots of a setting."""
-    role = next((role for role in ("count", "m", "shots") if role in table), None)
+    role = table.first("count", "m", "shots")
     if role is None or None not in table.rounds(role):
         return None
     column = table[role]
@@ -122,22 +125,16 @@ def _entries(cell: Any) -> list[tuple[Any, Any]]:
 def _one_by_one(column: Column, table: Table) -> Observed:
     entries = column.parse(_entries)
     rows = [row for row, each in enumerate(entries) for _ in each]
-    outcomes, counts = (
-        Column(
-            title,
-            [pair[side] for each in entries for pair in each],
-            lambda i: column.place(rows[i]),
-        )
-        for side, title in enumerate(("outcome", "count"))
-    )
-    return Observed(rows, outcomes, _whole(counts, table))
+    outcomes, counts = zip(*chain.from_iterable(entries), strict=True)
+    listed = Column("outcome", outcomes, lambda entry: column.place(rows[entry]))
+    return Observed(rows, listed, _whole(Column("count", counts, listed.place), table))
 
 
 def _row_counts(table: Table) -> list[int]:
     if "count" in table:
         return _whole(table["count"], table)
     if "probability" in table:
-        return _from_probabilities(table, table["probability"])
+        return _from_probabilities(table)
     refuse_unread_counts(table)
     if "shots" not in table:
         return [1] * len(table.repeats)
@@ -150,36 +147,28 @@ def _row_counts(table: Table) -> list[int]:
     return counts
 
 
-def _from_probabilities(table: Table, column: Column) -> list[int]:
+def _from_probabilities(table: Table) -> list[int]:
     """Each row gives the probability of its own outcome."""
-    shots, shares = _shots(table, column), _fractions(table, column, 0)
-    totals: dict[str, float] = defaultdict(float)
-    settings = table.keys("k", "beta")
-    for setting, share, repeats in zip(settings, shares, table.repeats, strict=True):
-        totals[setting] += share * repeats
-    for row, total in enumerate(map(totals.__getitem__, settings)):
-        if abs(total - max(1, round(total))) > _ROUNDED:
-            raise column.refusal(row, f"and the others of its setting add up to {total:.3g}, not 1")
-    return [round(n * share) for n, share in zip(shots, shares, strict=True)]
+    shots, shares = _shares(table, "probability", 0)
+    setting = np.unique(table.keys("k", "beta"), return_inverse=True)[1]
+    totals = np.bincount(setting, shares * table.repeats)[setting]
+    for row in np.flatnonzero(abs(totals - np.maximum(1, np.rint(totals))) > _ROUNDED):
+        reason = f"and the others of its setting add up to {totals[row]:.3g}, not 1"
+        raise table["probability"].refusal(int(row), reason)
+    return list(map(round, shots * shares))
 
 
-def _total(table: Table) -> Column | None:
-    return next((table[role] for role in ("shots", "count") if role in table), None)
-
-
-def _shots(table: Table, of: Column) -> list[int]:
-    total = _total(table)
+def _shares(table: Table, role: str, least: float) -> tuple[Any, Any]:
+    """The shots of each row, and the fractions in the column of `role`."""
+    column, total = table[role], table.first("shots", "count")
     if total is None:
         raise ValueError(
-            f"{of.place(0)}: {of.title!r} alone does not say how large the error bars are: give "
-            "the raw counts, or the shots with columns (--columns shots=1000)"
+            f"{column.place(0)}: {column.title!r} alone does not say how large the error bars are: "
+            "give the raw counts, or the shots with columns (--columns shots=1000)"
         )
-    return _whole(total, table)
-
-
-def _fractions(table: Table, column: Column, least: int) -> list[float]:
     percent = "%" in (table.used[column].unit, table.reading.units.get(column.title))
-    return column.parse(partial(cells.fraction, least=least, percent=percent))
+    shares = column.parse(partial(cells.fraction, least=least, percent=percent))
+    return np.array(_whole(table[total], table)), np.array(shares)
 
 
 def _whole(column: Column, table: Table) -> list[int]:

@@ -21,7 +21,7 @@ from eigenphase._io.readers.json_search import find_table
 from eigenphase._io.readers.json_text import parse_json
 from eigenphase._io.readers.reading import Reading
 from eigenphase._io.readers.table import Table
-from eigenphase._io.text import text_blocks
+from eigenphase._io.text import printable, text_blocks
 from eigenphase._model.shots import Shots
 from eigenphase._progress import Progress
 
@@ -102,6 +102,9 @@ def read_all(sources: Any, **options: Any) -> tuple[Shots, list[Reading]]:
             raise ValueError(f"{reading.name}: {error}: open it in binary mode, 'rb'") from None
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise ValueError(f"{reading.name} is a damaged gzip file: {error}") from None
+        except ValueError as error:
+            name = "" if str(error).startswith(reading.name) else f"{reading.name}: "
+            raise ValueError(printable(f"{name}{error}")) from None
         readings.append(reading)
         reading.doubts += doubts_between(readings[0], reading)
     try:

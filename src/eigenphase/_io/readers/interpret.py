@@ -1,14 +1,12 @@
 """From a table, whichever format it came in, to `Shots` and the facts of its report."""
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
 
 from eigenphase._io.readers import cells, rounds, shifts
-from eigenphase._io.readers.counts import Observed, observed
+from eigenphase._io.readers.counts import observed
 from eigenphase._io.readers.doubts import doubts_about
 from eigenphase._io.readers.outcomes import bit_strings
 from eigenphase._io.readers.reading import folded
@@ -19,8 +17,7 @@ from eigenphase._model.shots import Shots
 def interpret(table: Table) -> Shots:
     """Rounds where the table gives their settings, and QFT outcomes where it gives none."""
     reading = table.reading
-    has_settings = any(role in table for role in ("k", "beta", "zeros", "ones"))
-    shots = _rounds(table) if has_settings else _qft(table)
+    shots = _rounds(table) if table.first("k", "beta", "zeros", "ones") else _qft(table)
     reading.doubts += doubts_about(table)
     roles = []
     for column, meaning in table.used.items():
@@ -46,18 +43,16 @@ def _qft(table: Table) -> Shots:
         words = [word[::-1] for word in words]
     order = reading.bit_order or "msb-first (assumed)"
     reading.facts["bits"] = f"{len(words[0])}, of a QFT, {order}"
-    counts = _repeated(found, table)
-    seen = {word for word, count in zip(words, counts, strict=True) if count}
+    histogram: Counter[str] = Counter()
+    for word, count in zip(words, found.counts, strict=True):
+        histogram[word] += count
+    seen = +histogram
     top = {word[0] for word in seen}
     if len(seen) > 1 and len(top) == 1:  # It may be no bit of the phase.
         reading.facts["bits"] += f"; the top bit is always {top.pop()}"
-    with _blaming(table):
-        if {meaning.role for meaning in table.used.values()} == {"m"} and set(counts) == {1}:
-            return Shots.from_qft_outcomes(words)
-        histogram: Counter[str] = Counter()
-        for word, count in zip(words, counts, strict=True):
-            histogram[word] += count
-        return Shots.from_qft_counts(histogram)
+    if {meaning.role for meaning in table.used.values()} == {"m"} and set(found.counts) == {1}:
+        return Shots.from_qft_outcomes(words)
+    return Shots.from_qft_counts(histogram)
 
 
 def _rounds(table: Table) -> Shots:
@@ -72,18 +67,4 @@ def _rounds(table: Table) -> Shots:
     outcomes = rounds.outcomes(table, found.outcomes, len(depths))
     m = np.transpose([column.parse(cells.bit) for column in outcomes])
     rows = np.asarray(found.rows)
-    with _blaming(table):
-        return Shots(k[rows], beta[rows], m, _repeated(found, table))
-
-
-def _repeated(found: Observed, table: Table) -> list[int]:
-    return [count * table.repeats[row] for row, count in zip(found.rows, found.counts, strict=True)]
-
-
-@contextmanager
-def _blaming(table: Table) -> Iterator[None]:
-    """Add the file's name to what `Shots` refuses about the data as a whole."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{table.where}: {error}") from None
+    return Shots(k[rows], beta[rows], m, found.counts)

@@ -1,11 +1,12 @@
 """Finds the one set of data in a JSON value, however a program has wrapped it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import Any
 
 from eigenphase._io.readers import layouts
-from eigenphase._io.readers.metadata import entries_of, take_stated
+from eigenphase._io.readers.metadata import take_stated
 from eigenphase._io.readers.outcomes import is_outcome
 from eigenphase._io.readers.reading import Reading
 from eigenphase._io.readers.saved_results import saved_records
@@ -16,14 +17,8 @@ _EXPECTED = (
     "with those keys"
 )
 
-
 _Holders = tuple[dict[str, Any], ...]  # The objects around the data, which may state conventions.
-
-
-class _Found(NamedTuple):
-    value: Any
-    path: str
-    holders: _Holders
+_Found = tuple[Callable[[Any, str, Reading], Table], Any, str, _Holders]  # Layout, data and path.
 
 
 def find_table(document: Any, reading: Reading) -> Table:
@@ -35,21 +30,9 @@ def find_table(document: Any, reading: Reading) -> Table:
     found = list(_search(document, "", (), reading))
     if not found:
         raise ValueError(f"{reading.name} holds no measured data. Expected {_EXPECTED}")
-    value, path, holders = found[reading.choose("set", [each.path for each in found])]
+    layout, value, path, holders = found[reading.choose("set", [each[2] for each in found])]
     where = f"{reading.name}, at {path}" if path else reading.name
-    if isinstance(value, dict) and not _is_columns(value, reading):
-        entries = (entry for holder in holders for entry in entries_of(holder))
-        shots = {value for key, value, _ in entries if key == "shots" and isinstance(value, int)}
-        table = layouts.histogram(value, shots.pop() if len(shots) == 1 else None, where, reading)
-    elif isinstance(value, dict):
-        table = layouts.columns(value, where, reading)
-    elif _is_records(value, reading):
-        table = layouts.records(value, where, reading)
-    elif _is_lists(value):
-        table = layouts.parallel(value, where, reading)
-    else:
-        table = layouts.columns({"outcome": value}, where, reading)
-    return take_stated(holders, table)
+    return take_stated(holders, layout(value, where, reading))
 
 
 def _pandas_rows(entries: dict[str, Any]) -> list[Any]:
@@ -67,8 +50,12 @@ def _pandas_rows(entries: dict[str, Any]) -> list[Any]:
 
 def _search(value: Any, path: str, holders: _Holders, reading: Reading) -> Iterator[_Found]:
     if isinstance(value, list):
-        if _is_records(value, reading) or _is_bit_strings(value) or (not path and _is_lists(value)):
-            yield _Found(value, path, holders)
+        if _is_records(value, reading):
+            yield layouts.records, value, path, holders
+        elif value and isinstance(value[0], str) and is_outcome(value[0]):
+            yield layouts.columns, {"outcome": value}, path, holders
+        elif not path and _is_lists(value):
+            yield layouts.parallel, value, path, holders
         else:
             for index, item in enumerate(value):
                 if isinstance(item, dict | list):
@@ -78,11 +65,11 @@ def _search(value: Any, path: str, holders: _Holders, reading: Reading) -> Itera
         header = [value["header"]] if isinstance(value.get("header"), dict) else []
         around = (*holders, *header, value)
         if _is_records(rows := _pandas_rows(value), reading):
-            yield _Found(rows, path, around)
+            yield layouts.records, rows, path, around
         elif _is_columns(value, reading):
-            yield _Found(value, path, around)
-        elif _is_histogram(value):
-            yield _Found(value, path, holders)
+            yield layouts.columns, value, path, around
+        elif any(not isinstance(value[key], dict | list) and is_outcome(key) for key in value):
+            yield partial(layouts.histogram, holders), value, path, holders
         else:
             yield from _search_entries(value, f"{path}." if path else "", around, reading)
 
@@ -91,17 +78,13 @@ def _search_entries(
     entries: dict[str, Any], prefix: str, holders: _Holders, reading: Reading
 ) -> list[_Found]:
     """Counts come first: a result often repeats them as single shots and as probabilities."""
-    for wanted in ({"count"}, {"m"}, None):
-        keys = [
-            key
-            for key, role in zip(entries, map(reading.role, entries), strict=True)
-            if (role in wanted if wanted else role not in ("count", "m"))
-        ]
-        if found := [
-            x for key in keys for x in _search(entries[key], prefix + key, holders, reading)
-        ]:
-            return found
-    return []
+    roles = {key: reading.role(key) for key in entries}
+    for wanted in ({"count"}, {"m"}, set(roles.values()) - {"count", "m"}):
+        keys = (key for key in entries if roles[key] in wanted)
+        found = [x for key in keys for x in _search(entries[key], prefix + key, holders, reading)]
+        if found:
+            break
+    return found
 
 
 def _is_columns(entries: dict[str, Any], reading: Reading) -> bool:
@@ -114,21 +97,11 @@ def _is_columns(entries: dict[str, Any], reading: Reading) -> bool:
     return bool(listed) and not isinstance(roles.get("count"), dict)
 
 
-def _is_histogram(entries: dict[str, Any]) -> bool:
-    return any(
-        not isinstance(value, dict | list) and is_outcome(key) for key, value in entries.items()
-    )
-
-
 def _is_records(items: list[Any], reading: Reading) -> bool:
     if not items or not isinstance(items[0], dict):
         return False
     roles = {reading.role(key): value for key, value in items[0].items()}
     return bool(roles.keys() & {"k", "beta"}) or isinstance(roles.get("m"), str | int)
-
-
-def _is_bit_strings(items: list[Any]) -> bool:
-    return bool(items) and isinstance(items[0], str) and is_outcome(items[0])
 
 
 def _is_lists(items: list[Any]) -> bool:

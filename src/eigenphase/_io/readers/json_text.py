@@ -9,14 +9,11 @@ from eigenphase._model.machine import require_memory
 
 _BYTES = 15  # Of memory for each character, on the way to `Shots`; measured.
 _FENCE = re.compile(r"^```\w* *$", re.MULTILINE)  # Left over from copying out of Markdown.
-_SPACE = re.compile(r"\s*")
+_START = re.compile(r"\S")
 _TOKEN = re.compile(r'("(?:\\.|[^"\\])*")(\s*:)?|[{}]')
-_PRINTED = re.compile(r"\s*(?:Counter\()?(\{[\s\d'xa-f:,]*\})\)?\s*")
+# A count dictionary as Python prints it: {'001': 851} or Counter({1: 851}).
+_PRINTED = re.compile(r"(\s*)(?:Counter\()?(\{[\s\d'xa-f:,]*\})\)?\s*")
 _PRINTED_KEY = re.compile(r"'([^']*)'|(\d+)(?=\s*:)")
-
-
-class _RepeatedKeyError(Exception):
-    pass
 
 
 def parse_json(blocks: Iterable[str], name: str) -> Any:
@@ -28,12 +25,13 @@ def parse_json(blocks: Iterable[str], name: str) -> Any:
         if size > 2**24:
             require_memory(size * _BYTES, name, "save the data as CSV, which is streamed")
     text = _FENCE.sub("", "".join(parts))
-    text = _from_python(text)
+    if printed := _PRINTED.fullmatch(text):
+        text = printed[1] + _PRINTED_KEY.sub(r'"\1\2"', printed[2])
     decoder = json.JSONDecoder(object_pairs_hook=_unique)
     values, position = [], 0
     try:
-        while (position := _after_space(text, position)) < len(text):
-            value, position = decoder.raw_decode(text, position)
+        while start := _START.search(text, position):
+            value, position = decoder.raw_decode(text, start.start())
             values.append(value)
     except json.JSONDecodeError as error:
         raise ValueError(
@@ -41,34 +39,18 @@ def parse_json(blocks: Iterable[str], name: str) -> Any:
             "JSON has double quotes round every key, and no comments or trailing commas: write "
             "it with json.dump"
         ) from None
-    except _RepeatedKeyError:
+    except KeyError:
         line, key = _first_repeat(text)
         raise ValueError(
             f"{name}, line {line}: the key {key} appears twice in one object: merge the two entries"
         ) from None
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
     return values[0] if len(values) == 1 else values
-
-
-def _from_python(text: str) -> str:
-    """A count dictionary as Python prints it, {'001': 851} or Counter({1: 851}), as JSON."""
-    printed = _PRINTED.fullmatch(text)
-    if printed is None:
-        return text
-    blank_lines = "\n" * text.count("\n", 0, printed.start(1))
-    return blank_lines + _PRINTED_KEY.sub(lambda key: f'"{key[1] or key[2] or ""}"', printed[1])
-
-
-def _after_space(text: str, position: int) -> int:
-    space = _SPACE.match(text, position)
-    return space.end() if space else position
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     entries = dict(pairs)
     if len(entries) < len(pairs):
-        raise _RepeatedKeyError
+        raise KeyError
     return entries
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from eigenphase._io.readers.distinct import ORDERED, DistinctRows
-from eigenphase._io.readers.metadata import WIDTHS, take_stated
+from eigenphase._io.readers.metadata import WIDTHS, entries_of, take_stated
 from eigenphase._io.readers.reading import Reading, folded
 from eigenphase._io.readers.table import EXPECTED, Column, Table
 
@@ -14,8 +14,8 @@ _PARALLEL = ("k", "beta", "m", "count")
 _BLOCK = 2**12  # Rows of long arrays that become Python's objects at a time.
 
 
-def histogram(counts: dict[str, Any], shots: Any, where: str, reading: Reading) -> Table:
-    """From {outcome: count}, or {outcome: probability} with the `shots` that the file states."""
+def histogram(holders: Any, counts: dict[str, Any], where: str, reading: Reading) -> Table:
+    """From {outcome: count}, or {outcome: probability} with the shots that its `holders` state."""
     keys, values = list(counts), list(counts.values())
 
     def place(row: int) -> str:
@@ -25,7 +25,9 @@ def histogram(counts: dict[str, Any], shots: Any, where: str, reading: Reading) 
     kinds = set(map(type, values))
     if float in kinds and kinds <= {int, float} and max(values) <= 1 and values.count(1) < 2:
         columns[1] = Column("probability", values, place)
-        columns += [Column("shots", [shots] * len(keys), place)] * (shots is not None)
+        shots = {n for key, n, _ in entries_of(holders) if key == "shots" and isinstance(n, int)}
+        if len(shots) == 1:
+            columns.append(Column("shots", [*shots] * len(keys), place))
     return Table(columns, where, reading)
 
 

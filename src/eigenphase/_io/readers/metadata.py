@@ -15,7 +15,7 @@ WIDTHS = ("bits", "num_bits", "n_bits", "memory_slots")
 def take_stated(holders: Sequence[dict[str, Any]], table: Table) -> Table:
     """`table`, once its reading has the conventions that the objects around it state."""
     reading = table.reading
-    for key, value, near in (entry for holder in holders for entry in entries_of(holder)):
+    for key, value, near in entries_of(holders):
         where = f"{reading.name}: {key!r}"
         if folded(key) in ("k", "beta", "β") and "k" not in table and "beta" not in table:
             raise ValueError(
@@ -27,11 +27,11 @@ def take_stated(holders: Sequence[dict[str, Any]], table: Table) -> Table:
     return table
 
 
-def entries_of(holder: dict[str, Any], near: bool = True) -> Iterator[tuple[str, Any, bool]]:
+def entries_of(holders: Sequence[Any], near: bool = True) -> Iterator[tuple[str, Any, bool]]:
     """Every key and value, and whether it is `near`: in an object that holds the data."""
-    for key, value in holder.items():
+    for key, value in (entry for holder in holders for entry in holder.items()):
         if isinstance(value, dict):
-            yield from entries_of(value, near=False)
+            yield from entries_of([value], near=False)
         else:
             yield key, value, near
 

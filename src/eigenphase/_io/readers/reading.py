@@ -1,12 +1,14 @@
 """What is known about one file: what the caller and the file state, and what was made of it."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from eigenphase._io.readers.conventions import BIT_ORDERS, RADIANS_PER
 from eigenphase._io.readers.headings import Heading, heading, restated
+from eigenphase._io.text import printable
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_QFT_BITS
 from eigenphase._model.tables import listed
@@ -121,7 +123,7 @@ class Reading:
 
     def warnings(self) -> list[str]:
         """The doubts, each with the file's name."""
-        return [f"{self.name}: {doubt}" for doubt in self.doubts]
+        return [printable(f"{self.name}: {doubt}") for doubt in self.doubts]
 
     def summary(self) -> dict[str, str]:
         """The report as plain values."""
@@ -129,7 +131,7 @@ class Reading:
         return {"file": self.name, **facts, "ignored": ", ".join(self.ignored) or "nothing"}
 
     def __str__(self) -> str:
-        return "\n".join(f"{topic + ':':<9}{fact}" for topic, fact in self.summary().items())
+        return "\n".join(printable(f"{key + ':':<9}{fact}") for key, fact in self.summary().items())
 
 
 def folded(title: Any) -> str:
@@ -140,6 +142,18 @@ def folded(title: Any) -> str:
 def listing(values: Iterable[Any], most: int = 12) -> str:
     """Values for a message."""
     return listed(list(values), lambda value: repr(value)[:60], most)
+
+
+@contextmanager
+def unpacking(name: str, kind: str) -> Iterator[None]:
+    """A damaged file raises errors of any type, in our code or in the library that unpacks it."""
+    try:
+        yield
+    except RecursionError:
+        raise
+    except Exception as error:
+        reason = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"{name} is a {kind} that cannot be read: {reason}") from None
 
 
 def _places(option: Any) -> list[Any]:

@@ -17,7 +17,7 @@ def settings(table: Table) -> tuple[list[Column], list[Column]]:
     """The columns of k and of β, from numbered titles or from lists in the cells."""
     _refuse_long_form(table)
     _check_numbering(table)
-    k, beta = _in_order(table, "k"), _in_order(table, "beta")
+    k, beta = (list(table.rounds(role).values()) for role in ("k", "beta"))
     if len(k) > 1:
         return k, beta
     rounds = _rounds_of(k[0].cells[0])
@@ -26,7 +26,7 @@ def settings(table: Table) -> tuple[list[Column], list[Column]]:
 
 def outcomes(table: Table, listed: Column | None, rounds: int) -> list[Column]:
     """A column a round, of the `listed` outcomes or else of m. A cell may hold all the rounds."""
-    m, reading = _in_order(table, "m") if listed is None else [listed], table.reading
+    m, reading = [listed] if listed else list(table.rounds("m").values()), table.reading
     if len(m) == rounds > 1 and not reading.keep_bits:
         return m
     first = m[0].cells[0]
@@ -49,11 +49,6 @@ def _unpacked(column: Column, rounds: int, reading: Reading) -> list[Column]:
         reading.facts["bits"] = f"{rounds} a shot, {reading.bit_order}"
     order = range(rounds) if reading.bit_order == "lsb-first" else range(rounds)[::-1]
     return [replace(column, cells=[word[r] for word in words]) for r in order]
-
-
-def _in_order(table: Table, role: str) -> list[Column]:
-    columns = table.rounds(role)
-    return [columns[number] for number in sorted(columns, key=lambda number: number or 0)]
 
 
 def _check_numbering(table: Table) -> None:

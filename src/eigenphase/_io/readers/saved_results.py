@@ -14,7 +14,7 @@ import numpy as np
 
 from eigenphase._io import METADATA, REGISTER
 from eigenphase._io.readers import cells
-from eigenphase._io.readers.reading import Reading, listing
+from eigenphase._io.readers.reading import Reading, listing, unpacking
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_ROUNDS
 
@@ -32,15 +32,8 @@ class _Run(NamedTuple):
 
 def saved_records(document: Any, reading: Reading) -> list[dict[str, Any]]:
     """Each circuit's number, metadata and counts. There are none in any other kind of JSON."""
-    try:
+    with unpacking(reading.name, "Qiskit result"):
         runs = list(_runs(document))
-    except RecursionError:
-        raise
-    except Exception as error:  # Any entry may be missing, or of the wrong type.
-        reason = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise ValueError(
-            f"{reading.name} is a Qiskit result that cannot be read: {reason}"
-        ) from None
     numbered = dict(enumerate(runs))
     if not runs:
         return []

@@ -94,8 +94,12 @@ class Table:
     def __getitem__(self, role: str) -> Column:
         return self.rounds(role)[None]
 
+    def first(self, *roles: str) -> str | None:
+        """The first of these roles that a column has."""
+        return next(filter(self.__contains__, roles), None)
+
     def rounds(self, role: str) -> dict[int | None, Column]:
-        """The columns of a role by their round, which is None where the title has no number."""
+        """The columns of a role in order of their round, which is None if the title gives none."""
         named = {column: each for column, each in self._meanings.items() if each.role == role}
         if not named:
             raise self.lacking(role)
@@ -109,7 +113,7 @@ class Table:
                         f"{self.where}: {first.title!r} and {column.title!r} both stand for "
                         f"{role}: choose with columns (--columns {role}=TITLE)"
                     )
-        return found
+        return dict(sorted(found.items(), key=lambda item: item[0] or 0))
 
     def keys(self, *roles: str) -> list[str]:
         """For each row, a text that is equal where its cells in these roles are."""

@@ -171,3 +171,13 @@ def test_a_damaged_npz_is_refused_or_intact(archive):
                 assert ep.read_shots(path) == SHOTS
             except ValueError as error:
                 assert "data.npz" in str(error)
+
+
+def test_a_structured_array_gives_columns(archive):
+    table = np.rec.fromarrays(list(COLUMNS.values()), names=list(COLUMNS))
+    assert ep.read_shots(archive(results=table)) == SHOTS
+    assert ep.read_shots(archive(a=table, unit="turns")).beta[0, 0] == pytest.approx(np.pi)
+    assert ep.read_shots(archive(**COLUMNS, other=table[:1])) == SHOTS
+    assert ep.read_shots(archive(a=table[:1], b=table), where={"set": "b"}) == SHOTS
+    words = np.array(list(COUNTS.items()), [("bitstring", "S3"), ("count", int)])
+    assert ep.read_shots(archive(a=words)) == QFT

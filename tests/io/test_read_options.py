@@ -273,3 +273,13 @@ def test_the_report_names_a_top_bit_that_never_changes(capsys):
     read({"0001": 30, "0110": 10}, verbose=True)
     assert "the top bit is always 0" in capsys.readouterr().err
     assert read({"0001": 30, "0110": 10}, keep_bits="1-3") == QFT
+
+
+def test_control_bytes_are_never_printed(capsys):
+    text = QUBITS.replace("q", "\x1b[2J")
+    with pytest.warns(UserWarning, match="splits the data") as caught:
+        read(text, verbose=True)
+    with pytest.raises(ValueError, match="not a count") as error:
+        read("k,beta,m,count\x1b\n1,0,0,x")
+    for message in (str(caught[0].message), capsys.readouterr().err, str(error.value)):
+        assert "\x1b" not in message and r"\x1b" in message

@@ -311,3 +311,7 @@ def test_damaged_containers_are_read_or_refused_by_name():
             at = rng.randrange(len(whole))
             rest = rng.choice([b"", bytes([rng.randrange(256)]) + whole[at + 1 :]])
             assert is_read_or_refused(whole[:at] + rest)
+
+
+def test_a_samplers_result_saved_as_a_list():
+    assert read([sampler_result({"001": 5, "110": 2}, [["meas", 3]])]) == qft({"001": 5, "110": 2})

@@ -5,11 +5,13 @@ import re
 import sys
 from typing import TYPE_CHECKING, Any
 
-from eigenphase._io.readers.conventions import BIT_ORDERS, RADIANS_PER
+from eigenphase._io.readers.conventions import BASES, BIT_ORDERS, RADIANS_PER
 
 if TYPE_CHECKING:
     from eigenphase._io.readers.reading import Reading
     from eigenphase._model.shots import Shots
+
+_CONVENTIONS = ("unit", "bit_order", "bits", "base", "keep_bits")
 
 
 def describe(group: argparse._ArgumentGroup) -> None:
@@ -36,6 +38,12 @@ def describe(group: argparse._ArgumentGroup) -> None:
         "--bits", type=int, metavar="N", help="width of QFT outcomes that are written as numbers"
     )
     group.add_argument(
+        "--base",
+        type=int,
+        choices=BASES,
+        help="of outcomes such as 11 (default: as the digits show)",
+    )
+    group.add_argument(
         "--keep-bits",
         metavar="BITS",
         help="the bits to use, from 0 on the left, such as 0-2 or 0,2,4; or a register's name",
@@ -50,7 +58,7 @@ def read(arguments: argparse.Namespace) -> "tuple[Shots, list[Reading]]":
         [sys.stdin.buffer if name == "-" else name for name in arguments.files],
         columns=_grouped(arguments.columns),
         where=_grouped(arguments.where),
-        **{name: vars(arguments)[name] for name in ("unit", "bit_order", "bits", "keep_bits")},
+        **{name: vars(arguments)[name] for name in _CONVENTIONS},
     )
 
 

@@ -12,6 +12,8 @@ from eigenphase._model import checks
 from eigenphase._model.limits import MAX_COUNT, MAX_QFT_BITS, MAX_ROUNDS
 from eigenphase._model.tables import Block, Tabular, counted, listed
 
+TIME_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9, "ps": 10**12, "fs": 10**15}  # In 1 s.
+
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Shots(Tabular):
@@ -25,6 +27,7 @@ class Shots(Tabular):
         k, beta, m: Shape (rows, rounds). k holds integers if every one is whole.
         count: Shape (rows,).
         qft: Whether the rows are QFT outcomes, whose β was fed forward from the true bits.
+        k_unit: The unit of k, such as "us", or None. It labels the answer, and changes no number.
     """
 
     k: NDArray[Any]
@@ -32,9 +35,16 @@ class Shots(Tabular):
     m: NDArray[np.int64]
     count: NDArray[np.int64]
     qft: bool
+    k_unit: str | None = None
 
     def __init__(
-        self, k: ArrayLike, beta: ArrayLike, m: ArrayLike, count: ArrayLike | None = None
+        self,
+        k: ArrayLike,
+        beta: ArrayLike,
+        m: ArrayLike,
+        count: ArrayLike | None = None,
+        *,
+        k_unit: str | None = None,
     ) -> None:
         bits = np.atleast_1d(checks.integers("m", m, 0, 1))
         if bits.size == 0:
@@ -58,6 +68,10 @@ class Shots(Tabular):
             count=counts.copy(),
             qft=False,
         )
+        if k_unit is not None:  # Left to the class otherwise, so that `vars` holds no None to save.
+            if not isinstance(k_unit, str) or not k_unit:
+                raise ValueError(f"k_unit must be a name such as 'us', or None, not {k_unit!r}")
+            checks.settle(self, k_unit=k_unit)
 
     @classmethod
     def from_signal(cls, k: ArrayLike, signal: ArrayLike, shots: ArrayLike) -> "Shots":
@@ -104,14 +118,19 @@ class Shots(Tabular):
 
     @classmethod
     def join(cls, parts: Iterable["Shots"]) -> "Shots":
-        """The rows of all `parts` in order, as `a + b` gives for two. They must be of one kind."""
+        """The rows of all `parts` in order, as `a + b` gives for two. They must be of one kind.
+
+        Times are converted to the first `k_unit`, which a part without one is taken to have.
+        """
         parts = [checks.instance("each part", part, Shots) for part in parts]
         kinds = {f"{p.m.shape[1]} {'QFT bits' if p.qft else 'rounds'}" for p in parts}
         if len(kinds) != 1:
             found = " and ".join(sorted(kinds)) or "none"
             raise ValueError(f"only shots of one kind can be joined, and these have {found}")
-        columns = ([getattr(part, name) for part in parts] for name in ("k", "beta", "m", "count"))
-        shots = cls(*map(np.concatenate, columns))
+        unit = next((part.k_unit for part in parts if part.k_unit), None)
+        columns = ([getattr(part, name) for part in parts] for name in ("beta", "m", "count"))
+        k = np.concatenate([_times_in(unit, part) for part in parts])
+        shots = cls(k, *map(np.concatenate, columns), k_unit=unit)
         checks.settle(shots, qft=parts[0].qft)
         return shots
 
@@ -122,9 +141,10 @@ class Shots(Tabular):
         return len(self.count)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Shots) and all(
-            np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
-        )
+        if not isinstance(other, Shots) or len({self.k_unit, other.k_unit} - {None}) > 1:
+            return False
+        names = ("k", "beta", "m", "count", "qft")
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def _blocks(self) -> list[Block]:
         size = f"{counted(self.count.sum(), 'shot')} in {counted(len(self), 'row')}"
@@ -135,7 +155,9 @@ class Shots(Tabular):
         else:
             size += f" of {counted(width, 'round')}"
             columns = {
-                "k": lambda i: listed(self.k[i], "{:.10g}".format),
+                f"k ({self.k_unit})" if self.k_unit else "k": lambda i: listed(
+                    self.k[i], "{:.10g}".format
+                ),
                 "beta (rad)": lambda i: listed(self.beta[i], "{:.4f}".format),
                 "m": lambda i: listed(self.m[i]),
             }
@@ -166,6 +188,20 @@ def spread(name: str, values: NDArray[Any], shape: tuple[int, ...], of: str = "m
         raise ValueError(
             f"{name} has shape {values.shape}, which does not match the shape {shape} of {of}"
         ) from None
+
+
+def _times_in(unit: str | None, shots: Shots) -> NDArray[Any]:
+    if unit is None or shots.k_unit is None or shots.k_unit == unit:
+        return shots.k
+    if not {unit, shots.k_unit} <= TIME_UNITS.keys():
+        raise ValueError(
+            f"k in {unit!r} and k in {shots.k_unit!r} cannot be joined: give both in one unit, or "
+            f"each in one of {', '.join(TIME_UNITS)}"
+        )
+    new, old = TIME_UNITS[unit], TIME_UNITS[shots.k_unit]
+    times = shots.k * (new / old) if new > old else shots.k / (old / new)
+    # Equal settings must stay equal, and 1.001 × 1000 is not 1001 in doubles.
+    return np.reshape([float(f"{time:.15g}") for time in times.flat], times.shape)
 
 
 def _bit_matrix(name: str, strings: Iterable[str]) -> NDArray[np.int64]:

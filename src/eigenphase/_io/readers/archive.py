@@ -4,6 +4,7 @@ import csv
 import io
 import warnings
 import zipfile
+from collections.abc import Iterator
 from contextlib import closing
 from typing import IO, Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from eigenphase._extras import require
 from eigenphase._io.readers import layouts
 from eigenphase._io.readers.delimited import read_delimited
+from eigenphase._io.readers.headings import OUTCOMES
 from eigenphase._io.readers.reading import Reading, listing, unpacking
 from eigenphase._io.readers.table import Table
 from eigenphase._model.machine import require_memory
@@ -32,29 +34,32 @@ def read_archive(stream: IO[bytes], reading: Reading) -> Table:
             "the data as CSV"
         )
     with unpacking(reading.name, "NPZ file"), np.load(stream, allow_pickle=False) as arrays:
-        entries = {key: _array(arrays, key, reading) for key in arrays.files}
+        entries = dict(_arrays(arrays, reading))
         # `zipfile` does not check the number of members in its end record.
         stream.seek(-22 - len(arrays.zip.comment) + 10, io.SEEK_END)
-        if len(entries) < int.from_bytes(stream.read(2), "little"):
+        if len(arrays.files) < int.from_bytes(stream.read(2), "little"):
             raise zipfile.BadZipFile("arrays are missing from its directory")
+    tables = [key for key, array in entries.items() if array.dtype.names]
+    if tables and not reading.by_role(dict.fromkeys(entries.keys() - tables)).keys() & OUTCOMES:
+        table = entries.pop(tables[reading.choose("set", tables)])
+        entries = {key: array for key, array in entries.items() if key not in tables}
+        entries |= {name: table[name] for name in table.dtype.names}
     if np.array_equal(entries.get("qft"), True) and np.ndim(entries.get("m")) == 2:  # type: ignore[arg-type]
         # These are the fields of a `Shots`, whose first round is the least significant bit.
         entries = {key: value for key, value in entries.items() if key not in ("k", "beta")}
         entries |= {"bit_order": np.array("lsb-first"), "bits": np.array(entries["m"].shape[1])}
-    return layouts.arrays({key: each for key, each in entries.items() if each is not None}, reading)
+    return layouts.arrays(entries, reading)
 
 
-def _array(arrays: Any, key: str, reading: Reading) -> Any:
-    try:
-        array = arrays[key]
-    except ValueError as error:
-        if reading.role(key) is None:
+def _arrays(archive: Any, reading: Reading) -> Iterator[tuple[str, Any]]:
+    for key in archive.files:
+        try:
+            yield key, archive[key]
+        except ValueError as error:
+            if reading.role(key):
+                remedy = "Python objects are never unpickled, so save plain numbers or strings"
+                raise ValueError(f"{key}: {error}. {remedy}") from None
             reading.ignored.append(repr(key))
-            return None
-        raise ValueError(
-            f"{key}: {error}. Python objects are never unpickled, so save plain numbers or strings"
-        ) from None
-    return np.char.decode(array, "latin-1") if array.dtype.kind == "S" else array
 
 
 def _sheet(stream: IO[bytes], reading: Reading) -> str:
@@ -72,6 +77,4 @@ def _sheet(stream: IO[bytes], reading: Reading) -> str:
                 )
                 if text.getvalue().strip(',"\n'):
                     sheets[sheet.title] = text.getvalue()
-    if not sheets:
-        raise ValueError(f"{reading.name} is empty: there must be at least one shot")
-    return list(sheets.values())[reading.choose("sheet", list(sheets))]
+    return list(sheets.values())[reading.choose("sheet", list(sheets))] if sheets else ""

@@ -23,6 +23,7 @@ _PI = re.compile(r"(?:np\.|numpy\.|math\.|\\)?pi(?:\(\))?|π")
 _SIGNS = str.maketrans({"−": "-", "–": "-", "⁄": "/", "×": "*", "·": "*", "’": "'"})
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
 _LONGEST = 100  # Characters in a number; it bounds the backtracking of the patterns above.
+BASES = {"x": 0.0, "y": -math.pi / 2}  # β for ⟨X⟩ = cos kφ and ⟨Y⟩ = sin kφ.
 _TRUTH = {"false": 0, "true": 1}
 
 
@@ -45,13 +46,17 @@ def angle(cell: Any) -> tuple[float, str | None]:
     except (ValueError, TypeError, OverflowError):
         value, unit = _written_angle(tidy(cell)) if isinstance(cell, str) else (math.nan, None)
     # Python alone reads 1_0 as ten and True as one.
-    if (
-        not math.isfinite(value)
-        or isinstance(cell, bool)
-        or (isinstance(cell, str) and "_" in cell)
-    ):
+    misread = isinstance(cell, bool) or (isinstance(cell, str) and "_" in cell)
+    if misread or not math.isfinite(value):
         raise ValueError("is not an angle: write a number, or a multiple of pi such as 3pi/4")
     return value, unit
+
+
+def basis(cell: Any) -> float:
+    """The β of a measurement in the basis X or Y."""
+    if (name := tidy(str(cell))) not in BASES:
+        raise ValueError("is not a basis: write X or Y, or give beta as an angle in every row")
+    return BASES[name]
 
 
 def bit(cell: Any) -> int:
@@ -83,15 +88,15 @@ def count(cell: Any, mark: str | None) -> int:
     return int(value)
 
 
-def fraction(cell: Any, least: float, percent: bool) -> float:
-    """A probability, or with `least` = −1 an expectation value."""
+def fraction(cell: Any, least: float, most: float, percent: bool) -> float:
+    """A probability or an expectation value, from `least` to `most`."""
     text = tidy(str(cell))
     value = _number(text.removesuffix("%").strip()) / (100 if percent or "%" in text else 1)
-    if not least - 1e-9 <= value <= 1 + 1e-9:
+    if not least - 1e-9 <= value <= most + 1e-9:
         raise ValueError(
-            f"is not a number from {least} to 1: give values as measured, without mitigation"
+            f"is not a number from {least} to {most}: give values as measured, without mitigation"
         )
-    return min(max(value, least), 1)
+    return min(max(value, least), most)
 
 
 def numbers_rows(values: list[int]) -> bool:

@@ -1,4 +1,4 @@
-"""The angle units and bit orders that a file can have."""
+"""The units, bit orders and bases of numbers that a file can have."""
 
 import math
 import re
@@ -6,6 +6,8 @@ import unicodedata
 
 RADIANS_PER = {"radians": 1.0, "turns": math.tau, "half-turns": math.pi, "degrees": math.pi / 180}
 BIT_ORDERS = ("msb-first", "lsb-first")
+BASES = (2, 10)
+SECONDS = r"(?:(micro|[uμ])|(m|n|p|f)(?:illi|ano|ico|emto)?)?s(?:ecs?|econds?)?"
 
 _SPELLINGS = {
     "radians": "rad rads radian radians",
@@ -14,6 +16,7 @@ _SPELLINGS = {
     "degrees": "deg degs degree degrees",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_OTHER_TIMES = re.compile(r"dt|a\.?u\.?|min|h|1/\w+|\w+\^?[-−]1|[\d.]+ ?\w?s|\w?[μ\ufffd]s")
 _FILLERS = ("in", "unit", "units", "of", "multiples", "over", "x")
 
 
@@ -27,9 +30,15 @@ def unit_named(text: str) -> str | None:
 
 def known_unit(text: str, where: str) -> str:
     """As `unit_named`, for a text that has to be a unit."""
-    unit = unit_named(text)
-    if unit is None:
-        raise ValueError(
-            f"{where}: {text.strip()!r} is not a known angle unit: use {', '.join(RADIANS_PER)}"
-        )
-    return unit
+    if unit := unit_named(text):
+        return unit
+    fault = f"{text.strip()!r} is not a known angle unit" if text.strip() else "unit has no value"
+    raise ValueError(f"{where}: {fault}: use {', '.join(RADIANS_PER)}")
+
+
+def k_unit_named(text: str) -> str | None:
+    """The unit of k, such as "us" for "(µsec)". Others, such as dt or 1/Ha, stay as written."""
+    text = unicodedata.normalize("NFKC", text).strip("()[]-–—#_/ ").removeprefix("in ")
+    if seconds := re.fullmatch(SECONDS, text.lower()):
+        return "us" if seconds[1] else f"{seconds[2] or ''}s"
+    return text if _OTHER_TIMES.fullmatch(text) else None

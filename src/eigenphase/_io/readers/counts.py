@@ -1,7 +1,6 @@
 """The outcomes that each row of a table stands for, and how often each occurred."""
 
 import re
-from collections.abc import Sequence
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
@@ -14,10 +13,11 @@ from eigenphase._io.readers.table import EXPECTED, Column, Table
 from eigenphase._model.limits import MAX_QFT_BITS
 
 # The probability of outcome 1 is offset + slope × the value in such a column.
-_FRACTIONS = {"p1": (0.0, 1.0), "p0": (1.0, -1.0), "expectation": (0.5, -0.5)}
+_FRACTIONS = {"p1": (0.0, 1.0), "p0": (1.0, -1.0), "expectation": (0.5, -0.5), "re": (0.5, -0.5)}
 # Five bits or more in one cell, which is not a number with a decimal comma.
 _RAW = re.compile(r"""(?![01],0+$)[\[(\s'"]*(?:[01][\s,;'"]*){5,}[\])]*""")
 _ROUNDED = 0.02  # How far from one the probabilities of a setting may add up.
+_MITIGATED = 0.1  # How far outside 0 to 1 the correction of read-out errors may move one.
 
 
 class Observed(NamedTuple):
@@ -26,38 +26,38 @@ class Observed(NamedTuple):
     `outcomes` is None where they are the table's own m.
     """
 
-    rows: Sequence[int]
+    rows: list[int]
     outcomes: Column | None
     counts: list[int]
 
 
 def observed(table: Table, rounds: int | None) -> Observed:
     """The outcomes of experiments of so many `rounds`, which is None for a QFT."""
-    if "zeros" in table or "ones" in table:
-        rows, outcomes, counts = _side_by_side(table, rounds, _zeros_and_ones(table))
-    elif (column := _collections(table, rounds)) is not None:
-        rows, outcomes, counts = _one_by_one(column, table)
-    elif "m" in table or rounds is None:
-        rows, outcomes, counts = range(len(table.repeats)), None, _row_counts(table)
+    sides = table.first("zeros", "ones")
+    if not sides and (column := _collections(table, rounds)):
+        entries = column.parse(_entries)
+        rows = [row for row, each in enumerate(entries) for _ in each]
+        words, amounts = zip(*chain.from_iterable(entries), strict=True)
+        outcomes = Column("outcome", words, lambda entry: column.place(rows[entry]))
+        counts = _whole(Column("count", amounts, outcomes.place), table)
+    elif not sides and ("m" in table or rounds is None):
+        rows, outcomes, counts = [*range(len(table.repeats))], None, _row_counts(table)
     else:
-        rows, outcomes, counts = _side_by_side(table, rounds, _from_fractions(table))
+        pairs = _zeros_and_ones(table) if sides else _from_fractions(table)
+        if "m" in table or rounds != 1:
+            raise ValueError(
+                f"{table.where}: counts of zeros and ones describe single rounds and take the "
+                f"place of m. {EXPECTED}"
+            )
+        counts = [count for row in zip(*pairs, strict=True) for count in row]
+        rows = [entry // len(pairs) for entry in range(len(counts))]
+        outcomes = Column("m", [0, 1] * (len(counts) // 2), lambda _: table.where)
     counts = [count * table.repeats[row] for row, count in zip(rows, counts, strict=True)]
     return Observed(rows, outcomes, counts)
 
 
-def _side_by_side(table: Table, rounds: int | None, sides: list[list[int]]) -> Observed:
-    """From the counts of zeros and those of ones."""
-    if "m" in table or rounds != 1:
-        raise ValueError(
-            f"{table.where}: counts of zeros and ones describe single rounds and take the place "
-            f"of m. {EXPECTED}"
-        )
-    counts = [count for row in zip(*sides, strict=True) for count in row]
-    outcomes = Column("m", [0, 1] * (len(counts) // 2), lambda _: table.where)
-    return Observed([entry // len(sides) for entry in range(len(counts))], outcomes, counts)
-
-
 def _from_fractions(table: Table) -> list[list[int]]:
+    """The counts of zeros and those of ones; for ⟨X⟩ and ⟨Y⟩, both in turn."""
     role = table.first(*_FRACTIONS)
     if role is None and "probability" in table:
         raise ValueError(
@@ -67,9 +67,12 @@ def _from_fractions(table: Table) -> list[list[int]]:
     if role is None:
         raise table.lacking("m")
     offset, slope = _FRACTIONS[role]
-    shots, shares = _shares(table, role, -1 if role == "expectation" else 0)
-    ones = np.rint(shots * (offset + slope * shares)).astype(int)
-    return [(shots - ones).tolist(), ones.tolist()]
+    sides = []
+    for part in ("re", "im") if role == "re" else (role,):
+        shots, shares = _shares(table, part, 0 if role in ("p0", "p1") else -1, 1)
+        ones = np.rint(shots * (offset + slope * shares)).astype(int)
+        sides += [(shots - ones).tolist(), ones.tolist()]
+    return sides
 
 
 def _zeros_and_ones(table: Table) -> list[list[int]]:
@@ -122,14 +125,6 @@ def _entries(cell: Any) -> list[tuple[Any, Any]]:
     return [(outcome, 1) for outcome in cell]
 
 
-def _one_by_one(column: Column, table: Table) -> Observed:
-    entries = column.parse(_entries)
-    rows = [row for row, each in enumerate(entries) for _ in each]
-    outcomes, counts = zip(*chain.from_iterable(entries), strict=True)
-    listed = Column("outcome", outcomes, lambda entry: column.place(rows[entry]))
-    return Observed(rows, listed, _whole(Column("count", counts, listed.place), table))
-
-
 def _row_counts(table: Table) -> list[int]:
     if "count" in table:
         return _whole(table["count"], table)
@@ -149,16 +144,24 @@ def _row_counts(table: Table) -> list[int]:
 
 def _from_probabilities(table: Table) -> list[int]:
     """Each row gives the probability of its own outcome."""
-    shots, shares = _shares(table, "probability", 0)
+    shots, shares = _shares(table, "probability", -_MITIGATED, 1 + _MITIGATED)
     setting = np.unique(table.keys("k", "beta"), return_inverse=True)[1]
     totals = np.bincount(setting, shares * table.repeats)[setting]
     for row in np.flatnonzero(abs(totals - np.maximum(1, np.rint(totals))) > _ROUNDED):
         reason = f"and the others of its setting add up to {totals[row]:.3g}, not 1"
         raise table["probability"].refusal(int(row), reason)
+    if shares.min() < -1e-9:
+        table.reading.doubts.append(
+            "negative probabilities were taken for 0, and the rest scaled to match: mitigated "
+            "values scatter more than their shots imply, so the error bars may be too narrow. If "
+            "you can, fit the raw counts and their read-out errors"
+        )
+        shares = shares.clip(0)
+        shares *= totals / np.bincount(setting, shares * table.repeats)[setting]
     return list(map(round, shots * shares))
 
 
-def _shares(table: Table, role: str, least: float) -> tuple[Any, Any]:
+def _shares(table: Table, role: str, least: float, most: float) -> tuple[Any, Any]:
     """The shots of each row, and the fractions in the column of `role`."""
     column, total = table[role], table.first("shots", "count")
     if total is None:
@@ -167,7 +170,7 @@ def _shares(table: Table, role: str, least: float) -> tuple[Any, Any]:
             "give the raw counts, or the shots with columns (--columns shots=1000)"
         )
     percent = "%" in (table.used[column].unit, table.reading.units.get(column.title))
-    shares = column.parse(partial(cells.fraction, least=least, percent=percent))
+    shares = column.parse(partial(cells.fraction, least=least, most=most, percent=percent))
     return np.array(_whole(table[total], table)), np.array(shares)
 
 

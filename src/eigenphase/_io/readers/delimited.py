@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from eigenphase._io.readers.conventions import unit_named
+from eigenphase._io.readers.conventions import k_unit_named, unit_named
 from eigenphase._io.readers.distinct import DistinctRows
 from eigenphase._io.readers.header import HEAD, Header, find_header, is_comment, is_decoration
 from eigenphase._io.readers.reading import Reading
 from eigenphase._io.readers.table import Table
+from eigenphase._model.shots import TIME_UNITS
 
 
 def read_delimited(blocks: Iterator[str], reading: Reading) -> Table:
@@ -17,6 +18,8 @@ def read_delimited(blocks: Iterator[str], reading: Reading) -> Table:
     head = ""
     while head.count("\n") < 2 * HEAD and (block := next(blocks, None)) is not None:
         head += block
+    if not head.strip():
+        raise ValueError(f"{reading.name} is empty: there must be at least one shot")
     lines = head.split("\n")
     header = find_header(lines, reading)
 
@@ -50,11 +53,13 @@ def read_delimited(blocks: Iterator[str], reading: Reading) -> Table:
 def _takes_units(row: list[str], titles: list[str], reading: Reading) -> bool:
     """Whether `row` is one of units, which are then noted."""
     units = {title: cell.strip("()[]-–—# ") for title, cell in zip(titles, row, strict=False)}
-    angles = [units[title] for title in titles if (reading.heading(title) or [""])[0] == "beta"]
-    # The unit of a pure number is 1, but only an angle's unit shows that it is no value.
+    roles = {title: meaning.role for title, meaning in reading.headings(titles).items()}
+    angles = [units[title] for title in roles if roles[title] == "beta"]
+    timed = any(k_unit_named(units[title]) in TIME_UNITS for title in roles if roles[title] == "k")
+    # The unit of a pure number is 1, but only another unit shows that it is no value.
     known = all(unit_named(unit) and unit not in ("pi", "π") for unit in angles if unit)
     digits = {unit for unit in units.values() if re.search(r"\d", unit)}
-    if not angles or not known or digits - ({"1"} if any(angles) else set()):
+    if not (angles or timed) or not known or digits - ({"1"} if any(angles) or timed else set()):
         return False
     reading.units = units
     return True
@@ -68,6 +73,8 @@ def _records(
     Files that were joined have their header `repeated`.
     """
     number = done = header.line  # The last line that was read, and the last that ended a row.
+    # A value of several lines that holds what were meant as further rows.
+    swallowed = re.compile(rf"\n.*\d *{re.escape(header.delimiter)} *[-\d]")
 
     def lines() -> Iterator[str]:
         nonlocal number, done
@@ -93,7 +100,7 @@ def _records(
 
     try:
         for row in csv.reader(lines(), delimiter=header.delimiter, skipinitialspace=True):
-            if number > done + 1 and _swallows_rows(row, header):
+            if number > done + 1 and any(map(swallowed.search, row)):
                 raise csv.Error
             if "".join(row).strip():
                 yield done + 1, row
@@ -123,9 +130,3 @@ def _add_known(block: str, header: Header, rows: DistinctRows) -> bool:
     if cells[step - 1 :: step] != ["\0"] * lines:
         return False
     return rows.add_known(lambda i: cells[i : lines * step : step])
-
-
-def _swallows_rows(row: list[str], header: Header) -> bool:
-    """Whether a value of several lines holds what were meant as further rows."""
-    later = (line for cell in row for line in cell.split("\n")[1:])
-    return any(re.search(rf"\d *{re.escape(header.delimiter)} *[-\d]", line) for line in later)

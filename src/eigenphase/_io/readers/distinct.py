@@ -70,10 +70,11 @@ class DistinctRows:
 
     def _review(self) -> None:
         """Forget columns such as time stamps, which are not read and keep equal rows apart."""
+        read = self._reading.headings(self._titles)
         needed = [
             at
             for at, title in enumerate(self._titles[i] for i in self._kept)
-            if self._reading.role(title)
+            if title in read
             or folded(title) in self._reading.where
             or len({key[at] for key in self._index}) <= GROUPS
         ]

@@ -18,9 +18,9 @@ _AMOUNT = re.compile(r"\d[\d.,' ]{0,20}")
 def refuse_unread_counts(table: Table) -> None:
     """Before rows are counted once each, make sure that no column says otherwise."""
     for column in table.unnamed():
-        if not is_label(column.title) and (
-            resembles_count(column.title) or (_holds_amounts(column) and _is_histogram(table))
-        ):
+        if is_label(column.title):
+            continue
+        if resembles_count(column.title) or _tallies(column, table):
             raise ValueError(
                 f"{table.where}: {column.title!r} would be ignored, but looks like counts: call "
                 "it count or ignore with columns (--columns count=TITLE)"
@@ -55,13 +55,19 @@ def doubts_about(table: Table) -> list[str]:
 
 
 def doubts_between(first: Reading, other: Reading) -> list[str]:
-    """A warning for each label that sets two files apart."""
-    return [
+    """A warning for each label that sets two files apart, and for a unit that only one names."""
+    doubts = [
         f"{title!r} is {value!r} here and {first.labels[title]!r} in {first.name}, but they were "
         f"pooled: fit each alone, or confirm with columns (--columns {quote(f'ignore={title}')})"
         for title, value in other.labels.items()
         if first.labels.get(title, value) != value
     ]
+    if (first.k_unit is None) != (other.k_unit is None):
+        doubts.append(
+            f"only one of this and {first.name} gives k a unit, {first.k_unit or other.k_unit}, "
+            "which was taken for both: name it in each, as in 'k (us)'"
+        )
+    return doubts
 
 
 def _multiplies_shots(column: Column, table: Table) -> bool:
@@ -90,15 +96,13 @@ def _groups(values: list[str], table: Table) -> list[str]:
     return groups if whole or 3 * len(groups) <= 2 * sum(table.repeats) else []
 
 
-def _holds_amounts(column: Column) -> bool:
-    """Whether the cells are unsigned numbers that differ and do not just number the rows."""
+def _tallies(column: Column, table: Table) -> bool:
+    """Whether a column holds amounts that differ, in a table that looks like a histogram."""
     texts = [str(cell).strip() for cell in column.cells]
-    if len(set(texts)) == 1 or not all(_AMOUNT.fullmatch(text) for text in texts):
+    if "shots" in table or len(set(texts)) == 1 or not all(map(_AMOUNT.fullmatch, texts)):
         return False
-    return not (all(map(str.isdecimal, texts)) and numbers_rows(list(map(int, texts))))
-
-
-def _is_histogram(table: Table) -> bool:
-    """Whether settings repeat but no row does, which a log of single shots rarely manages."""
+    if all(map(str.isdecimal, texts)) and numbers_rows(list(map(int, texts))):
+        return False
+    # Settings repeat but no row does, which a log of single shots rarely manages.
     settings, rows = (len(set(table.keys("k", "beta", *more))) for more in ((), ("m",)))
-    return "shots" not in table and settings < rows == sum(table.repeats)
+    return settings < rows == sum(table.repeats)

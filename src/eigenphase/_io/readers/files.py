@@ -52,6 +52,7 @@ def read_shots(
     unit: str | None = None,
     bit_order: str | None = None,
     bits: int | None = None,
+    base: int | None = None,
     keep_bits: Collection[int | str] | str | None = None,
     verbose: bool = False,
 ) -> Shots:
@@ -68,6 +69,7 @@ def read_shots(
             round gives the least significant bit. QFT outcomes are "msb-first" unless stated,
             and the bit strings of other multi-round experiments have no default.
         bits: The width of QFT outcomes that do not show it, such as integers.
+        base: 2 or 10, for outcomes such as 11 that could be bit strings or integers.
         keep_bits: The bits of each outcome to use, counted from 0 on the left; or the names of
             registers in a saved Qiskit result.
         verbose: Print what was read and what was ignored, on standard error.
@@ -78,8 +80,8 @@ def read_shots(
     Warns:
         UserWarning: The file was read, but may mean something else.
     """
-    options = {"columns": columns, "where": where, "keep_bits": keep_bits}
-    shots, readings = read_all(path, unit=unit, bit_order=bit_order, bits=bits, **options)
+    of_bits = {"bit_order": bit_order, "bits": bits, "base": base, "keep_bits": keep_bits}
+    shots, readings = read_all(path, columns=columns, where=where, unit=unit, **of_bits)
     for reading in readings:
         if verbose:
             print(reading, file=sys.stderr)
@@ -168,11 +170,10 @@ def _refuse_foreign(start: bytes, name: str) -> None:
 
 def _from_text(blocks: Iterator[str], reading: Reading) -> Table:
     head = ""
-    while not head.strip():
-        if (block := next(blocks, None)) is None:
-            raise ValueError(f"{reading.name} is empty: there must be at least one shot")
+    while not head.strip() and (block := next(blocks, None)) is not None:
         head += block
     blocks = chain([head], blocks)
-    if _JSON.match(head) or reading.name.lower().removesuffix(".gz").endswith((".json", ".jsonl")):
+    named = reading.name.lower().removesuffix(".gz").endswith((".json", ".jsonl"))
+    if _JSON.match(head) or (named and head.strip()):
         return find_table(parse_json(blocks, reading.name), reading)
     return read_delimited(blocks, reading)

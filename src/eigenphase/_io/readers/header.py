@@ -12,6 +12,7 @@ HEAD = 200  # The lines in which to look for the header.
 _LONGEST = 10_000  # Characters in a header.
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')  # Keeps "beta (deg)" whole.
 _VALUE = re.compile(r"""[-+.'"=(\[|]*\d""")
+_NUMBER = re.compile(r"[-+.,\deEpi/*π]*[\diπ]")
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
 _RULE = re.compile(r"[-–—=+:|,;()\[\]\s]{3,}|```\w* *")
 
@@ -34,17 +35,13 @@ def find_header(lines: list[str], reading: Reading) -> Header:
 
     def merit(header: Header) -> tuple[int, bool, int, bool, int]:
         # "0" and "1" can be titles, but alone they are data.
-        roles = [reading.role(title) for title in header.titles if title and not title.isdigit()]
-        known = len(set(roles) - {None})
+        titles = [title for title in header.titles if title and not title.isdigit()]
+        meanings = reading.headings(titles)
+        known = len({meaning.role for meaning in meanings.values()})
         plain = not is_comment(lines[header.line - 1])
         # A caption may name more columns than the header does, but has no values under it.
-        return (
-            min(known, 2),
-            _heads_values(header, lines, reading),
-            known,
-            plain,
-            -roles.count(None),
-        )
+        heads = _heads_values(header, lines, reading)
+        return min(known, 2), heads, known, plain, len(meanings) - len(titles)
 
     best = max(candidates, key=merit)
     if merit(best)[0] == 0:
@@ -59,19 +56,15 @@ def find_header(lines: list[str], reading: Reading) -> Header:
 
 def _refuse_data_above(lines: list[str], header: Header, reading: Reading) -> None:
     # One number may be a caption, such as a year, unless a row holds no more than that.
-    least = min(2, sum(reading.role(title) is not None for title in header.titles))
+    least = min(2, len(reading.headings(header.titles)))
     for number, line in enumerate(lines[: header.line - 1], 1):
         cells = [cell for cell in split_line(line, header.delimiter) if cell]
-        numeric = sum(map(_is_number, cells))
+        numeric = len(list(filter(_NUMBER.fullmatch, cells)))
         if not is_comment(line) and numeric >= least and 2 * numeric > len(cells):
             raise ValueError(
                 f"{reading.name}, line {number}: these data stand above the header, which is on "
                 f"line {header.line}: move the header up, and keep one table in a file"
             )
-
-
-def _is_number(cell: str) -> bool:
-    return re.fullmatch(r"[-+.,\deEpi/*π]*[\diπ]", cell) is not None
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

@@ -6,7 +6,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from eigenphase._io.readers.conventions import unit_named
+from eigenphase._io.readers.conventions import SECONDS, k_unit_named, unit_named
 
 _COUNT_OF = "n num count counts shots nm countm countsm"
 _NAMES = {
@@ -25,8 +25,18 @@ _NAMES = {
     "probability": "p prob probs probability probabilities percent percentage fraction proportion "
     "weight weights measurementprobabilities quasidists",
     "unit": "unit units betaunit betaunits angleunit angleunits",
+    "k_unit": "kunit kunits",
     "round": "round",
 }
+_SPARE = {
+    "k": "k t time times delay delays",
+    "beta": "basis bases",
+    "re": "re real x",
+    "im": "im imag imaginary y",
+}
+# The ways to give outcomes. Where the caller states one, titles that suggest another are ignored.
+_WAYS = ({"m"}, {"zeros", "ones"}, {"p0"}, {"p1"}, {"expectation"}, {"re", "im"})
+OUTCOMES = ("m", "zeros", "ones", "count", "p0", "p1", "expectation", "re", "im")
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _DOUBTFUL = {"frequency", "freq", "n", "total", "repetitions", "z", "theta", "θ"}
 # The look-ahead keeps the 2 of "beta_2pi" with its unit.
@@ -40,6 +50,7 @@ _LABEL = re.compile(
     r"|.*hz|(column|level)\d+|run|job|batch|row|trial|experiment|circuit|setting"
 )
 _UNIT = re.compile(r"[(\[].*|/ *2? *(pi|π)$|[_ ](deg|degrees|m?rad|radians|(half.?)?turns|2?pi)$")
+_K_UNIT = re.compile(rf"[(\[].*[)\]]$|[_ /]{SECONDS}$|$", re.IGNORECASE)
 _SIMILAR = 0.75  # Lets one wrong letter in four, or a swapped pair in five, count as a slip.
 
 
@@ -47,6 +58,7 @@ class Heading(NamedTuple):
     """A column's `role`, its `round` as in "k2", and the text that names its `unit`.
 
     A `doubtful` title often means something else. One that the caller `stated` needs no guess.
+    A `spare` one, such as "time", has its role only in a table that needs it.
     """
 
     role: str
@@ -54,6 +66,7 @@ class Heading(NamedTuple):
     unit: str = ""
     doubtful: bool = False
     stated: bool = False
+    spare: bool = False
 
 
 @lru_cache(maxsize=1024)
@@ -70,7 +83,32 @@ def heading(title: str) -> Heading | None:
             return Heading(_ROLES[name], doubtful=name in _DOUBTFUL and text[0] not in "<⟨")
         if numbered := re.fullmatch(r"([km])(\d{1,3})", name):
             return Heading(numbered[1], int(numbered[2]))
+    name = "" if _SCALE.search(text) else _compact(_K_UNIT.sub("", text))
+    if role := next((role for role, names in _SPARE.items() if name in names.split()), None):
+        return Heading(role, unit="basis" if role == "beta" else "", spare=True)
     return _beta(text)
+
+
+def in_company(found: dict[str, Heading], stated: set[str]) -> dict[str, Heading]:
+    """Those of a table's headings that hold beside each other, and beside the `stated` roles."""
+    sure = stated | {each.role for each in found.values() if not each.spare}
+    spare = {each.role for each in found.values() if each.spare} - sure
+    if sure & {*OUTCOMES, "beta"} or not {"k", "re", "im"} <= spare | sure:
+        spare -= {"re", "im"}
+    plain = stated | {each.role for each in found.values() if not (each.spare or each.doubtful)}
+    needs_settings = plain & {"k", "beta", "zeros", "ones"} or {"k", "beta"} <= spare
+    single_rounds = (sure | spare) & {"p0", "p1", "expectation", "re"} and "m" not in sure
+    # Beside the outcomes of a QFT, a time is a stamp and an angle is that of a histogram's bin.
+    dropped = {"ignore"} if needs_settings or single_rounds else {"ignore", "k", "beta"}
+    if any(stated & way for way in _WAYS):
+        dropped.update(*(way for way in _WAYS if not stated & way))
+    kept = (title for title, each in found.items() if each.role in spare or not each.spare)
+    return {title: found[title] for title in kept if found[title].role not in dropped}
+
+
+def k_unit_in(title: str) -> str | None:
+    """The unit of k that a title ends with, as in "k (us)" or "delay_ns"."""
+    return k_unit_named(next(_K_UNIT.finditer(title.strip()))[0])
 
 
 def restated(role: str, title: str) -> Heading:
@@ -79,12 +117,12 @@ def restated(role: str, title: str) -> Heading:
     if meaning is None:
         raise ValueError(
             f"columns (--columns) gives roles to titles, as in k=reps, and {role!r} is no role: "
-            f"use beta, {', '.join(_NAMES)} or ignore"
+            f"use beta, {', '.join(_NAMES)}, basis, re, im or ignore"
         )
     unit = "%" if "%" in title else ""
     if meaning.role == "beta":
         unit = ending[0] if (ending := _UNIT.search(title.casefold())) else ""
-    return meaning._replace(unit=meaning.unit or unit, doubtful=False, stated=True)
+    return meaning._replace(unit=meaning.unit or unit, doubtful=False, stated=True, spare=False)
 
 
 def is_label(title: str) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from eigenphase._io.readers import cells, rounds, shifts
 from eigenphase._io.readers.counts import observed
 from eigenphase._io.readers.doubts import doubts_about
+from eigenphase._io.readers.end_bits import doubt_end_bits
 from eigenphase._io.readers.outcomes import bit_strings
 from eigenphase._io.readers.reading import folded
 from eigenphase._io.readers.table import Table
@@ -28,7 +29,8 @@ def interpret(table: Table) -> Shots:
     unused = (column.title for column in table.columns if column not in table.used)
     reading.ignored += [repr(title) for title in unused if folded(title) not in reading.where]
     reading.facts["shots"] = f"{shots.count.sum():,}"
-    reading.facts["k"] = f"{shots.k.min():.10g} to {shots.k.max():.10g}"
+    unit = f" {shots.k_unit}" if shots.k_unit else ""
+    reading.facts["k"] = f"{shots.k.min():.10g} to {shots.k.max():.10g}{unit}"
     return shots
 
 
@@ -39,17 +41,19 @@ def _qft(table: Table) -> Shots:
     if reading.bit_order is None:
         reading.assume("bit_order")
     words = bit_strings(found.outcomes or table["m"], reading.bits, reading)
+    if len(words[0]) == 1 and not reading.bits:
+        raise ValueError(
+            f"{table.where}: outcomes 0 and 1 alone do not say what was measured: give k and "
+            "beta for single rounds, or set bits (--bits) for a QFT"
+        )
     if reading.bit_order == "lsb-first":
         words = [word[::-1] for word in words]
-    order = reading.bit_order or "msb-first (assumed)"
-    reading.facts["bits"] = f"{len(words[0])}, of a QFT, {order}"
     histogram: Counter[str] = Counter()
     for word, count in zip(words, found.counts, strict=True):
         histogram[word] += count
-    seen = +histogram
-    top = {word[0] for word in seen}
-    if len(seen) > 1 and len(top) == 1:  # It may be no bit of the phase.
-        reading.facts["bits"] += f"; the top bit is always {top.pop()}"
+    order = reading.bit_order or "msb-first (assumed)"
+    reading.facts["bits"] = f"{len(words[0])}, of a QFT, {order}"
+    doubt_end_bits(+histogram, reading)
     if {meaning.role for meaning in table.used.values()} == {"m"} and set(found.counts) == {1}:
         return Shots.from_qft_outcomes(words)
     return Shots.from_qft_counts(histogram)
@@ -60,11 +64,13 @@ def _rounds(table: Table) -> Shots:
     table.mark = shifts.decimal_mark(table)
     k = np.transpose([column.parse(partial(cells.depth, mark=table.mark)) for column in depths])
     beta = np.transpose([shifts.radians(column, table) for column in angles])
-    table.reading.facts["bits"] = f"{len(depths)} a shot" + ", in the order of the rounds" * (
-        len(depths) > 1
-    )
+    order = ", in the order of the rounds" if len(depths) > 1 else ""
+    table.reading.facts["bits"] = f"{len(depths)} a shot{order}"
     found = observed(table, len(depths))
     outcomes = rounds.outcomes(table, found.outcomes, len(depths))
     m = np.transpose([column.parse(cells.bit) for column in outcomes])
-    rows = np.asarray(found.rows)
-    return Shots(k[rows], beta[rows], m, found.counts)
+    k, beta = k[found.rows], beta[found.rows]
+    if "re" in table:  # Each row gave the zeros and ones of X, and then those of Y.
+        beta.reshape(-1, 4)[:, 2:] += cells.BASES["y"]
+        table.reading.facts["beta"] += ", less pi/2 for im"
+    return Shots(k, beta, m, found.counts, k_unit=shifts.k_unit(depths, table))

@@ -6,16 +6,12 @@ from itertools import zip_longest
 from typing import Any
 
 from eigenphase._io.readers import layouts
+from eigenphase._io.readers.headings import OUTCOMES
 from eigenphase._io.readers.metadata import take_stated
 from eigenphase._io.readers.outcomes import is_outcome
 from eigenphase._io.readers.reading import Reading
 from eigenphase._io.readers.saved_results import saved_records
 from eigenphase._io.readers.table import Table
-
-_EXPECTED = (
-    'a count dictionary such as {"001": 851}, lists named k, beta and m, or a list of records '
-    "with those keys"
-)
 
 _Holders = tuple[dict[str, Any], ...]  # The objects around the data, which may state conventions.
 _Found = tuple[Callable[[Any, str, Reading], Table], Any, str, _Holders]  # Layout, data and path.
@@ -29,19 +25,20 @@ def find_table(document: Any, reading: Reading) -> Table:
         return take_stated([*around, *({"circuit": record} for record in records)], table)
     found = list(_search(document, "", (), reading))
     if not found:
-        raise ValueError(f"{reading.name} holds no measured data. Expected {_EXPECTED}")
+        raise ValueError(
+            f'{reading.name} holds no measured data. Expected counts such as {{"001": 851}}, lists '
+            "named k, beta and m, or a list of records with those keys"
+        )
     layout, value, path, holders = found[reading.choose("set", [each[2] for each in found])]
     where = f"{reading.name}, at {path}" if path else reading.name
     return take_stated(holders, layout(value, where, reading))
 
 
-def _pandas_rows(entries: dict[str, Any]) -> list[Any]:
+def _pandas_rows(entries: dict[str, Any], reading: Reading) -> list[Any]:
     """The records of a table that pandas wrote as "split" or by "index", if this is one."""
-    numbered = (
-        key.isdigit() and isinstance(row, dict) and "k" in row for key, row in entries.items()
-    )
-    if len(entries) > 1 and all(numbered):
-        return list(entries.values())
+    rows: Any = list(entries.values())
+    if len(rows) > 1 and all(map(str.isdigit, entries)) and "k" in _first_record(rows, reading):
+        return list(rows)
     titles, rows = entries.get("columns"), entries.get("data")
     if isinstance(titles, list) and isinstance(rows, list) and _is_lists(rows):
         return [dict(zip_longest(map(str, titles), row[: len(titles)])) for row in rows]
@@ -64,43 +61,39 @@ def _search(value: Any, path: str, holders: _Holders, reading: Reading) -> Itera
         # Qiskit keeps the number of bits in a header beside the data.
         header = [value["header"]] if isinstance(value.get("header"), dict) else []
         around = (*holders, *header, value)
-        if _is_records(rows := _pandas_rows(value), reading):
+        if _is_records(rows := _pandas_rows(value, reading), reading):
             yield layouts.records, rows, path, around
         elif _is_columns(value, reading):
             yield layouts.columns, value, path, around
         elif any(not isinstance(value[key], dict | list) and is_outcome(key) for key in value):
             yield partial(layouts.histogram, holders), value, path, holders
         else:
-            yield from _search_entries(value, f"{path}." if path else "", around, reading)
-
-
-def _search_entries(
-    entries: dict[str, Any], prefix: str, holders: _Holders, reading: Reading
-) -> list[_Found]:
-    """Counts come first: a result often repeats them as single shots and as probabilities."""
-    roles = {key: reading.role(key) for key in entries}
-    for wanted in ({"count"}, {"m"}, set(roles.values()) - {"count", "m"}):
-        keys = (key for key in entries if roles[key] in wanted)
-        found = [x for key in keys for x in _search(entries[key], prefix + key, holders, reading)]
-        if found:
-            break
-    return found
+            # Counts come first: a result often repeats them as single shots and as probabilities.
+            roles, prefix = {key: reading.role(key) for key in value}, f"{path}." if path else ""
+            for wanted in ({"count"}, {"m"}, set(roles.values()) - {"count", "m"}):
+                keys = (key for key in value if roles[key] in wanted)
+                found = [x for k in keys for x in _search(value[k], prefix + k, around, reading)]
+                yield from found
+                if found:
+                    break
 
 
 def _is_columns(entries: dict[str, Any], reading: Reading) -> bool:
-    roles = {reading.role(key): value for key, value in entries.items()}
+    roles = reading.by_role(entries)
     if roles.keys() & {"k", "beta"}:
-        results = roles.keys() & {*layouts.RESULTS, "probability"}
+        results = roles.keys() & {*OUTCOMES, "probability"}
         return bool(results) or any(isinstance(roles.get(role), list) for role in ("k", "shots"))
     outcomes = roles.get("m")
     listed = isinstance(outcomes, list) and outcomes and not isinstance(outcomes[0], dict)
     return bool(listed) and not isinstance(roles.get("count"), dict)
 
 
+def _first_record(items: list[Any], reading: Reading) -> dict[str, Any]:
+    return reading.by_role(items[0]) if items and isinstance(items[0], dict) else {}
+
+
 def _is_records(items: list[Any], reading: Reading) -> bool:
-    if not items or not isinstance(items[0], dict):
-        return False
-    roles = {reading.role(key): value for key, value in items[0].items()}
+    roles = _first_record(items, reading)
     return bool(roles.keys() & {"k", "beta"}) or isinstance(roles.get("m"), str | int)
 
 

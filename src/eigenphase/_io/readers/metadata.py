@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from eigenphase._io.readers.conventions import BIT_ORDERS, known_unit, unit_named
-from eigenphase._io.readers.reading import Reading, folded
+from eigenphase._io.readers.conventions import BIT_ORDERS, k_unit_named, known_unit, unit_named
+from eigenphase._io.readers.reading import folded
 from eigenphase._io.readers.table import Table
+from eigenphase._io.text import printable
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_ROUNDS
 
@@ -22,8 +23,22 @@ def take_stated(holders: Sequence[dict[str, Any]], table: Table) -> Table:
                 f"{where} is a setting, but stands apart from the outcomes, which would be read "
                 "as those of a QFT: put k, beta and counts in one object"
             )
-        if value is not None and not isinstance(value, list):
-            _take(key, value, near, where, reading)
+        if folded(key) in ("measuredqubits", "measured_qubits"):  # Braket's.
+            reading.qubits = value
+        if value is None or isinstance(value, list):
+            continue
+        role = reading.role(key)
+        # Further off, "unit" may be that of a gate time and "bits" those of another register.
+        if role == "unit" and (near or unit_named(str(value))):
+            reading.state("unit", known_unit(str(value), where), where)
+        elif role == "k_unit" and value:
+            reading.state("k_unit", k_unit_named(str(value)) or printable(str(value)), where)
+        elif folded(key) == "bit_order":
+            reading.state("bit_order", checks.choice(where, value, BIT_ORDERS), where)
+        elif folded(key) in WIDTHS and near:
+            reading.state("bits", checks.integer(where, value, 1, MAX_ROUNDS), where)
+        elif isinstance(value, str | bool) and role is None:
+            reading.remark(f"{key}: {value}", where)
     return table
 
 
@@ -34,15 +49,3 @@ def entries_of(holders: Sequence[Any], near: bool = True) -> Iterator[tuple[str,
             yield from entries_of([value], near=False)
         else:
             yield key, value, near
-
-
-def _take(key: str, value: Any, near: bool, where: str, reading: Reading) -> None:
-    # Further off, "unit" may be that of a gate time and "bits" those of another register.
-    if reading.role(key) == "unit" and (near or unit_named(str(value))):
-        reading.state("unit", known_unit(str(value), where), where)
-    elif folded(key) == "bit_order":
-        reading.state("bit_order", checks.choice(where, value, BIT_ORDERS), where)
-    elif folded(key) in WIDTHS and near:
-        reading.state("bits", checks.integer(where, value, 1, MAX_ROUNDS), where)
-    elif isinstance(value, str | bool) and reading.role(key) is None:
-        reading.remark(f"{key}: {value}", where)

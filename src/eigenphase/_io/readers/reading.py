@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from eigenphase._io.readers.conventions import BIT_ORDERS, RADIANS_PER
-from eigenphase._io.readers.headings import Heading, heading, restated
+from eigenphase._io.readers.conventions import BASES, BIT_ORDERS, RADIANS_PER
+from eigenphase._io.readers.headings import Heading, heading, in_company, restated
 from eigenphase._io.text import printable
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_QFT_BITS
@@ -26,7 +26,7 @@ _REMARKS = {
         "on the left",
     ),
 }
-_TOPICS = ("sheet", "set", "circuit", "columns", "rows", "shots", "k", "beta", "bits")
+_TOPICS = ("sheet", "set", "circuit", "columns", "rows", "shots", "k", "beta", "bits", "base")
 _LONGEST = 1000  # Characters of a remark to look at; it bounds the backtracking above.
 
 
@@ -35,6 +35,7 @@ class Reading:
     """The options of `read_shots`, checked. A convention is None until someone states it.
 
     Attributes:
+        qubits: The qubit of each bit, from the left, if the file lists them.
         units: Those that a row of units gives, by title.
         facts: A line of the report for each topic.
         labels: The value of each ignored column that has only one.
@@ -46,9 +47,12 @@ class Reading:
     unit: str | None = None
     bit_order: str | None = None
     bits: int | None = None
+    base: int | None = None
     keep_bits: Any = None
     columns: Any = None
     where: Any = None
+    k_unit: str | None = None
+    qubits: Any = None
     units: dict[str, str] = field(default_factory=dict)
     facts: dict[str, str] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
@@ -61,7 +65,10 @@ class Reading:
                 checks.choice(name, getattr(self, name), options)
         if self.bits is not None:
             self.bits = checks.integer("bits", self.bits, 1, MAX_QFT_BITS)
+        if self.base not in (None, *BASES):
+            raise ValueError(f"base must be 2 or 10, not {self.base!r}: 0x marks hexadecimal")
         self.keep_bits = _places(self.keep_bits)
+        self.bits_chosen = bool(self.bits or self.keep_bits)  # By the caller, and not the file.
         self.where = {folded(title): values for title, values in _entries("where", self.where)}
         self.columns = [
             (str(title), restated(role, str(title)))
@@ -76,16 +83,19 @@ class Reading:
         }
         self._objections: dict[str, str] = {}
 
-    def heading(self, title: str) -> Heading | None:
-        """What a title stands for: what the caller says, or else what its words do."""
-        return self._stated.get(folded(title)) or heading(title)
+    def headings(self, titles: Iterable[str]) -> dict[str, Heading]:
+        """What the titles of one table stand for: what the caller says, or else their words."""
+        meanings = ((title, self._stated.get(folded(title)) or heading(title)) for title in titles)
+        found = {title: meaning for title, meaning in meanings if meaning}
+        return in_company(found, {meaning.role for _, meaning in self.columns}) if found else {}
 
     def role(self, title: str) -> str | None:
-        """The role alone, if it is sure enough to find the data by."""
-        meaning = self.heading(title)
-        if meaning is None or meaning.role == "ignore":
-            return None
-        return None if meaning.role == "beta" and meaning.doubtful else meaning.role
+        """The role that a title has with no others beside it."""
+        return next(iter(self.by_role({title: None})), None)
+
+    def by_role(self, entries: Mapping[str, Any]) -> dict[str, Any]:
+        """The values of an object by the roles of its keys."""
+        return {meaning.role: entries[key] for key, meaning in self.headings(entries).items()}
 
     def state(self, name: str, value: Any, where: str) -> None:
         """Take a convention that the file states at `where`."""

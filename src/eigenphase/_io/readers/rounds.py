@@ -11,6 +11,7 @@ from eigenphase._io.readers.reading import Reading
 from eigenphase._io.readers.table import Column, Table
 
 _SEPARATORS = (";", "|", ",", None)
+_BIT = r"[01]|[01]{5,}|true|false|"  # One outcome, all the shots of a setting, or a gap.
 
 
 def settings(table: Table) -> tuple[list[Column], list[Column]]:
@@ -20,7 +21,7 @@ def settings(table: Table) -> tuple[list[Column], list[Column]]:
     k, beta = (list(table.rounds(role).values()) for role in ("k", "beta"))
     if len(k) > 1:
         return k, beta
-    rounds = _rounds_of(k[0].cells[0])
+    rounds = _rounds_of(k[0].cells[0], table)
     return _split(k[0], rounds), _split(beta[0], rounds)
 
 
@@ -73,13 +74,19 @@ def _refuse_long_form(table: Table) -> None:
         )
 
 
-def _rounds_of(depths: Any) -> int:
+def _rounds_of(depths: Any, table: Table) -> int:
     if isinstance(depths, list):
         return max(len(depths), 1)
     text = tidy(str(depths))
     # These are single numbers, with a decimal comma or with their thousands set apart.
     if re.fullmatch(r"\d+,0+(e\S+)?|\d{1,3}([, ]\d{3})+", text):
         return 1
+    # 0,5 is two rounds only where outcomes have two bits, and in a spreadsheet 1,0 has one.
+    if re.fullmatch(r"[+-]?\d+,\d+(e\S+)?", text) and not table.reading.bit_order:
+        one_bit = _BIT if table.mark else rf"{_BIT}|[01],0+"
+        m = set(map(str, table["m"].cells)) if "m" in table else ()
+        if all(re.fullmatch(one_bit, tidy(cell)) for cell in m):
+            return 1
     return max(len(re.findall(r"[^\s,;|()\[\]]+", text)), 1)
 
 

@@ -1,17 +1,24 @@
-"""A column of β, brought to radians."""
+"""The units of the settings: β is brought to radians, and that of k is noted."""
 
 import math
 import re
 from copy import copy
 
 from eigenphase._io.readers import cells
-from eigenphase._io.readers.conventions import RADIANS_PER, known_unit
+from eigenphase._io.readers.conventions import RADIANS_PER, k_unit_named, known_unit
+from eigenphase._io.readers.headings import k_unit_in
 from eigenphase._io.readers.table import Column, Table
+
+_DECIMAL = re.compile(r"\s*[+-]?(0?[.,]\d+|\d{4,}[.,]\d+|\d+[.,](\d\d?|\d{4,}))\s*")
 
 
 def radians(column: Column, table: Table) -> list[float]:
     """The cells in radians. The option, the title and the cells must agree on their unit."""
-    unit = _stated_unit(column, table)
+    named = {each.unit for known, each in table.used.items() if known.title == column.title}
+    if "basis" in named or cells.tidy(str(column.cells[0])) in cells.BASES:
+        table.reading.facts["beta"] = "0 for X, and -pi/2 for Y"
+        return column.parse(cells.basis)
+    unit = _stated_unit(column, named, table)
     if unit is None:
         table.reading.assume("unit")
     angles = column.parse(cells.angle)
@@ -21,13 +28,24 @@ def radians(column: Column, table: Table) -> list[float]:
             raise column.refusal(row, f"is in {its}, but the unit is given as {unit}")
         if not unit and not its and value and own != {"radians"}:
             raise column.refusal(row, "has no unit, though others have: set unit (--unit)")
-    if not unit and not own:
-        _refuse_bare_degrees(column, [value for value, _ in angles])
+    # Radians past a full turn do occur, but not as round numbers only.
+    if not unit and not own and all((2 * value).is_integer() for value, _ in angles):
+        row = max(range(len(angles)), key=lambda row: abs(angles[row][0]))
+        if abs(angles[row][0]) > math.tau:
+            raise column.refusal(row, "looks like degrees: set unit (--unit) to degrees or radians")
     table.reading.facts["beta"] = f"in {unit or ' and '.join(sorted(own)) or 'radians (assumed)'}"
     return [value * RADIANS_PER[its or unit or "radians"] for value, its in angles]
 
 
-_DECIMAL = re.compile(r"\s*[+-]?(0?[.,]\d+|\d{4,}[.,]\d+|\d+[.,](\d\d?|\d{4,}))\s*")
+def k_unit(columns: list[Column], table: Table) -> str | None:
+    """The unit of k, on which titles, a row of units and a column of them must agree."""
+    reading = table.reading
+    names = [reading.units.get(column.title) for column in columns]
+    names += set(map(str, table["k_unit"].cells)) if "k_unit" in table else ()
+    units = [k_unit_in(column.title) for column in columns] + [k_unit_named(x or "") for x in names]
+    for unit in filter(None, units):
+        reading.state("k_unit", unit, table.where)
+    return reading.k_unit
 
 
 def decimal_mark(table: Table) -> str | None:
@@ -43,26 +61,14 @@ def decimal_mark(table: Table) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
-def _stated_unit(column: Column, table: Table) -> str | None:
+def _stated_unit(column: Column, titled: set[str], table: Table) -> str | None:
     reading = table.reading
     if "unit" in table:
-        names = ["" if cell is None else str(cell) for cell in table["unit"].cells]
+        names = [str(cell or "") for cell in table["unit"].cells]
         for name in dict.fromkeys(names):
             where = table["unit"].place(names.index(name))
-            if not name.strip():
-                raise ValueError(f"{where}: unit has no value: state it everywhere or nowhere")
             reading.state("unit", known_unit(name, where), where)
     own = copy(reading)  # A title speaks for its own column alone.
-    titled = (each.unit for known, each in table.used.items() if known.title == column.title)
     for name in filter(None, (*titled, reading.units.get(column.title))):
         own.state("unit", known_unit(name, table.where), f"{table.where}: {column.title!r}")
     return own.unit
-
-
-def _refuse_bare_degrees(column: Column, values: list[float]) -> None:
-    """Radians past a full turn do occur, but not as round numbers only."""
-    largest = max(values, key=abs)
-    if abs(largest) > math.tau and all((2 * value).is_integer() for value in values):
-        raise column.refusal(
-            values.index(largest), "looks like degrees: set unit (--unit) to degrees or radians"
-        )

@@ -16,8 +16,6 @@ EXPECTED = (
     "Expected k, beta and m; k, beta, zeros and ones; k, beta, p1 and shots; or bitstring and "
     "count. Name other titles, or give a value for all rows, with columns (--columns k=reps,beta=0)"
 )
-# The ways to give outcomes. Where the caller states one, titles that suggest another are ignored.
-_OUTCOMES = ({"m"}, {"zeros", "ones"}, {"p0"}, {"p1"}, {"expectation"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +80,7 @@ class Table:
         self.columns, self.where, self.reading, self.mark = list(columns), where, reading, mark
         self.titles = [column.title for column in self.columns]
         if not self.columns:
-            raise ValueError(f"{where}: there are no columns. {EXPECTED}")
+            raise self.lacking("m")
         self.repeats = repeats or [1] * len(self.columns[0].cells)
         self._select()
         self.used: dict[Column, Heading] = {}
@@ -161,23 +159,18 @@ class Table:
         self.reading.facts["rows"] = f"{sum(self.repeats):,}{chosen}"
 
     def _named(self) -> dict[Column, Heading]:
-        meanings = ((column, self.reading.heading(column.title)) for column in self.columns)
-        found = {column: meaning for column, meaning in meanings if meaning}
+        meanings = self.reading.headings(self.titles)
+        found = {each: meanings[each.title] for each in self.columns if each.title in meanings}
         present = {(folded(column.title), meaning) for column, meaning in found.items()}
-        for title, meaning in self.reading.columns:
+        roles = {each.role for each in (*found.values(), *dict(self.reading.columns).values())}
+        unshifted = [("0", Heading("beta"))] if "re" in roles and "beta" not in roles else []
+        for title, meaning in self.reading.columns + unshifted:
             if meaning.role == "ignore" or (folded(title), meaning) in present:
                 continue
             if not isinstance(_comparable(title), float):
                 raise self._absent("columns", title)
             found[Column(meaning.role, [title] * len(self.repeats), lambda _: self.where)] = meaning
-        stated = {meaning.role for _, meaning in self.reading.columns}
-        dropped = {"ignore"}
-        if any(stated & way for way in _OUTCOMES):
-            dropped.update(*(way for way in _OUTCOMES if not stated & way))
-        # Without k, an angle of doubtful title is that of a histogram's bin.
-        sure = {each.role for each in found.values() if not each.doubtful}
-        dropped.update(() if sure & {"k", "beta"} else ["beta"])
-        return {column: each for column, each in found.items() if each.role not in dropped}
+        return found
 
     def _absent(self, option: str, title: str) -> ValueError:
         return ValueError(

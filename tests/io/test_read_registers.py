@@ -46,6 +46,7 @@ def test_the_base_at_the_shell(capsys):
         ({"6": 1}, {"base": 2, "bits": 3}, "'6' is no bit string"),
         ([[1, 0]] * 5, {"base": 10, "bits": 4}, "is a bit string among decimal"),
         ({"01": 1, "6": 1}, {"bits": 3}, "'01' is a bit string among decimal"),
+        ({"1": 1}, {"keep_bits": [0]}, "give k and beta"),
         ({"10": 1}, {"base": 16}, "base must be 2 or 10"),
         ([[0, 1, 0], [0, 1, 1], [0, 1, 1]], {}, "for rows of bits set bits"),
         ([[0, 1, 0]] * 5 + [[0, 1]], {}, "row 6: .* fewer than 3 digits"),
@@ -98,7 +99,8 @@ def test_true_registers_seldom_draw_a_warning():
             read(histogram(rng.uniform(0, 2 * np.pi), bits, rng, shots))
     assert len(caught) < 15
     even = dict.fromkeys(["000", "010", "100", "110"], 500)
-    assert read(even) == qft(even)
+    tapered = {"0100": 3, "0101": 150, "0110": 790, "0111": 57}
+    assert (read(even), read(tapered)) == (qft(even), qft(tapered))
 
 
 def braket(qubits, rows):

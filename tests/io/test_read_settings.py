@@ -40,6 +40,7 @@ def table(k="k", beta="beta", shifts=(0, "-pi/2")):
         ("k_ns", "ns"),
         ("t [µs]", "us"),
         ("t (s)", "s"),
+        ("delay（us）", "us"),
         ("delay/ms", "ms"),
         ("Time (in nanoseconds)", "ns"),
         ("time (microsec)", "us"),
@@ -78,6 +79,9 @@ def test_spare_titles_take_no_role_that_is_filled_or_not_needed():
     assert read("time,bitstring,count,x,y\n9,01,5,0,0") == qft
     assert read({"time": 9, "counts": {"01": 5}}) == qft
     assert read({"time": [9, 8], "run": {"counts": {"01": 5}}}) == qft
+    assert read("time,basis,bitstring,count\n9,X,01,5") == qft
+    assert read({"time": 9, "basis": "X", "counts": {"01": 5}}) == qft
+    assert read([{"time": 9, "basis": "X", "run": {"01": 5}}]) == qft
 
 
 def test_many_distinct_times_are_kept():
@@ -95,6 +99,13 @@ def test_many_distinct_times_are_kept():
         (table("k", "axis", "XY"), {"beta": "axis"}),
         ("Counts by k\ntime,basis,m,count\n1,X,0,80\n1,X,1,20\n3,Y,0,25\n3,Y,1,75", {}),
         (COLUMNS, {}),
+        (
+            [
+                {"t": 1, "basis": "X", "counts": {"0": 80, "1": 20}},
+                {"t": 3, "basis": "Y", "counts": {"0": 25, "1": 75}},
+            ],
+            {},
+        ),
         *((pd.DataFrame(COLUMNS).to_json(orient=o), {}) for o in ("records", "index", "split")),
     ],
 )

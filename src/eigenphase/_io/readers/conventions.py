@@ -16,7 +16,9 @@ _SPELLINGS = {
     "degrees": "deg degs degree degrees",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-_OTHER_TIMES = re.compile(r"dt|a\.?u\.?|min|h|1/\w+|\w+\^?[-−]1|[\d.]+ ?\w?s|\w?[μ\ufffd]s")
+_OTHER_TIMES = re.compile(
+    r"dt|a\.?u\.?|min\w*|h|hours|1/\w+|\w+\^?[-−]1|[\d.]+ ?\w?s|\w?[μ\ufffd]s"
+)
 _FILLERS = ("in", "unit", "units", "of", "multiples", "over", "x")
 
 

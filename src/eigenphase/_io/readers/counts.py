@@ -3,7 +3,7 @@
 import re
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,19 +20,12 @@ _ROUNDED = 0.02  # How far from one the probabilities of a setting may add up.
 _MITIGATED = 0.1  # How far outside 0 to 1 the correction of read-out errors may move one.
 
 
-class Observed(NamedTuple):
-    """For each row of the result: the row of the table with its settings, its outcome, its count.
+def observed(table: Table, rounds: int | None) -> tuple[list[int], Column | None, list[int]]:
+    """The outcomes of experiments of so many `rounds`, which is None for a QFT.
 
-    `outcomes` is None where they are the table's own m.
+    For each row of the result: the row of the table with its settings, its outcome, its count.
+    The outcomes are None where they are the table's own m.
     """
-
-    rows: list[int]
-    outcomes: Column | None
-    counts: list[int]
-
-
-def observed(table: Table, rounds: int | None) -> Observed:
-    """The outcomes of experiments of so many `rounds`, which is None for a QFT."""
     sides = table.first("zeros", "ones")
     if not sides and (column := _collections(table, rounds)):
         entries = column.parse(_entries)
@@ -52,8 +45,7 @@ def observed(table: Table, rounds: int | None) -> Observed:
         counts = [count for row in zip(*pairs, strict=True) for count in row]
         rows = [entry // len(pairs) for entry in range(len(counts))]
         outcomes = Column("m", [0, 1] * (len(counts) // 2), lambda _: table.where)
-    counts = [count * table.repeats[row] for row, count in zip(rows, counts, strict=True)]
-    return Observed(rows, outcomes, counts)
+    return rows, outcomes, [n * table.repeats[row] for row, n in zip(rows, counts, strict=True)]
 
 
 def _from_fractions(table: Table) -> list[list[int]]:

@@ -8,9 +8,9 @@ from collections import Counter
 
 from eigenphase._io.readers.reading import Reading
 
-_SHOTS = 500  # The ties below then give a χ² of ten or more.
-_TIED = 0.02  # The least χ² a shot between the last bit and the rest, for an even last bit.
-_SPILL = 10  # Shots beside the peaks, of which half would have the other last bit.
+_SHOTS = 500  # From here on, one phase gives a χ² of ten or more.
+_FREE = 0.005  # χ² a shot: a quarter of the least that one phase gives an even last bit.
+_TAIL = 0.01  # The share of shots in the tails of a peak that a tapered register stays below.
 
 
 def doubt_end_bits(counts: Counter[str], reading: Reading) -> None:
@@ -21,9 +21,9 @@ def doubt_end_bits(counts: Counter[str], reading: Reading) -> None:
         reading.facts["bits"] += f"; the top bit is always {min(top)}"
     if reading.bits_chosen or width < 3:
         return
-    # Of the shots that spill, more than one in 2^width would reach the other half of the circle.
-    idle_top = len(top) == 1 and _spill(counts, slice(1, None)) > 2**width
-    idle_last = _spill(counts, slice(-1)) > _SPILL if len(last) == 1 else _is_free(counts)
+    # Of the shots in the tails, about four in 2^width would reach the other half of the circle.
+    idle_top = len(top) == 1 and _has_tails(counts, slice(1, None), 2**width / 4)
+    idle_last = _has_tails(counts, slice(-1), 5) if len(last) == 1 else _is_free(counts)
     for name, idle in (("top", idle_top), ("last", idle_last)):
         if idle:
             first = int((name == "top") != (reading.bit_order == "lsb-first"))
@@ -34,10 +34,12 @@ def doubt_end_bits(counts: Counter[str], reading: Reading) -> None:
             )
 
 
-def _spill(counts: Counter[str], bits: slice) -> int:
-    """The shots at outcomes of these `bits` whose neighbour is more than twice as frequent."""
+def _has_tails(counts: Counter[str], bits: slice, least: float) -> bool:
+    """Whether over `least` shots of these `bits` lie on a slope, two steps or more off the peak."""
     found = Counter({int(word[bits], 2): count for word, count in counts.items()})
-    return sum(n for x, n in found.items() if 2 * n < max(found[x - 1], found[x + 1]))
+    far = found.keys() - {found.most_common(1)[0][0] + step for step in (-1, 0, 1)}
+    tails = sum(found[x] for x in far if 1.5 * found[x] < max(found[x - 1], found[x + 1]))
+    return tails > max(least, _TAIL * counts.total())
 
 
 def _is_free(counts: Counter[str]) -> bool:
@@ -46,4 +48,4 @@ def _is_free(counts: Counter[str]) -> bool:
     shots = counts.total()
     p = sum(ones for _, ones in pairs) / shots
     chi2 = sum((b - p * (a + b)) ** 2 / (a + b) for a, b in pairs) / (p * (1 - p))
-    return shots >= _SHOTS and 0.25 < p < 0.75 and chi2 - (len(pairs) - 1) < _TIED / 4 * shots
+    return shots >= _SHOTS and 0.25 < p < 0.75 and chi2 - (len(pairs) - 1) < _FREE * shots

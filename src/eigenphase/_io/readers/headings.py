@@ -92,23 +92,23 @@ def heading(title: str) -> Heading | None:
 def in_company(found: dict[str, Heading], stated: set[str]) -> dict[str, Heading]:
     """Those of a table's headings that hold beside each other, and beside the `stated` roles."""
     sure = stated | {each.role for each in found.values() if not each.spare}
-    spare = {each.role for each in found.values() if each.spare} - sure
-    if sure & {*OUTCOMES, "beta"} or not {"k", "re", "im"} <= spare | sure:
+    doubtful = {each.role for each in found.values() if each.doubtful}
+    spare = {each.role for each in found.values()} - sure - doubtful
+    if (sure | doubtful) & {*OUTCOMES, "beta"} or not {"k", "re", "im"} <= spare | sure:
         spare -= {"re", "im"}
-    plain = stated | {each.role for each in found.values() if not (each.spare or each.doubtful)}
-    needs_settings = plain & {"k", "beta", "zeros", "ones"} or {"k", "beta"} <= spare
-    single_rounds = (sure | spare) & {"p0", "p1", "expectation", "re"} and "m" not in sure
+    settings = sure & {"k", "beta", "zeros", "ones"} or {"k", "beta"} <= spare
+    fractions = (sure | spare) & {"p0", "p1", "expectation", "re"} and "m" not in sure
     # Beside the outcomes of a QFT, a time is a stamp and an angle is that of a histogram's bin.
-    dropped = {"ignore"} if needs_settings or single_rounds else {"ignore", "k", "beta"}
+    dropped = {"ignore"} if settings or fractions else {"ignore", "k", "beta"}
     if any(stated & way for way in _WAYS):
         dropped.update(*(way for way in _WAYS if not stated & way))
-    kept = (title for title, each in found.items() if each.role in spare or not each.spare)
-    return {title: found[title] for title in kept if found[title].role not in dropped}
+    kept = (key for key, x in found.items() if x.role in spare or x.doubtful or not x.spare)
+    return {key: found[key] for key in kept if found[key].role not in dropped}
 
 
 def k_unit_in(title: str) -> str | None:
     """The unit of k that a title ends with, as in "k (us)" or "delay_ns"."""
-    return k_unit_named(next(_K_UNIT.finditer(title.strip()))[0])
+    return k_unit_named(next(_K_UNIT.finditer(unicodedata.normalize("NFKC", title).strip()))[0])
 
 
 def restated(role: str, title: str) -> Heading:
@@ -146,7 +146,8 @@ def _beta(text: str) -> Heading | None:
     # "beta (mrad)" is β in a unit to refuse, while "beta_error" is some other column.
     if rest and (rest[0] == "*" or (unit_named(rest) is None and rest[0] not in "([/")):
         return None
-    return Heading("beta", None if number is None else int(number), rest, match[1] in _DOUBTFUL)
+    theta = match[1] in _DOUBTFUL
+    return Heading("beta", None if number is None else int(number), rest, theta, spare=theta)
 
 
 def _compact(text: str) -> str:

@@ -35,26 +35,22 @@ def interpret(table: Table) -> Shots:
 
 
 def _qft(table: Table) -> Shots:
-    reading, found = table.reading, observed(table, None)
-    if found.outcomes is None and set(table.rounds("m")) != {None}:
+    reading = table.reading
+    _, listed, counts = observed(table, None)
+    if listed is None and set(table.rounds("m")) != {None}:
         raise table.lacking("k")
     if reading.bit_order is None:
         reading.assume("bit_order")
-    words = bit_strings(found.outcomes or table["m"], reading.bits, reading)
-    if len(words[0]) == 1 and not reading.bits:
-        raise ValueError(
-            f"{table.where}: outcomes 0 and 1 alone do not say what was measured: give k and "
-            "beta for single rounds, or set bits (--bits) for a QFT"
-        )
+    words = bit_strings(listed or table["m"], reading.bits, reading, qft=True)
     if reading.bit_order == "lsb-first":
         words = [word[::-1] for word in words]
     histogram: Counter[str] = Counter()
-    for word, count in zip(words, found.counts, strict=True):
+    for word, count in zip(words, counts, strict=True):
         histogram[word] += count
     order = reading.bit_order or "msb-first (assumed)"
     reading.facts["bits"] = f"{len(words[0])}, of a QFT, {order}"
     doubt_end_bits(+histogram, reading)
-    if {meaning.role for meaning in table.used.values()} == {"m"} and set(found.counts) == {1}:
+    if {meaning.role for meaning in table.used.values()} == {"m"} and set(counts) == {1}:
         return Shots.from_qft_outcomes(words)
     return Shots.from_qft_counts(histogram)
 
@@ -66,11 +62,11 @@ def _rounds(table: Table) -> Shots:
     beta = np.transpose([shifts.radians(column, table) for column in angles])
     order = ", in the order of the rounds" if len(depths) > 1 else ""
     table.reading.facts["bits"] = f"{len(depths)} a shot{order}"
-    found = observed(table, len(depths))
-    outcomes = rounds.outcomes(table, found.outcomes, len(depths))
+    rows, listed, counts = observed(table, len(depths))
+    outcomes = rounds.outcomes(table, listed, len(depths))
     m = np.transpose([column.parse(cells.bit) for column in outcomes])
-    k, beta = k[found.rows], beta[found.rows]
+    k, beta = k[rows], beta[rows]
     if "re" in table:  # Each row gave the zeros and ones of X, and then those of Y.
         beta.reshape(-1, 4)[:, 2:] += cells.BASES["y"]
         table.reading.facts["beta"] += ", less pi/2 for im"
-    return Shots(k, beta, m, found.counts, k_unit=shifts.k_unit(depths, table))
+    return Shots(k, beta, m, counts, k_unit=shifts.k_unit(depths, table))

@@ -135,7 +135,7 @@ def columns(entries: dict[str, Any], where: str, reading: Reading) -> Table:
                 )
         elif len(value) == len(leading):
             found.append(Column(key, value, place))
-        elif role in (None, "probability"):
+        elif reading.role(key) in (None, "probability"):
             reading.ignored.append(repr(key))
         else:
             raise ValueError(

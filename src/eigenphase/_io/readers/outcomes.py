@@ -19,7 +19,7 @@ def is_outcome(text: str) -> bool:
     return _FORMS.fullmatch(_unwrapped(text)) is not None
 
 
-def bit_strings(column: Column, bits: int | None, reading: Reading) -> list[str]:
+def bit_strings(column: Column, bits: int | None, reading: Reading, *, qft: bool) -> list[str]:
     """The kept bits of outcomes that are `bits` wide, or of their own width if that is evident."""
     texts = column.parse(_outcome)
     distinct = dict.fromkeys(texts)
@@ -32,13 +32,15 @@ def bit_strings(column: Column, bits: int | None, reading: Reading) -> list[str]
     bare = {text: text.replace(" ", "") for text in distinct if text[:2] not in ("0x", "0b")}
     decimal = [text for text in bare if text.strip("01 ")]
     padded = [text for text in bare if re.match("0.|.* ", text)]
-    base = reading.base or (10 if decimal else 2)
+    base = int(reading.base or (10 if decimal else 2))
     if bits is None:
         numbers = (text for text in distinct if base == 10 or text not in bare)
         refuse(numbers, "is a number, which does not show how many bits it has: set bits (--bits)")
         bits = max(map(len, bare.values()))
         short = (text for text in bare if len(bare[text]) < bits)
         refuse(short, f"has fewer than {bits} digits: restore leading zeros, or set bits (--bits)")
+        if qft and bits == 1:
+            refuse(bare, "may be of one round: give k and beta, or set bits (--bits) for a QFT")
         _check_registers(column, list(bare), reading)
     if base == 2:
         refuse(decimal, "is no bit string, but base (--base) is 2")

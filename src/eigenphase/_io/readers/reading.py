@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from eigenphase._io.readers.conventions import BASES, BIT_ORDERS, RADIANS_PER
-from eigenphase._io.readers.headings import Heading, heading, in_company, restated
+from eigenphase._io.readers.headings import OUTCOMES, Heading, heading, in_company, restated
 from eigenphase._io.text import printable
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_QFT_BITS
@@ -94,8 +94,10 @@ class Reading:
         return next(iter(self.by_role({title: None})), None)
 
     def by_role(self, entries: Mapping[str, Any]) -> dict[str, Any]:
-        """The values of an object by the roles of its keys."""
-        return {meaning.role: entries[key] for key, meaning in self.headings(entries).items()}
+        """An object's values by role. With no outcomes, it may wrap data and note their time."""
+        found = self.headings(entries)
+        whole = any(each.role in OUTCOMES for each in found.values())
+        return {each.role: entries[key] for key, each in found.items() if whole or not each.spare}
 
     def state(self, name: str, value: Any, where: str) -> None:
         """Take a convention that the file states at `where`."""

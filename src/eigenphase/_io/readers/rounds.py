@@ -43,7 +43,7 @@ def _unpacked(column: Column, rounds: int, reading: Reading) -> list[Column]:
             "does not say which end is the first round: set bit_order (--bit-order) to lsb-first "
             "if it is on the left, or to msb-first if it is on the right, as in Qiskit",
         )
-    words = bit_strings(column, reading.bits if reading.keep_bits else rounds, reading)
+    words = bit_strings(column, reading.bits if reading.keep_bits else rounds, reading, qft=False)
     if len(words[0]) != rounds:
         raise column.refusal(0, f"has {len(words[0])} bits kept, but its k has {rounds} rounds")
     if rounds > 1:

@@ -1,5 +1,6 @@
 """The columns of a file, by meaning, with the place that each row came from."""
 
+import re
 import reprlib
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -170,7 +171,12 @@ class Table:
             if not isinstance(_comparable(title), float):
                 raise self._absent("columns", title)
             found[Column(meaning.role, [title] * len(self.repeats), lambda _: self.where)] = meaning
-        return found
+        # A time and a basis alone do not make single rounds of outcomes that have several bits.
+        sure = {column: each for column, each in found.items() if not each.spare}
+        firsts = ((column.cells[0], each.role) for column, each in sure.items())
+        words = (list(x) if isinstance(x, dict) else role == "m" and x for x, role in firsts)
+        unset = not any(each.role in ("k", "beta") for each in sure.values())
+        return sure if unset and any(re.search(r"\d ?\d|[2-9x]", str(x)) for x in words) else found
 
     def _absent(self, option: str, title: str) -> ValueError:
         return ValueError(

@@ -70,7 +70,7 @@ class Shots(Tabular):
         )
         if k_unit is not None:  # Left to the class otherwise, so that `vars` holds no None to save.
             if not isinstance(k_unit, str) or not k_unit:
-                raise ValueError(f"k_unit must be a name such as 'us', or None, not {k_unit!r}")
+                raise ValueError(f"k_unit must be a name such as 'us', not {k_unit!r}")
             checks.settle(self, k_unit=k_unit)
 
     @classmethod

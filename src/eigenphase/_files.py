@@ -16,9 +16,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._advice import (
-    refused,
-)
+from eigenphase._advice import refused
 from eigenphase._version import VERSION
 
 Arrays = dict[str, NDArray[Any]]

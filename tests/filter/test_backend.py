@@ -39,9 +39,9 @@ def test_singles_match_quadrature(form, rounds, depth):
         means, variances, *_ = oracle.grid_filter(PRIOR, likelihoods, bool(form), 0.7, bool(form))
         np.testing.assert_allclose(oracle.gap(filters.mean[:, t], means), 0, atol=2e-6)
         # Against exact Bayes. A series, which gives σ² as 1 − |ρ₁|², may err on the wide side by
-        # some dozens of a single's last places.
+        # a hundred of a single's last places, where three updates sum 200 terms each.
         excess, rounding = filters.variance[:, t] - variances, 2e-6 * variances + 1e-6
-        wider = 0 if form else 50 * np.finfo(np.float32).eps
+        wider = 0 if form else 100 * np.finfo(np.float32).eps
         assert np.all((-rounding < excess) & (excess < rounding + wider))
 
 

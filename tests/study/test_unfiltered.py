@@ -33,14 +33,14 @@ def table(study):
 def test_counts_are_those_of_single_shots(design, noise):
     study = ep.Study(THREE, design, COUNTS, noise, assumed=ep.Noise(), experiments=10**12)
     tally, device, statistic = table(study), ep.Device(THREE, noise), 0.0
-    cells = 2 ** tally.k.shape[2]
-    for row in range(0, tally.k.shape[1], cells):
-        m = device.measure(np.tile(tally.k[0, row], (100_000, 1)), tally.beta[0, row])
-        counts = tally.counts[0, row : row + cells]
-        seen = (m[:, None] == tally.m[0, row : row + cells]).all(axis=2).sum(axis=0)
+    cells = 2 ** tally.k.shape[1]
+    for row in range(0, len(tally.k), cells):
+        m = device.measure(np.tile(tally.k[row], (100_000, 1)), tally.beta[row])
+        counts = tally.counts[row : row + cells]
+        seen = (m[:, None] == tally.m[row : row + cells]).all(axis=2).sum(axis=0)
         expected = len(m) * counts / counts.sum()
         statistic += ((seen - expected) ** 2 / expected).sum()
-    assert chi2.sf(statistic, tally.k.shape[1] // cells * (cells - 1)) > 1e-4
+    assert chi2.sf(statistic, len(tally.k) // cells * (cells - 1)) > 1e-4
 
 
 @pytest.mark.parametrize(

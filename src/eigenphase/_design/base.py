@@ -6,10 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eigenphase._advice import (
-    Name,
-    bad_input,
-)
+from eigenphase._advice import Name, bad_input
 from eigenphase._filter.state import Run
 from eigenphase._measurement import Measurement, of_rounds
 from eigenphase._measurement.base import Settings

@@ -12,10 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from eigenphase._advice import (
-    Name,
-    bad_input,
-)
+from eigenphase._advice import Name, bad_input
 from eigenphase._design.base import Plan, Responsive, draw_shifts, new_plan
 from eigenphase._design.optimal import choose_optimal
 from eigenphase._filter.likelihood import level, shift

@@ -8,10 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eigenphase._advice import (
-    Name,
-    bad_input,
-)
+from eigenphase._advice import Name, bad_input
 from eigenphase._design.base import Design, Plan, new_plan
 from eigenphase._filter.state import DONE, Run
 from eigenphase._measurement.base import Settings

@@ -9,15 +9,7 @@ where a is the chance of reading m from a random bit, and b is half the contrast
 
 from eigenphase._filter.state import Batch, Channel, Likelihood
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import (
-    exp_parts,
-    log,
-    maximum,
-    minimum,
-    reduced,
-    sincos,
-    tiny,
-)
+from eigenphase._simd.elementary import exp_parts, log, maximum, minimum, reduced, sincos, tiny
 from eigenphase._simd.lanes import (
     LANES,
     Array,

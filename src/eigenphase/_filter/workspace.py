@@ -4,11 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eigenphase._advice import (
-    Name,
-    Phrase,
-    bad_input,
-)
+from eigenphase._advice import Name, Phrase, bad_input
 from eigenphase._filter.fourier import PADDING
 from eigenphase._filter.posterior import rules_of, series_length
 from eigenphase._filter.qft import qft_fringe

@@ -9,10 +9,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from eigenphase._advice import (
-    Name,
-    refused,
-)
+from eigenphase._advice import Name, refused
 from eigenphase._fit.bit_order import phases_if_misread
 from eigenphase._fit.datasets import joined
 from eigenphase._fit.symmetry import Window, confine, place, symmetry_of

@@ -8,11 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eigenphase._advice import (
-    Advice,
-    advice_of,
-    within,
-)
+from eigenphase._advice import Advice, advice_of, within
 from eigenphase._io.text import read_text
 from eigenphase._specification.axes import axes_from
 from eigenphase._specification.plain import study_from

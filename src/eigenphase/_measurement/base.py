@@ -6,9 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from eigenphase._advice import (
-    Phrase,
-)
+from eigenphase._advice import Phrase
 from eigenphase._filter import workspace
 from eigenphase._fit.kernels.records import Kind
 from eigenphase._model.noise import Noise

@@ -10,21 +10,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from eigenphase._advice import (
-    Name,
-    Phrase,
-    bad_input,
-)
+from eigenphase._advice import Name, Phrase, bad_input
 from eigenphase._filter import workspace
 from eigenphase._filter.state import FEED_FORWARD, Batch
 from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT, take_best
-from eigenphase._fit.kernels.model import (
-    ASYMMETRY,
-    FLIPS,
-    PHASES,
-    VISIBILITY,
-    Model,
-)
+from eigenphase._fit.kernels.model import ASYMMETRY, FLIPS, PHASES, VISIBILITY, Model
 from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
 from eigenphase._measurement import rounds
 from eigenphase._measurement.base import Measurement, Outcomes, Plugs, Settings, all_bits
@@ -35,16 +25,7 @@ from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots, qft_histogram, qft_rows
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, sincos
-from eigenphase._simd.lanes import (
-    LANES,
-    Array,
-    broadcast,
-    floor,
-    lane_numbers,
-    load,
-    store,
-    where,
-)
+from eigenphase._simd.lanes import LANES, Array, broadcast, floor, lane_numbers, load, store, where
 from eigenphase._simd.plugs import by_value, plug
 from eigenphase._simd.random import close_stream, open_stream
 

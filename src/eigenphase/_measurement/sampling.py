@@ -6,9 +6,7 @@ import numpy as np
 
 from eigenphase._measurement.base import Outcomes
 from eigenphase._model.noise import Noise, flip_rates
-from eigenphase._simd.lanes import (
-    Array,
-)
+from eigenphase._simd.lanes import Array
 
 LISTED_ROUNDS = 5  # Up to here every outcome is summed; beyond, outcomes are sampled.
 

@@ -11,9 +11,7 @@ from eigenphase._filter.likelihood import survival
 from eigenphase._filter.state import Batch
 from eigenphase._fit.kernels import beam
 from eigenphase._fit.kernels.beam import FINENESS, GAIN, NARROWEST, PHASE, WEIGHT, take_best
-from eigenphase._fit.kernels.model import (
-    Model,
-)
+from eigenphase._fit.kernels.model import Model
 from eigenphase._fit.kernels.records import FINALISTS, Fit
 from eigenphase._measurement.base import Plugs
 from eigenphase._measurement.device import Hardware, collapse, half_contrast, read

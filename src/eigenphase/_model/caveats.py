@@ -3,11 +3,7 @@
 import math
 from enum import IntFlag
 
-from eigenphase._advice import (
-    Advice,
-    Name,
-    Phrase,
-)
+from eigenphase._advice import Advice, Name, Phrase
 from eigenphase._model.estimate import Caveat
 
 

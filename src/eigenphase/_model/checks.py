@@ -9,9 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._advice import (
-    refused,
-)
+from eigenphase._advice import refused
 from eigenphase._model.limits import MAX_K
 
 T = TypeVar("T")

@@ -9,10 +9,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from eigenphase._advice import (
-    Phrase,
-    bad_input,
-)
+from eigenphase._advice import Phrase, bad_input
 
 _UNKNOWN = 16 * 2**30  # Assumed where the system does not say.
 _PROCESS = Path("/proc/self")

@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eigenphase._advice import (
-    Name,
-    refused,
-)
+from eigenphase._advice import Name, refused
 from eigenphase._model import checks
 from eigenphase._model.angles import wrap
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_EXPERIMENTS, MAX_TERMS

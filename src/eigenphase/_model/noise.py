@@ -7,10 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eigenphase._advice import (
-    Name,
-    refused,
-)
+from eigenphase._advice import Name, refused
 from eigenphase._model import checks
 from eigenphase._model.terms import LENGTH, RATES, STATED, Term
 

@@ -7,10 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from eigenphase._advice import (
-    advice_of,
-    within,
-)
+from eigenphase._advice import advice_of, within
 from eigenphase._design.base import Design
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_EXPERIMENTS

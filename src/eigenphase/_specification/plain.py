@@ -13,10 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from eigenphase._advice import (
-    advice_of,
-    within,
-)
+from eigenphase._advice import advice_of, within
 from eigenphase._design import DESIGNS, MAKERS
 from eigenphase._design.base import Design
 from eigenphase._model.checks import ADDED

@@ -6,10 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._advice import (
-    Name,
-    refused,
-)
+from eigenphase._advice import Name, refused
 from eigenphase._design.base import Design
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_TRIALS

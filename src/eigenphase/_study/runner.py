@@ -7,9 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eigenphase._advice import (
-    Name,
-)
+from eigenphase._advice import Name, advised
 from eigenphase._design import Cyclic
 from eigenphase._filter.posterior import precision_of
 from eigenphase._model import checks

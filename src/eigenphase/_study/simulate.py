@@ -2,9 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from eigenphase._advice import (
-    Name,
-)
+from eigenphase._advice import Name
 from eigenphase._design.base import SETTINGS_STREAM, Plan, linked_plan
 from eigenphase._filter import posterior, workspace
 from eigenphase._filter.fourier_stage import refresh

@@ -1,16 +1,7 @@
 """The climb from a model to the nearest maximum of the likelihood."""
 
 from eigenphase._fit.kernels.likelihood import ROUNDING, evaluate
-from eigenphase._fit.kernels.model import (
-    NONE,
-    PHASES,
-    SLACK,
-    WEIGHTS,
-    Model,
-    has,
-    normalise,
-    sort,
-)
+from eigenphase._fit.kernels.model import NONE, PHASES, SLACK, WEIGHTS, Model, has, normalise, sort
 from eigenphase._fit.kernels.records import Fit
 from eigenphase._fit.kernels.step import ORIGIN, STEP, limits, newton_step, record_variances
 from eigenphase._simd.compiler import routine

@@ -3,14 +3,7 @@
 import math
 
 from eigenphase._fit.kernels.dispersion import residuals
-from eigenphase._fit.kernels.merit import (
-    alike,
-    doubt,
-    merit,
-    offer,
-    optional_terms,
-    standing_terms,
-)
+from eigenphase._fit.kernels.merit import alike, doubt, merit, offer, optional_terms, standing_terms
 from eigenphase._fit.kernels.model import (
     ASYMMETRY,
     BIAS,

@@ -4,14 +4,7 @@ import math
 
 from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT, scan
 from eigenphase._fit.kernels.dispersion import residuals
-from eigenphase._fit.kernels.merit import (
-    TERM_PRICE,
-    doubt,
-    merit,
-    offer,
-    optional_terms,
-    penalty,
-)
+from eigenphase._fit.kernels.merit import TERM_PRICE, doubt, merit, offer, optional_terms, penalty
 from eigenphase._fit.kernels.model import (
     ASYMMETRY,
     BIAS,

@@ -14,11 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase import _files
-from eigenphase._advice import (
-    RERUN,
-    Name,
-    bad_input,
-)
+from eigenphase._advice import RERUN, Name, bad_input
 from eigenphase._model.machine import require_memory
 from eigenphase._specification.study import Specification, truth_of
 from eigenphase._version import VERSION

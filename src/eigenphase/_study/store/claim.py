@@ -7,9 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from eigenphase import _files
-from eigenphase._advice import (
-    refused,
-)
+from eigenphase._advice import refused
 from eigenphase._specification.excerpt import rows_of
 from eigenphase._specification.study import Specification
 from eigenphase._study.store import manifest

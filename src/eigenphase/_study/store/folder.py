@@ -7,11 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from eigenphase import _files
-from eigenphase._advice import (
-    RERUN,
-    Name,
-    bad_input,
-)
+from eigenphase._advice import RERUN, Name, bad_input
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import Specification
 from eigenphase._study.store import manifest

@@ -36,6 +36,7 @@ class Feeder:
         self._runs: dict[
             workspace.Expansion, Run
         ] = {}  # For single rounds, and for the last other.
+        self._single: Run | None = None  # The first of those, to spare each shot the look-up.
         self._shot = np.zeros((3, 1, 1, 1))
         self._shot_cells = self._shot.reshape(3).data
         self._feed: Callable[..., int] | None = None
@@ -62,7 +63,8 @@ class Feeder:
             return False
         if self.state.clock[0, DONE] >= self._room:
             self._make_room(1)
-        return self._call(self.run(), self._shot, 0) == ACCEPTED
+        self._single = self._single or self.run()
+        return self._call(self._single, self._shot, 0) == ACCEPTED
 
     def absorb(self, data: Experiments) -> None:
         """Absorb experiments into every trial."""
@@ -110,7 +112,7 @@ class Feeder:
             history = aligned(*old.shape[:2], posterior.history_length(self.method, wanted))
             history[..., : old.shape[2]] = old
             self.state = self.state._replace(history=history)
-            self._runs = {form: run._replace(state=self.state) for form, run in self._runs.items()}
+            self._runs, self._single = {}, None
         length = self.state.history.shape[2]
         self._room = (
             length if 0 < length < (self.method.history or math.inf) else np.iinfo(np.int64).max

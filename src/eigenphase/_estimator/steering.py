@@ -78,7 +78,9 @@ class Steering:
         return plan
 
     def _step(self, design: Design, plan: Plan, name: str, rows: Array) -> None:
-        run = self._feeder.run()._replace(batch=Batch(*aligned(3, 1, *rows.shape[2:])))
+        run = self._feeder.run()
+        if rows.shape[2] > 1:
+            run = run._replace(batch=Batch(*aligned(3, 1, *rows.shape[2:])))
         plan = linked_plan(design, plan, run)
         arguments = getattr(plan, name), run, plan, rows
         self._each_group = self._each_group or entry_point(_each_group, *arguments)

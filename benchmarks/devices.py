@@ -10,15 +10,24 @@ XY = (0.0, math.pi / 2)
 
 
 def series(rng, k, shifts, shots, phases, weights=(1.0,), **noise):
-    """`shots` single rounds at each k and shift, under the fields of `ep.Noise`."""
+    """`shots` single rounds at each k and shift, under the fields of `ep.Noise`.
+
+    Each probability may also have a normal `scatter`, and so many `strays` have one at random.
+    """
     k, beta = (grid.ravel() for grid in np.meshgrid(k, shifts, indexing="ij"))
     up, down = np.broadcast_to(noise.get("readout", 0.0), 2)
-    fringe = np.cos(np.outer(k, phases) + beta[:, None] + noise.get("offset", 0.0)) @ weights
+    angles = np.outer(k + noise.get("delay", 0.0), phases) + noise.get("offset", 0.0)
+    fringe = np.cos(angles + beta[:, None]) @ weights
     fade = np.exp(-((np.abs(k) / noise.get("k_err", math.inf)) ** noise.get("decay_power", 1.0)))
     length = noise.get("k_drift", 1e12)
     baseline = (down - up) / 2 - noise.get("drift", 0.0) * length * np.expm1(-np.abs(k) / length)
     contrast = noise.get("visibility", 1.0) * (1 - up - down) * fade
-    return counted(rng, k, beta, shots, 0.5 + baseline + 0.5 * contrast * fringe)
+    zero = 0.5 + baseline + 0.5 * contrast * fringe
+    if "scatter" in noise:
+        zero += rng.normal(0, noise["scatter"], k.size)
+    if "strays" in noise:
+        zero[rng.choice(k.size, noise["strays"], replace=False)] = rng.random(noise["strays"])
+    return counted(rng, k, beta, shots, zero)
 
 
 def counted(rng, k, beta, shots, zero):

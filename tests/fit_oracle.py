@@ -32,7 +32,10 @@ def probability(k, beta, m, phases, weights, noise=NOISELESS):
         return np.where(m == 1, one, 1 - one).prod(axis=1)
 
     coherence = np.exp(-((decay_rate(noise) * abs(k).sum(axis=1)) ** noise.decay_power))
-    fringes = [noise.visibility * np.cos(k * phase + beta + noise.offset) for phase in phases]
+    fringes = [
+        noise.visibility * np.cos((k + noise.delay) * phase + beta + noise.offset)
+        for phase in phases
+    ]
     pure = [read((1 - fringe) / 2) for fringe in fringes]
     return (coherence * np.dot(weights, pure) + (1 - coherence) * read(0.5)).clip(0, 1)
 

@@ -22,7 +22,7 @@ from eigenphase._version import VERSION
 Arrays = dict[str, NDArray[Any]]
 PathLike = str | os.PathLike[str]
 
-FORMAT_VERSION = 2  # Of all the formats. Each only adds to the one before it.
+FORMAT_VERSION = 3  # Of all the formats. Each only adds to the one before it.
 DRAFT = re.compile(r"\.draft-([0-9a-f]{12})([0-9a-f]{8})[0-9a-f]{12}")  # Host, process, chance.
 
 _SEAL_BYTES = 64  # A SHA-256 digest in hexadecimal.
@@ -110,14 +110,17 @@ def write_sealed(path: Path, arrays: Mapping[str, Any]) -> None:
         file.write(_seal(content))
 
 
-def read_sealed(path: Path, names: Iterable[str] | None = None) -> Arrays:
-    """The arrays with these names, by default all, from a file of `write_sealed`."""
+def read_sealed(
+    path: Path, names: Iterable[str] | None = None, optional: Iterable[str] = ()
+) -> Arrays:
+    """From a file of `write_sealed`, these arrays or else all, and the `optional` that it has."""
     content = path.read_bytes()
     if content[-_SEAL_BYTES:] != _seal(memoryview(content)[:-_SEAL_BYTES]):
         raise DamagedError(f"{path} is damaged: its checksum is wrong")
     try:
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-            return {name: archive[name] for name in (archive.files if names is None else names)}
+            wanted = archive.files if names is None else {*names, *archive.keys() & optional}
+            return {name: archive[name] for name in wanted}
     except (KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
         raise DamagedError(f"{path} is damaged: {error}") from None
 

@@ -2,5 +2,5 @@
 
 from time import time
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 IMPORTED = time()  # The kernel cache distrusts a source file that has changed since.

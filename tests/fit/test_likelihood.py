@@ -13,14 +13,15 @@ from eigenphase._fit.kernels import model as places
 from eigenphase._fit.kernels.likelihood import evaluate
 from eigenphase._fit.kernels.records import BEST
 from eigenphase._fit.kernels.rows import gather
-from eigenphase._fit.trials import prepared, request_for
+from eigenphase._fit.knowledge import Knowledge
+from eigenphase._fit.trials import prepared
 from eigenphase._measurement import of_shots
 from eigenphase._measurement.single import group, score_grid, score_single
 from eigenphase._simd.reference import by_reference
 
 LINES = {places.PHASES: 0.31, places.WEIGHTS: 0.6, places.PHASES + 1: 0.72, places.WEIGHTS + 1: 0.4}
 FADING = {places.DECAY: 0.03, places.VISIBILITY: 0.8, places.OFFSET: 0.1, places.POWER: 1.6}
-BASELINE = {places.BIAS: 0.06, places.DRIFT: -0.01, places.RELAXATION: 0.2}
+BASELINE = {places.BIAS: 0.06, places.DRIFT: -0.01, places.RELAXATION: 0.2, places.DELAY: 0.4}
 WEAK = {places.SLACK: 0.1} | LINES | {places.WEIGHTS + 1: 0.3}
 
 
@@ -28,19 +29,20 @@ WEAK = {places.SLACK: 0.1} | LINES | {places.WEIGHTS + 1: 0.3}
 def _evaluate(space, data, share, free, spacing):
     fit = by_reference(space)
     gather(fit, by_reference(data), 0, share)
+    fit.state.learned = 0  # The priors have a test of their own.
     likelihood = evaluate(fit, fit.models[BEST], free)
     if spacing == 0:
-        score_single(fit.groups[: group(fit)], fit.cells, 1500, 0.01, False)
+        score_single(fit.groups[: group(fit, 0.0)], fit.cells, 1500, 0.01, False)
     elif spacing > 0:
-        score_grid(fit.groups[: group(fit)], fit.cells, 1500, 0.01, spacing)
+        score_grid(fit.groups[: group(fit, 0.0)], fit.cells, 1500, 0.01, spacing)
     return likelihood
 
 
 def compiled(shots, theta, learns, share=1.0, spacing=-1.0):
     """ℓ at `theta`, and the workspace with its derivatives in those parameters."""
-    kind, noise = of_shots(shots), "fit" if learns else ep.Noise()
+    kind, known = of_shots(shots), Knowledge(ep.Noise(), None if learns else (), most=2)
     data = joined([shots], kind)
-    fit = prepared(data, kind, noise, request_for(noise, 1, 2), 1500)
+    fit = prepared(data, kind, known, 1500)
     model = fit.models[BEST]
     model.visibility, model.power, model.lines = 1, 1, 2
     model.theta[list(theta)], fit.free[: len(theta)] = list(theta.values()), list(theta)
@@ -60,6 +62,7 @@ def plain(shots, theta):
         offset=math.tau * get(places.OFFSET, 0),
         decay_power=get(places.POWER, 1),
         drift=get(places.DRIFT, 0),
+        delay=get(places.DELAY, 0),
         k_drift=1 / get(places.RELAXATION, 1),
     )
     asymmetry = get(places.ASYMMETRY, 0) * np.array([-1, 1])

@@ -12,7 +12,8 @@ from eigenphase._fit.kernels.newton import list_free
 from eigenphase._fit.kernels.records import STATED
 from eigenphase._fit.kernels.rows import gather
 from eigenphase._fit.kernels.step import STEP, newton_step, record_variances
-from eigenphase._fit.trials import prepared, request_for
+from eigenphase._fit.knowledge import Knowledge
+from eigenphase._fit.trials import prepared
 from eigenphase._measurement import of_rounds
 from eigenphase._simd.reference import by_reference
 
@@ -34,7 +35,7 @@ def _spoilt(space, data, entry):
 def test_a_failed_factorisation_gives_an_uphill_step_and_no_error_bar(entry):
     kind, noise = of_rounds(1), ep.Noise()
     data = joined([ep.Shots([1, 2, 3, 4], 0.5, [0, 1, 1, 0], 50)], kind)
-    fit = prepared(data, kind, noise, request_for(noise, 1, 2))
+    fit = prepared(data, kind, Knowledge(noise, most=2))
     model = fit.models[STATED]
     model.lines, model.phases[:2], model.weights[:2] = 2, (0.1, 0.4), 0.5
     n = _spoilt(fit, data, entry)

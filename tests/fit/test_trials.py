@@ -9,6 +9,9 @@ import pytest
 from fit_oracle import NOISELESS, draw_each, grid, probability, qft_probability
 
 import eigenphase as ep
+from eigenphase._fit.kernels.search import QUICK
+from eigenphase._fit.knowledge import Knowledge
+from eigenphase._fit.symmetry import plain_domain
 from eigenphase._fit.trials import fit_trials, trials_of, with_hints
 from eigenphase._measurement import Register, of_rounds
 from eigenphase._model.angles import difference
@@ -45,8 +48,10 @@ def log(k, phases):
     return (*columns, np.ones((len(each), len(k)), np.int64), of_rounds(1))
 
 
-def run(tally, most, noise=NOISELESS):
-    return fit_trials(trials_of(*tally[:4]), tally[4], noise, most)
+def run(tally, most, noise=NOISELESS, hints=None):
+    data, domain = trials_of(*tally[:4]), plain_domain(len(tally[3]), None, False)
+    data = data if hints is None else with_hints(data, hints)
+    return fit_trials(data, tally[4], Knowledge(noise, most=most), domain, QUICK)
 
 
 def trial_of(tally, i):
@@ -121,5 +126,5 @@ def test_deep_logs_need_no_start_and_survive_a_bad_one():
     phases = np.random.default_rng(1).uniform(0, math.tau, 50)
     tally = log(2 ** (np.arange(500) % 25), phases)
     for starts in (np.full((50, 1), np.nan), phases[:, None] + 1):
-        estimates = fit_trials(with_hints(trials_of(*tally[:4]), starts), tally[4], NOISELESS, 1)
+        estimates = run(tally, 1, hints=starts)
         assert np.all(np.abs(difference(estimates.phases, phases[:, None])) < 5 * estimates.std)

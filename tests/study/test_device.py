@@ -16,6 +16,7 @@ from eigenphase._study.simulate import run_trials
 from eigenphase._study.watch import Watch
 
 TRUTH = ep.Spectrum([0.7, 4.0, 2.2], [0.6, 0.4, 0])
+WITHIN_PI = np.angle(np.exp(1j * TRUTH.phases))  # As a delay sees them.
 NOISES = [
     ep.Noise(),
     ep.Noise(k_err=6, visibility=0.9, readout=0.05),
@@ -93,6 +94,7 @@ EXTREMES = {
     "offset": [{"offset": 2.5}],
     "decay_power": [{"k_err": 60, "decay_power": 3}],
     "drift": [{"drift": 0.01}, {"drift": -0.006, "readout": (0.1, 0.02), "k_err": 90}],
+    "delay": [{"delay": 1.5}],
     "k_drift": [{"drift": 0.02, "k_drift": 20, "visibility": 0.8}],
 }
 
@@ -108,13 +110,13 @@ def test_all_paths_draw_from_one_valid_distribution(terms, depths):
     design = ep.Schedule([depths], [shifts], shots)
     for filtered in (True, False):
         rows, counts, _ = tallied(design, noise, shots, filtered)
-        p = fit_oracle.probability(*rows, TRUTH.phases, TRUTH.weights, noise)
+        p = fit_oracle.probability(*rows, WITHIN_PI, TRUTH.weights, noise)
         assert p.min() >= 0 and p.sum() == pytest.approx(1)
         assert_drawn_from(counts, shots * p)
     m = ep.Device(TRUTH, noise).measure(np.tile(depths, (shots, 1)), shifts)
     assert_drawn_from(np.bincount(m @ 2 ** np.arange(len(depths)), minlength=len(p)), shots * p)
     rows, kind = [each[None] for each in rows], of_rounds(len(depths))
-    fitted = probabilities(rows, kind, TRUTH.phases[None], TRUTH.weights[None], noise)
+    fitted = probabilities(rows, kind, WITHIN_PI[None], TRUTH.weights[None], noise)
     np.testing.assert_allclose(fitted[0], p, atol=1e-12)
 
 

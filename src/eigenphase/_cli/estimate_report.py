@@ -27,6 +27,14 @@ def as_json(
         "learned": {name: _plain(pair) for name, pair in estimate.learned.items()},
         "periodic": estimate.periodic,
         "noise": to_plain(estimate.noise),
+        "resolution": _plain(estimate.resolution),
+        "weakest": _plain([estimate.weakest])[0],
+        "covariance": [_plain(row) for row in estimate.covariance],
+        "log_likelihood": _plain([estimate.log_likelihood])[0],
+        "strays": estimate.strays.tolist(),
+        "window": list(estimate.window),
+        "period": estimate.period,
+        "k_unit": estimate.k_unit,
     }
     if time is not None:
         fields["energies"] = _plain(estimate.energies(time, near))

@@ -45,6 +45,27 @@ def _describe_model(group: argparse._ArgumentGroup) -> None:
         )
     group.add_argument("--noise", choices=["fit"], help="learn the noise from the data")
     group.add_argument(
+        "--learn",
+        type=lambda text: [name.strip().replace("-", "_") for name in text.split(",")],
+        action="extend",
+        metavar="TERM,...",
+        help=f"learn only these terms, of: {', '.join(terms.BY_NAME)}",
+    )
+    group.add_argument(
+        "--prior",
+        type=_angle,
+        nargs=2,
+        action="append",
+        metavar=("MEAN", "STD"),
+        help="a phase that is known from elsewhere, in radians; may be repeated",
+    )
+    group.add_argument(
+        "--exactly",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="whether --components is the number of phases, or only the most",
+    )
+    group.add_argument(
         "--components", type=int, metavar="N", help="number of phases (default: as the data show)"
     )
     group.add_argument(
@@ -72,11 +93,19 @@ def execute(arguments: argparse.Namespace) -> None:
     from eigenphase._cli.estimate_report import as_json, as_table
 
     _check_output(arguments)
-    noise = _noise(arguments)
+    noise, prior = _noise(arguments), _prior(arguments.prior)
     shots, readings = reading.read(arguments)
     print(*readings, sep="\n\n", end="\n\n", file=sys.stderr, flush=True)
     window = None if arguments.window is None else tuple(arguments.window)
-    estimate = ep.fit(shots, noise=noise, components=arguments.components, window=window)
+    estimate = ep.fit(
+        shots,
+        noise=noise,
+        components=arguments.components,
+        window=window,
+        learn=arguments.learn,
+        prior=prior,
+        exactly=arguments.exactly,
+    )
     doubts = [ep.Caveat("reading", doubt) for each in readings for doubt in each.warnings()]
     estimate = in_words(replace(estimate, warnings=doubts + estimate.warnings), arguments)
     if arguments.json:
@@ -117,8 +146,18 @@ def _noise(arguments: argparse.Namespace) -> "Noise | str":
         return ep.Noise(**given)
     if given:
         option = next(iter(given)).replace("_", "-")
-        raise ValueError(f"--noise fit learns the noise and --{option} states it: use one of them")
+        raise ValueError(
+            f"--noise fit learns the noise and --{option} states it: use one of them, "
+            "or name the terms to learn with --learn"
+        )
     return arguments.noise
+
+
+def _prior(pairs: list[list[float]] | None) -> "ep.Prior | None":
+    try:
+        return None if pairs is None else ep.Prior(*zip(*pairs, strict=True))
+    except ValueError as error:
+        raise ValueError(f"--prior: {error}") from None
 
 
 def _check_output(arguments: argparse.Namespace) -> None:

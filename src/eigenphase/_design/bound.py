@@ -9,7 +9,8 @@ from eigenphase._design.base import Design
 from eigenphase._design.qft import QFT
 from eigenphase._design.schedule import Schedule
 from eigenphase._fit.kernels.batch import information
-from eigenphase._fit.trials import prepared, request_for, trials_of
+from eigenphase._fit.knowledge import Knowledge
+from eigenphase._fit.trials import prepared, trials_of
 from eigenphase._measurement.base import Measurement, Settings
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
@@ -90,7 +91,7 @@ def _information(
     for first, rows in zip(range(0, trials, count), summands, strict=True):
         data, own = trials_of(*rows), slice(first, first + count)
         data = data._replace(trials=np.resize(data.trials, count).view(np.recarray))
-        space = prepared(data, kind, noise, request_for(noise, n, n))
+        space = prepared(data, kind, Knowledge(noise, most=n))
         nudge = _NUDGE / max(np.abs(data.k).max(), 1e-300)
         for nudged in (phases[own] - nudge, phases[own] + nudge):
             information(space, data, nudged / math.tau, weights[own].copy(), lower[own])

@@ -5,25 +5,31 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
 
-from eigenphase._advice import Name, refused
-from eigenphase._fit.bit_order import phases_if_misread
+from eigenphase._fit import second_looks
 from eigenphase._fit.datasets import joined
-from eigenphase._fit.symmetry import Window, confine, place, symmetry_of
-from eigenphase._fit.trials import request_for, run_fit
+from eigenphase._fit.kernels.records import Trials
+from eigenphase._fit.kernels.search import THOROUGH
+from eigenphase._fit.knowledge import Knowledge
+from eigenphase._fit.symmetry import Domain, domain_of, unfolded
+from eigenphase._fit.trials import fit_trials
 from eigenphase._measurement import of_shots
 from eigenphase._model import checks
-from eigenphase._model.angles import wrap
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimate import Estimate
-from eigenphase._model.estimates import NOISE_NAMES, Estimates
-from eigenphase._model.limits import MAX_COMPONENTS, MAX_K, MAX_THREADS
+from eigenphase._model.estimates import Estimates, widened
+from eigenphase._model.limits import MAX_THREADS
 from eigenphase._model.machine import core_count
-from eigenphase._model.noise import Noise, noise_or_fit
+from eigenphase._model.method import Prior
+from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots
+from eigenphase._simd.lanes import Array
+
+Part = tuple[list[int], Estimates]  # The numbers of some data sets, and their estimates.
 
 _NOISELESS = Noise()
 _SHARE_ROWS = 2**15  # In one call of the kernel: enough to dwarf its Python, and to let Ctrl-C in.
@@ -37,6 +43,9 @@ def fit(
     components: int | None = ...,
     window: Sequence[float] | None = ...,
     *,
+    learn: Sequence[str] | None = ...,
+    prior: Prior | None = ...,
+    exactly: bool = ...,
     threads: int | None = ...,
 ) -> Estimate: ...
 @overload
@@ -46,6 +55,9 @@ def fit(
     components: int | None = ...,
     window: Sequence[float] | None = ...,
     *,
+    learn: Sequence[str] | None = ...,
+    prior: Prior | None = ...,
+    exactly: bool = ...,
     threads: int | None = ...,
 ) -> Estimates: ...
 def fit(
@@ -54,16 +66,23 @@ def fit(
     components: int | None = None,
     window: Sequence[float] | None = None,
     *,
+    learn: Sequence[str] | None = None,
+    prior: Prior | None = None,
+    exactly: bool = True,
     threads: int | None = None,
 ) -> Estimate | Estimates:
     """Find the phases and weights that make `shots` most likely, with error bars.
 
     Args:
         shots: Single-round, multi-round or QFT data, in any order; or a list of such data sets.
-        noise: The noise of the device, or "fit" to learn it. See `Estimate.learned`.
+        noise: The noise of the device, or "fit" to learn every term of it. See `Estimate.learned`.
         components: The number of phases to report. By default, as many as the data support.
         window: (low, high) in radians, a range known to hold every phase. If some k is not whole,
-            a phase is a frequency: the window may have any width, and is (−π, π) by default.
+            a phase is a frequency: the window may have any width, and by default follows from the
+            spacing of the times.
+        learn: The terms of noise to learn, such as ["offset"]. The others are as `noise` states.
+        prior: Phases that are known from elsewhere, each with its σ. Its weights are not used.
+        exactly: False makes `components` only the most phases to report.
         threads: For a list of data sets. By default, one for each core.
 
     Returns:
@@ -72,29 +91,17 @@ def fit(
         explain the data.
     """
     datasets = _datasets(shots)
-    noise = noise_or_fit("noise", noise)
-    if components is not None:
-        components = checks.integer("components", components, 1, MAX_COMPONENTS)
+    known = Knowledge.of(noise, learn, components, exactly, window, prior)
     threads = (
         core_count() if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
     )
-    shares = _shares(datasets, threads)
-
-    def work(share: list[int]) -> Estimates:
-        names = ["shots"] if isinstance(shots, Shots) else share
-        alike = [datasets[i] for i in share]
-        found = _fit_alike(alike, noise, components, window, names)
-        others = phases_if_misread(alike, found, alone)
-        flags = found.flags | int(Flag.REVERSED) * ~np.isnan(others)
-        return replace(found, flags=flags, _reversed=others)
-
-    def alone(data: Shots) -> Estimate:
-        return _fit_alike([data], noise, components, window, ["shots"])[0]
-
     if isinstance(shots, Shots):
-        return work([0])[0]
+        return _gathered(_examine([0], datasets, known, "shots"))[0]
+    work = partial(_examine, datasets=datasets, known=known, name="shots[{}]")
     with ThreadPoolExecutor(threads, "eigenphase-fit") as pool:
-        return _gathered(shares, list(pool.map(work, shares)))
+        return _gathered(
+            [part for parts in pool.map(work, _shares(datasets, threads)) for part in parts]
+        )
 
 
 def _datasets(shots: Any) -> list[Shots]:
@@ -118,92 +125,80 @@ def _shares(datasets: list[Shots], threads: int) -> list[list[int]]:
     return [each[i : i + step] for each in kinds.values() for i in range(0, len(each), step)]
 
 
+def _examine(share: list[int], datasets: list[Shots], known: Knowledge, name: str) -> list[Part]:
+    """Fit some data sets, and look again where that leaves a doubt. Later parts replace earlier."""
+    alike = [datasets[i] for i in share]
+    found, domain = _fit_alike(alike, known, [name.format(i) for i in share])
+
+    def refit(shots: Shots, known: Knowledge) -> Estimates:
+        return _fit_alike([shots], known, ["shots"])[0]
+
+    others = second_looks.if_misread(alike, found, known, refit)
+    found.flags[~np.isnan(others)] |= int(Flag.REVERSED)
+    parts = [(share, replace(found, _reversed=others))]
+    for i, (wider, phase) in second_looks.beyond_the_window(
+        alike, found, known, domain, refit
+    ).items():
+        if known.window is None:
+            parts.append(([share[i]], replace(wider, _reversed=np.full(1, np.nan))))
+        elif np.isnan(others[i]):
+            found.flags[i], others[i] = found.flags[i] | int(Flag.OUTSIDE), phase
+    return parts
+
+
 def _fit_alike(
-    datasets: list[Shots],
-    noise: Noise | str,
-    components: int | None,
-    window: Sequence[float] | None,
-    names: Sequence[int | str],
-) -> Estimates:
+    datasets: list[Shots], known: Knowledge, names: list[str]
+) -> tuple[Estimates, Domain]:
     """Fit data sets of one kind, which all have real times or none."""
     kind, timed = of_shots(datasets[0]), datasets[0].k.dtype.kind == "f"
     data = joined(datasets, kind)
     deepest = np.maximum.reduceat(np.abs(data.k).max(axis=1), data.trials["first_row"])
     if not deepest.all():
-        name = names[int(deepest.argmin())]
         raise ValueError(
-            f"{name if name == 'shots' else f'shots[{name}]'} must include some with k other than "
-            "0: there no phase affects the outcome"
+            f"{names[int(deepest.argmin())]} must include some with k other than 0: there no phase "
+            "affects the outcome"
         )
-    allowed = _window(window, deepest.max() if timed else None)
-    symmetry = symmetry_of(
-        data, noise.offset if isinstance(noise, Noise) else 0.0, kind.mirrors, timed
-    )
-    confine(data, symmetry, allowed)
-    request = request_for(noise, components or 1, components or MAX_COMPONENTS)
-    found = run_fit(data, kind, noise, request)
-    width = components or int(np.isfinite(found.phases).sum(axis=1).max())
-    phases, std, weights, weight_std = (
-        each[:, :width].copy()
-        for each in (found.phases, found.std, found.weights, found.weight_std)
-    )
-    flip = np.ones(1, bool)
-    if found.learned is not None:
-        flip = np.isnan(found.learned[:, NOISE_NAMES.index("offset"), :1])
-    flags = found.flags | place(phases, std, symmetry, allowed, flip)
-    if not request.learns:
-        unwarned = flags & int(Flag.MISFIT | Flag.UNRESOLVED | Flag.CROWDED | Flag.ON_EDGE) == 0
-        flags |= unwarned * kind.flags(phases, weights)
-    if components and (missing := np.isnan(phases)).any():
-        middle, span = allowed.low + allowed.width / 2, allowed.width if timed else math.tau
-        phases[missing], std[missing] = middle if timed else wrap(middle), span / math.sqrt(12)
-        weights[missing] = 0.0
-        weight_std = np.where(missing, np.nanmax(weight_std, axis=1, keepdims=True), weight_std)
-        flags |= int(Flag.PADDED) * missing.any(axis=1)
-    factors, stated = symmetry.factor[:, 0], noise if isinstance(noise, Noise) else None
-    return Estimates(phases, std, weights, weight_std, flags, found.learned, factors, _noise=stated)
-
-
-def _window(window: Sequence[float] | None, longest_time: float | None) -> Window:
-    if window is None:
-        return Window(0.0 if longest_time is None else -math.pi, math.tau)
-    ends = checks.finite("window", window)
-    if ends.shape != (2,):
-        raise refused("window", f"must be a pair (low, high) in radians, not {window!r}")
-    low, high = ends.tolist()
-    if not low < high:
-        raise refused(
-            "window",
-            f"must have low < high, not {window!r}",
-            ("write one across zero as ", Name("window", (-0.5, 0.5))),
+    known.check(deepest.max() if timed else None)
+    domain = domain_of(data, known.window, timed, known.noise.offset if kind.mirrors else None)
+    periods = domain.period[:, 0]
+    if known.prior is not None or known.noise.delay:  # They break every symmetry of the settings.
+        domain = unfolded(domain, known.known_phases(timed))
+    strays = np.zeros(len(data.counts), bool)
+    found = fit_trials(data, kind, known, domain, THOROUGH, strays)
+    if known.learn == ():
+        found.flags[:] |= (found.flags & int(Flag.MISFIT) == 0) * kind.flags(
+            found.phases, found.weights
         )
-    if longest_time is not None:
-        if longest_time * max(-low, high) > math.tau * MAX_K:
-            raise refused(
-                "window",
-                f"{window!r} reaches over {MAX_K:,} turns at the longest time, {longest_time:g}",
-                "give it in radians for each unit of k",
-            )
-        return Window(low, high - low)
-    if high - low > math.tau + 0.02:  # 6.3 is a fair way to write 2π.
-        raise refused(
-            "window",
-            f"is in radians and can span at most 2*pi where every k is whole, not {window!r}",
-        )
-    return Window(low % math.tau, min(high - low, math.tau))
+    return replace(found, _extras=_extras(datasets, data, strays, periods)), domain
 
 
-def _gathered(shares: list[list[int]], parts: list[Estimates]) -> Estimates:
+def _extras(datasets: list[Shots], data: Trials, strays: Array, periods: Array) -> Array:
+    """The fields of each `Estimate` that `Estimates` has no array for."""
+    extras, first_rows = np.full(len(datasets), None), data.trials["first_row"]
+    has_strays = np.logical_or.reduceat(strays, first_rows).tolist()
+    for i, shots in enumerate(datasets):
+        more: dict[str, Any] = {"k_unit": shots.k_unit} if shots.k_unit else {}
+        if shots.k.dtype.kind == "f" and np.isfinite(periods[i]):
+            more["period"] = float(periods[i])
+        if has_strays[i]:
+            rows = first_rows[i] + np.flatnonzero(strays[first_rows[i] :][: data.trials["rows"][i]])
+            more["strays"] = np.unique(np.hstack([data.k[rows], data.beta[rows]]), axis=0)
+        extras[i] = more or None
+    return extras
+
+
+def _gathered(parts: list[Part]) -> Estimates:
     """The estimates in the order of the data sets."""
-    order, width = np.argsort(np.concatenate(shares)), max(p.phases.shape[1] for p in parts)
-
-    def whole(name: str) -> Any:
-        arrays = [getattr(part, name) for part in parts]
-        if arrays[0].ndim == 2:
-            gaps = [((0, 0), (0, width - each.shape[1])) for each in arrays]
-            arrays = [
-                np.pad(*pair, constant_values=np.nan) for pair in zip(arrays, gaps, strict=True)
-            ]
-        return np.concatenate(arrays)[order]
-
-    return replace(parts[0], **{name: whole(name) for name in parts[0]._arrays()})
+    if len(parts) == 1 and len(parts[0][0]) == 1:
+        return parts[0][1]
+    count, width = (
+        1 + max(max(share) for share, _ in parts),
+        max(p.phases.shape[1] for _, p in parts),
+    )
+    whole: dict[str, Any] = {}
+    for share, part in parts:
+        for name, rows in widened(part, width)._arrays().items():
+            if name not in whole:
+                whole[name] = np.empty((count, *rows.shape[1:]), rows.dtype)
+            whole[name][share] = rows
+    return replace(parts[0][1], **whole)

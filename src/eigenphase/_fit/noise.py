@@ -15,14 +15,13 @@ from eigenphase._model.terms import ANGLE, BY_NAME, LENGTH, SCALARS
 from eigenphase._simd.lanes import Array
 
 
-def theta_of(noise: Noise | str, mixing: bool) -> Array:
-    """θ of the stated noise. Flips that mix no outcomes only add a bias and cost contrast."""
-    values = inner_values(noise if isinstance(noise, Noise) else Noise())
+def theta_of(noise: Noise, mixing: bool) -> Array:
+    """θ of the stated noise. Flips that mix no outcomes add a bias, and cost `Kind.contrast`."""
+    values = inner_values(noise)
     theta, up, down = np.zeros(PHASES), values["up"], values["down"]
     for term in SCALARS:
         theta[PLACES[term.name]] = values.get(term.inner, term.default)
     if not mixing:
-        theta[VISIBILITY] *= 1 - up - down
         theta[BIAS] = down - up
     elif up + down > 0:
         theta[FLIPS:], theta[ASYMMETRY] = (up + down) / 2, (down - up) / (up + down)

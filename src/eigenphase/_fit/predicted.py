@@ -10,10 +10,12 @@ from eigenphase._fit.kernels.batch import predict
 from eigenphase._fit.kernels.likelihood import evaluate
 from eigenphase._fit.kernels.records import STATED, Fit, Trials
 from eigenphase._fit.kernels.rows import gather
+from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.noise import with_learned
-from eigenphase._fit.trials import prepared, request_for, trials_of
+from eigenphase._fit.trials import prepared, trials_of
 from eigenphase._measurement import Measurement, Register, of_rounds
 from eigenphase._measurement.rounds import earlier_rounds
+from eigenphase._model.angles import difference
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.noise import Noise
 from eigenphase._model.shots import qft_rows
@@ -22,8 +24,6 @@ from eigenphase._simd.lanes import Array
 from eigenphase._simd.reference import by_reference
 
 _FORBIDDEN = 1e-17  # The kernels keep a probability of zero just above it.
-_GRID = np.linspace(-1, 1, 17)
-_ZOOMS = (1 / 2, 1 / 16, 1 / 128)  # In bins: each grid spans two steps of the one before.
 
 
 def probabilities(
@@ -37,34 +37,16 @@ def probabilities(
     return out.clip(0, 1)
 
 
-def of_qft(estimate: Estimate, outcomes: Array, bits: int, shares: Array) -> Array:
-    """The probability of each of these outcomes, which had these `shares` of the shots.
-
-    Under learned noise a phase close to a bin is reported on it, but the noise is still that of the
-    maximum beside the bin. So such a phase is put back where the shares are most likely.
-    """
+def of_qft(estimate: Estimate, outcomes: Array, bits: int) -> Array:
+    """The probability of each of these outcomes."""
     m = outcomes[:, None] >> np.arange(bits) & 1
     k, beta = qft_rows(m)
     rows, kind = (k[None], beta[None], m[None]), Register(bits) if bits > 1 else of_rounds(1)
-
-    def responses(phases: Array, weight: float) -> Array:
-        weights = np.full((len(phases), 1), weight)
-        return probabilities(rows, kind, phases[:, None], weights, estimate)
-
     blind = replace(estimate, learned={**estimate.learned, "visibility": (0.0, 0.0)})
-    p = probabilities(rows, kind, np.zeros((1, 1)), np.array([[estimate.unresolved]]), blind)[0]
-    p += probabilities(rows, kind, estimate.phases[None], estimate.weights[None], estimate)[0]
-    step = math.tau / 2**bits
-    for phase, weight in zip(estimate.phases, estimate.weights, strict=True):
-        if estimate.learned and bits > 1 and abs(math.remainder(phase, step)) < 1e-6 * step:
-            others = p - responses(np.array([phase]), weight)
-            for zoom in _ZOOMS:
-                grid = phase + step * zoom * _GRID
-                tried = others + responses(grid, weight)
-                logs = np.log(np.fmax(np.column_stack([tried, 1 - tried.sum(axis=1)]), 1e-300))
-                best = (logs @ np.append(shares, 1 - shares.sum())).argmax()
-                phase, p = grid[best], tried[best]
-    return p
+    weak = probabilities(rows, kind, np.zeros((1, 1)), np.array([[estimate.unresolved]]), blind)
+    return (
+        weak + probabilities(rows, kind, estimate.phases[None], estimate.weights[None], estimate)
+    )[0]
 
 
 def of_zero(estimate: Estimate, k: Array, beta: Array, m: Array) -> Array:
@@ -76,12 +58,20 @@ def of_zero(estimate: Estimate, k: Array, beta: Array, m: Array) -> Array:
     fit = _workspace(data, of_rounds(k.shape[1]), estimate, lines)
     model, joint = fit.models[STATED], np.empty((len(k), k.shape[1] + 1))
     model.lines, model.slack = lines, estimate.unresolved
-    model.phases[:lines], model.weights[:lines] = estimate.phases / math.tau, estimate.weights
+    model.phases[:lines], model.weights[:lines] = _turns(estimate), estimate.weights
     _first_rounds(fit, data, joint)
     # After an outcome that the model forbids, it predicts nothing.
     earlier = joint[:, :-1]
     seen = np.divide(joint[:, 1:], earlier, out=np.full(k.shape, 0.5), where=earlier > _FORBIDDEN)
     return np.abs(m - seen.clip(0, 1))
+
+
+def _turns(estimate: Estimate) -> Array:
+    """The phases as the fit had them, which matters only under a delay."""
+    low, high = estimate.window
+    middle = 0.0 if high - low >= math.tau else float(difference((low + high) / 2, 0))
+    phases = middle + difference(estimate.phases, middle) if estimate.periodic else estimate.phases
+    return phases / math.tau
 
 
 @kernel
@@ -100,8 +90,8 @@ def _first_rounds(space: Fit, given: Trials, out: Array) -> None:
 
 def _workspace(data: Trials, kind: Measurement, source: Noise | Estimate, lines: int) -> Fit:
     """Under stated noise, or under that of an estimate. `Noise` cannot hold all that is learned."""
-    noise = source if isinstance(source, Noise) else source.noise or "fit"
-    fit = prepared(data, kind, noise, request_for(noise, 1, lines))
+    noise = source if isinstance(source, Noise) else source.noise or Noise()
+    fit = prepared(data, kind, Knowledge(noise, most=lines))
     if isinstance(source, Estimate):
         with_learned(fit.models[STATED].theta, source.learned, kind.rounds * fit.kind.mixing)
     return fit

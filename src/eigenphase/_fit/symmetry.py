@@ -1,4 +1,7 @@
-"""Symmetries of the settings, which no number of shots can break. Arrays have a row a data set."""
+"""Where phases are looked for: the window, and the symmetries that no number of shots can break.
+
+Arrays have shape (sets, 1), with a row for each data set.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,79 +9,126 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenphase._fit.kernels.records import ENDLESS, Trials
-from eigenphase._model.angles import difference, wrap
+from eigenphase._model.angles import wrap
 from eigenphase._model.caveats import Flag
 from eigenphase._simd.lanes import Array
 
-_ROUNDED = 1e-3  # A β this close to a multiple of π is one, written with few digits.
+_ROUNDED = 1e-3  # A β this close to a multiple of π is one, and likewise a time and its step.
 _ON_EDGE = 1e-3  # In standard errors.
 _SLIP = 1e-12  # Rounding must not carry a phase on the window's lower edge once round the circle.
+_TAILS = 6.0  # In σ: how far a default window reaches past a phase of the prior.
+_SPARSEST = 8  # A grid with more steps than this for each time is only that of their last digit.
+_UNDERSAMPLING = 3.0  # Irregular times get this part of the window that their spacing could serve.
 
 
-class Symmetry(NamedTuple):
-    """φ fits exactly as well as φ + 2π/`factor`, and if `mirrored`, as −φ. Shapes are (sets, 1).
+class Domain(NamedTuple):
+    """The phases from `low` to `low + width`, in radians.
 
-    The factor is 0 for real times. Their aliases, if the window holds any, are found as rivals.
+    φ fits exactly as well as φ + 2π/`step`, unless that is 0; and if `mirrored`, as −φ.
     """
 
-    factor: Array
+    low: Array
+    width: Array
+    step: Array
     mirrored: Array
+    timed: bool  # Whether phases are frequencies, which are not wrapped.
+
+    @property
+    def period(self) -> Array:
+        """2π/step, or infinity."""
+        return np.divide(
+            math.tau, self.step, out=np.full(self.step.shape, np.inf), where=self.step > 0
+        )
 
 
-class Window(NamedTuple):
-    """The phases from `low` to `low + width`, in radians."""
-
-    low: float
-    width: float
-
-
-def symmetry_of(data: Trials, offset: float, mirrors: bool, timed: bool) -> Symmetry:
-    """What the settings of each data set cannot tell apart."""
-    starts = data.trials["first_row"] * data.k.shape[1]
-    sines = np.abs(np.sin(data.beta + offset)) * (data.k != 0)
-    mirrored = np.maximum.reduceat(sines.ravel(), starts) < _ROUNDED * mirrors
-    whole = data.k.ravel().astype(np.int64) * (not timed)
-    return Symmetry(np.abs(np.gcd.reduceat(whole, starts))[:, None], mirrored[:, None])
+def plain_domain(sets: int, window: tuple[float, float] | None, timed: bool) -> Domain:
+    """The window of settings that have no symmetry: by default, one turn."""
+    low, high = window or ((-math.pi, math.pi) if timed else (0.0, math.tau))
+    width = high - low if timed else min(high - low, math.tau)
+    lows, widths, steps = np.full((3, sets, 1), [[[low]], [[width]], [[not timed]]], float)
+    return Domain(lows, widths, steps, np.zeros((sets, 1), bool), timed)
 
 
-def confine(data: Trials, symmetry: Symmetry, window: Window) -> None:
-    """Have the kernel search a part of `window` that holds each solution only once."""
-    factor, mirrored = symmetry.factor[:, 0], symmetry.mirrored[:, 0]
-    period = np.where(factor > 0, 1 / np.maximum(factor, 1), ENDLESS)
-    low = np.full(len(period), window.low / math.tau)
-    span = np.minimum(window.width / math.tau, period)
-    if mirrored.any():  # Take the longer side of the window's first axis.
-        half = period / 2
-        axis = np.where(factor > 0, np.ceil(low / half) * half, 0.0)
-        below, above = axis - low, np.minimum(low + window.width / math.tau - axis, half)
-        cut = mirrored & (below >= 0) & (above > 0)
-        low = np.where(cut & (above > below), axis, low)
-        span = np.where(cut, np.maximum(below, above), span)
-    data.trials["low"], data.trials["span"], data.trials["period"] = low, span, period
+def domain_of(
+    data: Trials, window: tuple[float, float] | None, timed: bool, offset: float | None
+) -> Domain:
+    """The window and the symmetries of each data set. With no `offset`, it has no mirror."""
+    domain, rounds = plain_domain(len(data.trials), window, timed), data.k.shape[1]
+    starts = data.trials["first_row"] * rounds
+    if offset is not None:
+        sines = np.abs(np.sin(data.beta + offset)) * (data.k != 0)
+        domain.mirrored[:, 0] = np.maximum.reduceat(sines.ravel(), starts) < _ROUNDED
+    if not timed:
+        domain.step[:, 0] = np.abs(np.gcd.reduceat(data.k.ravel().astype(np.int64), starts))
+        return domain
+    for i, times in enumerate(np.split(np.abs(data.k.ravel()), starts[1:])):
+        domain.step[i], spacing = _spacing(np.unique(times[times > 0]))
+        if window is None and spacing < 1:
+            domain.low[i], domain.width[i] = -math.pi / spacing, math.tau / spacing
+    return domain
 
 
-def place(phases: Array, std: Array, symmetry: Symmetry, window: Window, flip: Array) -> Array:
-    """Move each phase to its first image in `window`, and return the warnings that are due.
+def unfolded(domain: Domain, known: Array) -> Domain:
+    """`domain` with none of its symmetries, and wide enough for the `known` phases (any, 2)."""
+    low, high = domain.low, domain.low + domain.width
+    if domain.timed and len(known):
+        outside = known[(known[:, 0] < low.max()) | (known[:, 0] > high.min())]
+        low = np.minimum(low, np.min(outside @ [1, -_TAILS], initial=np.inf))
+        high = np.maximum(high, np.max(outside @ [1, _TAILS], initial=-np.inf))
+    plain = plain_domain(len(low), None, domain.timed)
+    return plain._replace(low=low, width=high - low if domain.timed else domain.width)
+
+
+def _spacing(times: Array) -> tuple[float, float]:
+    """The step of which rising times are multiples, or 0; and the step that sets their window."""
+    least = np.diff(times, prepend=0).min()
+    step = times[-1] / np.rint(times[-1] / least)
+    dense = times[-1] <= _SPARSEST * len(times) * step or abs(times[0] / step - 1) < _ROUNDED
+    if dense and np.abs(times / step - np.rint(times / step)).max() < _ROUNDED:
+        return step, step
+    third = len(times) // 3 + 1  # The shortest times tell the fastest phases apart.
+    return 0.0, _UNDERSAMPLING * times[third - 1] / third
+
+
+def confine(data: Trials, domain: Domain) -> None:
+    """Have the kernel search a part of the window that holds each solution only once."""
+    period = np.minimum(domain.period / math.tau, ENDLESS)
+    low, width = domain.low / math.tau, domain.width / math.tau
+    span, half = np.where(width > period * (1 - _SLIP), period, width), period / 2
+    # A mirror leaves the longer side of the window's first axis.
+    axis = np.where(domain.step > 0, np.ceil(low / half - _SLIP) * half, 0.0)
+    below, above = np.maximum(axis - low, 0), np.minimum(low + width - axis, half)
+    cut = domain.mirrored & (axis > low - _SLIP * width) & (above > 0)
+    low = np.where(cut & (above > below), axis, low)
+    span = np.where(cut, np.maximum(below, above), span)
+    if not domain.timed:  # A delay acts on the phases within ±π, as in the device.
+        low = np.where(span == 1, -0.5, low - np.rint(low + span / 2))
+    fastest = np.maximum(np.abs(low), np.abs(low + span))
+    step = np.where(domain.step > 0, domain.step, 0.5 / fastest)
+    for name, values in (("low", low), ("span", span), ("period", period), ("step", step)):
+        data.trials[name] = values[:, 0]
+
+
+def place(phases: Array, std: Array, domain: Domain, flip: Array | bool) -> Array:
+    """Move each phase to its first image in the window, and return the warnings that are due.
 
     A phase is mirrored only where `flip` allows it: a learned offset would change sign with it.
     """
-    factor, mirrored = symmetry
-    timed = not factor.any()
-    period = np.inf if timed else math.tau / factor
-    slip = _SLIP * (window.width if timed else period)
-    own, image = ((sign * phases - window.low + slip) % period - slip for sign in (1, -1))
+    low, width, step, mirrored, timed = domain
+    period = domain.period
+    slip = _SLIP * np.where(step > 0, period, width)
+    own, image = ((sign * phases - low + slip) % period - slip for sign in (1, -1))
     offsets = np.maximum(np.where(mirrored & flip, np.minimum(own, image), own), 0)
-    apart = np.abs(own - image) if timed else np.abs(difference(2 * factor * phases, 0)) / factor
-    twice = mirrored & (np.maximum(own, image) <= window.width) & (apart > std)
-    aliased = (factor > 1) & (offsets + period <= window.width)
+    apart = np.minimum(np.abs(own - image), np.fmin(period, ENDLESS) - np.abs(own - image))
+    twice = mirrored & (np.maximum(own, image) <= width) & (apart > std)
+    aliased = (offsets + period <= width) & (width > period * (1 + _SLIP))
     on_edge = np.zeros(phases.shape, bool)
-    for end in (0, window.width):
-        edge = window.low + end
-        off_axis = abs(edge) / window.width if timed else np.abs(np.sin(factor * edge))
+    for end in (0, width):
+        off_axis = np.where(step > 0, np.abs(np.sin(step * (low + end))), np.abs(low + end) / width)
         # A phase on an axis of the mirror is a true maximum.
         near = np.minimum(np.abs(own - end), np.where(mirrored, np.abs(image - end), np.inf))
         on_edge |= (near < _ON_EDGE * std) & ~(mirrored & (off_axis < _ON_EDGE))
-    on_edge &= window.width < period
-    phases[:] = window.low + offsets if timed else wrap(window.low + offsets)
+    on_edge &= width < period * (1 - _SLIP)
+    phases[:] = low + offsets if timed else wrap(low + offsets)
     found = {Flag.ALIASED: aliased, Flag.MIRRORED: twice, Flag.ON_EDGE: on_edge}
     return np.sum([int(flag) * each.any(axis=1) for flag, each in found.items()], axis=0)

@@ -1,5 +1,6 @@
 """Between the records of the model layer and the kernels: many trials in one compiled call."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,45 +10,109 @@ from eigenphase._fit.kernels import model
 from eigenphase._fit.kernels.batch import fit_batch
 from eigenphase._fit.kernels.beam import FINENESS
 from eigenphase._fit.kernels.records import (
-    ENDLESS,
     TRIAL_RECORD,
     Answers,
+    Effort,
     Fit,
     Request,
     Trials,
     workspace,
 )
+from eigenphase._fit.kernels.search import QUICK
+from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.noise import learned_of, theta_of
+from eigenphase._fit.symmetry import Domain, confine, place
 from eigenphase._measurement import Measurement
 from eigenphase._model.angles import wrap
-from eigenphase._model.estimates import Estimates
-from eigenphase._model.noise import Noise
+from eigenphase._model.caveats import Flag
+from eigenphase._model.estimates import NOISE_NAMES, RIVALS, Estimates
 from eigenphase._simd.lanes import Array
 from eigenphase._simd.plugs import address_of
 
-_CELLS = {True: 2**20, False: 2**11}  # The most that a scan holds, if thorough and if not.
-_SCORES = 2**25  # Doubles for the derivatives of a noisy QFT, beyond those of the phases reported.
+_SCORES = 2**25  # Doubles for the derivatives of a register, beyond those of the phases reported.
+# The plugs of a kind, and their arguments after (fit, model). All but the first serve a search.
+_PLUGS = {"respond": (0, 0, 0), "propose": (0.0, 0), "residuals": (), "sensitivity": (0.0,)}
 
 
 def fit_trials(
     data: Trials,
     kind: Measurement,
-    noise: Noise | str,
-    most: int,
-    thorough: bool = False,
-    timed: bool = False,
+    known: Knowledge,
+    domain: Domain,
+    effort: Effort,
+    strays: Array | None = None,
 ) -> Estimates:
-    """The `most` heaviest phases of each trial. Thread-safe, and blind to the rest of the batch.
+    """The estimate of each trial. Thread-safe, and blind to the rest of the batch.
 
-    If `timed`, the phases are frequencies within ±π. Settings that no built-in design would choose
-    need a `thorough` search.
+    Settings may be set aside only if there are `strays`, one for each count, to mark them in.
     """
-    data.trials["low"], data.trials["span"] = -0.5 * timed, 1.0
-    data.trials["period"] = ENDLESS if timed else 1.0
-    estimates = run_fit(data, kind, noise, request_for(noise, 1, most, thorough or timed))
-    if not timed:
-        estimates.phases[:] = wrap(estimates.phases)
-    return estimates
+    confine(data, domain)
+    count, most = len(data.trials), known.most
+    needed = FINENESS * kind.rounds * np.abs(data.k).max() * data.trials["span"].max()
+    cells = int(min(needed + QUICK.cells, effort.cells))
+    fit = prepared(data, kind, known, cells, effort, domain.timed, strays is not None)
+    answers = Answers(
+        np.full((5, count, most), np.nan),
+        np.full((count, model.PHASES * (known.learn != ()), 2), np.nan),
+        np.zeros(count, np.int64),
+        np.empty((3, count)),
+        np.full((count, RIVALS), np.nan),
+        np.zeros(count * (2 * min(most, fit.request.capacity)) ** 2),
+        np.zeros(0, bool) if strays is None else strays,
+    )
+    fit_batch(fit, data, answers)
+    learned = None
+    if known.learn != ():
+        learned = learned_of(answers.noise, kind.rounds * fit.kind.mixing)
+    return _estimates(answers, learned, known, domain, trimmed=strays is not None)
+
+
+def _estimates(
+    answers: Answers, learned: Array | None, known: Knowledge, domain: Domain, trimmed: bool
+) -> Estimates:
+    """The kernel's answers within the window. If `trimmed`, they keep only the columns in use."""
+    found = np.isfinite(answers.values[0])
+    width = max(found.sum(axis=1).max(), known.least) if trimmed else known.most
+    phases, std, weights, weight_std, resolution = answers.values[..., :width].copy()
+    flip = learned is None or np.isnan(learned[:, NOISE_NAMES.index("offset"), :1])
+    flags: Array = answers.flags | place(phases, std, domain, flip)
+    both = np.tile(found[:, :width], 2)
+    covariance, pairs = np.zeros((*both.shape, 2 * width)), both[:, None] & both[..., None]
+    covariance[pairs] = answers.correlations[: pairs.sum()]
+    np.einsum("taa->ta", covariance)[:] = 1.0
+    if known.least > 1 and (missing := np.isnan(phases)).any():
+        middle, span = domain.low + domain.width / 2, domain.width if domain.timed else math.tau
+        widest = np.nanmax(weight_std, axis=1, keepdims=True)
+        blanks = (
+            middle if domain.timed else wrap(middle),
+            span / math.sqrt(12),
+            0.0,
+            widest,
+            span / 2,
+        )
+        for values, blank in zip(
+            (phases, std, weights, weight_std, resolution), blanks, strict=True
+        ):
+            np.copyto(values, blank, where=missing)
+        flags |= int(Flag.PADDED) * missing.any(axis=1)
+    errors = np.hstack([std, weight_std])
+    return Estimates(
+        phases,
+        std,
+        weights,
+        weight_std,
+        flags,
+        learned,
+        (domain.step[:, 0] * (not domain.timed)).astype(np.int64),
+        resolution=resolution,
+        weakest=answers.totals[0],
+        covariance=covariance * errors[:, None] * errors[..., None],
+        log_likelihood=answers.totals[1],
+        _noise=known.stated,
+        _rivals=answers.rivals if domain.timed else wrap(answers.rivals),
+        _windows=np.hstack([domain.low, domain.low + domain.width]),
+        _merits=answers.totals[2],
+    )
 
 
 def trials_of(k: Array, beta: Array, m: Array, counts: Array) -> Trials:
@@ -85,45 +150,32 @@ def with_hints(data: Trials, hints: Array) -> Trials:
     return data._replace(hints=_plain(hints, np.float64))
 
 
-def request_for(noise: Noise | str, least: int, most: int, thorough: bool = True) -> Request:
-    """A fit of `least` to `most` phases."""
-    learns = not isinstance(noise, Noise)
-    return Request(int(least), int(most), int(most) + model.SPARE_PHASES, bool(thorough), learns)
-
-
 def prepared(
-    data: Trials, kind: Measurement, noise: Noise | str, request: Request, cells: int = 0
+    data: Trials,
+    kind: Measurement,
+    known: Knowledge,
+    cells: int = 0,
+    effort: Effort = QUICK,
+    timed: bool = False,
+    strays: bool = False,
 ) -> Fit:
     """The workspace for `data`. It can search only if its scans have some `cells`."""
-    rows, traits, plugs = int(data.trials["rows"].max()), kind.traits(noise), kind.plugs(noise)
-    if traits.mixing and cells:
-        room = max(request.least + model.SPARE_PHASES, _SCORES // (3 * rows))
-        request = request._replace(capacity=min(request.capacity, room))
-    fit = workspace(rows, kind.rounds, cells, request, traits, theta_of(noise, traits.mixing))
-    arguments = {"respond": (0, 0, 0)} | ({"propose": (0.0, 0), "residuals": ()} if cells else {})
+    traits, capacity = kind.traits(known.noise, known.learn), known.most + model.SPARE_PHASES
+    if cells:  # No more phases can pay than there are rows.
+        rows = int(data.trials["rows"].max())
+        room = min(rows, _SCORES // (3 * rows)) if traits.mixing else rows
+        capacity = min(capacity, max(room, known.least + model.SPARE_PHASES))
+    request, theta = (
+        Request(known.least, known.most, capacity, strays),
+        theta_of(known.noise, traits.mixing),
+    )
+    prior = known.known_phases(timed) / math.tau
+    fit = workspace(data, 1 if traits.bin else cells, request, effort, traits, theta, prior)
     addresses = {
-        name: address_of(getattr(plugs, name), (fit, fit.models[0], *rest), None)
-        for name, rest in arguments.items()
+        name: address_of(getattr(kind.plugs(), name), (fit, fit.models[0], *_PLUGS[name]), None)
+        for name in (_PLUGS if cells else ["respond"])
     }
     return fit._replace(kind=traits._replace(**addresses))
-
-
-def run_fit(data: Trials, kind: Measurement, noise: Noise | str, request: Request) -> Estimates:
-    """Run the kernel. The phases are not wrapped."""
-    count, cells = len(data.trials), _CELLS[request.thorough]
-    if request.thorough:
-        needed = FINENESS * kind.rounds * np.abs(data.k).max() * data.trials["span"].max()
-        cells = 1 if kind.traits(noise).bin else int(min(needed + _CELLS[False], cells))
-    answers = Answers(
-        np.full((4, count, request.most), np.nan),
-        np.full((count, model.PHASES * request.learns, 2), np.nan),
-        np.zeros(count, np.int64),
-    )
-    fit = prepared(data, kind, noise, request, cells)
-    fit_batch(fit, data, answers)
-    learned = learned_of(answers.noise, kind.rounds * fit.kind.mixing) if request.learns else None
-    phases, std, weights, weight_std = answers.values
-    return Estimates(phases, std, weights, weight_std, answers.flags, learned)
 
 
 def _plain(array: NDArray[Any], dtype: type) -> NDArray[Any]:

@@ -1,12 +1,12 @@
 """What the device, the filter, the fit and the bound ask of a kind of measurement."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from eigenphase._advice import Phrase
+from eigenphase._advice import Phrase, refused
 from eigenphase._filter import workspace
 from eigenphase._fit.kernels.records import Kind
 from eigenphase._model.noise import Noise
@@ -22,12 +22,13 @@ Outcomes = tuple[
 
 
 class Plugs(NamedTuple):
-    """The compiled part of a kind. `records.Kind` describes the last three."""
+    """The compiled part of a kind. `records.Kind` describes all but the first."""
 
     draw: Any  # (hardware, batch, group, experiments): write the outcomes m of a batch.
     respond: Any
     propose: Any
     residuals: Any
+    sensitivity: Any
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,23 @@ class Measurement:
 
     mirrors: ClassVar = True  # Whether some settings leave φ and −φ alike.
 
-    def plugs(self, noise: Noise | str) -> Plugs:
-        """The routines that serve under this noise, or where it is learned."""
+    def plugs(self) -> Plugs:
+        """Its compiled routines."""
         raise NotImplementedError
 
-    def traits(self, noise: Noise | str) -> Kind:
-        """What the fit must know of the kind; ValueError if it cannot have this noise."""
+    def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
+        """What the fit must know, if it learns these terms or for None all; or else ValueError."""
         raise NotImplementedError
+
+    def places(self, learnable: Mapping[str, int], learn: Iterable[str]) -> int:
+        """The bits in θ of the terms to `learn`, given those of each that the kind can."""
+        places = 0
+        for name in learn:
+            if name not in learnable:
+                fault = f"names {name}, which these data cannot show"
+                raise refused("learn", fault, f"use some of {', '.join(learnable)}")
+            places |= learnable[name]
+        return places
 
     def outcomes(self, settings: Settings) -> Outcomes:
         """Every outcome of each setting, with that setting's shots for its count."""

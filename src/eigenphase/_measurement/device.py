@@ -49,7 +49,7 @@ def new_hardware(truth: Spectrum, noise: Noise, seed: int, trials: range) -> Har
 def draw_of(kind: Measurement, device: Hardware) -> Any:
     """The address of the plug that draws outcomes of this kind."""
     example = (device, Batch(*np.empty((3, 1, 1, 1))), 0, 0)
-    return address_of(kind.plugs("fit").draw, example, None)
+    return address_of(kind.plugs().draw, example, None)
 
 
 @inline

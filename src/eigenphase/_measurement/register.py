@@ -14,7 +14,15 @@ from eigenphase._advice import Name, Phrase, bad_input
 from eigenphase._filter import workspace
 from eigenphase._filter.state import FEED_FORWARD, Batch
 from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT, take_best
-from eigenphase._fit.kernels.model import ASYMMETRY, FLIPS, PHASES, VISIBILITY, Model
+from eigenphase._fit.kernels.model import (
+    ASYMMETRY,
+    DECAY,
+    FLIPS,
+    OFFSET,
+    PHASES,
+    VISIBILITY,
+    Model,
+)
 from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
 from eigenphase._measurement import rounds
 from eigenphase._measurement.base import Measurement, Outcomes, Plugs, Settings, all_bits
@@ -33,11 +41,11 @@ from eigenphase._simd.random import close_stream, open_stream
 # and its derivative in V.
 _VALUE, _SLOPE, _BEND, _BY_VISIBILITY, _MIXTURE, _MIXTURE_BY_VISIBILITY = range(6)
 _BLOCK_BITS = 11  # So many outcomes stay in the nearest cache.
-_FEW_BITS = 10  # In a longer histogram only the best bin is tried, and not the best three.
+_FEW_BITS = 10  # In a longer histogram only the best bin is tried, and not the best four.
 _ASIDE = 0.3  # In bins. The centre of a bin is a poor start, since ℓ is flat there.
 _DENSE_BIN = 10.0  # A bin that expects fewer counts is pooled with its like.
-# Each phase has a mirror image that fits nearly as well. It wins by this once in 90,000 times.
-_DOUBT = 9.0
+_PEAK = 1.0  # In even shares: what an outcome has beyond this belongs to a peak, not to the floor.
+_BESIDE = 4 / math.pi**2  # The share of either bin in a phase that lies half-way between two.
 _ECHOES = 3  # Fewer weak phases one bit from the heaviest may well be chance.
 # A phase spills into the bins beside it, which reversal scatters. Unless it gathers them by this
 # ratio, the second fit is spared.
@@ -49,28 +57,26 @@ class Register(Measurement):
 
     mirrors: ClassVar = False
 
-    def plugs(self, noise: Noise | str) -> Plugs:
-        return Plugs(
-            _draw, _respond if self._mixes(noise) else rounds.respond, _propose, _residuals
-        )
+    def plugs(self) -> Plugs:
+        return Plugs(_draw, _respond, _propose, _residuals, _sensitivity)
 
-    def traits(self, noise: Noise | str) -> Kind:
-        if isinstance(noise, Noise):
-            self.check("noise", noise)
-            if noise.readout and not self._mixes(noise):
-                raise bad_input(
-                    f"noise can have read-out errors for a QFT of up to {MAX_NOISY_QFT_BITS} bits, "
-                    f"not {self.rounds}",
-                    (
-                        "describe the noise by ",
-                        Name("visibility"),
-                        " and ",
-                        Name("k_err"),
-                        " instead",
-                    ),
-                )
-        mixing, width = self._mixes(noise), 0.5**self.rounds
-        return Kind(bin=width, mixing=mixing, doubt=_DOUBT, optional=mixing << ASYMMETRY)
+    def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
+        self.check("noise", noise)
+        mixing = self.rounds <= MAX_NOISY_QFT_BITS
+        if noise.readout and not mixing:
+            raise bad_input(
+                f"noise can have read-out errors for a QFT of up to {MAX_NOISY_QFT_BITS} bits, "
+                f"not {self.rounds}",
+                ("describe the noise by ", Name("visibility"), " and ", Name("k_err"), " instead"),
+            )
+        flips = mixing * (2**self.rounds - 1) << FLIPS
+        learnable = {"k_err": 1 << DECAY, "visibility": 1 << VISIBILITY}
+        if mixing:
+            learnable |= {"readout": flips | 1 << ASYMMETRY, "readout_asymmetry": 1 << ASYMMETRY}
+        if learn is not None and not noise.readout and "readout" not in learn:
+            learnable["offset"] = 1 << OFFSET  # Its slope is known only where no flips mix.
+        learned = self.places(learnable, learnable if learn is None else learn)
+        return Kind(learned, flips & ~learned, bin=0.5**self.rounds, mixing=mixing)
 
     def outcomes(self, settings: Settings) -> Outcomes:
         m = all_bits(self.rounds)
@@ -100,6 +106,9 @@ class Register(Measurement):
                 ("state unequal rates with ", Name("readout"), " instead"),
             )
 
+        if noise.delay:
+            raise bad_input(f"{name} has a delay, which the model of a QFT does not have")
+
     def check_for_filter(self, noise: Noise, *remedies: Phrase) -> None:
         super().check_for_filter(noise, *remedies)
         if noise.offset:
@@ -118,8 +127,10 @@ class Register(Measurement):
     def keys(self, k: Array, beta: Array, m: Array) -> Array:
         return (m @ 2 ** np.arange(self.rounds))[None]
 
-    def flags(self, phases: Array, weights: Array) -> Array:
-        """Enough phases fit any short histogram, so its residuals cannot show read-out errors."""
+    def flags(self, phases: Array, weights: Array) -> Array | int:
+        """Echoes, in a register too long for the search to try read-out errors against them."""
+        if self.rounds <= MAX_NOISY_QFT_BITS:
+            return 0
         size = 2**self.rounds
         outcomes = np.rint(np.nan_to_num(phases) / math.tau * size).astype(np.int64) % size
         flipped = (outcomes ^ outcomes[:, :1]) * (weights < weights[:, :1] / 2)
@@ -133,10 +144,6 @@ class Register(Measurement):
         gathered = _overlaps(m[:, ::-1], counts, owner) > _OVERLAP * _overlaps(m, counts, owner)
         doubtful = np.flatnonzero(gathered).tolist()
         return {i: Shots._from_qft(datasets[i].m, datasets[i].count) for i in doubtful}
-
-    def _mixes(self, noise: Noise | str) -> bool:
-        flips = not isinstance(noise, Noise) or bool(noise.readout)
-        return flips and self.rounds <= MAX_NOISY_QFT_BITS
 
 
 def _overlaps(m: Array, counts: Array, owner: Array) -> Array:
@@ -247,6 +254,9 @@ def _true_outcomes(out: Array, model: Model, phase: float, bits: int, derivative
 @plug
 def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
     """Under read-out errors, all rows are evaluated at once."""
+    if not fit.state.mixing:
+        rounds.products(fit, model, start, stop, order)
+        return
     dense, outcomes, bits = fit.outcomes, fit.rows.outcome, len(fit.rows.k)
     for j in range(model.lines):
         _true_outcomes(dense, model, model.phases[j], bits, order > 0)
@@ -293,7 +303,7 @@ def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     A phase on bin t gives row i the probability y_i = P(i is read | t). Bins are ranked by D/√Q,
     where D = Σ n·(y − chance)/p and Q = Σ n·(y/p − 1)².
     """
-    rows, cells, peaks, state, mixing = fit.rows, fit.cells, fit.peaks, fit.state, fit.kind.mixing
+    rows, cells, peaks, state, mixing = fit.rows, fit.cells, fit.peaks, fit.state, fit.state.mixing
     state.plain, state.blind = False, True
     bits, linear, square = len(rows.k), cells[3], cells[4]
     size, width, by_chance = 1 << bits if mixing else state.rows, 1.0 / (1 << bits), 0.0
@@ -316,11 +326,26 @@ def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
             n += 1
     if n == 0:
         cells[PHASE, 0], n = state.low + 0.5 * state.span, 1
-    n = take_best(cells, n, peaks, 3 if bits <= _FEW_BITS else 1)
+    n = take_best(cells, n, peaks, 4 if bits <= _FEW_BITS else 1)
     for i in range(2 * n - 1, -1, -1):
         peaks[i, PHASE] = peaks[i >> 1, PHASE] + (_ASIDE if i & 1 else -_ASIDE) * width
         peaks[i, WEIGHT] = 0.0
     return 2 * n
+
+
+@plug
+def _sensitivity(fit: Fit, model: Model, weight: float) -> None:
+    """A further phase puts its counts on about two bins, against a floor and as much slack."""
+    rows, bits, shots, rest = fit.rows, len(fit.rows.k), fit.state.shots, 1.0
+    for i in range(fit.state.rows):
+        if rows.counts[i] and rows.probability[i] > _PEAK * fit.kind.bin:
+            rest -= rows.probability[i] - _PEAK * fit.kind.bin
+    kept = rows.coherence[0] * (0.5 + 0.5 * model.visibility) ** bits
+    for bit in range(bits if fit.kind.mixing else 0):
+        kept *= 1.0 - model.flips[bit]
+    floor = shots * fit.kind.bin * (max(rest, 0.0) * (1.0 - weight) + weight)
+    count = floor + shots * weight * max(_BESIDE * kept - fit.kind.bin, 0.0)
+    fit.state.gain = _deviance(count, floor)
 
 
 @plug

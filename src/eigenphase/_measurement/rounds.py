@@ -4,6 +4,8 @@ A row's probability under one eigenphase is a product over its rounds.
 """
 
 import math
+from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,12 +13,16 @@ from eigenphase._filter.state import Batch
 from eigenphase._fit.kernels import beam
 from eigenphase._fit.kernels.beam import FINENESS, GAIN, NARROWEST, PHASE, WEIGHT, take_best
 from eigenphase._fit.kernels.model import (
+    ASYMMETRY,
     BIAS,
+    DECAY,
+    DELAY,
     DRIFT,
     OFFSET,
     PHASES,
-    POWER,
+    PLACES,
     RELAXATION,
+    SCATTER,
     VISIBILITY,
     Model,
     has,
@@ -26,7 +32,7 @@ from eigenphase._fit.kernels.rows import baseline, end_of_run, possible
 from eigenphase._measurement import sampling
 from eigenphase._measurement.base import Measurement, Outcomes, Plugs, Settings, all_bits
 from eigenphase._measurement.device import Hardware, collapse, half_contrast, read
-from eigenphase._model.noise import Noise
+from eigenphase._model.noise import Noise, flip_rates
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos
 from eigenphase._simd.lanes import (
@@ -38,6 +44,7 @@ from eigenphase._simd.lanes import (
     load,
     seldom,
     store,
+    total,
     where,
 )
 from eigenphase._simd.plugs import by_value, plug
@@ -47,20 +54,21 @@ _TINY = 1e-18  # Keeps a factor from zero, so that it can be divided out again.
 _EXACT_ROWS = 4096  # More rows than this are scored to first order, or sampled.
 _LEAST_RATIO = 1e-3  # Keeps a cell from being condemned by one shot that its centre forbids.
 _RUN = 256  # Rows scored together, so that they stay in the nearest cache.
-# A rival within this log-likelihood makes an answer ambiguous. At worst, a wrong answer beats
-# the right one by more than this once in 4,000 times.
-_DOUBT = 6.0
-_TERMS = 1 << OFFSET | 1 << POWER | 1 << BIAS | 1 << DRIFT | 1 << RELAXATION
+_LEARNABLE = {name: 1 << a for name, a in PLACES.items() if a not in (ASYMMETRY, SCATTER)}
+_LEARNABLE["readout"] = 1 << BIAS | 1 << VISIBILITY
 
 
 class Rounds(Measurement):
     """Experiments of any rounds."""
 
-    def plugs(self, noise: Noise | str) -> Plugs:
-        return Plugs(_draw, respond, _propose, residuals)
+    learnable: ClassVar = _LEARNABLE
 
-    def traits(self, noise: Noise | str) -> Kind:
-        return Kind(contrast=self.contrast, doubt=_DOUBT, optional=_TERMS)
+    def plugs(self) -> Plugs:
+        return Plugs(_draw, _respond, _propose, _residuals, _sensitivity)
+
+    def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
+        learned = self.places(self.learnable, self.learnable if learn is None else learn)
+        return Kind(learned, 1 << DECAY, self.contrast * (1 - sum(flip_rates(noise))))
 
     def outcomes(self, settings: Settings) -> Outcomes:
         m = all_bits(self.rounds)
@@ -86,15 +94,22 @@ def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
         swing, stream = half_contrast(channel, batch, e, stream)
         for r in range(batch.k.shape[1]):
             k = load(batch.k, e, r)
-            cosine = sincos(k * phase + (load(batch.beta, e, r) + channel.offset))[1]
+            cosine = sincos(
+                (k + channel.delay) * phase + (load(batch.beta, e, r) + channel.offset)
+            )[1]
             _, m, stream = read(channel, k, swing * cosine, stream)
             store(batch.m, e, r, m)
     close_stream(device.streams, group, stream)
 
 
 @plug
-def respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
-    """The plug `Kind.respond`."""
+def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
+    products(fit, model, start, stop, order)
+
+
+@routine
+def products(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
+    """`Kind.respond`, for any kind whose rows are products of rounds."""
     for j in range(model.lines):
         _product(fit, model, j, len(fit.rows.k), start, stop, fit.scores[PHASES + 3 * j :])
     if order == IN_NOISE:
@@ -122,13 +137,13 @@ def _product(
     phase, cut = model.phases[j], model.drift != 0.0 and len(depths) > 1
     for r in range(rounds):
         last = load(depths, r, start)
-        sine, cosine = sincos(last * phase)
+        sine, cosine = sincos((last + model.delay) * phase)
         for at in range(0, stop - start, LANES):
             k = load(depths, r, start + at)
             if any_lane(~(k == last)):
-                (sine, cosine), last = sincos(k * phase), k
+                (sine, cosine), last = sincos((k + model.delay) * phase), k
             a, b = load(cosines, r, start + at), load(sines, r, start + at)
-            fringe, rate = a * cosine - b * sine, k * TAU
+            fringe, rate = a * cosine - b * sine, (k + model.delay) * TAU
             value = load(levels, r, start + at) + fringe + _TINY
             slope, bend = -rate * (a * sine + b * cosine), -rate * rate * fringe
             if seldom(cut):
@@ -155,20 +170,28 @@ def _noise_slopes(fit: Fit, model: Model, start: int, stop: int) -> None:
             by_level = 1.0 - coherence
             if len(rows.k) > 1:
                 by_level *= _inside(level) * load(rows.chance, i) / maximum(level, _TINY)
-            by_swing = by_shift = broadcast(0.0)
-            for j in range(model.lines):
-                sine, cosine = sincos(k * model.phases[j])
-                fringe, others = a * cosine - b * sine, model.weights[j] * coherence
+            by_swing = by_shift = by_delay = broadcast(0.0)
+            for j in range(model.lines + (model.slack > 0.0)):
+                if j < model.lines:
+                    sine, cosine = sincos((k + model.delay) * model.phases[j])
+                    others, product = model.weights[j] * coherence, load(scores, PHASES + 3 * j, at)
+                else:  # The weak phases, which have a fringe only at k = 0.
+                    sine, cosine = broadcast(0.0), where(k == 0.0, 1.0, 0.0)
+                    others, product = model.slack * coherence, load(rows.steady, i)
+                fringe = a * cosine - b * sine
                 if len(rows.k) > 1:
                     own = level + fringe + _TINY
-                    others *= _inside(own) * load(scores, PHASES + 3 * j, at) / own
+                    others *= _inside(own) * product / own
+                turning = others * (a * sine + b * cosine)
                 by_level, by_swing = by_level + others, by_swing + others * fringe
-                by_shift -= others * (a * sine + b * cosine)
+                by_shift -= turning
+                by_delay -= turning * (model.phases[j] if j < model.lines else 0.0)
             by_level *= load(rows.sign, r, i)
             _add(scores, VISIBILITY, at, by_swing / model.visibility)
             _add(scores, OFFSET, at, TAU * by_shift)
+            _add(scores, DELAY, at, TAU * by_delay)
             _add(scores, BIAS, at, 0.5 * by_level)
-            if has(model.terms, DRIFT):
+            if has(model.terms, DRIFT) or has(model.terms, RELAXATION):
                 shape, its_slope = baseline(fit, model, k)
                 _add(scores, DRIFT, at, by_level * shape)
                 _add(scores, RELAXATION, at, by_level * model.drift * its_slope)
@@ -178,7 +201,7 @@ def _noise_slopes(fit: Fit, model: Model, start: int, stop: int) -> None:
 def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     state, rows = fit.state, fit.state.rows
     exact, effort = rows <= _EXACT_ROWS, beam.effort_for(fit, weight)
-    wants_rivals, weight = weight > 0.0 or fit.request.thorough, weight * exact
+    wants_rivals, weight = weight > 0.0 or not fit.effort.trusting, weight * exact
     fineness = FINENESS if exact else 0.5 * FINENESS
     needed = max(fineness * state.deepest * state.span, 2.0 * LANES)
     skip = (rows // _EXACT_ROWS) | 1 if not exact and needed > 4 * NARROWEST else 1
@@ -187,19 +210,20 @@ def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
         levels, n = levels + 1, (n + 1) // 2
     width = beam.lay_out(fit, n)
     for _ in range(levels):
-        _score(fit, skip, n, weight, 1.0 / (fineness * width))
+        _score(fit, model.delay, skip, n, weight, 1.0 / (fineness * width))
         n, width = beam.narrow(fit, n, effort // (rows // skip), False, width), 0.5 * width
-    _score(fit, skip, n, weight, state.deepest)
+    _score(fit, model.delay, skip, n, weight, state.deepest)
+    beam.heed_prior(fit, n, width)
     low, high = beam.extremes(fit.cells, n)
     n = beam.keep_summits(fit.cells, n, width, state.period)
     if most == 1 or (not wants_rivals and state.plain):
         return take_best(fit.cells, n, fit.peaks, 1)
-    cut = beam.cut(low, high, state.plain and not fit.request.thorough)
+    cut = beam.cut(low, high, state.plain and fit.effort.trusting)
     return take_best(fit.cells, beam.keep_above(fit.cells, n, cut, n), fit.peaks, most)
 
 
 @routine
-def _score(fit: Fit, skip: int, n: int, weight: float, limit: float) -> None:
+def _score(fit: Fit, delay: float, skip: int, n: int, weight: float, limit: float) -> None:
     """Score n cells on every `skip`-th row, blind to rounds deeper than `limit`.
 
     The gain is exact, or to first order in the weight if `weight` is zero.
@@ -215,7 +239,7 @@ def _score(fit: Fit, skip: int, n: int, weight: float, limit: float) -> None:
         for i in range(0, n, LANES):
             for r in range(len(levels)):
                 k = rows.k[r, first]
-                s, c = sincos(load(cells, PHASE, i) * k)
+                s, c = sincos(load(cells, PHASE, i) * (k + delay))
                 store(cells, 3, r * LANES, s * (abs(k) <= limit))
                 store(cells, 4, r * LANES, c * (abs(k) <= limit))
             gain = load(cells, GAIN, i)
@@ -233,8 +257,28 @@ def _score(fit: Fit, skip: int, n: int, weight: float, limit: float) -> None:
 
 
 @plug
-def residuals(fit: Fit, model: Model) -> None:
-    """The plug `Kind.residuals`: those of each round, given the rounds before it."""
+def _sensitivity(fit: Fit, model: Model, weight: float) -> None:
+    """w²/2·Σ n·(δp/p)², where δp² is the mean square of the fringes, against slack of that weight.
+
+    Outcomes that never occurred are known only for single rounds, as the complement.
+    """
+    rows, information = fit.rows, broadcast(0.0)
+    for i in range(0, fit.state.rows, LANES):
+        flat = square = broadcast(1.0)
+        for r in range(len(rows.k)):
+            level, a, b = load(rows.level, r, i), load(rows.cosine, r, i), load(rows.sine, r, i)
+            flat *= level * level
+            square *= level * level + where(load(rows.k, r, i) == 0.0, 0.0, 0.5 * (a * a + b * b))
+        p, coherence = load(rows.probability, i), load(rows.coherence, i)
+        blurred = p + weight * (load(rows.chance, i) - p)
+        variance = maximum(blurred * (p if len(rows.k) > 1 else 1.0 - blurred), 1e-300)
+        information += load(rows.counts, i) * coherence * coherence * (square - flat) / variance
+    fit.state.gain = 0.5 * weight * weight * total(information)
+
+
+@plug
+def _residuals(fit: Fit, model: Model) -> None:
+    """Those of each round, given the rounds before it."""
     for r in range(len(fit.rows.k) - 1, -1, -1):
         _round(fit, model, r)
 

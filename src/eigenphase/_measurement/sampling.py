@@ -38,9 +38,10 @@ def sampled(k: Array, beta: Array, shots: Array, phases: Array, noise: Noise) ->
     repeats = -(-_SETTINGS // len(k))
     k, beta, shots = (array.repeat(repeats, axis=0) for array in (k, beta, shots / repeats))
     contrast = _SAMPLED_CONTRAST * noise.visibility * (1 - sum(flip_rates(noise)))
-    fringes = (contrast * np.cos(k * phase + beta + noise.offset) for phase in phases)
+    times = k + noise.delay
+    fringes = (contrast * np.cos(times * phase + beta + noise.offset) for phase in phases)
     generator = np.random.default_rng(0)
-    source = contrast * np.cos(k * np.resize(phases, (len(k), 1)) + beta + noise.offset)
+    source = contrast * np.cos(times * np.resize(phases, (len(k), 1)) + beta + noise.offset)
     m = (generator.uniform(-1, 1, k.shape) > source).astype(np.int64)
     drawn = np.mean([(0.5 + (0.5 - m) * fringe).prod(axis=1) for fringe in fringes], axis=0)
     return k[None], beta[None], m[None], (shots / drawn)[None]

@@ -6,17 +6,17 @@ gains Σ n_i·ln(1 + w·y_i) ≈ wD − w²Q/2, where D = Σ n·y and Q = Σ n·
 """
 
 import math
+from typing import ClassVar
 
 from eigenphase._filter.likelihood import survival
 from eigenphase._filter.state import Batch
 from eigenphase._fit.kernels import beam
 from eigenphase._fit.kernels.beam import FINENESS, GAIN, NARROWEST, PHASE, WEIGHT, take_best
-from eigenphase._fit.kernels.model import Model
+from eigenphase._fit.kernels.model import SCATTER, Model
 from eigenphase._fit.kernels.records import FINALISTS, Fit
 from eigenphase._measurement.base import Plugs
 from eigenphase._measurement.device import Hardware, collapse, half_contrast, read
 from eigenphase._measurement.rounds import Rounds
-from eigenphase._model.noise import Noise
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import maximum, minimum, reduced, sincos
 from eigenphase._simd.lanes import (
@@ -50,8 +50,10 @@ _WHOLE_GRID = 256
 class Single(Rounds):
     """Experiments of one round."""
 
-    def plugs(self, noise: Noise | str) -> Plugs:
-        return super().plugs(noise)._replace(draw=_draw, propose=_propose)
+    learnable: ClassVar = Rounds.learnable | {"scatter": 1 << SCATTER}
+
+    def plugs(self) -> Plugs:
+        return super().plugs()._replace(draw=_draw, propose=_propose)
 
 
 @plug
@@ -61,7 +63,7 @@ def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
         phase, stream = collapse(device, group, stream)
         swing, stream = half_contrast(channel, batch, e, stream)
         k, shift = load(batch.k, e, 0), load(batch.beta, e, 0) + channel.offset
-        fringe = swing * sincos(k * phase + shift)[1]
+        fringe = swing * sincos((k + channel.delay) * phase + shift)[1]
         if seldom(channel.drift != 0.0):
             fringe = _mean_fringe(device, group, k, shift)
         _, m, stream = read(channel, k, fringe, stream)
@@ -75,7 +77,7 @@ def _mean_fringe(device: Hardware, group: int, k: Lanes, shift: Lanes) -> Lanes:
     mean, channel = broadcast(0.0), by_value(device.channel)
     for j in range(device.phases.shape[1]):
         weight = load(device.below, group, j + 1) - load(device.below, group, j)
-        mean += weight * sincos(k * load(device.phases, group, j) + shift)[1]
+        mean += weight * sincos((k + channel.delay) * load(device.phases, group, j) + shift)[1]
     return 0.5 * channel.visibility * survival(absolute(k), channel) * mean
 
 
@@ -83,10 +85,10 @@ def _mean_fringe(device: Hardware, group: int, k: Lanes, shift: Lanes) -> Lanes:
 def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     """Shallow data are scored on one grid. For deep data a beam of cells is halved again and
     again, each time seeing the depths that the cells can resolve, and keeping the best."""
-    state, cells, thorough = fit.state, fit.cells, fit.request.thorough
-    depths, effort = group(fit), beam.effort_for(fit, weight)
+    state, cells, trusting = fit.state, fit.cells, fit.effort.trusting
+    depths, effort = group(fit, model.delay), beam.effort_for(fit, weight)
     # A study's single rounds can be trusted early, unless they crowd on a few depths.
-    tame = not thorough and (state.plain or weight < 1.0)
+    tame = trusting and (state.plain or weight < 1.0)
     levels, n = 0, math.ceil(max(FINENESS * state.deepest * state.span, 2.0 * LANES))
     while n > NARROWEST:
         seen = _depths_within(fit, depths, n / (FINENESS * state.span))
@@ -96,7 +98,7 @@ def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
         levels, n = levels + 1, (n + 1) // 2
     width = beam.lay_out(fit, n)
     for level in range(levels + 1):
-        limit = 1.0 / (FINENESS * width) if level < levels else state.deepest
+        limit = 1.0 / (FINENESS * width) if level < levels else math.inf
         seen = _depths_within(fit, depths, limit)
         if level:
             score_single(fit.groups[:seen], cells, n, weight, True)
@@ -104,13 +106,14 @@ def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
             score_grid(fit.groups[:seen], cells, n, weight, width)
         if level < levels:
             n, width = beam.narrow(fit, n, effort // max(seen, 1), tame, width), 0.5 * width
+    beam.heed_prior(fit, n, width)
     low, high = beam.extremes(cells, n)
     n = beam.keep_summits(cells, n, width, state.period)
-    wants_rivals, hopeless = weight > 0.0 or thorough, high < 0.75 * state.price
+    wants_rivals, hopeless = weight > 0.0 or not trusting, high < 0.75 * state.price
     if most == 1 or (not wants_rivals and (state.plain or hopeless)):
         return take_best(cells, n, fit.peaks, 1)
     n = beam.keep_above(cells, n, beam.cut(low, high, tame), n)
-    if n > FINALISTS and not (state.plain and model.lines >= FINALISTS):
+    if n > FINALISTS and not (state.guided or (state.plain and model.lines >= FINALISTS)):
         n = beam.keep_best(cells, n, max(effort // (128 * max(depths, 1)), 2 * LANES))
         _refine(fit, depths, n, weight, width)
     return take_best(cells, n, fit.peaks, most)
@@ -140,7 +143,7 @@ def _refine(fit: Fit, depths: int, n: int, weight: float, width: float) -> None:
 
 
 @routine
-def group(fit: Fit) -> int:
+def group(fit: Fit, delay: float) -> int:
     """Sum single-round rows by depth, and return the number of depths.
 
     A depth with far more shots than the others would turn a grid's coarseness into large errors,
@@ -159,7 +162,8 @@ def group(fit: Fit) -> int:
             cc, cs, ss = cc + count * a * a, cs + count * a * b, ss + count * b * b
             i += 1
         if k != 0.0:
-            groups[n, K], groups[n, SHOTS], groups[n, _COS], groups[n, _SIN] = k, shots, c, s
+            groups[n, K], groups[n, SHOTS] = k + delay, shots
+            groups[n, _COS], groups[n, _SIN] = c, s
             groups[n, _MEAN], groups[n, _COS2] = 0.5 * (cc + ss), 0.5 * (cc - ss)
             groups[n, _SIN2], product, n = cs, product * max(shots, 1.0), n + 1
             if product > 1e200:

@@ -1,6 +1,7 @@
 """The warnings that a trial's estimate can carry, one bit each."""
 
 import math
+from collections.abc import Sequence
 from enum import IntFlag
 
 from eigenphase._advice import Advice, Name, Phrase
@@ -28,6 +29,8 @@ class Flag(IntFlag):
     PADDED = 32768
     UNSEARCHED = 65536
     REVERSED = 131072
+    OUTSIDE = 262144
+    CONTRADICTED = 524288
 
 
 _WINDOW, _COMPONENTS = Name("window"), Name("components")
@@ -50,7 +53,8 @@ _CAVEATS = {
     ),
     Flag.ALIASED: _warning(
         "ambiguous",
-        "every k is a multiple of {factor}, so phases that differ by 2*pi/{factor} fit alike",
+        "every k is a multiple of {factor:.10g}, so phases that differ by 2*pi/{factor:.10g} fit "
+        "alike",
         "add shots at k = 1",
         ("give a ", _WINDOW, " no wider than {period:.4g} rad"),
     ),
@@ -81,8 +85,7 @@ _CAVEATS = {
     ),
     Flag.AMBIGUOUS: _warning(
         "ambiguous",
-        "other phases fit the data about as well as these (in a QFT, often the mirror image about "
-        "the nearest bin)",
+        "other phases fit the data about as well as these{rivals}",
         _MORE_SHOTS,
         "add settings with other k and beta",
         ("give a ", _WINDOW, " that holds only one of the solutions"),
@@ -137,6 +140,17 @@ _CAVEATS = {
         "a phase lies on the edge of the window, and would fit better outside it",
         ("widen the ", _WINDOW),
     ),
+    Flag.OUTSIDE: _warning(
+        "misfit",
+        "the data fit far better with a phase outside the window, at {other:.5g}",
+        ("widen the ", _WINDOW),
+    ),
+    Flag.CONTRADICTED: _warning(
+        "misfit",
+        "the data show no phase where the prior puts one, so that part of it was set aside",
+        ("check the ", Name("prior")),
+        _MORE_SHOTS,
+    ),
     Flag.ECHOES: _warning(
         "misfit",
         "several weak phases lie one flipped bit from the heaviest, and may be only read-out "
@@ -145,7 +159,7 @@ _CAVEATS = {
     ),
     Flag.PADDED: _warning(
         "ambiguous",
-        "the data fit best with fewer phases than were asked for, so the others have no weight "
+        "the data show fewer phases than were asked for, so the lightest may be only noise, "
         "and could lie anywhere",
         _MORE_SHOTS,
         ("lower ", _COMPONENTS),
@@ -153,8 +167,13 @@ _CAVEATS = {
 }
 
 
-def caveats(flags: Flag, factor: int = 1, other: float = math.nan) -> list[Caveat]:
-    """The warnings that `flags` stands for, where every k is a multiple of `factor`."""
+def caveats(
+    flags: Flag, factor: float = 1, other: float = math.nan, rivals: Sequence[float] = ()
+) -> list[Caveat]:
+    """The warnings that `flags` stands for, where every k is a multiple of `factor`.
+
+    `other` is the phase of a better reading of the data, and `rivals` are those of the runners-up.
+    """
     if not flags & Flag.FILTER:
         flags &= ~Flag.DIVERGED  # The fit reads the data themselves, whatever became of the filter.
     values = {
@@ -162,6 +181,7 @@ def caveats(flags: Flag, factor: int = 1, other: float = math.nan) -> list[Cavea
         "period": math.tau / factor,
         "half": math.pi / factor,
         "other": other,
+        "rivals": f", such as {', '.join(map('{:.5g}'.format, rivals))}" if len(rivals) else "",
     }
     found = (warning for flag, warning in _CAVEATS.items() if flag.value & flags.value)
     filled = [(kind, advice.mapped(lambda text: text.format(**values))) for kind, advice in found]

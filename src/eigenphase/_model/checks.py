@@ -1,6 +1,7 @@
 """Conversions that refuse bad arguments by name."""
 
 import contextlib
+import difflib
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -9,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._advice import refused
+from eigenphase._advice import Name, refused
 from eigenphase._model.limits import MAX_K
 
 T = TypeVar("T")
@@ -54,6 +55,35 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise refused(name, f"must be one of {', '.join(map(repr, options))}, not {value!r}")
     return value
+
+
+def suggestion(word: str, options: Collection[str]) -> str:
+    """What to write in place of `word`."""
+    close = closest(word, options)
+    return f"did you mean {close!r}?" if close else f"use one of {', '.join(map(repr, options))}"
+
+
+def closest(word: str, options: Collection[str]) -> str | None:
+    """The option that `word` resembles, if any does."""
+    return next(iter(difflib.get_close_matches(word.strip().lower(), options, n=1)), None)
+
+
+def switch(name: str, value: Any) -> bool:
+    """`value`, if it is true or false."""
+    if not isinstance(value, bool | np.bool_):
+        raise refused(name, f"must be true or false, not {value!r}")
+    return bool(value)
+
+
+def window(value: Any) -> tuple[float, float]:
+    """`value` as a range of phases."""
+    ends = finite("window", value)
+    if ends.shape != (2,):
+        raise refused("window", f"must be a pair (low, high) in radians, not {value!r}")
+    if not ends[0] < ends[1]:
+        across = ("write one across zero as ", Name("window", (-0.5, 0.5)))
+        raise refused("window", f"must have low < high, not {value!r}", across)
+    return float(ends[0]), float(ends[1])
 
 
 def instance(name: str, value: Any, kind: type[T]) -> T:

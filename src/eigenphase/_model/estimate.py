@@ -2,8 +2,9 @@
 
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +13,11 @@ from eigenphase._advice import Advice, Wording
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
 from eigenphase._model.noise import Noise
-from eigenphase._model.tables import Block, Tabular, with_error
+from eigenphase._model.tables import Block, Tabular, counted, listed, with_error
 
 _ROUNDING = 1e-12  # Of weights that sum to one.
 _WIDTH = 88
+_STRAYS = 12  # The most that are named in print.
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,18 @@ class Estimate(Tabular):
         source: "fit" or "filter".
         learned: The noise parameters that `noise="fit"` found, as name → (value, standard error).
         periodic: False if some time k was not a whole number, so that phases are not wrapped.
-        noise: The noise that was stated; None if it was learned.
+        noise: The noise that was stated; None if all of it was learned.
+        resolution: For each phase: others within this distance could hide in it.
+        weakest: The least weight of a further phase, away from these, that would have been found
+            95 times in 100.
+        covariance: Shape (2n, 2n): of the phases, and then the weights.
+        log_likelihood: ln P(the outcomes that were fitted), under this estimate.
+        strays: Shape (any, 2): k and β of the settings that were set aside.
+        window: The range (low, high) that was searched.
+        period: If the times are multiples of one step, frequencies this far apart fit alike.
+        k_unit: That of the shots, if they had one.
+
+    The filter gives no resolution, weakest weight, covariance or likelihood: they are then NaN.
     """
 
     phases: NDArray[np.float64]
@@ -58,6 +71,23 @@ class Estimate(Tabular):
     learned: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     periodic: bool = True
     noise: Noise | None = None
+    resolution: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    weakest: float = math.nan
+    covariance: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    log_likelihood: float = math.nan
+    strays: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2)))
+    window: tuple[float, float] = (0.0, math.tau)
+    period: float | None = None
+    k_unit: str | None = None
+
+    def __post_init__(self) -> None:
+        n = len(self.phases)
+        for name, shape in (("resolution", (n,)), ("covariance", (2 * n, 2 * n))):
+            if getattr(self, name).shape != shape:
+                checks.settle(self, **{name: np.full(shape, np.nan)})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Estimate(**state)))  # An older pickle lacks some fields.
 
     @property
     def unresolved(self) -> float:
@@ -68,19 +98,23 @@ class Estimate(Tabular):
     def energies(self, time: float, near: float | None = None) -> NDArray[np.float64]:
         """The energies of H for U = exp(−iH·time), on the branch nearest `near` (default 0).
 
-        Their standard errors are `std / abs(time)`. Frequencies have only one branch.
+        Their standard errors are `std / abs(time)`. Frequencies have branches only if they have a
+        `period`, and then stay in the window unless `near` is given.
         """
         time = checks.real("time", time)
         if time == 0 or not math.isfinite(math.pi / time):
             raise ValueError("time must not be zero")
         centre = 0.0 if near is None else checks.real("near", near)
-        if not self.periodic:
+        if not self.periodic and (near is None or self.period is None):
             return -self.phases / time
-        return centre + difference(-self.phases, centre * time) / time
+        step = math.tau / (self.period or math.tau)
+        return centre + difference(-self.phases * step, centre * time * step) / (time * step)
 
     def _blocks(self, time: float | None = None, near: float | None = None) -> list[Block]:
         """A row for each phase, then the learned noise and the warnings. A `time` adds energies."""
-        name, per = ("phase", "") if self.periodic else ("frequency", " per unit k")
+        name, per = (
+            ("phase", "") if self.periodic else ("frequency", f" per {self.k_unit or 'unit k'}")
+        )
         pairs = {
             f"{name} (rad{per})": (self.phases, self.std),
             f"{name} (turns{per})": (self.phases / math.tau, self.std / math.tau),
@@ -89,11 +123,26 @@ class Estimate(Tabular):
         if time is not None:
             pairs["energy"] = (self.energies(time, near), self.std / abs(time))
         columns = {title: list(map(with_error, *pair)) for title, pair in pairs.items()}
+        if np.isfinite(self.resolution).any():
+            columns["resolution"] = [f"{distance:.2g}" for distance in self.resolution]
         blocks: list[Block] = [columns if len(self.phases) else "No phase was found."]
-        if self.unresolved and len(self.phases):
-            blocks.append(f"unresolved weight: {self.unresolved:.2g}")
+        if notes := "\n".join(self._notes()):
+            blocks.append(notes)
         if self.learned:
             values = [with_error(*pair) for pair in self.learned.values()]
             blocks.append({"noise": list(self.learned), "learned": values})
         wrapper = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
         return blocks + [wrapper.fill(f"warning, {warning}") for warning in self.warnings]
+
+    def _notes(self) -> Iterator[str]:
+        if self.unresolved and len(self.phases):
+            yield f"unresolved weight: {self.unresolved:.2g}"
+        if not math.isnan(self.weakest):
+            yield f"weakest further phase that would have been found: weight {self.weakest:.2g}"
+        if not self.periodic or self.window != (0.0, math.tau):
+            yield "window: {:.6g} to {:.6g}".format(*self.window)
+        if self.period is not None:
+            yield f"period: {self.period:.6g}; frequencies that differ by it fit alike"
+        if len(self.strays):
+            places = listed(self.strays, lambda pair: "({:.6g}, {:.4g})".format(*pair), _STRAYS)
+            yield f"{counted(len(self.strays), 'stray setting')} set aside, at (k, beta): {places}"

@@ -15,12 +15,13 @@ from eigenphase._model.noise import Noise
 from eigenphase._model.tables import Block, Tabular, counted, listed, with_error
 from eigenphase._model.terms import SCALARS
 
-# The columns of `Estimates.learned`. Programs and stores rely on those that were released.
-_RELEASED = (
+# The columns of `Estimates.learned` begin with those of format version 2, as programs rely on them.
+FIRST_NAMES = (
     *("k_err", "visibility", "offset", "decay_power", "readout_bias", "drift", "k_drift"),
     *("readout_asymmetry", *(f"readout[{bit}]" for bit in range(MAX_NOISY_QFT_BITS))),
 )
-NOISE_NAMES = (*_RELEASED, *(term.name for term in SCALARS if term.name not in _RELEASED))
+NOISE_NAMES = (*FIRST_NAMES, *(term.name for term in SCALARS if term.name not in FIRST_NAMES))
+RIVALS = 8  # The most phases of runners-up that a warning lists.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +36,8 @@ class Estimates(Tabular, Sequence[Estimate]):
             `NOISE_NAMES` in turn, and NaN where it was not learned. None if the noise was stated.
         factors: Shape (trials,): the common factor of a trial's k, or 0 if they are real times.
             None stands for 1.
+        resolution, weakest, covariance, log_likelihood: Those of each `Estimate`, with NaN for
+            the phases that a trial lacks. None if no trial was fitted.
     """
 
     phases: NDArray[np.float64]
@@ -44,9 +47,18 @@ class Estimates(Tabular, Sequence[Estimate]):
     flags: NDArray[np.int64]
     learned: NDArray[np.float64] | None = None
     factors: NDArray[np.int64] | None = None
+    resolution: NDArray[np.float64] | None = field(default=None, kw_only=True)
+    weakest: NDArray[np.float64] | None = field(default=None, kw_only=True)
+    covariance: NDArray[np.float64] | None = field(default=None, kw_only=True)
+    log_likelihood: NDArray[np.float64] | None = field(default=None, kw_only=True)
     _noise: Noise | None = field(default=None, kw_only=True)
-    # The heaviest phase of each QFT whose opposite bit order fits far better, and else NaN.
+    _rivals: NDArray[np.float64] | None = field(default=None, kw_only=True)  # (trials, RIVALS)
+    _windows: NDArray[np.float64] | None = field(default=None, kw_only=True)  # (trials, 2)
+    # (trials,) each: the phase of a better reading, or NaN; the fit's merit; and a dictionary of
+    # further fields of an `Estimate`, or None.
     _reversed: NDArray[np.float64] | None = field(default=None, kw_only=True)
+    _merits: NDArray[np.float64] | None = field(default=None, kw_only=True)
+    _extras: NDArray[Any] | None = field(default=None, kw_only=True)
 
     def _arrays(self) -> dict[str, Any]:
         return {name: rows for name, rows in vars(self).items() if isinstance(rows, np.ndarray)}
@@ -66,12 +78,23 @@ class Estimates(Tabular, Sequence[Estimate]):
         flags = Flag(int(self.flags[trial]))
         other = math.nan if self._reversed is None else float(self._reversed[trial])
         found = ~np.isnan(self.phases[trial])
+        rivals = () if self._rivals is None else self._rivals[trial, ~np.isnan(self._rivals[trial])]
+        more = dict((self._extras is not None and self._extras[trial]) or {})
+        if self._windows is not None:
+            more["window"] = tuple(self._windows[trial].tolist())
+        for name in ("weakest", "log_likelihood"):
+            more[name] = math.nan if (rows := getattr(self, name)) is None else float(rows[trial])
+        if self.resolution is not None and self.covariance is not None:
+            both = np.concatenate([found, found])
+            more["resolution"] = self.resolution[trial, found]
+            more["covariance"] = self.covariance[trial][both][:, both]
+        step = math.tau / more["period"] if "period" in more else max(factor, 1)
         return Estimate(
             phases=self.phases[trial, found],
             std=self.std[trial, found],
             weights=self.weights[trial, found],
             weight_std=self.weight_std[trial, found],
-            warnings=caveats(flags, max(factor, 1), other),
+            warnings=caveats(flags, step, other, list(rivals)),
             source="filter" if flags & Flag.FILTER else "fit",
             learned={
                 name: (value, error)
@@ -80,6 +103,7 @@ class Estimates(Tabular, Sequence[Estimate]):
             },
             periodic=factor > 0,
             noise=self._noise,
+            **more,
         )
 
     def _blocks(self) -> list[Block]:
@@ -94,3 +118,18 @@ class Estimates(Tabular, Sequence[Estimate]):
             "warnings": lambda i: ", ".join(dict.fromkeys(w.kind for w in self[i].warnings)),
         }
         return [counted(len(self), "estimate"), columns]
+
+
+def widened(found: Estimates, width: int) -> Estimates:
+    """`found` with room for so many phases."""
+    count, own = found.phases.shape
+    if own == width:
+        return found
+    names = ("phases", "std", "weights", "weight_std", "resolution")
+    arrays: dict[str, Any] = {name: np.full((count, width), np.nan) for name in names}
+    for name, rows in arrays.items():
+        rows[:, :own] = getattr(found, name)
+    arrays["covariance"] = np.full((count, 2 * width, 2 * width), np.nan)
+    places = np.r_[:own, width : width + own]
+    arrays["covariance"][:, places[:, None], places] = found.covariance
+    return replace(found, **arrays)

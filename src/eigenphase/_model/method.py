@@ -1,6 +1,7 @@
 """The choices that define the Bayesian filter."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ from eigenphase._advice import Name, refused
 from eigenphase._model import checks
 from eigenphase._model.angles import wrap
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_EXPERIMENTS, MAX_TERMS
+from eigenphase._model.noise import terms_named
 
 WIDEST = 20.0  # The σ that stands for "nothing is known".
 
@@ -37,7 +39,9 @@ class Prior:
     weight: tuple[float, ...]
 
     def __init__(self, mean: ArrayLike, std: ArrayLike, weight: ArrayLike | None = None) -> None:
-        means = np.atleast_1d(wrap(checks.finite("mean", mean)))
+        given = np.atleast_1d(checks.finite("mean", mean))
+        means = wrap(given)
+        checks.settle(self, _frequencies=tuple(given.tolist()))  # At real times nothing wraps.
         if means.ndim > 1 or means.size == 0:
             raise ValueError(f"mean must list one angle a component, not have shape {means.shape}")
         n = means.size
@@ -75,6 +79,8 @@ class Method:
             the paper's post-processing.
         filter: False makes a study of a design that does not adapt draw counts and fit them, at a
             cost that hardly grows with the experiments. Its trajectory is then the fit's.
+        exactly: Whether a study's fit reports all `components`, even if the data hold fewer.
+        window, learn: For a study's fit, as in `fit`. An explicit `Prior` reaches it too.
     """
 
     components: int = 1
@@ -92,6 +98,9 @@ class Method:
     depth_factor: float = field(default=0.5, kw_only=True)
     estimate: str = field(default="fit", kw_only=True)
     filter: bool = field(default=True, kw_only=True, metadata=checks.ADDED)
+    exactly: bool = field(default=False, kw_only=True, metadata=checks.ADDED)
+    window: Sequence[float] | None = field(default=None, kw_only=True, metadata=checks.ADDED)
+    learn: Sequence[str] | None = field(default=None, kw_only=True, metadata=checks.ADDED)
 
     def __post_init__(self) -> None:
         checks.choice("representation", self.representation, ("mixed", "normal", "fourier"))
@@ -112,15 +121,22 @@ class Method:
         if self.history is not None:
             checks.settle(self, history=checks.integer("history", self.history, 1, MAX_EXPERIMENTS))
         self._check_prior()
-        if not isinstance(self.filter, bool | np.bool_):
-            raise refused("filter", f"must be true or false, not {self.filter!r}")
+        checks.settle(
+            self,
+            filter=checks.switch("filter", self.filter),
+            exactly=checks.switch("exactly", self.exactly),
+            window=None if self.window is None else checks.window(self.window),
+            learn=None if self.learn is None else terms_named("learn", self.learn),
+        )
         if not self.filter and self.estimate == "filter":
             raise refused(
                 "filter",
                 "is off, so the estimate must be the fit's",
                 ("give ", Name("estimate", "fit")),
             )
-        checks.settle(self, filter=bool(self.filter))
+        if self.estimate == "filter" and (self.exactly or self.window or self.learn):
+            fault = "is the filter's, but exactly, window and learn are for the fit"
+            raise refused("estimate", fault, ("give ", Name("estimate", "fit")))
 
     @classmethod
     def paper(cls, components: int = 1, **choices: Any) -> "Method":

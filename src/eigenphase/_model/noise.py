@@ -1,15 +1,15 @@
 """The noise model of the simulator and of the likelihood."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, make_dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, make_dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from eigenphase._advice import Name, refused
 from eigenphase._model import checks
-from eigenphase._model.terms import LENGTH, RATES, STATED, Term
+from eigenphase._model.terms import BY_NAME, LENGTH, RATES, STATED, Term
 
 _TYPES = {LENGTH: float | None, RATES: float | Sequence[float]}
 
@@ -28,7 +28,7 @@ class Noise(_Terms):
 
     A single round reads 0 with this probability, cut off at 0 and 1:
 
-        ½ + (down − up)/2 + baseline(k) + ½·V·(1 − up − down)·D(k)·cos(kφ + β + offset).
+        ½ + (down − up)/2 + baseline(k) + ½·V·(1 − up − down)·D(k)·cos((k + delay)·φ + β + offset).
 
     V is the visibility, and (up, down) are the read-out rates. The feed-forward of a QFT acts on
     the bits before they are flipped. With probability 1 − D all the bits of an experiment are
@@ -59,6 +59,22 @@ def noise_or_fit(name: str, value: Any) -> Noise | str:
             ),
         )
     return value
+
+
+def terms_named(name: str, value: Any) -> tuple[str, ...]:
+    """The terms that `value` names, each once and in the order of the table."""
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, Collection) or isinstance(names, Mapping):
+        raise refused(name, f"must list terms of noise, such as offset, not {value!r}")
+    for each in names:
+        if not isinstance(each, str) or each not in BY_NAME:
+            raise refused(name, f"has no term {each!r}", checks.suggestion(str(each), BY_NAME))
+    return tuple(term for term in BY_NAME if term in names)
+
+
+def without(noise: Noise, names: Collection[str]) -> Noise:
+    """`noise` with these terms at their defaults."""
+    return replace(noise, **{term.name: term.default for term in STATED if term.name in names})
 
 
 def flip_rates(noise: Noise) -> tuple[float, float]:

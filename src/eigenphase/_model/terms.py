@@ -12,6 +12,10 @@ from typing import Any, NamedTuple
 # of read-out rates as `up` and `down`.
 NUMBER, LENGTH, ANGLE, RATES = "number", "length", "angle", "rates"
 
+# The unit of a term's `learned`, `scale` and `prior`, where that is a time or its inverse: one step
+# in k, or one over the greatest depth.
+STEP, PER_DEPTH = 1, 2
+
 _ANY = (-math.inf, math.inf)
 
 
@@ -26,6 +30,10 @@ class Term(NamedTuple):
     stated: tuple[float, float] | None = _ANY  # Its range in `Noise`; None if it is only learned.
     learned: tuple[float, float] = _ANY  # Its range in the fit, as the kernels hold it.
     scale: float = 1.0  # A change of that value over which the likelihood is nearly a parabola.
+    prior: float = (
+        0.0  # The fit pays ln(1 + (x/prior)²) for a distance x from the default, unless 0.
+    )
+    unit: int = 0
     version: int = 1  # The first file format that has it.
     filtered: bool = True  # Whether the filter's likelihood can hold it.
 
@@ -47,19 +55,25 @@ TERMS = (
     Term("visibility", "visibility", 1.0, "the contrast of every round",
          stated=(0.0, 1.0), learned=(1e-3, 1.0)),
     Term("offset", "offset", 0.0, "radians added to every beta; an inverted signal has pi",
-         ANGLE, stated=(-math.tau, math.tau), scale=1 / math.tau, version=2),
+         ANGLE, stated=(-math.tau, math.tau), scale=1 / math.tau, prior=0.2 / math.tau,
+         version=2),
     # From a decay that is all tail to one that is nearly a step.
     Term("decay_power", "power", 1.0, "1 for an exponential decay, and 2 for a Gaussian one",
-         stated=(0.25, 8.0), learned=(0.25, 8.0), version=2),
+         stated=(0.25, 8.0), learned=(0.25, 8.0), prior=0.7, version=2),
     # A baseline further from ½ is a broken detector, which must draw a warning and not be learned.
     Term("readout_bias", "bias", 0.0, "P(1 is read as 0) less P(0 is read as 1)",
-         stated=None, learned=(-0.6, 0.6), scale=0.6, version=2),
+         stated=None, learned=(-0.6, 0.6), scale=0.6, prior=0.1, version=2),
     Term("drift", "drift", 0.0, "the slope of the baseline, in probability for each unit of |k|",
-         version=2, filtered=False),
+         prior=0.1, unit=PER_DEPTH, version=2, filtered=False),
     Term("k_drift", "relaxation", None, "the length over which the baseline levels off",
-         LENGTH, learned=(0.0, math.inf), version=2),
+         LENGTH, learned=(0.0, math.inf), prior=5.0, unit=PER_DEPTH, version=2),
     Term("readout_asymmetry", "asymmetry", 0.0, "in a register, that bias over the rates' sum",
-         stated=None, learned=(-1.0, 1.0), version=2),
+         stated=None, learned=(-1.0, 1.0), prior=0.7, version=2),
+    Term("delay", "delay", 0.0, "a time that is added to every k, such as the length of the pulses",
+         learned=(-20.0, 20.0), scale=0.5, prior=0.3, unit=STEP, version=3, filtered=False),
+    # More scatter than this is a signal that the model lacks, and must draw a warning.
+    Term("scatter", "scatter", 0.0, "the spread of a setting's probability, beyond shot noise",
+         stated=None, learned=(0.0, 0.06), prior=0.02, version=3),
 )
 # fmt: on
 BY_NAME = {term.name: term for term in TERMS}

@@ -116,7 +116,7 @@ def histogram(shots: Shots, estimate: Estimate) -> Points:
         x = np.union1d(near, seen[np.argsort(-counts, kind="stable")[:_CANDIDATES]])
     place = seen.searchsorted(x).clip(max=len(seen) - 1)
     share = counts[place] * (seen[place] == x) / total
-    p = predicted.of_qft(estimate, x, bits, share)
+    p = predicted.of_qft(estimate, x, bits)
     points = Points(x, np.full(len(x), total), share, p.clip(0, 1), p * (1 - p))
     if bits <= ALL_BITS:
         return points
@@ -146,9 +146,11 @@ def _pooled(x: Array, count: Array, zero: Array, chance: Array, most: int, label
 
 def _slowest(estimate: Estimate, depths: Array) -> Estimate:
     """The phases that whole depths cannot tell from the estimate's, and that turn least."""
+    delayed = "delay" in estimate.learned or (estimate.noise and estimate.noise.delay)
     factor = np.gcd.reduce(depths) if depths.dtype.kind == "i" else 0
+    factor = min(factor, 1) if delayed else factor
     phases = difference(estimate.phases * factor, 0) / factor if factor else estimate.phases
-    return replace(estimate, phases=phases)
+    return replace(estimate, phases=phases, periodic=estimate.periodic and bool(delayed))
 
 
 def _in_words(shift: float) -> str:

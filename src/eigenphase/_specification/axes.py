@@ -89,7 +89,7 @@ def _call(name: str, value: Any, default: Any) -> str:
 def _values(name: Any, values: Any) -> list[Any]:
     if name not in _NAMES:
         ending = [each for each in _NAMES if each.endswith(f".{name}")]
-        advice = plain.suggestion(ending[0] if ending else str(name), _NAMES)
+        advice = checks.suggestion(ending[0] if ending else str(name), _NAMES)
         if name in _SELECTORS:
             advice = f"list whole values of {name.split('.')[0]!r}"
         raise ValueError(f"a sweep has no axis {name!r}: {advice}")
@@ -100,7 +100,7 @@ def _values(name: Any, values: Any) -> list[Any]:
         raise ValueError(f"axis {name} must list at least one value")
     if name == "experiments":
         return [checks.integer("axis experiments", n, 1, MAX_EXPERIMENTS) for n in listed]
-    if name != "method.filter" and plain.holds_boolean(listed):
+    if name.removeprefix("method.") not in plain.SWITCHES and plain.holds_boolean(listed):
         raise ValueError(f"axis {name} takes no true or false, but is {values!r}")
     limitless = name.endswith(_LIMITS)
     return [math.inf if limitless and value is None else value for value in listed]

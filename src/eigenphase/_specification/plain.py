@@ -5,7 +5,6 @@ what was written. A field added since defaults to the behaviour before it, and i
 """
 
 import dataclasses
-import difflib
 import inspect
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -16,7 +15,7 @@ import numpy as np
 from eigenphase._advice import advice_of, within
 from eigenphase._design import DESIGNS, MAKERS
 from eigenphase._design.base import Design
-from eigenphase._model.checks import ADDED
+from eigenphase._model.checks import ADDED, closest, suggestion
 from eigenphase._model.method import Method, Prior
 from eigenphase._model.noise import Noise
 from eigenphase._model.spectrum import Spectrum
@@ -25,6 +24,7 @@ from eigenphase._specification.study import Specification, default_components
 T = TypeVar("T")
 S = TypeVar("S", bound=Specification)
 
+SWITCHES = ("filter", "exactly")  # The keys that take true or false.
 _PRESETS: dict[str, Callable[..., Method]] = {"default": Method, "paper": Method.paper}
 
 
@@ -109,7 +109,7 @@ def table(where: str, plain: Any, required: Collection[str] = ()) -> dict[str, A
     for key, value in plain.items():
         if key not in KEYS[where]:
             raise ValueError(f"unknown key {dotted(where, key)!r}: {_advice(where, key)}")
-        if key != "filter" and holds_boolean(value):
+        if key not in SWITCHES and holds_boolean(value):
             raise ValueError(f"{dotted(where, key)} takes no true or false, but is {value!r}")
     for key in required:
         if key not in plain:
@@ -117,19 +117,9 @@ def table(where: str, plain: Any, required: Collection[str] = ()) -> dict[str, A
     return dict(plain)
 
 
-def suggestion(word: str, options: Collection[str]) -> str:
-    """What to write in place of `word`."""
-    close = _closest(word, options)
-    return f"did you mean {close!r}?" if close else f"use one of {', '.join(map(repr, options))}"
-
-
-def _closest(word: str, options: Collection[str]) -> str | None:
-    return next(iter(difflib.get_close_matches(word.strip().lower(), options, n=1)), None)
-
-
 def _advice(where: str, key: str) -> str:
     """Where the key belongs if it is in the wrong table, or else the key that it resembles."""
-    meant = key if key in HOMES else _closest(key, KEYS[where]) or _closest(key, HOMES)
+    meant = key if key in HOMES else closest(key, KEYS[where]) or closest(key, HOMES)
     if meant is None or meant in KEYS[where]:
         return suggestion(key, KEYS[where])
     place = f"under [{HOMES[meant]}]" if HOMES[meant] else "at the top, above the first [table]"

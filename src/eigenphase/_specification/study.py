@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from eigenphase._advice import Name, refused
 from eigenphase._design.base import Design
+from eigenphase._fit.knowledge import Knowledge
 from eigenphase._model import checks
+from eigenphase._model.angles import difference
 from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_TRIALS
-from eigenphase._model.method import Method
-from eigenphase._model.noise import Noise, noise_or_fit
+from eigenphase._model.method import Method, Prior
+from eigenphase._model.noise import Noise, noise_or_fit, without
 from eigenphase._model.spectrum import Spectrum
 
 _MAX_DENSITY = 10_000  # Checkpoints a decade.
@@ -77,6 +79,10 @@ class Specification:
                 ('is "fit", but only a method with ', Name("estimate", "fit"), " learns noise"),
             )
         design._check(self.method)
+        if self.method.window or self.method.learn:
+            known = knowledge_of(self)
+            known.check(float(np.abs(design._settings()[0]).max()) if design._timed() else None)
+            design._measurement().traits(known.noise, known.learn)
 
 
 def default_components(phases: int, design: Design) -> int:
@@ -94,14 +100,29 @@ def filters(study: Specification) -> bool:
     return study.method.filter and not study.design._timed()
 
 
+def knowledge_of(study: Specification) -> Knowledge:
+    """What each trial's fit is told."""
+    method = study.method
+    prior = method.prior if isinstance(method.prior, Prior) else None
+    if prior is not None and study.design._timed():  # As its truth, which is within ±π.
+        prior = Prior(difference(prior.mean, 0), prior.std)
+    noise = study.assumed or study.noise
+    return Knowledge.of(
+        noise, method.learn, method.components, method.exactly, method.window, prior
+    )
+
+
 def learns(study: Specification) -> bool:
-    """Whether each trial's fit learns the noise."""
-    return isinstance(study.assumed, str)
+    """Whether each trial's fit learns some of the noise."""
+    return (
+        isinstance(study.assumed, str) if study.method.learn is None else bool(study.method.learn)
+    )
 
 
 def filter_noise(study: Specification) -> Noise:
-    """The noise that the filter assumes: none, if only the fit will learn it."""
-    return Noise() if isinstance(study.assumed, str) else study.assumed or study.noise
+    """The noise that the filter assumes, which lacks the terms that only the fit will learn."""
+    stated = Noise() if isinstance(study.assumed, str) else study.assumed or study.noise
+    return without(stated, study.method.learn) if study.method.learn else stated
 
 
 def checkpoints_of(study: Specification) -> NDArray[np.int64]:

@@ -9,10 +9,12 @@ import numpy as np
 
 from eigenphase._filter import posterior, postprocess
 from eigenphase._fit.kernels.records import Trials
+from eigenphase._fit.kernels.search import QUICK, THOROUGH
+from eigenphase._fit.symmetry import plain_domain
 from eigenphase._fit.trials import fit_trials, trials_of, with_hints
 from eigenphase._model.angles import wrap
 from eigenphase._model.caveats import Flag
-from eigenphase._model.estimates import NOISE_NAMES, Estimates
+from eigenphase._model.estimates import NOISE_NAMES, RIVALS, Estimates
 from eigenphase._model.machine import machine_memory
 from eigenphase._model.method import WIDEST
 from eigenphase._simd.lanes import Array, padded
@@ -21,10 +23,12 @@ from eigenphase._specification.study import (
     checkpoints_of,
     filter_noise,
     filters,
+    knowledge_of,
     learns,
 )
 from eigenphase._study import tallies, unfiltered
 from eigenphase._study.simulate import expansion_of, run_trials
+from eigenphase._study.sources import ESTIMATE_FIELDS, unknown
 from eigenphase._study.watch import Watch
 
 _VAGUE = 0.5  # The mean of a component with a larger σ is no hint for the fit.
@@ -49,14 +53,18 @@ class Block(NamedTuple):
     estimate_weight_std: Array
     flags: Array  # (T,), integers
     learned: Array  # (T, noise parameters, 2); with none if the noise is stated
+    resolution: Array  # (T, n)
+    weakest: Array  # (T,), as is the next
+    log_likelihood: Array
+    covariance: Array  # (T, 2n, 2n)
+    rivals: Array  # (T, RIVALS)
 
 
 def result_bytes(study: Specification) -> int:
     """The memory of one trial's row of a `Block`."""
     n = study.method.components
-    return 8 * (
-        len(checkpoints_of(study)) * (3 * n + 1) + 6 * n + 1 + 2 * len(NOISE_NAMES) * learns(study)
-    )
+    final = 4 * n * n + 7 * n + 3 + RIVALS + 2 * len(NOISE_NAMES) * learns(study)
+    return 8 * (len(checkpoints_of(study)) * (3 * n + 1) + final)
 
 
 def trial_bytes(study: Specification) -> int:
@@ -79,16 +87,10 @@ def run_block(part: Specification, trials: range, watch: Watch | None = None) ->
     """Run an `excerpt` of a study on the calling thread. `trials` are its numbers in the whole."""
     run = _with_filter if filters(part) else _without_filter
     trajectory, estimates = run(part, trials, watch or Watch())
-    unlearned = np.full((len(trials), len(NOISE_NAMES) * learns(part), 2), np.nan)
-    return Block(
-        **trajectory,
-        estimate_phases=estimates.phases,
-        estimate_std=estimates.std,
-        estimate_weights=estimates.weights,
-        estimate_weight_std=estimates.weight_std,
-        flags=estimates.flags,
-        learned=unlearned if estimates.learned is None else estimates.learned,
-    )
+    found = {name: getattr(estimates, field) for name, field in ESTIMATE_FIELDS.items()}
+    for name in [name for name, rows in found.items() if rows is None]:
+        found[name] = unknown(name, part, len(trials))
+    return Block(**trajectory, **found)
 
 
 def _without_filter(
@@ -141,8 +143,8 @@ def _with_filter(
 
 
 def _fit(study: Specification, data: Trials, starts: Array) -> Estimates:
-    design, noise, most = study.design, study.assumed or study.noise, study.method.components
+    design, known = study.design, knowledge_of(study)
     kind = tallies.measurement_of(tallies.layout_of(study), design)
-    return fit_trials(
-        with_hints(data, starts), kind, noise, most, design._scattered(), design._timed()
-    )
+    effort = THOROUGH if design._scattered() or design._timed() else QUICK
+    domain = plain_domain(len(data.trials), known.window, design._timed())
+    return fit_trials(with_hints(data, starts), kind, known, domain, effort)

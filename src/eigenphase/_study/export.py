@@ -77,9 +77,14 @@ def dataset(study: Specification, source: Source) -> Any:
         ("experiments", "component"): {n: source.whole(n) for n in ("mean", "std", "weight")},
         ("experiments",): {"depth": source.whole("depth")},
         ("component",): {"switched": source.whole("switched")},
-        ("rank",): {name: source.whole(name) for name in ESTIMATE if name != "flags"},
+        ("rank",): {name: source.whole(name) for name in ESTIMATE if name != "flags"}
+        | {"resolution": source.whole("resolution")},
         ("phase",): {"true_phases": phases, "true_weights": weights, "errors": errors},
-        (): {"flags": flags, "diverged": flags & int(Flag.DIVERGED) != 0},
+        (): {
+            **{name: source.whole(name) for name in ("weakest", "log_likelihood")},
+            "flags": flags,
+            "diverged": flags & int(Flag.DIVERGED) != 0,
+        },
     }
     if learns(study):
         values, errors = source.whole("learned").transpose(2, 0, 1)

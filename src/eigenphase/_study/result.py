@@ -21,7 +21,7 @@ from eigenphase._specification.study import (
     truth_of,
 )
 from eigenphase._study import export, matching
-from eigenphase._study.sources import Source, estimate_names, estimates_of, final_pieces
+from eigenphase._study.sources import InMemory, Source, estimate_names, estimates_of, final_pieces
 from eigenphase._study.summary import Summary, summarise
 
 Floats = NDArray[np.float64]
@@ -44,6 +44,11 @@ class Result(Generic[S]):
         self.study = study
         self.checkpoints = checkpoints_of(study)
         self._source = source
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(self._source, InMemory):
+            self._source.update(self.study)
 
     @cached_property
     def mean(self) -> Floats:

@@ -107,7 +107,7 @@ def _blocks(todo: list[Job], workers: int) -> Iterator[Job]:
 
 def _load_kernels(study: Specification) -> None:
     """Run one experiment of a new kind of study, lest compiling be taken for slow progress."""
-    method, kind = study.method, study.design._measurement().plugs(study.assumed or study.noise)
+    method, kind = study.method, study.design._measurement().plugs()
     key = type(study.design), kind, precision_of(method), method.estimate, filters(study)
     if key not in _LOADED:
         short = replace(excerpt(study, range(1)), experiments=1)

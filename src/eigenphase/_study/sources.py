@@ -1,19 +1,26 @@
 """Where the arrays of a result are."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._model.estimates import Estimates
-from eigenphase._specification.study import Specification, filter_noise, learns, truth_of
+from eigenphase._files import Arrays
+from eigenphase._fit.symmetry import plain_domain
+from eigenphase._model.estimates import FIRST_NAMES, NOISE_NAMES, RIVALS, Estimates
+from eigenphase._specification.study import Specification, knowledge_of, learns, truth_of
 from eigenphase._study.matching import Match, nearest
 
 Piece = tuple[range, list[NDArray[Any]]]
 
 ESTIMATE = ("estimate_phases", "estimate_std", "estimate_weights", "estimate_weight_std", "flags")
+# The arrays of a block that are fields of its `Estimates`.
+ESTIMATE_FIELDS = {
+    **{name: name.removeprefix("estimate_") for name in ESTIMATE},
+    **{name: name for name in ("learned", "resolution", "weakest", "log_likelihood", "covariance")},
+    "rivals": "_rivals",
+}
 _PIECE_TRIALS = 2048
 
 
@@ -27,12 +34,28 @@ class Source(Protocol):
         """Consecutive trials and their rows of these arrays, in pieces that fit in memory."""
 
 
+def brought_up_to_date(
+    arrays: Arrays, study: Specification, trials: int, wanted: Iterable[str] = ESTIMATE_FIELDS
+) -> Arrays:
+    """The arrays of any version, with the `wanted` that it lacked, and `learned` as it is now."""
+    today = {name: unknown(name, study, trials) for name in wanted if name not in arrays}
+    names = arrays["parameters"].tolist() if "parameters" in arrays else FIRST_NAMES
+    if "learned" in arrays and arrays["learned"].shape[1] == len(names) != 0:
+        today["learned"] = unknown("learned", study, trials)
+        today["learned"][:, [NOISE_NAMES.index(name) for name in names]] = arrays["learned"]
+    return arrays | today
+
+
 class InMemory:
     """A `Source` that holds all its arrays."""
 
     def __init__(self, trials: int) -> None:
         self._trials = trials
         self._arrays: dict[str, NDArray[Any]] = {}
+
+    def update(self, study: Specification) -> None:
+        """Bring the arrays of an older version's pickle up to date."""
+        self._arrays = brought_up_to_date(self._arrays, study, self._trials)
 
     def write(self, trials: range, arrays: dict[str, NDArray[Any]]) -> None:
         """Keep finished trials."""
@@ -48,15 +71,31 @@ class InMemory:
         yield range(self._trials), [self._arrays[name] for name in names]
 
 
+def unknown(name: str, study: Specification, trials: int) -> NDArray[np.float64]:
+    """An array of the estimates that the filter, or an older version, does not give: all NaN."""
+    n, terms = study.method.components, len(NOISE_NAMES) * learns(study)
+    shapes = {
+        "learned": (terms, 2),
+        "resolution": (n,),
+        "covariance": (2 * n,) * 2,
+        "rivals": (RIVALS,),
+    }
+    return np.full((trials, *shapes.get(name, ())), np.nan)
+
+
 def estimate_names(study: Specification) -> tuple[str, ...]:
     """The arrays that make up the `Estimates` of a study."""
-    return (*ESTIMATE, "learned") if learns(study) else ESTIMATE
+    return tuple(name for name in ESTIMATE_FIELDS if name != "learned" or learns(study))
 
 
 def estimates_of(study: Specification, arrays: Iterable[NDArray[Any]]) -> Estimates:
     """The estimates in the arrays of `estimate_names`."""
-    found = Estimates(*arrays, _noise=None if learns(study) else filter_noise(study))
-    return replace(found, factors=np.zeros_like(found.flags)) if study.design._timed() else found
+    pairs, known = zip(estimate_names(study), arrays, strict=True), knowledge_of(study)
+    fields: dict[str, Any] = {ESTIMATE_FIELDS[name]: rows for name, rows in pairs}
+    domain = plain_domain(len(fields["flags"]), known.window, study.design._timed())
+    factors = np.zeros_like(fields["flags"]) if domain.timed else None
+    windows = np.hstack([domain.low, domain.low + domain.width])
+    return Estimates(**fields, factors=factors, _noise=known.stated, _windows=windows)
 
 
 def final_pieces(study: Specification, source: Source) -> Iterator[tuple[range, Estimates, Match]]:

@@ -53,7 +53,7 @@ def _table(study: Specification) -> Layout | None:
     if not design._random_shifts:
         return Layout(counting.TABLE, 0, 2, settings * 2**rounds)
     # β + π can stand for the other outcome only if the noise is known to favour neither.
-    even = all(
+    even = not study.method.learn and all(
         isinstance(noise, Noise) and np.ptp(flip_rates(noise)) == 0 and not noise.drift
         for noise in (study.noise, study.assumed or study.noise)
     )

@@ -1,7 +1,7 @@
-"""The joint maximum-likelihood fit, compiled. Angles are in turns throughout.
+"""The joint fit, compiled. Angles are in turns throughout.
 
 A `model` holds phases, weights and noise. `likelihood` evaluates it on the `rows`, with its
-gradient and information, and `newton` climbs to the nearest maximum. `beam` scans for
-phases, `selection` keeps the phases and noise terms that pay their price, and `search` tries other
-starts and `rivals`. `errors` and `verdict` make an answer of the best, and `batch` runs each trial.
+`prior`, gradient and information, and `newton` climbs to the nearest maximum. `beam` scans for
+phases, and `selection` keeps those that pay their price. `search` is a loop over `starts` and
+`moves`. `errors`, `resolution` and `verdict` make an answer of the best. `batch` runs each trial.
 """

@@ -6,9 +6,10 @@ from eigenphase._fit.kernels.model import PHASES, SLACK, copy
 from eigenphase._fit.kernels.newton import list_free
 from eigenphase._fit.kernels.records import BEST, STATED, VALUES, Answers, Fit, Trials
 from eigenphase._fit.kernels.rows import apply_noise, gather
-from eigenphase._fit.kernels.search import search
+from eigenphase._fit.kernels.search import fill_up, search
 from eigenphase._fit.kernels.verdict import conclude
 from eigenphase._simd.compiler import inline, kernel
+from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import Array
 from eigenphase._simd.plugs import call
 from eigenphase._simd.reference import by_reference
@@ -21,7 +22,7 @@ _MANY_ROWS, _PILOT_SHOTS = 4096, 1024
 @inline
 def _pilot_share(fit: Fit, data: Trials, trial: int) -> float:
     """The share of a trial's shots that is searched first; one if there is no need."""
-    if fit.request.thorough or fit.kind.bin > 0.0 or len(fit.rows.k) == 1:
+    if not fit.effort.trusting or fit.kind.bin > 0.0 or len(fit.rows.k) == 1:
         return 1.0
     own, rows, shots = data.trials[trial], 0, 0.0
     for i in range(own.first_count, own.first_count + own.rows):
@@ -36,14 +37,16 @@ def fit_batch(space: Fit, given: Trials, wanted: Answers) -> None:
     for trial in range(len(data.trials)):
         fit.models[BEST].lines = fit.state.rivals = 0
         share, state = _pilot_share(fit, data, trial), fit.state
+        for j in range(len(fit.hints)):
+            fit.hints[j] = data.hints[trial, j] / TAU
         while True:
             gather(fit, data, trial, share)
             state.price = price_of_a_phase(state.shots, state.deepest * state.span)
-            settled = search(fit, data.hints[trial])
+            settled = search(fit)
             if share == 1.0:
                 break
             share = 1.0
-        conclude(fit, settled, answers, trial)
+        conclude(fit, settled, fill_up(fit), answers, trial)
 
 
 @kernel

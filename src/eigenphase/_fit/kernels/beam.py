@@ -2,6 +2,7 @@
 
 from eigenphase._fit.kernels.likelihood import evaluate
 from eigenphase._fit.kernels.model import Model
+from eigenphase._fit.kernels.prior import defiance, surprise
 from eigenphase._fit.kernels.records import Fit
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.lanes import LANES, Array
@@ -14,9 +15,6 @@ NARROWEST = 64  # The beam never holds fewer cells.
 # A peak this far below the best, in approximate log-likelihood, is no rival: in measured data, and
 # in a study's, whose model is right and whose settings are tame.
 _MARGIN, _STUDY_MARGIN = 12.0, 8.0
-# Cells × depths for each level of a beam: for measured data, for a study, and for a study's first
-# phase, which stands out so far that a narrow beam finds it.
-_THOROUGH, _QUICK, _FIRST_LOOK = 2**21, 2**15, 2**11
 
 
 @routine
@@ -24,13 +22,14 @@ def scan(fit: Fit, model: Model, weight: float, most: int) -> int:
     """Put up to `most` places for a phase of this weight (zero: of any) in `fit.peaks`."""
     evaluate(fit, model, 0)
     fit.state.plain, fit.state.blind, fit.state.pruned = True, False, False
+    fit.state.guided = len(fit.prior) > model.lines
     return call(fit.kind.propose, fit, model, float(weight), int(most))
 
 
 @inline
 def effort_for(fit: Fit, weight: float) -> int:
     """Cells × depths that one level of the beam may cost."""
-    return _THOROUGH if fit.request.thorough else _FIRST_LOOK if weight == 1.0 else _QUICK
+    return fit.effort.first_beam if weight == 1.0 else fit.effort.beam
 
 
 @inline
@@ -57,9 +56,20 @@ def cut(low: float, high: float, strict: bool) -> float:
 
 
 @routine
+def heed_prior(fit: Fit, n: int, width: float) -> None:
+    """Take off each cell's gain what the user's prior would charge for a phase in it."""
+    for i in range(n if fit.state.guided else 0):
+        cost = defiance(fit)
+        for row in range(len(fit.prior)):
+            cost = min(cost, surprise(fit, row, fit.cells[PHASE, i], 0.5 * width))
+        fit.cells[GAIN, i] -= cost
+
+
+@routine
 def narrow(fit: Fit, n: int, affordable: int, strict: bool, width: float) -> int:
     """Keep the best cells, halve them, and give their number. If `strict`, only rivals stay."""
     cells, state = fit.cells, fit.state
+    heed_prior(fit, n, width)
     kept = keep_best(cells, n, min(max(affordable, NARROWEST), room(fit)) // 2)
     low, high = extremes(cells, kept)
     state.blind |= kept < n and low == high

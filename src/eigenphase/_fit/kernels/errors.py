@@ -3,10 +3,21 @@
 import math
 
 from eigenphase._fit.kernels.likelihood import ROUNDING, evaluate, is_phase
-from eigenphase._fit.kernels.model import NONE, OFFSET, PHASES, SLACK, WEIGHTS, Model, copy
+from eigenphase._fit.kernels.model import (
+    ASYMMETRY,
+    FLIPS,
+    NONE,
+    PHASES,
+    REFINEMENTS,
+    SLACK,
+    WEIGHTS,
+    Model,
+    copy,
+    has,
+)
 from eigenphase._fit.kernels.newton import ANY_TARGET, list_free, maximise, move
 from eigenphase._fit.kernels.records import PROBE, TRIAL, Fit
-from eigenphase._fit.kernels.step import ORIGIN, STEP, limits, record_variances
+from eigenphase._fit.kernels.step import ORIGIN, STEP, limits
 from eigenphase._simd.compiler import inline, routine
 
 TWO_SIGMA = 2.0  # The loss in log-likelihood at the ends of a 95% interval.
@@ -41,7 +52,9 @@ def _loss(fit: Fit, model: Model, a: int, place: int, distance: float) -> float:
     """
     probe, last = fit.models[PROBE], fit.models[TRIAL]
     _along(fit, model, a, distance, probe)
-    n = list_free(fit, model, place)
+    if FLIPS <= place < PHASES:  # Or a bit that never showed one value could have any rate.
+        probe.asymmetry, probe.terms = model.asymmetry, probe.terms & ~(1 << ASYMMETRY)
+    n = list_free(fit, probe, place)
     if n and last.lines:
         last.theta[place] = probe.theta[place]
         if evaluate(fit, last, 0) > evaluate(fit, probe, 0):
@@ -56,12 +69,8 @@ def _reach(
     fit: Fit, model: Model, a: int, place: int, guess: float, room: float, loss: float
 ) -> float:
     """How far a parameter can go in the direction of `guess`, up to `room`, for this `loss`."""
-    inside, outside, distance, side = (
-        0.0,
-        math.inf,
-        min(abs(guess), room),
-        math.copysign(1.0, guess),
-    )
+    inside, outside = 0.0, math.inf
+    distance, side = min(abs(guess), room), math.copysign(1.0, guess)
     for _ in range(_TRIES if room > 0.0 else 0):
         found = max(_loss(fit, model, a, place, side * distance), 1e-3)
         if found < loss and distance == room:
@@ -83,7 +92,6 @@ def _profile(fit: Fit, model: Model, a: int, place: int, std: float) -> float:
     """
     value, (low, high, scale) = model.theta[place], limits(fit, model, place)
     widest = 0.5 * min(fit.state.span, fit.state.period) if is_phase(place) else math.inf
-    widest = 0.5 if place == OFFSET else widest
     guess, length, sides, least = min(std, scale), 0.0, 0, 0.0
     for side in (-1.0, 1.0):
         edge = value - low if side < 0.0 else high - value
@@ -100,15 +108,20 @@ def _profile(fit: Fit, model: Model, a: int, place: int, std: float) -> float:
 
 @routine
 def error_bars(fit: Fit, model: Model) -> None:
-    """Replace the variances of the reported phases and of the noise, where they mislead."""
+    """Replace the variances of the reported phases and of the noise, where they mislead.
+
+    `fit.covariance` must be that of `model`.
+    """
     probe, n = fit.models[PROBE], list_free(fit, model, NONE)
-    model.log_likelihood = evaluate(fit, model, n)
-    record_variances(fit, model, n)
     tolerance = _SKEW + ROUNDING * fit.state.shots
     for a in range(n):
         list_free(fit, model, NONE)
         place = fit.free[a]
-        if place == SLACK or place >= PHASES + min(model.lines, fit.request.most):
+        if (
+            place == SLACK
+            or (place < PHASES and has(REFINEMENTS, place))
+            or place >= PHASES + min(model.lines, fit.request.most)
+        ):
             continue
         std, parabola = math.sqrt(model.variance[place]), True
         low, high, _ = limits(fit, model, place)

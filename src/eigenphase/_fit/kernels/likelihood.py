@@ -9,10 +9,12 @@ from eigenphase._fit.kernels.model import (
     PHASES,
     POWER,
     SLACK,
+    SPREADS,
     WEIGHTS,
     Model,
     has,
 )
+from eigenphase._fit.kernels.prior import penalise
 from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, IN_PHASES, VALUES, Fit
 from eigenphase._fit.kernels.rows import apply_noise, decay_exponent
 from eigenphase._simd.compiler import inline, routine
@@ -33,7 +35,7 @@ def is_phase(a: int) -> bool:
 @inline
 def is_weight(a: int) -> bool:
     """Whether θ[a] is a weight or the slack."""
-    return a == SLACK or a >= WEIGHTS
+    return a == SLACK or WEIGHTS <= a < SPREADS
 
 
 @inline
@@ -41,13 +43,15 @@ def score_row(a: int) -> int:
     """The row of `Fit.scores` with √n·(∂p/∂θ_a)/p. A phase's second derivative is in the next."""
     if a < PHASES:
         return a
+    if a >= SPREADS:
+        return PHASES + 3 * (a - SPREADS) + 2
     return PHASES + 3 * (a - PHASES) + 1 if a < WEIGHTS else PHASES + 3 * (a - WEIGHTS)
 
 
 @inline
 def chunk_of(fit: Fit) -> int:
     """How many rows are evaluated together."""
-    return fit.state.rows if fit.kind.mixing else CHUNK
+    return fit.state.rows if fit.state.mixing else CHUNK
 
 
 @inline
@@ -60,8 +64,9 @@ def _dot(scores: Array, row: int, other: Array, length: int) -> float:
 
 @routine
 def evaluate(fit: Fit, model: Model, free: int) -> float:
-    """ℓ = Σ_i n_i·ln(2^R·p_i), with p = Σ_j w_j·p(φ_j) + slack·p(steady) as `Rows` has them.
+    """ℓ = Σ_i n_i·ln(2^R·p_i), less the cost of the priors.
 
+    Here p = Σ_j w_j·p(φ_j) + slack·p(steady), as `Rows` has them.
     Fills `rows.probability`, and the gradient, curvature and information of the first `free`
     parameters of `fit.free`. These are the derivatives of ℓ − N·Σw, whose maximum has Σw = 1 by
     itself, so that every constraint is a plain bound.
@@ -98,7 +103,7 @@ def evaluate(fit: Fit, model: Model, free: int) -> float:
         shots += model.theta[places[a]] * gradient[a] if is_weight(places[a]) else 0.0
     for a in range(free):
         gradient[a] -= shots if is_weight(places[a]) else 0.0
-    return likelihood
+    return likelihood - penalise(fit, model, free)
 
 
 @inline

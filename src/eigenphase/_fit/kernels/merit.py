@@ -6,7 +6,6 @@ from eigenphase._fit.kernels.likelihood import ROUNDING
 from eigenphase._fit.kernels.model import (
     DECAY,
     FLIPS,
-    NOISE,
     PHASES,
     SLACK,
     VISIBILITY,
@@ -18,9 +17,13 @@ from eigenphase._fit.kernels.model import (
 from eigenphase._fit.kernels.records import KEPT_RIVALS, RIVALS, Fit
 from eigenphase._simd.compiler import inline, routine
 
-# The gain in log-likelihood that justifies a term of noise. Chance gives it once in 2,000 times.
+# The gain in log-likelihood that justifies slack, or a suspected decay. Chance gives it
+# once in 2,000 times.
 TERM_PRICE = 6.0
-_BETTER = 0.05  # A smaller gain is the same maximum again, or a tie.
+# A rival within this log-likelihood is a runner-up. At worst, a wrong answer beats the right one
+# by more than this once in 4,000 times.
+_DOUBT = 6.0
+BETTER = 0.05  # A smaller gain is the same maximum again, or a tie.
 _TOKEN_PRICE = 1e-3  # Of a phase that was asked for: it only has to differ from none.
 
 
@@ -37,34 +40,31 @@ def price_of_a_phase(shots: float, fringes: float) -> float:
 @inline
 def doubt(fit: Fit) -> float:
     """How far behind a rival must be to be dismissed."""
-    return fit.kind.doubt + 10.0 * ROUNDING * fit.state.shots
+    return _DOUBT + 10.0 * ROUNDING * fit.state.shots
 
 
-@routine
-def standing_terms(fit: Fit) -> int:
-    """The noise that is learned free of charge. Single rounds of one depth show no decay."""
-    if not fit.request.learns:
-        return 0
-    decays = len(fit.rows.k) > 1 or fit.state.shallowest < fit.state.deepest
-    flips = (1 << len(fit.rows.k)) - 1 if fit.kind.mixing else 0
-    return 1 << VISIBILITY | decays << DECAY | flips << FLIPS
+@inline
+def slack_term(fit: Fit) -> int:
+    """The bit of the slack, unless a learned visibility stands for the weight that is missing."""
+    return 0 if has(fit.state.learned, VISIBILITY) else 1 << SLACK
 
 
-@routine
-def optional_terms(fit: Fit) -> int:
-    """The terms that enter only if they pay. Beyond stated noise, a decay is a sign of misfit."""
-    if not fit.request.learns:
-        return 1 << SLACK | (fit.state.shallowest < fit.state.deepest) << DECAY
-    return fit.kind.optional
+@inline
+def suspected(fit: Fit, model: Model) -> int:
+    """The terms of noise that `model` has against what was stated."""
+    return model.terms & ~fit.state.learned & ~(1 << SLACK)
 
 
 @routine
 def penalty(fit: Fit, model: Model) -> float:
-    """The price of all the phases and optional terms of `model`, but for the slack."""
-    paid, terms = 0.0, model.terms & optional_terms(fit)
-    for a in range(NOISE, FLIPS):
-        paid += TERM_PRICE * has(terms, a)
-    asked = min(model.lines, fit.request.least)
+    """The price of the phases of `model`, and of the noise that it suspects.
+
+    Flips cost more than a phase, since the flips of one bit can stand in for any one echo.
+    """
+    terms, asked = suspected(fit, model), min(model.lines, fit.state.asked)
+    paid = TERM_PRICE * has(terms, DECAY) + (terms >> FLIPS != 0) * (
+        fit.state.price + len(fit.rows.k)
+    )
     return paid + _TOKEN_PRICE * asked + fit.state.price * (model.lines - asked)
 
 
@@ -78,7 +78,7 @@ def merit(fit: Fit, model: Model) -> float:
 @routine
 def alike(fit: Fit, model: Model, other: Model) -> bool:
     """Whether two climbs have ended on one maximum."""
-    same = model.lines == other.lines and (model.terms ^ other.terms) >> NOISE == 0
+    same = model.lines == other.lines and suspected(fit, model) == suspected(fit, other)
     for j in range(model.lines if same else 0):
         reach = min(math.sqrt(model.variance[PHASES + j]), 0.25 * fit.state.stride)
         same &= nearest(other, model.phases[j], fit.state.period)[1] <= reach
@@ -89,7 +89,7 @@ def alike(fit: Fit, model: Model, other: Model) -> bool:
 def offer(fit: Fit, leader: Model, model: Model) -> bool:
     """Let `model` replace `leader` if it is better, and say so. Keep a close loser as a rival."""
     lead = merit(fit, model) - merit(fit, leader)
-    better = lead > _BETTER + 10.0 * ROUNDING * fit.state.shots
+    better = lead > BETTER + 10.0 * ROUNDING * fit.state.shots
     if abs(lead) < doubt(fit) + TERM_PRICE and not alike(fit, leader, model):
         _keep(fit, leader if better else model)
     if better:

@@ -21,10 +21,15 @@ SLACK, NOISE, FLIPS = 0, 1, len(_SCALARS)
 DECAY, POWER, VISIBILITY = PLACES["k_err"], PLACES["decay_power"], PLACES["visibility"]
 OFFSET, DRIFT, RELAXATION = PLACES["offset"], PLACES["drift"], PLACES["k_drift"]
 BIAS, ASYMMETRY = PLACES["readout_bias"], PLACES["readout_asymmetry"]
+DELAY, SCATTER = PLACES["delay"], PLACES["scatter"]
 PHASES = FLIPS + MAX_NOISY_QFT_BITS
 WEIGHTS = PHASES + _ROOM
 PARAMETERS = WEIGHTS + _ROOM
 NONE = -1
+SPREADS = PARAMETERS  # Stands for the variance of a cluster that the first phase may be, and so on.
+
+# The terms that have a prior. They refine a signal that has been found, and seldom hide it.
+REFINEMENTS = sum(1 << PLACES[term.name] for term in SCALARS if term.prior)
 
 _FIELDS = [
     ("theta", ("f8", PARAMETERS), 0),

@@ -1,7 +1,17 @@
 """The climb from a model to the nearest maximum of the likelihood."""
 
 from eigenphase._fit.kernels.likelihood import ROUNDING, evaluate
-from eigenphase._fit.kernels.model import NONE, PHASES, SLACK, WEIGHTS, Model, has, normalise, sort
+from eigenphase._fit.kernels.model import (
+    NONE,
+    PHASES,
+    SCATTER,
+    SLACK,
+    WEIGHTS,
+    Model,
+    has,
+    normalise,
+    sort,
+)
 from eigenphase._fit.kernels.records import Fit
 from eigenphase._fit.kernels.step import ORIGIN, STEP, limits, newton_step, record_variances
 from eigenphase._simd.compiler import routine
@@ -9,8 +19,6 @@ from eigenphase._simd.compiler import routine
 ANY_TARGET = -1e300
 
 _EVALUATIONS = 200
-# The rest of a climb is taken to gain at most so many times its next step: if thorough, and if not.
-_PATIENCE, _HASTE = 30.0, 8.0
 
 
 @routine
@@ -18,7 +26,7 @@ def list_free(fit: Fit, model: Model, held: int) -> int:
     """List the parameters of `model`, but for the one `held`, in `fit.free`. Returns how many."""
     free, n = fit.free, 0
     for a in range(PHASES):
-        if has(model.terms, a) and a != held:
+        if has(model.terms, a) and a != held and a != SCATTER:
             free[n], n = a, n + 1
     for j in range(model.lines):
         if PHASES + j != held:
@@ -60,10 +68,7 @@ def maximise(fit: Fit, model: Model, n: int, target: float, tolerance: float) ->
         if stalled or last or n == 0:
             break
         gain, length = newton_step(fit, model, n)
-        if (
-            evaluation
-            and best + (_PATIENCE if fit.request.thorough else _HASTE) * gain + 2.0 < target
-        ):
+        if evaluation and best + fit.effort.patience * gain + 2.0 < target:
             break
         if not gain > tolerance:
             if length == 1.0:  # A step this small is safe to take unchecked.
@@ -79,7 +84,7 @@ def maximise(fit: Fit, model: Model, n: int, target: float, tolerance: float) ->
 def climb(fit: Fit, model: Model, target: float) -> bool:
     """`maximise` over all the parameters. If ℓ reaches `target`, find their variances too."""
     n = list_free(fit, model, NONE)
-    reached = maximise(fit, model, n, target, 1e-4 if fit.request.thorough else 3e-2)
+    reached = maximise(fit, model, n, target, fit.effort.tolerance)
     if reached:
         record_variances(fit, model, n)
         sort(model)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eigenphase._fit.kernels.model import MODEL, PARAMETERS, PHASES
+from eigenphase._fit.kernels.model import MODEL, PHASES
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
 
 CHUNK = 512  # Rows evaluated together, so that their derivatives stay in the nearest caches.
@@ -14,13 +14,14 @@ ENDLESS = 1e300  # The period of a frequency.
 VALUES, IN_PHASES, IN_NOISE = range(3)  # How far `Kind.respond` takes derivatives.
 
 # The slots of `Fit.models`. Each routine of the search has its own, and so may call those below.
-STATED, BEST, START, REST, CONTENDER, LEADER, TRIAL, PROBE, RIVALS = range(9)
+STATED, BEST, START, REST, CONTENDER, LEADER, TRIAL, PROBE, SIMPLEST, RIVALS = range(10)
 
 # Where a trial's data lie in `Trials`, and the range [low, low + span] that holds its phases.
+# Its step is the time in which the fastest phase that is expected turns by half.
 TRIAL_RECORD = np.dtype(
     [
         *((name, "i8") for name in ("first_row", "first_count", "rows")),
-        *((name, "f8") for name in ("low", "span", "period")),
+        *((name, "f8") for name in ("low", "span", "period", "step")),
     ]
 )
 _STATE = np.dtype(
@@ -35,11 +36,25 @@ _STATE = np.dtype(
         ("low", "f8"),  # As in TRIAL_RECORD.
         ("span", "f8"),
         ("period", "f8"),
+        ("step", "f8"),
         ("price", "f8"),  # The gain in log-likelihood that justifies one more phase.
         ("chi_square", "f8"),  # Of the residuals,
         ("freedom", "f8"),  # with these degrees of freedom before any parameter is fitted.
         ("excess", "f8"),  # The residuals' part along the signal, and its variance.
         ("spread", "f8"),
+        ("gain", "f8"),
+        ("learned", "i8"),  # Those of `Kind.learned` that these depths can show.
+        ("asked", "i8"),  # The phases that are free of charge.
+        ("scatter", "f8"),  # That which the counts are weighted for, and its variance.
+        ("scatter_variance", "f8"),
+        ("strays", "i8"),  # The settings that are set aside.
+        ("widening", "f8"),  # Of every variance, for the uncertainty of the scatter.
+        ("simplest", "f8"),  # The merit of the model in that slot, once it may scatter.
+        ("written", "i8"),  # Into `Answers.correlations`.
+        ("mixing", "?"),  # Whether the noise mixes the outcomes of a register.
+        ("guided", "?"),  # Whether the phase that a scan looks for must heed the prior.
+        ("sure", "?"),  # Whether a start has left nothing to try.
+        ("hopeless", "?"),  # Whether the data are of a kind that no number of phases explains.
         ("rivals", "i8"),  # How many are kept.
         ("plain", "?"),  # Whether the last scan could trust its highest peak.
         ("blind", "?"),  # Whether it dropped cells that it could not tell from the best.
@@ -64,11 +79,22 @@ class Trials(NamedTuple):
 class Request(NamedTuple):
     """What is asked of all the trials of a batch."""
 
-    least: int  # Phases to fit, even if they gain nothing.
+    least: int  # Phases to report, even if they gain nothing.
     most: int  # Phases to report.
     capacity: int  # Phases to fit.
-    thorough: bool  # Spend milliseconds more on data that no study would produce.
-    learns: bool  # Whether the noise is unknown.
+    strays: bool  # Whether settings may be set aside.
+
+
+class Effort(NamedTuple):
+    """How hard the search tries."""
+
+    cells: int  # The most that a scan holds.
+    beam: int  # Cells × depths for each level of a scan,
+    first_beam: int  # and of the scan for the first phase, which stands out far.
+    tolerance: float  # A climb ends once a step would gain less log-likelihood.
+    patience: float  # The rest of a climb is taken to gain at most so many times its next step.
+    trusting: bool  # Whether the highest peak of a scan is believed, as it may be in a simulation.
+    moves: int  # Bit i is set if row i of `search.MOVES` is tried.
 
 
 class Kind(NamedTuple):
@@ -77,16 +103,18 @@ class Kind(NamedTuple):
     `respond(start, stop, order)` puts P(φ_j) of these rows and two derivatives in the three rows of
     `Fit.scores` of each phase; and adds ∂p/∂ν to the rows of the noise ν, but for its decay.
     `propose(weight, most)` is `beam.scan`, and `residuals()` fills in the state's χ².
+    `sensitivity(weight)` sets the state's gain to that expected of a further phase anywhere.
     """
 
-    doubt: float  # A rival within this log-likelihood makes an answer ambiguous.
-    optional: int  # The terms of noise that are learned where they pay.
+    learned: int  # Bit a is set if θ[a] is learned.
+    suspects: int  # Likewise for the noise that is tried against what was stated.
     contrast: float = 1.0  # A known factor on every fringe, such as binning β costs.
     bin: float = 0.0  # If the outcomes stand for phases, their spacing.
-    mixing: bool = False  # Whether read-out errors mix all 2^R outcomes.
+    mixing: bool = False  # Whether read-out errors can mix all 2^R outcomes.
     respond: Any = 0
     propose: Any = 0
     residuals: Any = 0
+    sensitivity: Any = 0
 
 
 class Rows(NamedTuple):
@@ -103,7 +131,9 @@ class Rows(NamedTuple):
     level: Array
     cosine: Array
     sine: Array
-    counts: Array
+    source: Array  # The place in `Trials.counts`.
+    raw: Array  # The count.
+    counts: Array  # That, weighted down for scatter.
     root: Array  # √count
     depth: Array  # Σ_r |k|
     outcome: Array  # Of a QFT.
@@ -118,6 +148,7 @@ class Fit(NamedTuple):
     """All that the fit of one trial works with. A trial overwrites it before reading it."""
 
     request: Request
+    effort: Effort
     kind: Kind
     state: Any  # One record, of the fields of _STATE.
     rows: Rows
@@ -134,33 +165,51 @@ class Fit(NamedTuple):
     groups: Array  # (rows, 8): sums over the rows of each depth.
     cells: Array  # (6, beam): the phases that a scan is considering.
     peaks: Array  # (2·FINALISTS + 3, 3): the phases that it proposes, their gains and weights.
+    hints: Array  # Those of the trial.
+    prior: Array  # (any, 2): the mean and σ of each phase that is known from elsewhere.
+    claims: Array  # (2, any): for each phase its row of the prior, or −1; and the reverse.
+    spreads: Array  # (capacity, 3): see `resolution.spreads`.
 
 
 class Answers(NamedTuple):
     """What the fit of a batch writes, in radians."""
 
-    values: Array  # (4, trials, most): phases, their std, weights, their std; as far as found.
+    values: (
+        Array  # (5, trials, most): phases, std, weights, their std, resolution; as far as found.
+    )
     noise: Array  # (trials, PHASES or 0, 2): the noise in θ and its std, as far as learned.
     flags: Array  # (trials,): the warnings.
+    totals: Array  # (3, trials): the weakest further phase, the log-likelihood and the merit.
+    rivals: Array  # (trials, any): phases that only the runners-up have.
+    correlations: Array  # Each trial's matrix of (2n)² entries, one after another.
+    strays: Array  # For each of `Trials.counts`, whether it was set aside; if they may be.
 
 
 def workspace(
-    rows: int, rounds: int, cells: int, request: Request, kind: Kind, stated: Array
+    data: Trials,
+    cells: int,
+    request: Request,
+    effort: Effort,
+    kind: Kind,
+    stated: Array,
+    prior: Array,
 ) -> Fit:
-    """Room for trials of up to `rows` rows and scans of up to `cells`, under the `stated` noise."""
+    """Room for any trial of `data` and scans of up to `cells`, under the `stated` noise."""
+    rows, rounds = int(data.trials["rows"].max()), data.k.shape[1]
     # The odd half vector keeps the fields of one row out of each other's cache sets.
     length, odd = padded(rows) + LANES + LANES // 2, LANES + LANES // 2
     outcomes = padded(2**rounds) + odd if kind.mixing else 0
-    parameters = min(PHASES + 2 * request.capacity, PARAMETERS)
+    parameters = PHASES + 3 * request.capacity
     models = np.zeros(RIVALS + KEPT_RIVALS, MODEL).view(np.recarray)
     models[STATED]["theta"][:PHASES] = stated
     gradient, curvature = np.empty((2, parameters))
     information, cholesky, covariance = np.empty((3, parameters, parameters))
     return Fit(
         request,
+        effort,
         kind,
         np.zeros(1, _STATE).view(np.recarray)[0],
-        Rows(*aligned(6, rounds, length), *aligned(9, length)),
+        Rows(*aligned(6, rounds, length), *aligned(11, length)),
         models,
         aligned(PHASES + 3 * request.capacity, length if kind.mixing else CHUNK + LANES // 2),
         aligned(6, outcomes),
@@ -174,4 +223,8 @@ def workspace(
         np.empty((length if rounds == 1 else 1, 8)),
         aligned(6, max(padded(cells) + LANES + odd, outcomes, length if kind.bin else 0)),
         np.empty((2 * FINALISTS + 3, 3)),
+        np.empty(data.hints.shape[1]),
+        prior,
+        np.empty((2, max(request.capacity, len(prior))), np.int64),
+        np.empty((request.capacity, 3)),
     )

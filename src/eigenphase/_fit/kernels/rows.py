@@ -2,7 +2,17 @@
 
 import math
 
-from eigenphase._fit.kernels.model import NOISE, PHASES, Model
+from eigenphase._fit.kernels.model import (
+    DECAY,
+    DELAY,
+    DRIFT,
+    FLIPS,
+    NOISE,
+    PHASES,
+    POWER,
+    RELAXATION,
+    Model,
+)
 from eigenphase._fit.kernels.records import Fit, Trials
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, exp_parts, log, maximum, minimum, sincos
@@ -19,6 +29,7 @@ from eigenphase._simd.lanes import (
 )
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall in step with no pattern of rows.
+_OF_DEPTHS = 1 << DECAY | 1 << POWER | 1 << DRIFT | 1 << RELAXATION | 1 << DELAY  # One shows none.
 _SLIGHT = 1e-9  # Stands in for a rate of zero, times the depth, where a formula has 0/0.
 
 
@@ -43,18 +54,25 @@ def gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
                 depth, outcome = depth + abs(time), outcome | m << r
                 squares += count * time * time
             counts[size], rows.root[size] = count, math.sqrt(count)
+            rows.raw[size], rows.source[size] = count, own.first_count + row
             depths[size], rows.outcome[size] = depth, outcome
             size, shots = size + 1, shots + count
     while size % LANES:
         for r in range(len(k)):
             k[r, size], shift[r, size], sign[r, size] = k[r, size - 1], 0.0, 1.0
-        counts[size] = rows.root[size] = 0.0
+        counts[size] = rows.raw[size] = rows.root[size] = 0.0
         depths[size], rows.outcome[size] = depths[size - 1], rows.outcome[size - 1]
         size += 1
     state.rows, state.shots, state.sharpness = size, shots, squares
     state.low, state.span, state.period = own.low, own.span, own.period
     state.shallowest, state.deepest = depths[0], depths[size - 1] if squares > 0.0 else 1.0
     state.noise[NOISE] = math.nan
+    state.step = own.step
+    one_depth = len(k) == 1 and state.shallowest == state.deepest
+    state.learned = fit.kind.learned & ~(_OF_DEPTHS * one_depth)
+    state.scatter, state.scatter_variance, state.strays, state.widening = 0.0, 0.0, 0, 1.0
+    for row in range(len(fit.prior)):
+        state.sharpness += 1.0 / (TAU * fit.prior[row, 1]) ** 2
 
 
 @routine
@@ -93,7 +111,8 @@ def baseline(fit: Fit, model: Model, k: Lanes) -> tuple[Lanes, Lanes]:
 def apply_noise(fit: Fit, model: Model) -> None:
     """Bring the rows and the stride up to date with the noise of `model`.
 
-    A round reads m with chance ½ + (−1)^m·(bias/2 + drift·baseline + V·cos(kφ + β + offset)/2).
+    A round reads m with chance ½ + (−1)^m·(bias/2 + drift·baseline + V·cos(x + β + offset)/2),
+    where x = (k + delay)·φ.
     A baseline can carry that past 0 or 1. A single round is cut off as a whole, once the phases and
     the decay have been averaged, and several rounds are cut off one by one.
     """
@@ -101,6 +120,9 @@ def apply_noise(fit: Fit, model: Model) -> None:
     for a in range(NOISE, PHASES):
         changed |= state.noise[a] != model.theta[a]
         state.noise[a] = model.theta[a]
+    state.mixing = fit.kind.mixing and model.terms >> FLIPS != 0
+    for a in range(FLIPS, PHASES if fit.kind.mixing else 0):
+        state.mixing |= model.theta[a] != 0.0
     if not changed:
         return
     swing = 0.5 * model.visibility * fit.kind.contrast

@@ -2,14 +2,10 @@
 
 import math
 
-import numpy as np
-
 from eigenphase._fit.kernels import cholesky
 from eigenphase._fit.kernels.likelihood import is_phase, is_weight
 from eigenphase._fit.kernels.model import (
     DRIFT,
-    FLIPS,
-    NOISE,
     PHASES,
     POWER,
     RELAXATION,
@@ -17,9 +13,9 @@ from eigenphase._fit.kernels.model import (
     WEIGHTS,
     Model,
 )
+from eigenphase._fit.kernels.prior import HIGH, IS_RATE, LOW, SCALE, TERMS, unit_of
 from eigenphase._fit.kernels.records import STATED, Fit
 from eigenphase._fit.kernels.rows import baseline
-from eigenphase._model.terms import BY_NAME, LENGTH, SCALARS
 from eigenphase._simd.compiler import routine
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import broadcast, lane
@@ -31,10 +27,6 @@ _RIDGE = 1e-12  # Keeps a flat direction solvable, with a variance too large to 
 _KEPT = 0.05  # The least share of a weight that survives one step.
 _UNKNOWN = 1e200  # The variance of what no information could be found for.
 
-# The bounds and the scale of each term of noise in θ, and whether it is the inverse of a length.
-_TERMS = [*SCALARS, *[BY_NAME["readout"]] * (PHASES - FLIPS)]
-_RANGES = np.array([(*term.learned, term.scale, term.form == LENGTH) for term in _TERMS])
-
 
 @routine
 def limits(fit: Fit, model: Model, a: int) -> tuple[float, float, float]:
@@ -45,9 +37,9 @@ def limits(fit: Fit, model: Model, a: int) -> tuple[float, float, float]:
         return state.low - margin, state.low + state.span + margin, state.stride
     if is_weight(a):
         return 0.0, math.inf, 1.0
-    row = a - NOISE
-    low, high, scale = _RANGES[row, 0], _RANGES[row, 1], _RANGES[row, 2]
-    if _RANGES[row, 3]:
+    unit = unit_of(fit, a)
+    low, high, scale = unit * TERMS[a, LOW], unit * TERMS[a, HIGH], unit * TERMS[a, SCALE]
+    if TERMS[a, IS_RATE]:
         # A baseline that has levelled off before the first depth is a bias.
         fastest = 1.0 / state.shallowest if a == RELAXATION else high
         return fit.models[STATED].theta[a], fastest, 2.0 * max(value, TAU * state.stride)

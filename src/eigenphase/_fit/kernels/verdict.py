@@ -5,14 +5,20 @@ import math
 from eigenphase._fit.kernels.dispersion import residuals
 from eigenphase._fit.kernels.errors import TWO_SIGMA, error_bars
 from eigenphase._fit.kernels.likelihood import evaluate
-from eigenphase._fit.kernels.merit import TERM_PRICE, doubt, merit
+from eigenphase._fit.kernels.merit import (
+    doubt,
+    merit,
+    slack_term,
+    suspected,
+)
 from eigenphase._fit.kernels.model import (
-    BIAS,
-    DECAY,
-    DRIFT,
+    FLIPS,
     NOISE,
+    NONE,
     OFFSET,
     PHASES,
+    SCATTER,
+    VISIBILITY,
     WEIGHTS,
     Model,
     copy,
@@ -20,23 +26,39 @@ from eigenphase._fit.kernels.model import (
     has,
     nearest,
 )
+from eigenphase._fit.kernels.moves import nearest_bin
 from eigenphase._fit.kernels.newton import list_free, maximise
-from eigenphase._fit.kernels.records import BEST, PROBE, RIVALS, Answers, Fit
-from eigenphase._fit.kernels.rivals import nearest_bin
-from eigenphase._fit.kernels.selection import NEAR_MISS
-from eigenphase._fit.kernels.weak import allow_for_weak_phases, overlap
+from eigenphase._fit.kernels.prior import claim, penalise
+from eigenphase._fit.kernels.records import (
+    BEST,
+    PROBE,
+    RIVALS,
+    STATED,
+    Answers,
+    Fit,
+)
+from eigenphase._fit.kernels.resolution import RESOLUTION, spreads, weakest
+from eigenphase._fit.kernels.rows import baseline
+from eigenphase._fit.kernels.scatter import standing
+from eigenphase._fit.kernels.selection import (
+    NEAR_MISS,
+)
+from eigenphase._fit.kernels.step import record_variances
+from eigenphase._fit.kernels.weak import FEW_DEPTHS, allow_for_weak_phases, overlap
 from eigenphase._model.caveats import Flag
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU
+from eigenphase._simd.lanes import Array, broadcast, lane
 
 _AMBIGUOUS, _MISFIT, _UNLEARNED = Flag.AMBIGUOUS.value, Flag.MISFIT.value, Flag.UNLEARNED.value
 _CROWDED, _FAINT, _BLIND = Flag.CROWDED.value, Flag.FAINT.value, Flag.BLIND.value
-_FLOOR, _UNSEARCHED = Flag.UNRESOLVED.value, Flag.UNSEARCHED.value
+_PADDED, _UNSEARCHED = Flag.PADDED.value, Flag.UNSEARCHED.value
+_CONTRADICTED = Flag.CONTRADICTED.value
 
 WIDEST = 0.5  # No number between 0 and 1 has a larger standard error.
-_NEARBY = 4.0  # In strides, about one QFT bin: a likely rival this close widens the error bar.
+_NEARBY = 4.0  # In strides, about one bin of a register: a runner-up this close widens the bar.
 _ROOM = 0.75  # Of the greatest weight: so much slack could be a phase like it.
-_FEW_DEPTHS = 0.2  # The overlap of two or three depths, which cannot tell two phases from one.
+_STUCK = 0.1  # A baseline this far from ½, with no fringe on it, is a broken detector.
 
 
 @inline
@@ -45,103 +67,179 @@ def _take_in(model: Model, a: int, distance: float, rival_variance: float, likel
     std = math.sqrt(model.variance[a])
     if likely and distance > 2.0 * std:
         std = 0.5 * distance + min(math.sqrt(rival_variance), 0.5 * distance)
-    model.variance[a] = max(std, distance * (0.5 if a >= PHASES else 0.25)) ** 2
+    model.variance[a] = max(std, 0.25 * distance) ** 2
+
+
+@inline
+def _near(fit: Fit, model: Model, j: int, distance: float) -> bool:
+    return distance < max(_NEARBY * fit.state.stride, 3.0 * math.sqrt(model.variance[PHASES + j]))
 
 
 @routine
 def _conflicts(fit: Fit, model: Model, own: Model, rival: Model) -> bool:
-    """Whether a close `rival` lacks a reported phase, by more than an error bar can cover.
+    """Whether `rival` is a runner-up that has nothing near one of the reported phases.
 
-    Otherwise, as for the mirror image of a phase almost on a QFT bin, it widens the bars. `own` is
-    `model` before any rival did so.
+    Where it has, that phase's bar and resolution take it in. `own` is `model` before any did so.
     """
-    lead, stride = merit(fit, rival) - merit(fit, own), fit.state.stride
+    lead = merit(fit, rival) - merit(fit, own)
     dearer = rival.log_likelihood - own.log_likelihood > lead + 1.0
     if lead < -doubt(fit) or (dearer and rival.log_likelihood < own.log_likelihood + NEAR_MISS):
         return False
     likely, conflict = dearer or lead > -TWO_SIGMA, False
-    nested = (rival.terms & ~own.terms) >> NOISE == 0  # Then it may just lack the lightest.
-    for j in range(min(own.lines, fit.request.most, rival.lines if nested else own.lines)):
+    for j in range(min(own.lines, fit.request.most, rival.lines)):  # It may just lack the lightest.
         other, distance = nearest(rival, own.phases[j], fit.state.period)
-        apart = distance > math.sqrt(own.variance[PHASES + j]) * (
-            10.0 if distance < stride else 3.0
-        )
-        if (likely and distance < _NEARBY * stride) or not apart:
+        if _near(fit, own, j, distance):
             _take_in(model, PHASES + j, distance, rival.variance[PHASES + other], likely)
-        conflict |= apart
+            fit.spreads[j, RESOLUTION] = max(fit.spreads[j, RESOLUTION], distance)
+        else:
+            conflict = True
     for a in range(NOISE, PHASES):
-        if has(own.terms, a):
+        if has(own.terms & rival.terms, a) and a != SCATTER:
             distance = abs(gap(own.theta[a], rival.theta[a], 1.0 if a == OFFSET else 1e300))
-            _take_in(model, a, distance, rival.variance[a] * has(rival.terms, a), likely)
+            _take_in(model, a, distance, rival.variance[a], likely)
     return conflict
+
+
+@routine
+def _list_phases(fit: Fit, own: Model, rival: Model, listed: Array) -> None:
+    """Add to the list, which ends in NaN, the phases of `rival` that are new to it and to `own`."""
+    for phase in rival.phases[: rival.lines]:
+        j, distance = nearest(own, phase, fit.state.period)
+        for i in range(0 if _near(fit, own, j, distance) else len(listed)):
+            if not abs(gap(listed[i] / TAU, phase, fit.state.period)) > _NEARBY * fit.state.stride:
+                listed[i] = TAU * phase if math.isnan(listed[i]) else listed[i]
+                break
 
 
 @inline
 def _centre(fit: Fit, model: Model) -> None:
-    """Report a phase on its QFT bin, if learned noise lets the bin fit about as well.
+    """Put a phase on its bin, with the noise that goes with that, if it fits about as well there.
 
     The data then cannot tell on which side it lies, and the middle is the safest answer.
     """
-    probe = fit.models[PROBE]
+    probe, floor = fit.models[PROBE], model.log_likelihood - TWO_SIGMA
     for j in range(model.lines):
         copy(model, probe)
         probe.phases[j] = nearest_bin(fit, model.phases[j])
-        shift, std = abs(probe.phases[j] - model.phases[j]), math.sqrt(model.variance[PHASES + j])
-        floor = model.log_likelihood - TERM_PRICE
-        if shift < 4.0 * std and maximise(
-            fit, probe, list_free(fit, probe, PHASES + j), floor, 0.01
-        ):
-            if probe.log_likelihood < model.log_likelihood - TWO_SIGMA:
-                std += 0.5 * shift  # Otherwise the profile has crossed the bin already.
-            model.phases[j], model.variance[PHASES + j] = probe.phases[j], std * std
+        close = (probe.phases[j] - model.phases[j]) ** 2 < 16.0 * model.variance[PHASES + j]
+        if close and maximise(fit, probe, list_free(fit, probe, PHASES + j), floor, 0.01):
+            copy(probe, model)
 
 
 @routine
-def conclude(fit: Fit, settled: bool, answers: Answers, trial: int) -> None:
-    """Write the answer of a trial whose search has ended, `settled` or not."""
-    model, own, request, state = fit.models[BEST], fit.models[PROBE], fit.request, fit.state
+def _write_correlations(fit: Fit, model: Model, n: int, lines: int, out: Array) -> None:
+    """The correlations of the phases and weights, from the first n of `fit.covariance`."""
+    for a in range(n):
+        for b in range(n):
+            first, second = fit.free[a], fit.free[b]
+            row = first - PHASES if first < WEIGHTS else first - WEIGHTS + lines
+            column = second - PHASES if second < WEIGHTS else second - WEIGHTS + lines
+            if _reported(first, lines) and _reported(second, lines):
+                value = fit.covariance[a, b]
+                if min(first, second) >= WEIGHTS:  # As in `record_variances`.
+                    value -= model.theta[first] * model.theta[second] / fit.state.shots
+                scale = math.sqrt(model.variance[first] * model.variance[second])
+                out[2 * lines * row + column] = min(max(value / max(scale, 1e-300), -1.0), 1.0)
+
+
+@inline
+def _reported(a: int, lines: int) -> bool:
+    return PHASES <= a < PHASES + lines or WEIGHTS <= a < WEIGHTS + lines
+
+
+@routine
+def _log_likelihood(fit: Fit, model: Model) -> float:
+    """ln P(the shots that were kept), under the noise that was stated or learned."""
+    probe, rows, total = fit.models[PROBE], fit.rows, 0.0
+    if suspected(fit, model) or fit.state.scatter:
+        copy(model, probe)
+        for a in range(NOISE, PHASES):
+            probe.theta[a] = (
+                model.theta[a] if has(fit.state.learned, a) else fit.models[STATED].theta[a]
+            )
+        evaluate(fit, probe, 0)
+        for i in range(fit.state.rows):
+            total += rows.raw[i] * math.log(rows.probability[i]) if rows.counts[i] else 0.0
+        return total
+    tosses = fit.state.shots * len(rows.k) * math.log(2.0)
+    return model.log_likelihood + penalise(fit, model, 0) - tosses
+
+
+@routine
+def _warnings(fit: Fit, model: Model, misfit: bool) -> int:
+    """Those that the best model draws by itself."""
+    state, flags = fit.state, _CONTRADICTED * (claim(fit, model) > 0)
+    if misfit:
+        return flags | (_UNLEARNED if has(state.learned, VISIBILITY) else _MISFIT)
+    if model.lines > fit.request.most:
+        return flags | _CROWDED
+    if model.slack > 0.0 and not fit.kind.bin and overlap(fit) > FEW_DEPTHS:
+        return flags | _BLIND
+    unsearched = not fit.effort.trusting and state.pruned and model.slack > _ROOM * model.weights[0]
+    return flags | _UNSEARCHED * unsearched
+
+
+@inline
+def _stuck(fit: Fit, model: Model) -> bool:
+    """Without a fringe, a learned baseline would explain any stuck detector."""
+    height = 0.5 * model.bias + model.drift * lane(
+        baseline(fit, model, broadcast(fit.state.deepest))[0], 0
+    )
+    still = abs(gap(model.phases[0], 0.0, fit.state.period)) < 0.5 * fit.state.stride
+    return still and fit.state.learned != 0 and abs(height - 0.5 * fit.models[STATED].bias) > _STUCK
+
+
+@routine
+def conclude(fit: Fit, settled: bool, padded: bool, answers: Answers, trial: int) -> None:
+    """Write the answer of a trial whose search has ended."""
+    model, own, state, values = fit.models[BEST], fit.models[PROBE], fit.state, answers.values
+    lines = min(model.lines, fit.request.most)
     chi_square, freedom, misfit = residuals(fit, model)
-    misfit |= has(model.terms, DECAY) and not request.learns
-    # Without a fringe, a baseline or an offset would explain any stuck detector.
-    still = abs(gap(model.phases[0], 0.0, state.period)) < 0.5 * state.stride
-    misfit |= still and model.terms & (1 << OFFSET | 1 << BIAS | 1 << DRIFT) != 0
+    misfit |= suspected(fit, model) != 0 or _stuck(fit, model)
+    answers.totals[0, trial] = weakest(fit, model)
+    model.log_likelihood = spreads(fit, model)
+    n = list_free(fit, model, NONE)  # `spreads` has left their information.
+    record_variances(fit, model, n)
+    _write_correlations(fit, model, n, lines, answers.correlations[state.written :])
+    state.written += 4 * lines * lines
     copy(model, own)
     own.lines, own.slack = 0, 1.0
-    faint = (model.slack > 0.0 or request.learns) and (
+    faint = (model.slack > 0.0 or not slack_term(fit)) and (
         model.log_likelihood - evaluate(fit, own, 0) < state.price
     )
     if not (misfit or faint):
         error_bars(fit, model)
-        if request.learns and fit.kind.bin > 0.0 and state.span >= state.period:
+        if state.learned >> FLIPS and state.span >= state.period:
             _centre(fit, model)
+    answers.totals[1, trial], answers.totals[2, trial] = (
+        _log_likelihood(fit, model),
+        standing(fit, model),
+    )
+    flags = _warnings(fit, model, misfit) | _AMBIGUOUS * (not settled) | _PADDED * padded
     copy(model, own)
-    flags = _AMBIGUOUS * (not settled)
     for i in range(RIVALS, RIVALS + state.rivals):
-        flags |= _AMBIGUOUS * _conflicts(fit, model, own, fit.models[i])
+        if _conflicts(fit, model, own, fit.models[i]):
+            flags |= _AMBIGUOUS
+            _list_phases(fit, own, fit.models[i], answers.rivals[trial])
     allow_for_weak_phases(fit, model)
-    if misfit:
-        flags |= _UNLEARNED if request.learns else _MISFIT
-    elif model.lines > request.most:
-        flags |= _CROWDED
-    elif model.slack > 0.0 and fit.kind.bin > 0.0:
-        flags |= _FLOOR * (not fit.kind.mixing)  # Residuals cannot tell it from read-out errors.
-    elif model.slack > 0.0 and overlap(fit) > _FEW_DEPTHS:
-        flags |= _BLIND
-    elif request.thorough and state.pruned and model.slack > _ROOM * model.weights[0]:
-        flags |= _UNSEARCHED
-    widening = max(chi_square / freedom, 1.0) if misfit else 1.0
-    values = answers.values
-    unknown = TAU * (state.span if state.period > 1.0 else state.period) / math.sqrt(12.0)
-    for j in range(min(model.lines, request.most)):
+    widening = state.widening * (max(chi_square / freedom, 1.0) if misfit else 1.0)
+    whole = TAU * (state.span if state.period > 1.0 else state.period)
+    unknown = whole / math.sqrt(12.0)
+    for j in range(lines):
         std = TAU * math.sqrt(widening * model.variance[PHASES + j])
         flags |= _FAINT * (faint or not std < 0.5 * unknown)
-        values[0, trial, j] = TAU * model.phases[j]
+        resolution = TAU * fit.spreads[j, RESOLUTION] * widening**0.25
+        values[0, trial, j], values[2, trial, j] = TAU * model.phases[j], model.weights[j]
         values[1, trial, j] = std if std < unknown and not faint else unknown
-        values[2, trial, j] = model.weights[j]
+        values[4, trial, j] = resolution if resolution < 0.5 * whole and not faint else 0.5 * whole
         std = math.sqrt(widening * model.variance[WEIGHTS + j])
         values[3, trial, j] = std if std < WIDEST else WIDEST
+    model.scatter, model.variance[SCATTER] = state.scatter, state.scatter_variance
     for a in range(answers.noise.shape[1]):
-        if has(model.terms, a):
+        if has(state.learned, a):
             answers.noise[trial, a, 0] = model.theta[a]
             answers.noise[trial, a, 1] = math.sqrt(widening * model.variance[a])
+    for i in range(state.rows if state.strays else 0):
+        if fit.rows.raw[i] > fit.rows.counts[i] == 0.0:
+            answers.strays[int(fit.rows.source[i])] = True
     answers.flags[trial] = flags & ~(_AMBIGUOUS | _BLIND) if flags & _FAINT else flags

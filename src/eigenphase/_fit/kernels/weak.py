@@ -12,6 +12,8 @@ from eigenphase._fit.kernels.records import Fit
 from eigenphase._fit.kernels.rows import end_of_run
 from eigenphase._simd.compiler import inline, routine
 
+FEW_DEPTHS = 0.2  # The `overlap` of two or three depths, which cannot tell two phases from one.
+
 _WEAK = 0.25  # Of the greatest weight.
 _LOBE = 1.5  # In strides: a line further off shifts nothing.
 _BISECTIONS = 16

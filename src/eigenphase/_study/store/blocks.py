@@ -6,7 +6,7 @@ neither the machine nor the threads, and files may even overlap.
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,16 @@ from numpy.typing import NDArray
 
 from eigenphase import _files
 from eigenphase._advice import RERUN, Name, bad_input
+from eigenphase._model.estimates import NOISE_NAMES
 from eigenphase._model.machine import require_memory
-from eigenphase._specification.study import Specification, truth_of
+from eigenphase._specification.study import Specification, learns, truth_of
+from eigenphase._study.sources import ESTIMATE, ESTIMATE_FIELDS, brought_up_to_date
 from eigenphase._version import VERSION
 
 BLOCK = re.compile(r"block-(\d{10})-(\d{10})\.npz")
 
 _TRUTH = ("true_phases", "true_weights")
+_SINCE_VERSION_1 = frozenset(ESTIMATE_FIELDS) - {*ESTIMATE}
 _LABELS = ("identity", "trial", *_TRUTH)
 
 
@@ -77,6 +80,7 @@ class Blocks:
     def write(self, trials: range, arrays: _files.Arrays) -> None:
         """Store finished trials."""
         labels = {"identity": self.identity, "library": VERSION, "trial": _numbers(trials)}
+        labels |= {"parameters": NOISE_NAMES} if learns(self.study) else {}
         truth = dict(zip(_TRUTH, truth_of(self.study, trials), strict=True))
         _files.write_sealed(self.path(trials), labels | truth | arrays)
 
@@ -108,10 +112,13 @@ class Blocks:
         if reached < self.study.trials:
             raise bad_input(f"{self.folder} no longer holds trial {reached}", (RERUN,))
 
-    def read(self, trials: range, names: Iterable[str]) -> _files.Arrays:
+    def read(self, trials: range, names: Collection[str]) -> _files.Arrays:
         """These arrays of one file, once it is known to be intact and the study's own."""
         path = self.path(trials)
-        arrays = _files.read_sealed(path, (*_LABELS, *names))
+        later = _SINCE_VERSION_1.intersection(names)
+        arrays = _files.read_sealed(
+            path, {*_LABELS, *names} - later, later and {"parameters", *later}
+        )
         if not np.array_equal(arrays["trial"], _numbers(trials)):
             raise _files.DamagedError(
                 f"{path} is damaged: it holds other trials than its name says"
@@ -121,7 +128,7 @@ class Blocks:
         same_truth = all(np.array_equal(arrays[name][: len(ours)], rows) for name, rows in truth)
         if str(arrays["identity"]) != self.identity or not same_truth:
             raise ForeignError(f"{path} belongs to a different study")
-        return arrays
+        return brought_up_to_date(arrays, self.study, len(trials), later)
 
 
 def _numbers(trials: range) -> NDArray[np.int64]:

@@ -1,0 +1,71 @@
+"""What the data could not have shown: a phase within a found one, or a weak one elsewhere."""
+
+import math
+
+from eigenphase._fit.kernels import cholesky
+from eigenphase._fit.kernels.dispersion import parameters
+from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.model import NONE, SPREADS, Model
+from eigenphase._fit.kernels.newton import list_free
+from eigenphase._fit.kernels.records import Fit
+from eigenphase._fit.kernels.step import STEP
+from eigenphase._simd.compiler import routine
+from eigenphase._simd.plugs import call
+
+WIDTH, GAIN, RESOLUTION = range(3)  # Columns of `Fit.spreads`.
+
+_RULED_OUT = 4.5  # A loss in log-likelihood of three σ.
+_NINETY_FIVE = 1.645  # In σ, on one side.
+_RIDGE = 1e-9  # Keeps the information solvable where parameters stand in for each other.
+
+
+@routine
+def spreads(fit: Fit, model: Model) -> float:
+    """Test each phase for being a cluster, whose variance v adds (v/2)·∂²p/∂φ² to a probability.
+
+    `fit.spreads` gets the best √v, what that would gain with all else fitted again, and the
+    distance between two equal phases whose v is just ruled out. Returns ℓ.
+    """
+    n, lower, cross = list_free(fit, model, NONE), fit.cholesky, fit.vectors[STEP]
+    for j in range(model.lines):
+        fit.free[n + j] = SPREADS + j
+    likelihood = evaluate(fit, model, n + model.lines)
+    for a in range(n):
+        for b in range(a + 1):
+            lower[a, b] = fit.information[a, b]
+        lower[a, a] = lower[a, a] * (1.0 + _RIDGE) + 1e-300
+    known = cholesky.factor(lower, n)
+    for j in range(model.lines):
+        own, slope = fit.information[n + j], 0.5 * fit.gradient[n + j]
+        for a in range(n):
+            cross[a] = own[a]
+        cholesky.solve(lower, cross, 0, n * known)
+        left = own[n + j]
+        for a in range(n):
+            left -= own[a] * cross[a]
+        information = 0.25 * max(left * known, 1e-300)
+        best, doubt = max(slope, 0.0) / information, 2.0 * _RULED_OUT * information
+        # Written so that a negative slope alone bounds v, as outcomes that never occurred do.
+        beyond = 2.0 * _RULED_OUT / (math.sqrt(min(slope, 0.0) ** 2 + doubt) - min(slope, 0.0))
+        fit.spreads[j, WIDTH], fit.spreads[j, GAIN] = math.sqrt(best), 0.5 * best * slope
+        fit.spreads[j, RESOLUTION] = 2.0 * math.sqrt(best + beyond)
+    return likelihood
+
+
+@routine
+def weakest(fit: Fit, model: Model) -> float:
+    """The weight at which a further phase gains its price 95 times in 100. Follows `residuals`.
+
+    The root of twice the gain is normal with unit variance, and about proportional to the weight.
+    The parameters that are fitted anyway take their share of the degrees of freedom from it.
+    """
+    evaluate(fit, model, 0)
+    share = 1.0 if fit.kind.bin else 1.0 - parameters(model) / max(fit.state.freedom, 1e-9)
+    needed, weight = math.sqrt(2.0 * fit.state.price) + _NINETY_FIVE, 0.1
+    for _ in range(12):
+        call(fit.kind.sensitivity, fit, model, weight)
+        factor = needed / math.sqrt(max(2.0 * share * fit.state.gain, 1e-300))
+        weight = min(weight * factor, 1.0)
+        if abs(factor - 1.0) < 0.02 or (weight == 1.0 and factor > 2.0):
+            break
+    return weight

@@ -1,0 +1,150 @@
+"""Settings of single rounds that scatter beyond shot noise, or stray from the signal altogether.
+
+A setting of n shots whose probability p scatters by τ has f = 1 + (n − 1)τ²/p(1 − p) times the
+variance of shot noise. With a deviance d it has the log-likelihood −(d/f + ln f)/2, as in Efron's
+double binomial, and its shots count as n/f. A stray has a probability that is uniform on 0 to 1.
+"""
+
+import math
+
+from eigenphase._fit.kernels.dispersion import parameters
+from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.merit import BETTER, merit, penalty
+from eigenphase._fit.kernels.model import NOISE, SCATTER, Model, copy, has
+from eigenphase._fit.kernels.prior import penalise
+from eigenphase._fit.kernels.records import SIMPLEST, Fit
+from eigenphase._model.terms import BY_NAME
+from eigenphase._simd.compiler import inline, routine
+
+# Columns of `Fit.groups`: a setting's first row, its shots, d, p(1 − p) and ln P if it is a stray.
+_FIRST, _SHOTS, _DEVIANCE, _VARIANCE, _AS_STRAY = range(5)
+
+_MOST, _USUAL = BY_NAME["scatter"].learned[1], BY_NAME["scatter"].prior
+_STRAY = math.log(1e-4)  # The chance of a stray, before the data.
+_MOST_STRAYS = 0.2  # Of the settings. More are a signal that the model lacks.
+_LEAST_FREEDOM = 3.0  # With fewer degrees of freedom, the residuals say nothing of a scatter.
+_SLIGHT = 0.05  # A smaller share of the variance changes no error bar by 3%.
+_MATERIAL = 1.5  # Weights that change by this factor can change which phases pay.
+
+
+@routine
+def _list_settings(fit: Fit) -> int:
+    """Fill `fit.groups` under the model last evaluated, and give the number of settings."""
+    rows, groups, n, i = fit.rows, fit.groups, 0, 0
+    while i < fit.state.rows and rows.raw[i] > 0.0:
+        first, zeros, shots = i, 0.0, 0.0
+        k, shift = rows.k[0, i], rows.shift[0, i]
+        while i < fit.state.rows and rows.k[0, i] == k and rows.shift[0, i] == shift:
+            zeros, shots, i = (
+                zeros + rows.raw[i] * (rows.sign[0, i] > 0.0),
+                shots + rows.raw[i],
+                i + 1,
+            )
+        p = rows.probability[first] if rows.sign[0, first] > 0.0 else 1.0 - rows.probability[first]
+        groups[n, _FIRST], groups[n, _SHOTS], groups[n, _VARIANCE] = first, shots, p * (1.0 - p)
+        groups[n, _DEVIANCE] = _deviance(zeros, shots * p) + _deviance(
+            shots - zeros, shots * (1 - p)
+        )
+        best = math.sqrt(math.tau * zeros * (1.0 - zeros / shots) + 1.0)  # 1/P at p = zeros/shots.
+        groups[n, _AS_STRAY] = _STRAY + math.log(best / (shots + 1.0))
+        n += 1
+    groups[n, _FIRST] = i
+    return n
+
+
+@inline
+def _deviance(count: float, mean: float) -> float:
+    mean = max(mean, 1e-12 * count)
+    return 2.0 * (count * math.log1p((count - mean) / mean) - count + mean) if count else 2.0 * mean
+
+
+@inline
+def _inflation(fit: Fit, g: int, scatter: float) -> float:
+    """f. Near 0 and 1, the probability itself lies about τ from the end."""
+    variance = max(fit.groups[g, _VARIANCE], scatter, 1e-300)
+    return 1.0 + (fit.groups[g, _SHOTS] - 1.0) * scatter * scatter / variance
+
+
+@inline
+def _as_kept(fit: Fit, g: int, scatter: float, freedom: float) -> float:
+    """`freedom` is the share of the settings that the parameters leave free to scatter."""
+    f = _inflation(fit, g, scatter)
+    return -0.5 * (fit.groups[g, _DEVIANCE] / f + (freedom * math.log(f) if f > 1.0 else 0.0))
+
+
+@routine
+def _weigh(fit: Fit, n: int, scatter: float, freedom: float) -> tuple[float, bool]:
+    """The log-likelihood of a scatter with its prior, and whether that sets strays aside."""
+    kept = relief = strays = 0.0
+    for g in range(n):
+        own = _as_kept(fit, g, scatter, freedom)
+        kept, gain = kept + own, max(fit.groups[g, _AS_STRAY] - own, 0.0)
+        relief, strays = relief + gain, strays + (gain > 0.0)
+    aside = fit.request.strays and strays <= _MOST_STRAYS * n
+    return kept + relief * aside - math.log1p((scatter / _USUAL) ** 2), aside
+
+
+@routine
+def _best_scatter(fit: Fit, model: Model) -> tuple[int, float, float, float]:
+    """The settings, their share of freedom, the best τ for `model`, and its merit with that."""
+    evaluate(fit, model, 0)
+    n, steepest = _list_settings(fit), 0.0
+    freedom = max(1.0 - parameters(model) / n, 0.0)
+    for g in range(n):
+        steepest = max(steepest, fit.groups[g, _SHOTS] - 1.0)
+    best, score, scatter = 0.0, _weigh(fit, n, 0.0, freedom)[0], _MOST
+    while n * freedom >= _LEAST_FREEDOM and 4.0 * steepest * scatter**2 > _SLIGHT:
+        tried = _weigh(fit, n, scatter, freedom)[0]
+        best, score = (scatter, tried) if tried > score else (best, score)
+        scatter *= 0.5
+    for turn in range(6 if best else 0):  # Bisection, in the logarithm.
+        scatter = min(best * 2.0 ** ((1 - 2 * (turn & 1)) * 0.5 ** (1 + (turn >> 1))), _MOST)
+        tried = _weigh(fit, n, scatter, freedom)[0]
+        best, score = (scatter, tried) if tried > score else (best, score)
+    return n, freedom, best, score - penalise(fit, model, 0) - penalty(fit, model)
+
+
+@routine
+def standing(fit: Fit, model: Model) -> float:
+    """The merit of `model`, in a form that the weights of the settings do not affect."""
+    return _best_scatter(fit, model)[3] if has(fit.state.learned, SCATTER) else merit(fit, model)
+
+
+@routine
+def remember(fit: Fit, model: Model) -> None:
+    """Keep `model` in slot SIMPLEST if it is the best so far once the settings may scatter.
+
+    Enough phases explain any scatter, so the model that needs none is found on the way to them.
+    """
+    if has(fit.state.learned, SCATTER):
+        own = standing(fit, model)
+        if own > fit.state.simplest + BETTER:
+            fit.state.simplest = own
+            copy(model, fit.models[SIMPLEST])
+
+
+@routine
+def reweigh(fit: Fit, model: Model) -> bool:
+    """Weight the counts for the scatter about `model`, and say whether that changed them much."""
+    rows, state = fit.rows, fit.state
+    n, freedom, scatter, _ = _best_scatter(fit, model)
+    aside = n * freedom >= _LEAST_FREEDOM and _weigh(fit, n, scatter, freedom)[1]
+    shots = strays = information = share = 0.0
+    changed = False
+    for g in range(n):
+        f = _inflation(fit, g, scatter)
+        stray = aside and fit.groups[g, _AS_STRAY] > _as_kept(fit, g, scatter, freedom)
+        for i in range(int(fit.groups[g, _FIRST]), int(fit.groups[g + 1, _FIRST])):
+            changed |= rows.raw[i] > 0.0 and stray != (rows.counts[i] == 0.0)
+            rows.counts[i] = 0.0 if stray else rows.raw[i] / f
+            rows.root[i], shots = math.sqrt(rows.counts[i]), shots + rows.counts[i]
+        slope = (fit.groups[g, _SHOTS] - 1.0) / max(fit.groups[g, _VARIANCE], scatter, 1e-3) / f
+        information += 0.0 if stray else 0.5 * freedom * slope * slope  # About τ².
+        strays, share = strays + stray, share + (1.0 - 1.0 / f) / n
+    changed |= max(shots / state.shots, state.shots / shots) > _MATERIAL
+    state.scatter, state.strays, state.shots, state.noise[NOISE] = scatter, strays, shots, math.nan
+    above = math.sqrt(scatter**2 + min(information**-0.5, _MOST**2))
+    state.scatter_variance = (above - scatter) ** 2
+    # Student's t, for the share of the variance that was estimated from the residuals.
+    state.widening = 1.0 + 3.0 * share / max(n * freedom, _LEAST_FREEDOM)
+    return changed

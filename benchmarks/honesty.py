@@ -21,14 +21,18 @@ def warnings(rng, draws):
     drawn = [problems.draw(rng) for _ in range(draws)]
     found = fitted(drawn)
     wrong = np.array([*map(problems.wrong, drawn, found)])
+    right = np.array([*map(problems.complete, drawn, found)]) & ~wrong
     warned = np.array([bool(estimate.warnings) for estimate in found])
     schedule, noise = np.array([(each.schedule, each.noise) for each in drawn]).T
     groups = {"all": schedule != "", "rounds": schedule != "qft"}
     groups |= {name: schedule == name for name in problems.SCHEDULES}
     groups |= {f"noise {name}": noise == name for name in problems.NOISES}
-    print("| Problems | Number | Wrong | Wrong with no warning | Right answers that warn |")
+    print(
+        "| Problems | Number | Wrong | Wrong with no warning | Right, warned | Not wrong, warned |"
+    )
     for name, own in groups.items():
-        shares = wrong[own].mean(), (wrong & ~warned)[own].mean(), warned[own & ~wrong].mean()
+        shares = [wrong[own].mean(), (wrong & ~warned)[own].mean()]
+        shares += [warned[own & right].mean(), warned[own & ~wrong].mean()]
         print(f"| {name} | {own.sum():,} |", " | ".join(f"{x:.2%}" for x in shares), "|")
 
 

@@ -84,6 +84,13 @@ def distances(problem, estimate):
     return np.abs(offsets)
 
 
+def complete(problem, estimate):
+    """Whether every true phase is found: within 5σ or the resolution, and within a fringe."""
+    reach = np.fmax(5 * estimate.std, getattr(estimate, "resolution", 0))[:, None]
+    apart = distances(problem, estimate)
+    return bool(((apart <= reach) & (apart < math.tau / problem.deepest)).any(axis=0).all())
+
+
 def wrong(problem, estimate):
     """Whether a phase is beyond both 5σ and its resolution of every true one."""
     reach = np.fmax(5 * estimate.std, getattr(estimate, "resolution", 0))

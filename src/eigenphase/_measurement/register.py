@@ -45,7 +45,7 @@ _FEW_BITS = 10  # In a longer histogram only the best bin is tried, and not the 
 _ASIDE = 0.3  # In bins. The centre of a bin is a poor start, since ℓ is flat there.
 _DENSE_BIN = 10.0  # A bin that expects fewer counts is pooled with its like.
 _PEAK = 1.0  # In even shares: what an outcome has beyond this belongs to a peak, not to the floor.
-_BESIDE = 4 / math.pi**2  # The share of either bin in a phase that lies half-way between two.
+_BESIDE = 0.55  # Of a phase, what its nearest bin gets: 0.41 at the least, and 0.77 on average.
 _ECHOES = 3  # Fewer weak phases one bit from the heaviest may well be chance.
 # A phase spills into the bins beside it, which reversal scatters. Unless it gathers them by this
 # ratio, the second fit is spared.

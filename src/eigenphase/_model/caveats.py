@@ -123,9 +123,9 @@ _CAVEATS = {
     ),
     Flag.BLIND: _warning(
         "ambiguous",
-        "the shots crowd on so few depths that a further phase could go unseen, or pass for a "
+        "the shots lie at so few depths that a further phase could go unseen, or pass for a "
         "shift of these",
-        "spread them over many k",
+        "spread more shots over many k",
         ("use ", Name("Cyclic"), " or ", Name("AdaptiveCyclic")),
     ),
     Flag.UNSEARCHED: _warning(

@@ -50,7 +50,7 @@ TERMS = (
          LENGTH, learned=(0.0, math.inf)),
     # At one half a bit says nothing, and its flips cannot be undone.
     Term("readout", "flips", 0.0, "the chance that a bit flips, or those of 0 to 1 and 1 to 0",
-         RATES, learned=(0.0, 0.499)),
+         RATES, learned=(0.0, 0.499), prior=0.1),
     # At zero the phases would drop out of the likelihood.
     Term("visibility", "visibility", 1.0, "the contrast of every round",
          stated=(0.0, 1.0), learned=(1e-3, 1.0)),

@@ -22,6 +22,7 @@ from eigenphase._fit.kernels.model import (
     SCATTER,
     VISIBILITY,
     Model,
+    append,
     copy,
     gap,
     has,
@@ -59,10 +60,12 @@ from eigenphase._simd.compiler import inline, routine
 
 _ALIASED = 0.25  # In turns: two fringes this close at some depth can be taken for each other.
 _DENSE = 1 / 256  # The overlap of some 150 depths, among which no swap of fringes goes unseen.
+_SPARSE, _PAIRED, _PAIR_STARTS = 1 / 32, 6, 8
 _BESIDE = 0.7  # In strides: a second maximum this close shares one peak of the scan.
 _CLUSTER = 3.0  # In strides: phases this close can mimic one that decays.
 _ECHO = 0.25  # Of the greatest weight: a lighter phase may be only read-out errors.
 _WORTH_A_SPLIT = 2.0  # The estimated gain. Chance gives it once in 40 times.
+_BEYOND = 0.7  # In bins.
 _REWEIGHINGS = 4
 
 
@@ -126,15 +129,31 @@ def allow_for_scatter(fit: Fit) -> bool:
 
 
 @routine
+def straddle(fit: Fit) -> bool:
+    """In a register, a phase between two bins looks like two phases beyond them."""
+    best = fit.models[BEST]
+    for j in range(best.lines if fit.kind.bin and best.lines < fit.request.capacity else 0):
+        between = abs(gap(best.phases[j], 0.0, fit.kind.bin)) > 0.25 * fit.kind.bin
+        if between and _part(fit, j, _BEYOND * fit.kind.bin):
+            return True
+    return False
+
+
+@routine
 def split(fit: Fit) -> bool:
     """Make two phases of the one that looks most like a cluster."""
-    best, rival, j = fit.models[BEST], fit.models[CONTENDER], 0
+    best, j = fit.models[BEST], 0
     spreads(fit, best)
     for i in range(best.lines):
         j = i if fit.spreads[i, GAIN] > fit.spreads[j, GAIN] else j
     if not fit.spreads[j, GAIN] > _WORTH_A_SPLIT or best.lines >= fit.request.capacity:
         return False
-    width = min(fit.spreads[j, WIDTH], fit.state.stride)
+    return _part(fit, j, min(fit.spreads[j, WIDTH], fit.state.stride))
+
+
+@routine
+def _part(fit: Fit, j: int, width: float) -> bool:
+    best, rival = fit.models[BEST], fit.models[CONTENDER]
     copy(best, rival)
     rival.weights[j], rival.weights[best.lines] = 0.5 * best.weights[j], 0.5 * best.weights[j]
     rival.lines += 1
@@ -222,6 +241,32 @@ def exchange(fit: Fit) -> bool:
                     _displace(fit, rival, other, best.phases[other] + offset / depth)
                     if _contest(fit):
                         return True
+    return False
+
+
+@routine
+def relocate_pairs(fit: Fit) -> bool:
+    """Try two phases elsewhere at once. At a few depths, each can make up for the other's error."""
+    best, rest, rival, peaks = fit.models[BEST], fit.models[REST], fit.models[CONTENDER], fit.peaks
+    if len(fit.rows.k) > 1 or overlap(fit) < _SPARSE or (fit.effort.trusting and fit.state.plain):
+        return False
+    for j in range(min(best.lines, _PAIRED)):
+        for i in range(j):
+            copy(best, rest)
+            remove(rest, j)
+            remove(rest, i)
+            count = scan(fit, rest, best.weights[i], _PAIR_STARTS)
+            for peak in range(count):  # The next scan needs only the first row.
+                peaks[FINALISTS + peak, PHASE] = peaks[peak, PHASE]
+            for peak in range(FINALISTS, FINALISTS + count):
+                if nearest(best, peaks[peak, PHASE], fit.state.period)[1] < 0.5 * fit.state.stride:
+                    continue
+                copy(rest, rival)
+                append(rival, peaks[peak, PHASE], best.weights[i])
+                scan(fit, rival, best.weights[j], 1)
+                append(rival, peaks[0, PHASE], best.weights[j])
+                if _contest(fit):
+                    return True
     return False
 
 

@@ -80,7 +80,7 @@ def claim(fit: Fit, model: Model) -> int:
 def penalise(fit: Fit, model: Model, free: int) -> float:
     """−ln(the prior) of `model`. The first `free` of the gradient and information gain its part."""
     cost = 0.0
-    for a in range(NOISE, FLIPS if fit.state.learned else 0):
+    for a in range(NOISE, PHASES if fit.state.learned else 0):
         if has(fit.state.learned, a) and TERMS[a, _WIDTH] > 0.0:
             x, width = _departure(fit, model, a)
             cost += math.log1p((x / width) ** 2)
@@ -91,7 +91,7 @@ def penalise(fit: Fit, model: Model, free: int) -> float:
                 cost += surprise(fit, fit.claims[0, j], model.phases[j], 0.0)
     for i in range(free):
         a, x, curvature = fit.free[i], 0.0, 0.0
-        if a < FLIPS and has(fit.state.learned, a) and TERMS[a, _WIDTH] > 0.0:
+        if a < PHASES and has(fit.state.learned, a) and TERMS[a, _WIDTH] > 0.0:
             x, width = _departure(fit, model, a)
             curvature = 2.0 / (width * width + x * x)  # Of a parabola that lies above the cost.
         elif PHASES <= a < WEIGHTS and len(fit.prior) and fit.claims[0, a - PHASES] != NONE:

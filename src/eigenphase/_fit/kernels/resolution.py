@@ -10,12 +10,13 @@ from eigenphase._fit.kernels.newton import list_free
 from eigenphase._fit.kernels.records import Fit
 from eigenphase._fit.kernels.step import STEP
 from eigenphase._simd.compiler import routine
+from eigenphase._simd.elementary import TAU
 from eigenphase._simd.plugs import call
 
 WIDTH, GAIN, RESOLUTION = range(3)  # Columns of `Fit.spreads`.
 
 _RULED_OUT = 4.5  # A loss in log-likelihood of three σ.
-_NINETY_FIVE = 1.645  # In σ, on one side.
+_NINETY_FIVE = 2.0  # In σ. It would be 1.645 if a phase gained the same wherever it lay.
 _RIDGE = 1e-9  # Keeps the information solvable where parameters stand in for each other.
 
 
@@ -24,7 +25,8 @@ def spreads(fit: Fit, model: Model) -> float:
     """Test each phase for being a cluster, whose variance v adds (v/2)·∂²p/∂φ² to a probability.
 
     `fit.spreads` gets the best √v, what that would gain with all else fitted again, and the
-    distance between two equal phases whose v is just ruled out. Returns ℓ.
+    distance between two equal phases whose v is just ruled out. That is at most one fringe: a phase
+    further off is a matter for `weakest`. Returns ℓ.
     """
     n, lower, cross = list_free(fit, model, NONE), fit.cholesky, fit.vectors[STEP]
     for j in range(model.lines):
@@ -48,7 +50,7 @@ def spreads(fit: Fit, model: Model) -> float:
         # Written so that a negative slope alone bounds v, as outcomes that never occurred do.
         beyond = 2.0 * _RULED_OUT / (math.sqrt(min(slope, 0.0) ** 2 + doubt) - min(slope, 0.0))
         fit.spreads[j, WIDTH], fit.spreads[j, GAIN] = math.sqrt(best), 0.5 * best * slope
-        fit.spreads[j, RESOLUTION] = 2.0 * math.sqrt(best + beyond)
+        fit.spreads[j, RESOLUTION] = min(2.0 * math.sqrt(best + beyond), TAU * fit.state.stride)
     return likelihood
 
 

@@ -32,6 +32,8 @@ MOVES: dict[str, Callable[[Fit], bool]] = _STARTS | {
     "mirror": moves.mirror,
     "nudge": moves.nudge,
     "exchange": moves.exchange,
+    "pairs": moves.relocate_pairs,
+    "straddle": moves.straddle,
 }
 
 

@@ -21,19 +21,21 @@ from eigenphase._fit.kernels.model import (
     VISIBILITY,
     WEIGHTS,
     Model,
+    append,
     copy,
     gap,
     has,
     nearest,
 )
 from eigenphase._fit.kernels.moves import nearest_bin
-from eigenphase._fit.kernels.newton import list_free, maximise
+from eigenphase._fit.kernels.newton import climb, list_free, maximise
 from eigenphase._fit.kernels.prior import claim, penalise
 from eigenphase._fit.kernels.records import (
     BEST,
     PROBE,
     RIVALS,
     STATED,
+    TRIAL,
     Answers,
     Fit,
 )
@@ -58,6 +60,8 @@ _CONTRADICTED = Flag.CONTRADICTED.value
 WIDEST = 0.5  # No number between 0 and 1 has a larger standard error.
 _NEARBY = 4.0  # In strides, about one bin of a register: a runner-up this close widens the bar.
 _ROOM = 0.75  # Of the greatest weight: so much slack could be a phase like it.
+# Beyond this, one answer in ten of those to `benchmarks/problems.py` is wrong with no other sign.
+_MIMICRY = 0.2
 _STUCK = 0.1  # A baseline this far from ½, with no fringe on it, is a broken detector.
 
 
@@ -73,6 +77,22 @@ def _take_in(model: Model, a: int, distance: float, rival_variance: float, likel
 @inline
 def _near(fit: Fit, model: Model, j: int, distance: float) -> bool:
     return distance < max(_NEARBY * fit.state.stride, 3.0 * math.sqrt(model.variance[PHASES + j]))
+
+
+@routine
+def _both_hold(fit: Fit, own: Model, rival: Model) -> bool:
+    """Whether the data ask for the phases of `own` even beside those of `rival`.
+
+    Then the two have only kept different phases of one spectrum, and neither is in error.
+    """
+    both = fit.models[TRIAL]
+    copy(own, both)
+    both.terms |= slack_term(fit)
+    for i in range(rival.lines):
+        j, distance = nearest(own, rival.phases[i], fit.state.period)
+        if not _near(fit, own, j, distance) and both.lines < fit.request.capacity:
+            append(both, rival.phases[i], 0.5 * rival.weights[i])
+    return climb(fit, both, max(own.log_likelihood, rival.log_likelihood) + doubt(fit))
 
 
 @routine
@@ -93,6 +113,8 @@ def _conflicts(fit: Fit, model: Model, own: Model, rival: Model) -> bool:
             fit.spreads[j, RESOLUTION] = max(fit.spreads[j, RESOLUTION], distance)
         else:
             conflict = True
+    if conflict and _both_hold(fit, own, rival):
+        return False
     for a in range(NOISE, PHASES):
         if has(own.terms & rival.terms, a) and a != SCATTER:
             distance = abs(gap(own.theta[a], rival.theta[a], 1.0 if a == OFFSET else 1e300))
@@ -165,15 +187,31 @@ def _log_likelihood(fit: Fit, model: Model) -> float:
     return model.log_likelihood + penalise(fit, model, 0) - tosses
 
 
+@inline
+def _too_few_settings(fit: Fit, model: Model, least: float) -> bool:
+    """Whether phases that went unseen, up to the `least` weight each, can pass for other ones.
+
+    Each phase is a choice among all fringes. The more choices there are for each degree of freedom
+    that is left, the more likely some wrong ones will mimic the weight that is not accounted for.
+    """
+    contrast = model.visibility if has(fit.state.learned, VISIBILITY) else 1.0
+    if model.lines == 1 and model.slack == 0.0 and contrast > _ROOM:
+        return False
+    choices = model.lines * math.log(max(fit.state.span / fit.state.stride, 2.0))
+    freedom = max(fit.state.freedom - (2 * model.lines - 1), 1.0)
+    crowded = model.slack > 0.0 and overlap(fit) > FEW_DEPTHS
+    return crowded or choices / freedom * (least + model.slack) > _MIMICRY * contrast
+
+
 @routine
-def _warnings(fit: Fit, model: Model, misfit: bool) -> int:
+def _warnings(fit: Fit, model: Model, misfit: bool, least: float) -> int:
     """Those that the best model draws by itself."""
     state, flags = fit.state, _CONTRADICTED * (claim(fit, model) > 0)
     if misfit:
         return flags | (_UNLEARNED if has(state.learned, VISIBILITY) else _MISFIT)
     if model.lines > fit.request.most:
         return flags | _CROWDED
-    if model.slack > 0.0 and not fit.kind.bin and overlap(fit) > FEW_DEPTHS:
+    if not fit.kind.bin and _too_few_settings(fit, model, least):
         return flags | _BLIND
     unsearched = not fit.effort.trusting and state.pruned and model.slack > _ROOM * model.weights[0]
     return flags | _UNSEARCHED * unsearched
@@ -196,7 +234,7 @@ def conclude(fit: Fit, settled: bool, padded: bool, answers: Answers, trial: int
     lines = min(model.lines, fit.request.most)
     chi_square, freedom, misfit = residuals(fit, model)
     misfit |= suspected(fit, model) != 0 or _stuck(fit, model)
-    answers.totals[0, trial] = weakest(fit, model)
+    answers.totals[0, trial] = least = weakest(fit, model)
     model.log_likelihood = spreads(fit, model)
     n = list_free(fit, model, NONE)  # `spreads` has left their information.
     record_variances(fit, model, n)
@@ -215,7 +253,7 @@ def conclude(fit: Fit, settled: bool, padded: bool, answers: Answers, trial: int
         _log_likelihood(fit, model),
         standing(fit, model),
     )
-    flags = _warnings(fit, model, misfit) | _AMBIGUOUS * (not settled) | _PADDED * padded
+    flags = _warnings(fit, model, misfit, least) | _AMBIGUOUS * (not settled) | _PADDED * padded
     copy(model, own)
     for i in range(RIVALS, RIVALS + state.rivals):
         if _conflicts(fit, model, own, fit.models[i]):

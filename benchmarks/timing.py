@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 
 import numba
 
@@ -17,19 +18,19 @@ AUTHOR_EXPERIMENTS = 10**6  # In each trial that the program times.
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The shortest of some runs of `work`."""
+    """The median time of some runs of `work`."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return min(times)
+    return median(times)
 
 
 def in_turns(repeats: int, *costs: Callable[[], float]) -> list[float]:
-    """The least value of each cost. They take turns, so a slow spell of the machine hits all."""
+    """The median of each cost. They take turns, so a slow spell of the machine hits all."""
     turns = [[cost() for cost in costs] for _ in range(repeats)]
-    return [min(values) for values in zip(*turns, strict=True)]
+    return [median(values) for values in zip(*turns, strict=True)]
 
 
 def study_cost(study: ep.Study, repeats: int = 3, threads: int = 1) -> float:
@@ -40,7 +41,7 @@ def study_cost(study: ep.Study, repeats: int = 3, threads: int = 1) -> float:
 
 
 def author_cost(executable: Path, run: int, repeats: int = 3) -> float:
-    """Nanoseconds an experiment in the fastest of the program's first trials of this `run`."""
+    """Nanoseconds an experiment in the median of the program's first trials of this `run`."""
     reader, writer = pty.openpty()  # On a pipe, it would hold its output back until the end.
     times = []
     with tempfile.TemporaryDirectory() as folder, open(reader, errors="replace") as output:
@@ -60,7 +61,7 @@ def author_cost(executable: Path, run: int, repeats: int = 3) -> float:
             program.wait()
     if not times:
         raise SystemExit(f"{executable} printed no '! SECONDS' line for run {run}")
-    return 1e9 * min(times) / AUTHOR_EXPERIMENTS
+    return 1e9 * median(times) / AUTHOR_EXPERIMENTS
 
 
 def machine() -> str:

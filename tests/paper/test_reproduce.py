@@ -90,7 +90,7 @@ def test_studies_that_differ_only_in_their_problems_have_their_own_stores(tmp_pa
     problems = [ep.problems.spurious(count, 2) for count in (2, 5)]
     results = lab.run_all([tables.study_of(lab, truth, ep.Method.paper(4)) for truth in problems])
     assert [result.study.truth for result in results] == problems
-    lab.run(results[0].study)
+    lab.run_all([results[0].study])
     assert not lab.reused and len(list(tmp_path.iterdir())) == 2
 
 

@@ -1,6 +1,5 @@
 """The items that can be asked for. The command's help reads this, so it imports nothing heavy."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -40,11 +39,6 @@ def select(names: Sequence[str]) -> list[Item]:
 
 
 def _holds(item: Item, name: str) -> bool:
-    (number, panels), (asked_number, asked) = _parts(item.name), _parts(name.lower())
-    every_panel = {"fig2": "ab", "fig6": "abc"}.get(item.name, panels)
-    return asked_number == number and set(asked) <= set(every_panel)
-
-
-def _parts(name: str) -> tuple[str, str]:
-    panels = re.split(r"\d", name)[-1]
-    return name.removesuffix(panels), panels
+    number = item.name.rstrip("abcdef")
+    panels = {"fig2": "ab", "fig6": "abc"}.get(item.name, item.name.removeprefix(number))
+    return name.lower().rstrip(panels) == number

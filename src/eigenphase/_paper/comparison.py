@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 LEVEL = 0.01  # A gap that chance gives less often than this is marked.
+_STORED = 20  # The trials behind each of the paper's curves.
 _TAIL = 0.025  # Of our own 95% intervals.
 
 
@@ -34,12 +35,8 @@ class Comparison(NamedTuple):
     def verdict(self) -> str:
         return "" if math.isnan(self.p) else "differs" if self.p < LEVEL else "agrees"
 
-    def untested(self) -> "Comparison":
-        """For a run too short to stand for the published one."""
-        return self._replace(p=math.nan)
 
-
-def count(quantity: str, hits: ArrayLike, published: float, of: int) -> Comparison:
+def count(quantity: str, hits: ArrayLike, published: float, of: int = _STORED) -> Comparison:
     """The percentage of `hits`, against `published` hits in `of` trials, by Fisher's exact test."""
     k, n = int(np.count_nonzero(hits)), int(np.size(hits))
     low, high = stats.binomtest(k, n).proportion_ci(1 - 2 * _TAIL)
@@ -50,7 +47,7 @@ def count(quantity: str, hits: ArrayLike, published: float, of: int) -> Comparis
     return result._replace(p=float(stats.fisher_exact(table).pvalue))
 
 
-def median(quantity: str, values: ArrayLike, published: float, of: int) -> Comparison:
+def median(quantity: str, values: ArrayLike, published: float, of: int = _STORED) -> Comparison:
     """The median of `values`, against the median of `of` published ones."""
     ranked = np.sort(np.ravel(values))
     if not ranked.size:
@@ -69,7 +66,7 @@ def maximum(quantity: str, values: ArrayLike, published: float, of: int) -> Comp
     return Comparison(quantity, float(np.max(values)), published=published, p=p)
 
 
-def mean(quantity: str, values: ArrayLike, published: float, of: int) -> Comparison:
+def mean(quantity: str, values: ArrayLike, published: float, of: int = _STORED) -> Comparison:
     """The mean of the finite `values`, against the mean of `of` published ones, by a t-test."""
     finite = np.extract(np.isfinite(values), values)
     if np.unique(finite).size < 2:

@@ -1,6 +1,7 @@
 """The paper's usual experiment: a study whose median error is drawn and compared."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +18,12 @@ ONE = ep.Spectrum([5])
 TWO = ep.Spectrum([2, 4], [0.7, 0.3])
 THREE = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])
 
-STORED_TRIALS = 20  # Behind each of the paper's curves.
 EARLY = 10_000  # The first point of comparison, which a quick run reaches too.
 CONVERGED = 0.05  # Radians.
-# The Okabe-Ito palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
-    f"#{code}" for code in ("0072B2", "E69F00", "009E73", "D55E00", "CC79A7", "56B4E9")
-)
+_KINDS = {ep.Cyclic: "Cyclic", ep.Adaptive: "Adaptive", ep.AdaptiveCyclic: "Adaptive cyclic"}
+
+mixed = ep.Method.paper
+normal = partial(ep.Method.paper, representation="normal")
 
 
 class Curve(NamedTuple):
@@ -52,14 +52,23 @@ class Curve(NamedTuple):
         return {"color": self.colour, "linestyle": dashes, "linewidth": 1.2}
 
 
-def mixed(components: int, **choices: Any) -> ep.Method:
-    """The paper's method."""
-    return ep.Method.paper(components, **choices)
+def single(
+    design: ep.Cyclic | ep.Adaptive | ep.AdaptiveCyclic,
+    method: ep.Method,
+    published: tuple[float, float, int],
+    colour: str | None = None,
+) -> Curve:
+    """A curve of single rounds, labelled with its design and what is unusual in its method."""
+    depth = design.c_max if isinstance(design, ep.Cyclic) else design.k_max
+    label = "k = 1" if depth == 1 else f"{_KINDS[type(design)]} {depth:,}"
+    label = f"Normal, {label.lower()}" if method.representation == "normal" else label
+    label += f", {method.components} components" if method.components > THREE.phases.size else ""
+    return Curve(label + terms_of(method), design, method, published, colour)
 
 
-def normal(components: int, **choices: Any) -> ep.Method:
-    """The paper's method, with normals from the start."""
-    return ep.Method.paper(components, representation="normal", **choices)
+def terms_of(method: ep.Method) -> str:
+    """The end of a label: the terms of the series, unless they are the default."""
+    return "" if method.terms == ep.Method().terms else f", {method.terms:,} terms"
 
 
 def run_curves(
@@ -91,17 +100,9 @@ def run_curves(
 def run_curve(lab: Lab, truth: ep.Spectrum, curve: Curve, trials: int) -> ep.Result:
     """The study of one curve."""
     trials, experiments = lab.trials(curve.trials or trials), lab.experiments(curve.experiments)
-    return lab.run(
-        ep.Study(
-            truth,
-            curve.design,
-            curve.method,
-            curve.noise,
-            trials=trials,
-            experiments=experiments,
-            checkpoints_per_decade=20,
-        )
-    )
+    model = truth, curve.design, curve.method, curve.noise
+    study = ep.Study(*model, trials=trials, experiments=experiments, checkpoints_per_decade=20)
+    return lab.run_all([study])[0]
 
 
 def compare(
@@ -111,13 +112,13 @@ def compare(
     early, late, converged = published
     errors = dict(zip(result.checkpoints.tolist(), worst_error(result).T, strict=True))
     found = [
-        comparison.median(f"{name}: error at {power}", errors[count], value, STORED_TRIALS)
+        comparison.median(f"{name}: error at {power}", errors[count], value)
         for power, count, value in (("10⁴", EARLY, early), ("10⁶", MILLION, late))
         if count in errors
     ]
     if MILLION in errors:
         hits = errors[MILLION] < CONVERGED
-        found.append(comparison.count(f"{name}: % converged", hits, converged, STORED_TRIALS))
+        found.append(comparison.count(f"{name}: % converged", hits, converged))
     return found
 
 

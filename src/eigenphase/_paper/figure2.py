@@ -6,9 +6,8 @@ import numpy as np
 
 import eigenphase as ep
 from eigenphase._paper.comparison import Comparison, exact
-from eigenphase._paper.curves import BLUE, GREEN, ORANGE
 from eigenphase._paper.lab import Lab
-from eigenphase._paper.sheet import Sheet
+from eigenphase._paper.sheet import BLUE, GREEN, ORANGE, Sheet
 from eigenphase._plot import canvas
 
 _SIGMA = 0.1

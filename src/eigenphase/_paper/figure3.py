@@ -1,6 +1,7 @@
 """Figure 3: the three representations, on three rounds with k = 1, 2, 5."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,6 @@ import numpy as np
 import eigenphase as ep
 from eigenphase._paper import comparison
 from eigenphase._paper.curves import (
-    BLUE,
-    GREEN,
-    ORANGE,
-    PURPLE,
-    RED,
-    SKY,
-    STORED_TRIALS,
     THREE,
     TWO,
     Curve,
@@ -27,21 +21,17 @@ from eigenphase._paper.curves import (
     worst_error,
 )
 from eigenphase._paper.lab import MILLION, Lab
-from eigenphase._paper.sheet import Sheet
+from eigenphase._paper.sheet import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, Sheet
 
 _ROUNDS = ep.Fixed([1, 2, 5])
 _TRIALS = 20
 _LOGARITHMIC = {"xscale": "log", "yscale": "log"}
-
-
-def _fourier(terms: int) -> ep.Method:
-    return ep.Method.paper(2, representation="fourier", terms=terms)
-
+_fourier = partial(mixed, 2, representation="fourier")
 
 _TRUNCATED = (
-    Curve("Fourier, 200 terms", _ROUNDS, _fourier(200), (1.1, 1.1, 0), ORANGE),
-    Curve("Fourier, 1,000 terms", _ROUNDS, _fourier(1000), (4.1e-3, 0.63, 1), GREEN),
-    Curve("Fourier, 5,000 terms", _ROUNDS, _fourier(5000), (4.1e-3, 0.89, 0), PURPLE),
+    Curve("Fourier, 200 terms", _ROUNDS, _fourier(terms=200), (1.1, 1.1, 0), ORANGE),
+    Curve("Fourier, 1,000 terms", _ROUNDS, _fourier(terms=1000), (4.1e-3, 0.63, 1), GREEN),
+    Curve("Fourier, 5,000 terms", _ROUNDS, _fourier(terms=5000), (4.1e-3, 0.89, 0), PURPLE),
 )
 _RESCUED = Curve("Mixed, 200 terms", _ROUNDS, mixed(2), (3.9e-3, 4.3e-4, 20), BLUE)
 _BREAKDOWNS = (2_800, 19_000, 130_000)  # The median experiment at which each series fails.
@@ -94,7 +84,7 @@ def fig3abc(lab: Lab) -> Sheet:
             broken = (worst_error(result) > _BROKEN) & (result.checkpoints > _SETTLED)
             name, times = f"(a) {curve.label}", first_time(result, broken)
             sheet.comparisons += [
-                comparison.median(f"{name}: fails at experiment", times, breakdown, STORED_TRIALS),
+                comparison.median(f"{name}: fails at experiment", times, breakdown),
                 lab.timing(name, result.study, seconds),
             ]
     sheet.axes["b"].plot([], [], color="0.25", linestyle=":", linewidth=1, label="Critical σ")
@@ -110,14 +100,14 @@ def fig3def(lab: Lab) -> Sheet:
         if result.study.experiments == _LONG:
             name, last = f"(d) {curve.label}", worst_error(result)[:, -1]
             sheet.comparisons += [
-                comparison.median(f"{name}: error at 10⁷", last, error, STORED_TRIALS),
+                comparison.median(f"{name}: error at 10⁷", last, error),
                 lab.timing(name, result.study, seconds),
             ]
     for (place, published), times in zip(
         _SWITCHES.items(), np.sort(results[1].switched).T, strict=False
     ):
         name = f"(d) Mixed: mean experiment of the {place} switch"
-        sheet.comparisons.append(comparison.mean(name, times, published, STORED_TRIALS))
+        sheet.comparisons.append(comparison.mean(name, times, published))
     _widths(sheet, "e", _RIVALS, results, at=_MATCH)
     _weight_errors(lab, sheet, "f")
     return sheet
@@ -159,7 +149,7 @@ def _weight_errors(lab: Lab, sheet: Sheet, panel: str) -> None:
             sheet.comparisons += compare(name, result, curve.published)
         if MILLION in counts:
             late, quantity = errors[:, counts == MILLION], f"{name}: weight error at 10⁶"
-            sheet.comparisons.append(comparison.median(quantity, late, published, STORED_TRIALS))
+            sheet.comparisons.append(comparison.median(quantity, late, published))
     labels = {"xlabel": "Experiments", "ylabel": "Median error of the worst weight"}
     span = (1, lab.experiments(_DRAWN))
     sheet.frame(panel, xlim=span, ylim=(1e-4, 1), **labels, **_LOGARITHMIC)

@@ -6,14 +6,7 @@ import eigenphase as ep
 from eigenphase import Adaptive, AdaptiveCyclic, Cyclic
 from eigenphase._paper import comparison
 from eigenphase._paper.curves import (
-    BLUE,
-    GREEN,
     ONE,
-    ORANGE,
-    PURPLE,
-    RED,
-    SKY,
-    STORED_TRIALS,
     THREE,
     Curve,
     first_time,
@@ -21,23 +14,24 @@ from eigenphase._paper.curves import (
     normal,
     run_curve,
     run_curves,
+    single,
     worst_error,
 )
 from eigenphase._paper.lab import Lab
-from eigenphase._paper.sheet import Sheet
+from eigenphase._paper.sheet import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, Sheet
 
 _ONE_TRIALS, _THREE_TRIALS = 64, 32
 
 _FIXED_MIXED = Curve("Mixed, k = 1", Cyclic(1), mixed(1), (1.0e-2, 8.8e-4, 20), GREEN)
-_FIXED_NORMAL = Curve("Normal, k = 1", Cyclic(1), normal(1), (1.0e-2, 8.8e-4, 20), GREEN)
+_FIXED_NORMAL = single(Cyclic(1), normal(1), (1.0e-2, 8.8e-4, 20), GREEN)
 _CYCLIC_ONE = (
     _FIXED_MIXED,
     Curve("Mixed, cyclic 5", Cyclic(5), mixed(1), (1.8e-3, 1.2e-4, 20), ORANGE),
     Curve("Mixed, cyclic 20", Cyclic(20), mixed(1), (4.6e-4, 7.4e-5, 20), BLUE),
     _FIXED_NORMAL,
-    Curve("Normal, cyclic 2", Cyclic(2), normal(1), (0.55, 1.3, 0)),
-    Curve("Normal, cyclic 3", Cyclic(3), normal(1), (0.72, 0.89, 0)),
-    Curve("Normal, cyclic 5", Cyclic(5), normal(1), (0.61, 0.64, 0), ORANGE),
+    single(Cyclic(2), normal(1), (0.55, 1.3, 0)),
+    single(Cyclic(3), normal(1), (0.72, 0.89, 0)),
+    single(Cyclic(5), normal(1), (0.61, 0.64, 0), ORANGE),
 )
 _SWITCHES = (2062, 190, 30)  # The mean experiment at which each of the first three switches.
 
@@ -54,57 +48,38 @@ _BIASES = np.r_[0:50:5, 50:100:10, 100:201:25] / 100
 _BIAS_TRIALS, _BIAS_EXPERIMENTS, _FAILED = 1000, 100_000, 0.1
 
 _CYCLIC_THREE = (
-    Curve("Cyclic 5", Cyclic(5), mixed(3), (3.7e-2, 1.9, 0), ORANGE),
-    Curve("Cyclic 10", Cyclic(10), mixed(3), (8.7e-3, 1.0e-3, 19), GREEN),
-    Curve("Cyclic 20", Cyclic(20), mixed(3), (5.2e-3, 6.5e-4, 15), BLUE),
-    Curve(
-        "Cyclic 5, 5,000 terms",
-        Cyclic(5),
-        mixed(3, terms=5000),
-        (3.8e-2, 5.3e-3, 19),
-        PURPLE,
-        trials=20,
-    ),
-    Curve("Cyclic 20, 5 components", Cyclic(20), mixed(5), (5.0e-3, 5.1e-4, 20)),
+    single(Cyclic(5), mixed(3), (3.7e-2, 1.9, 0), ORANGE),
+    single(Cyclic(10), mixed(3), (8.7e-3, 1.0e-3, 19), GREEN),
+    single(Cyclic(20), mixed(3), (5.2e-3, 6.5e-4, 15), BLUE),
+    single(Cyclic(5), mixed(3, terms=5000), (3.8e-2, 5.3e-3, 19), PURPLE)._replace(trials=20),
+    single(Cyclic(20), mixed(5), (5.0e-3, 5.1e-4, 20)),
     Curve("Mixed, k = 1", Cyclic(1), mixed(3), (0.83, 2.5, 0)),
-    Curve("Normal, cyclic 5", Cyclic(5), normal(3), (1.4, 1.8, 0)),
+    single(Cyclic(5), normal(3), (1.4, 1.8, 0)),
 )
 
-_GROWING = Curve("Adaptive cyclic 50", AdaptiveCyclic(50), mixed(1), (1.3e-4, 2.0e-5, 20), BLUE)
+_GROWING = single(AdaptiveCyclic(50), mixed(1), (1.3e-4, 2.0e-5, 20), BLUE)
 _ADAPTIVE_ONE = (
     _FIXED_MIXED._replace(label="k = 1"),
-    Curve("Cyclic 50", Cyclic(50), mixed(1), (3.1e-4, 3.0e-5, 20), SKY),
+    single(Cyclic(50), mixed(1), (3.1e-4, 3.0e-5, 20), SKY),
     _GROWING,
-    Curve("Adaptive 50", Adaptive(50), mixed(1), (2.1e-4, 1.5e-5, 19), ORANGE),
-    Curve("Cyclic 4,096", Cyclic(4096), mixed(1), (2.5e-6, 5.9e-6, 20), "0.3"),
-    Curve("Adaptive cyclic 4,096", AdaptiveCyclic(4096), mixed(1), (3.5e-6, 3.3e-6, 20), PURPLE),
-    Curve("Adaptive 4,096", Adaptive(4096), mixed(1), (2.3e-6, 5.6e-7, 19), RED),
+    single(Adaptive(50), mixed(1), (2.1e-4, 1.5e-5, 19), ORANGE),
+    single(Cyclic(4096), mixed(1), (2.5e-6, 5.9e-6, 20), "0.3"),
+    single(AdaptiveCyclic(4096), mixed(1), (3.5e-6, 3.3e-6, 20), PURPLE),
+    single(Adaptive(4096), mixed(1), (2.3e-6, 5.6e-7, 19), RED),
     _FIXED_NORMAL,
-    Curve("Normal, cyclic 50", Cyclic(50), normal(1), (0.58, 0.54, 1)),
-    Curve("Normal, adaptive cyclic 50", AdaptiveCyclic(50), normal(1), (2.3e-4, 2.3e-5, 20), BLUE),
-    Curve("Normal, adaptive 50", Adaptive(50), normal(1), (1.6e-4, 1.5e-5, 20), ORANGE),
-    Curve(
-        "Normal, adaptive cyclic 4,096",
-        AdaptiveCyclic(4096),
-        normal(1),
-        (4.3e-6, 2.2e-6, 20),
-        PURPLE,
-    ),
-    Curve("Normal, adaptive 4,096", Adaptive(4096), normal(1), (2.3e-6, 5.5e-7, 20), RED),
+    single(Cyclic(50), normal(1), (0.58, 0.54, 1)),
+    single(AdaptiveCyclic(50), normal(1), (2.3e-4, 2.3e-5, 20), BLUE),
+    single(Adaptive(50), normal(1), (1.6e-4, 1.5e-5, 20), ORANGE),
+    single(AdaptiveCyclic(4096), normal(1), (4.3e-6, 2.2e-6, 20), PURPLE),
+    single(Adaptive(4096), normal(1), (2.3e-6, 5.5e-7, 20), RED),
 )
 _ADAPTIVE_THREE = (
-    Curve("Adaptive cyclic 50", AdaptiveCyclic(50), mixed(3), (1.7e-3, 2.0e-4, 18), RED),
-    Curve(
-        "Adaptive cyclic 50, 5 components",
-        AdaptiveCyclic(50),
-        mixed(5),
-        (1.8e-3, 2.1e-4, 20),
-        ORANGE,
-    ),
-    Curve("Cyclic 50", Cyclic(50), mixed(3), (1.6e-3, 3.4e-4, 14), BLUE),
-    Curve("Cyclic 50, 5 components", Cyclic(50), mixed(5), (1.3e-3, 1.9e-4, 19), SKY),
-    Curve("Adaptive 50", Adaptive(50), mixed(3), (1.1, 0.92, 1)),
-    Curve("Normal, adaptive cyclic 50", AdaptiveCyclic(50), normal(3), (2.0, 2.3, 0)),
+    single(AdaptiveCyclic(50), mixed(3), (1.7e-3, 2.0e-4, 18), RED),
+    single(AdaptiveCyclic(50), mixed(5), (1.8e-3, 2.1e-4, 20), ORANGE),
+    single(Cyclic(50), mixed(3), (1.6e-3, 3.4e-4, 14), BLUE),
+    single(Cyclic(50), mixed(5), (1.3e-3, 1.9e-4, 19), SKY),
+    single(Adaptive(50), mixed(3), (1.1, 0.92, 1)),
+    single(AdaptiveCyclic(50), normal(3), (2.0, 2.3, 0)),
 )
 _CAP = 50
 # Each with the median experiment at which its c_max reaches the cap.
@@ -120,7 +95,7 @@ def fig4abc(lab: Lab) -> Sheet:
     results = run_curves(lab, sheet, "a", ONE, _CYCLIC_ONE, trials=_ONE_TRIALS)
     for curve, result, published in zip(_CYCLIC_ONE, results, _SWITCHES, strict=False):
         name = f"(a) {curve.label}: mean experiment of the switch"
-        switch = comparison.mean(name, result.switched, published, STORED_TRIALS)
+        switch = comparison.mean(name, result.switched, published)
         error = np.interp(switch.ours, result.checkpoints, np.median(worst_error(result), axis=0))
         sheet.axes["a"].plot(switch.ours, error, "o", color=curve.colour, markeredgecolor="w")
         sheet.comparisons.append(switch)
@@ -139,7 +114,7 @@ def fig4def(lab: Lab) -> Sheet:
         middle = np.median(np.minimum(depth, _CAP), axis=0)
         sheet.draw("f", label, "median c_max", result.checkpoints, middle, **curve.style)
         name, times = f"(f) {label}: c_max reaches 50 at", first_time(result, depth >= _CAP)
-        sheet.comparisons.append(comparison.median(name, times, published, STORED_TRIALS))
+        sheet.comparisons.append(comparison.median(name, times, published))
     sheet.frame("f", xscale="log", xlabel="Experiments", ylabel=r"Median $c_\max$")
     return sheet
 

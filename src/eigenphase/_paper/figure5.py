@@ -2,52 +2,36 @@
 
 import eigenphase as ep
 from eigenphase import Adaptive, AdaptiveCyclic, Cyclic
-from eigenphase._paper.curves import (
-    BLUE,
-    GREEN,
-    ONE,
-    ORANGE,
-    PURPLE,
-    RED,
-    SKY,
-    THREE,
-    Curve,
-    mixed,
-    normal,
-    run_curves,
-)
+from eigenphase._paper.curves import ONE, THREE, Curve, mixed, normal, run_curves, single, terms_of
 from eigenphase._paper.lab import Lab
-from eigenphase._paper.sheet import Sheet
+from eigenphase._paper.sheet import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, Sheet
 
 _DECOHERENCE = ep.Noise(k_err=100)
 _DECOHERING_ONE = (
-    Curve("k = 1", Cyclic(1), mixed(1), (1.1e-2, 1.3e-3, 20), GREEN),
-    Curve("Cyclic 50", Cyclic(50), mixed(1), (6.4e-4, 3.5e-5, 20), PURPLE),
-    Curve("Adaptive cyclic 50", AdaptiveCyclic(50), mixed(1), (6.2e-4, 5.2e-5, 20), BLUE),
-    Curve("Adaptive 50", Adaptive(50), mixed(1), (3.4e-4, 2.5e-5, 20), ORANGE),
-    Curve("Normal, k = 1", Cyclic(1), normal(1), (1.4e-2, 1.3e-3, 20), GREEN),
-    Curve("Normal, cyclic 50", Cyclic(50), normal(1), (0.62, 0.54, 2), PURPLE),
-    Curve("Normal, adaptive cyclic 50", AdaptiveCyclic(50), normal(1), (3.6e-4, 3.4e-5, 20), BLUE),
-    Curve("Normal, adaptive 50", Adaptive(50), normal(1), (3.5e-4, 3.1e-5, 19), ORANGE),
+    single(Cyclic(1), mixed(1), (1.1e-2, 1.3e-3, 20), GREEN),
+    single(Cyclic(50), mixed(1), (6.4e-4, 3.5e-5, 20), PURPLE),
+    single(AdaptiveCyclic(50), mixed(1), (6.2e-4, 5.2e-5, 20), BLUE),
+    single(Adaptive(50), mixed(1), (3.4e-4, 2.5e-5, 20), ORANGE),
+    single(Cyclic(1), normal(1), (1.4e-2, 1.3e-3, 20), GREEN),
+    single(Cyclic(50), normal(1), (0.62, 0.54, 2), PURPLE),
+    single(AdaptiveCyclic(50), normal(1), (3.6e-4, 3.4e-5, 20), BLUE),
+    single(Adaptive(50), normal(1), (3.5e-4, 3.1e-5, 19), ORANGE),
 )
 _DECOHERING_THREE = (
-    Curve("Cyclic 20", Cyclic(20), mixed(3), (5.8e-3, 5.4e-4, 20), BLUE),
-    Curve("Cyclic 50", Cyclic(50), mixed(3), (5.4e-3, 4.7e-4, 14), ORANGE),
-    Curve("Cyclic 100", Cyclic(100), mixed(3), (0.61, 0.17, 10), PURPLE),
-    Curve(
-        "Cyclic 100, 1,000 terms", Cyclic(100), mixed(3, terms=1000), (2.0e-3, 1.8e-4, 19), GREEN
-    ),
-    Curve("Adaptive cyclic 50", AdaptiveCyclic(50), mixed(3), (2.6e-3, 3.2e-4, 19)),
-    Curve("Adaptive 10", Adaptive(10), mixed(3), (0.98, 1.2, 0)),
-    Curve("Adaptive 20", Adaptive(20), mixed(3), (0.90, 1.2, 0)),
+    single(Cyclic(20), mixed(3), (5.8e-3, 5.4e-4, 20), BLUE),
+    single(Cyclic(50), mixed(3), (5.4e-3, 4.7e-4, 14), ORANGE),
+    single(Cyclic(100), mixed(3), (0.61, 0.17, 10), PURPLE),
+    single(Cyclic(100), mixed(3, terms=1000), (2.0e-3, 1.8e-4, 19), GREEN),
+    single(AdaptiveCyclic(50), mixed(3), (2.6e-3, 3.2e-4, 19)),
+    single(Adaptive(10), mixed(3), (0.98, 1.2, 0)),
+    single(Adaptive(20), mixed(3), (0.90, 1.2, 0)),
 )
 
 
 def _qft(
     percent: int, method: ep.Method, published: tuple[float, float, int], colour: str | None = None
 ) -> Curve:
-    label = f"{method.representation.title()}, {percent}% flips"
-    label += "" if method.terms == ep.Method().terms else f", {method.terms:,} terms"
+    label = f"{method.representation.title()}, {percent}% flips{terms_of(method)}"
     return Curve(label, ep.QFT(5), method, published, colour, ep.Noise(readout=percent / 100))
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 import eigenphase as ep
+from eigenphase._filter.postprocess import BUNDLE
 from eigenphase._model.angles import difference, wrap
 from eigenphase._paper.lab import Lab
 from eigenphase._paper.sheet import Sheet
@@ -13,7 +14,6 @@ from eigenphase._plot import canvas
 from eigenphase._plot.trajectories import lasting, round_the_seam
 
 _CANDIDATES, _DENSITY = 16, 100
-_BUNDLE = math.radians(5)
 
 
 def fig6(lab: Lab) -> Sheet:
@@ -24,33 +24,30 @@ def fig6(lab: Lab) -> Sheet:
             study_of(lab, ep.problems.ladder(9, trials), ep.Method.paper(12), _DENSITY),
         ]
     )
+    of_three, of_nine = (found(result.filtered(BUNDLE)) for result in (three, nine))
     # The trial in which most is bundled to leave three, and one that loses the fewest phases.
-    crowded = int(np.argmax(lasting(three).sum(axis=1) * (_count(three) == 3)))
-    lossy = int(np.argmax(np.where(_count(nine) < 9, _count(nine), -1)))
+    crowded = int(np.argmax(lasting(three).sum(axis=1) * (of_three == 3)))
+    lossy = int(np.argmax(np.where(of_nine < 9, of_nine, -1)))
     for panel, result, trial in (("a", three, crowded), ("c", nine, lossy)):
         ep.plot.phases(result, ax=sheet.axes[panel], trial=trial)
         sheet.record(panel, f"trial {trial}", "mean", result.checkpoints, result.mean[trial])
     _bundled(sheet, "b", three, crowded)
     sheet.text = (
         f"Panels (a) and (b) are problem {crowded} of Table 1, with two spurious phases and eight "
-        f"components: filtering leaves {_count(three)[crowded]} phases. Panel (c) is problem "
+        f"components: filtering leaves {of_three[crowded]} phases. Panel (c) is problem "
         f"{lossy} of Table 2, with nine phases and twelve components: it leaves "
-        f"{_count(nine)[lossy]}. Single trials cannot be compared; the tables count such outcomes."
+        f"{of_nine[lossy]}. Single trials cannot be compared; the tables count such outcomes."
     )
     return sheet
-
-
-def _count(result: ep.Result) -> np.ndarray:
-    return found(result.filtered(_BUNDLE))
 
 
 def _bundled(sheet: Sheet, panel: str, result: ep.Result, trial: int) -> None:
     """Each final estimate, traced back as the weighted mean of the components that end in it."""
     means, weights = result.mean[trial], result.weight[trial, -1]
     ax, counts = sheet.axes[panel], result.checkpoints
-    for phase in result.filtered(_BUNDLE)[trial].phases:
+    for phase in result.filtered(BUNDLE)[trial].phases:
         offsets = difference(means, phase)
-        shares = weights * lasting(result)[trial] * (np.abs(offsets[-1]) <= _BUNDLE)
+        shares = weights * lasting(result)[trial] * (np.abs(offsets[-1]) <= BUNDLE)
         path = wrap(phase + np.average(offsets, axis=1, weights=shares))
         ax.plot(*round_the_seam(counts, path), linewidth=1.4)
         sheet.record(panel, f"estimate {phase:.3f}", "mean", counts, path)

@@ -48,10 +48,6 @@ class Lab:
         """As many of these experiments as the scale allows."""
         return min(wanted, self.scale.experiments)
 
-    def run(self, study: ep.Study) -> ep.Result:
-        """The result of one study."""
-        return self.run_all([study])[0]
-
     def run_all(self, studies: Sequence[ep.Study]) -> list[ep.Result]:
         """The results of distinct studies. They share the threads, so none waits for another."""
         targets = [(study, self._store(study)) for study in studies]
@@ -63,7 +59,7 @@ class Lab:
         return [ep.load(store) for _, store in targets]
 
     def timing(self, name: str, study: ep.Study, published: float) -> Comparison:
-        """The seconds a trial that `run` took. The paper's come from another machine."""
+        """The seconds a trial that `run_all` took. The paper's come from another machine."""
         seconds = self._seconds.get(study, math.nan) / study.trials
         return Comparison(f"{name}: seconds a trial", seconds, published=published)
 

@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 from eigenphase._paper.comparison import Comparison
 from eigenphase._plot import canvas
 
+# The Okabe-Ito palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
+    f"#{code}" for code in ("0072B2", "E69F00", "009E73", "D55E00", "CC79A7", "56B4E9")
+)
 _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2, "fontsize": 8}
 _HEIGHT_WITH_LEGEND = 4.4  # Inches.
 

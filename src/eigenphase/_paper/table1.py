@@ -7,9 +7,9 @@ import numpy as np
 import eigenphase as ep
 from eigenphase._paper import comparison
 from eigenphase._paper.comparison import Comparison
-from eigenphase._paper.curves import BLUE, CONVERGED, GREEN, ORANGE, PURPLE
+from eigenphase._paper.curves import CONVERGED
 from eigenphase._paper.lab import Lab
-from eigenphase._paper.sheet import Sheet, beside, markdown_table
+from eigenphase._paper.sheet import BLUE, GREEN, ORANGE, PURPLE, Sheet, beside, markdown_table
 from eigenphase._paper.tables import (
     PROBLEMS,
     SPARE,

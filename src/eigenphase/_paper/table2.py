@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 import eigenphase as ep
 from eigenphase._model.estimates import Estimates
 from eigenphase._paper.comparison import Comparison
-from eigenphase._paper.curves import BLUE, GREEN, ORANGE, PURPLE
 from eigenphase._paper.lab import Lab
-from eigenphase._paper.sheet import Sheet, beside, markdown_table
+from eigenphase._paper.sheet import BLUE, GREEN, ORANGE, PURPLE, Sheet, beside, markdown_table
 from eigenphase._paper.tables import (
     PROBLEMS,
     SPARE,

@@ -47,7 +47,7 @@ def errors_in_order(estimates: Estimates, truth: ep.Spectrum, n: int) -> tuple[F
 
 def enter(sheet: Sheet, result: ep.Result, cell: Comparison, **place: Any) -> Comparison:
     """Put a cell in the CSV file and the comparisons. A shortened run is not tested."""
-    cell = cell if result.study.experiments == MILLION else cell.untested()
+    cell = cell if result.study.experiments == MILLION else cell._replace(p=np.nan)
     sheet.rows.append(place | cell._asdict())
     where = ", ".join(f"{name} {value}" for name, value in place.items() if value != "")
     sheet.comparisons.append(cell._replace(quantity=f"{where}: {cell.quantity}"))

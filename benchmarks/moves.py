@@ -1,7 +1,7 @@
 """What each move of the fit's search earns: `python -m benchmarks.moves [MOVE ...]`.
 
 The same random problems are fitted with one move switched off at a time. A problem is lost if its
-answer then has a lower merit, by more than 1, or loses its warning of a runner-up.
+answer then has a lower merit, by more than 1, or a runner-up no longer warns or widens a bar.
 """
 
 import argparse
@@ -39,7 +39,7 @@ def _fits(study):
 
 
 def outcome(jobs, off=()):
-    """The merits, whether each answer is ambiguous, and the seconds."""
+    """The merits, whether each answer is ambiguous, its widest error bar, and the seconds."""
     efforts = {name: getattr(search, name) for name in ("THOROUGH", "QUICK")}
     efforts = {n: e._replace(moves=e.moves & ~search.bits_of(*off)) for n, e in efforts.items()}
     with (
@@ -49,7 +49,8 @@ def outcome(jobs, off=()):
         start = time.process_time()
         found = [job() for job in jobs]
     merits, flags = (np.concatenate([getattr(e, n) for e in found]) for n in ("_merits", "flags"))
-    return merits, flags & int(Flag.AMBIGUOUS) != 0, time.process_time() - start
+    bars = np.concatenate([np.nanmax(e.std, axis=1) for e in found])
+    return merits, flags & int(Flag.AMBIGUOUS) != 0, bars, time.process_time() - start
 
 
 def main():
@@ -60,11 +61,12 @@ def main():
     arguments = parser.parse_args()
     outcome(work(10, 0))
     jobs = work(arguments.draws, arguments.seed)
-    merits, doubted, seconds = outcome(jobs)
-    print(f"{len(merits):,} problems.\n| Without | Worse answers | Better | Warnings lost | Time |")
+    merits, doubted, bars, seconds = outcome(jobs)
+    print(f"{len(merits):,} problems.\n| Without | Worse answers | Better | Doubts lost | Time |")
     for name in arguments.moves or [name for name in search.MOVES if name != "scan"]:
-        others, still, taken = outcome(jobs, [name])
-        counts = (others < merits - 1).sum(), (others > merits + 1).sum(), (doubted & ~still).sum()
+        others, still, narrower, taken = outcome(jobs, [name])
+        lost = (doubted & ~still) | (narrower < bars / 2)
+        counts = (others < merits - 1).sum(), (others > merits + 1).sum(), lost.sum()
         print(f"| {name} |", " | ".join(map(str, counts)), f"| {taken / seconds:.0%} |", flush=True)
 
 

@@ -43,10 +43,10 @@ def test_json_is_the_estimate_of_the_library(path, capsys):
 
 def test_the_table(path, capsys):
     assert main([*write(path), "--time", "1"]) == 0
-    titles, row = capsys.readouterr().out.splitlines()
-    assert titles.split()[-1] == "energy"
+    titles, row, _, weakest = capsys.readouterr().out.splitlines()
+    assert titles.split()[-2:] == ["energy", "resolution"] and weakest.startswith("weakest")
     assert float(row.split()[0]) == pytest.approx(PHASE, abs=1e-3)
-    assert float(row.split()[-3]) == pytest.approx(2 * np.pi - PHASE, abs=1e-3)
+    assert float(row.split()[-4]) == pytest.approx(2 * np.pi - PHASE, abs=1e-3)
 
 
 def test_the_noise_options_remove_the_misfit(path, capsys):

@@ -42,9 +42,8 @@ def test_a_term_is_learned_and_lines_stay_as_many(term, weights, settings):
     noise = replace(FADING, **stated)
     data = [draw(rng, settings, phases, weights, 10**5, noise) for _ in range(20)]
 
-    def right(estimate):
-        names = set(estimate.learned) - {"k_err", "visibility"}
-        if estimate.warnings or len(estimate.phases) != len(phases) or names != set(expected):
+    def right(estimate, expected):
+        if estimate.warnings or len(estimate.phases) != len(phases):
             return False
         scores = [
             difference(estimate.learned[n][0], v) / estimate.learned[n][1]
@@ -52,16 +51,23 @@ def test_a_term_is_learned_and_lines_stay_as_many(term, weights, settings):
         ]
         return np.abs([*scores, *(estimate.phases - phases) / estimate.std]).max() < 4.5
 
-    assert sum(map(right, ep.fit(data, "fit", window=(0, math.pi)))) >= 18
+    # With every term free, the offset of one phase can pass for a delay.
+    apart = {name: value for name, value in expected.items() if name != "offset" or weights[1:]}
+    assert sum(right(each, apart) for each in ep.fit(data, "fit", window=(0, math.pi))) >= 18
+    named = ep.fit(data, learn=["k_err", "visibility", *expected], window=(0, math.pi))
+    assert set(named[0].learned) == {"k_err", "visibility", *expected}
+    assert sum(right(each, expected) for each in named) >= 18
     known = ep.fit(data, noise, window=(0, math.pi))
     assert np.sum(known.flags == 0) >= 18
     assert np.abs((known.phases[:, 0] - 0.9) / known.std[:, 0]).max() < 4.5
 
 
-def test_clean_data_keep_their_precision():
+def test_clean_data_keep_their_precision_if_few_terms_are_learned():
     rng = np.random.default_rng(0)
     data = [draw(rng, XY, [0.9], [1], 10**4, FADING) for _ in range(100)]
-    assert np.mean(ep.fit(data, "fit").std[:, 0] < 1.1 * ep.fit(data, FADING).std[:, 0]) > 0.88
+    few, stated = ep.fit(data, learn=["k_err", "visibility"]), ep.fit(data, FADING)
+    assert np.mean(few.std[:, 0] < 1.1 * stated.std[:, 0]) > 0.88
+    assert np.median(ep.fit(data, "fit").std[:, 0] / few.std[:, 0]) > 1.3
 
 
 def test_an_offset_hides_no_symmetry_and_shows_those_that_it_brings():
@@ -73,7 +79,7 @@ def test_an_offset_hides_no_symmetry_and_shows_those_that_it_brings():
 
 def test_an_offset_keeps_its_sign_in_a_window_of_negative_phases():
     shots = draw(np.random.default_rng(0), X, [-0.9], [1], 10**5, replace(FADING, offset=0.7))
-    estimate = ep.fit(shots, "fit", window=(-math.pi, 0))
+    estimate = ep.fit(shots, FADING, learn=["offset"], window=(-math.pi, 0))
     assert_recovers(estimate, [-0.9])
     assert estimate.learned["offset"][0] == pytest.approx(0.7, abs=0.1)
 

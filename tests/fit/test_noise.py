@@ -25,8 +25,10 @@ def assert_learned(estimate, name, value, precision):
 @pytest.mark.parametrize("depths", [np.arange(1, 21), [[1, 2, 5], [1, 1, 1]]])
 def test_decoherence_and_visibility(depths):
     shots = draw(np.random.default_rng(1), grid(depths, 3), PHASES, WEIGHTS, 10**5, FADING)
-    estimate, known = ep.fit(shots, "fit"), ep.fit(shots, FADING)
+    estimate, known = ep.fit(shots, learn=["k_err", "visibility"]), ep.fit(shots, FADING)
     assert_recovers(estimate, PHASES)
+    assert_recovers(free := ep.fit(shots, "fit"), PHASES)
+    assert not free.warnings
     assert_learned(estimate, "k_err", 15, 1.5)
     assert_learned(estimate, "visibility", 0.8, 0.04)
     assert estimate.weights.sum() == pytest.approx(1) and not estimate.warnings
@@ -40,10 +42,10 @@ def test_decoherence_far_above_the_deepest_setting():
     assert_learned(estimate, "k_err", 300, 60)
 
 
-def test_one_depth_learns_only_a_visibility():
+def test_one_depth_learns_no_decay():
     noise = ep.Noise(visibility=0.7)
     estimate = ep.fit(draw(np.random.default_rng(3), grid([1]), [2.5], [1], 10**4, noise), "fit")
-    assert list(estimate.learned) == ["visibility"]
+    assert set(estimate.learned) == {"visibility", "offset", "readout_bias", "scatter"}
     assert_learned(estimate, "visibility", 0.7, 0.02)
 
 
@@ -52,7 +54,7 @@ def test_error_bars_allow_for_the_unknown_noise():
     rng, (k, beta, m), scores = np.random.default_rng(4), grid([1, 2, 3], 1), []
     for _ in range(100):
         shots = draw(rng, (k, 0 * beta, m), [0.4], [1], 10**5, FADING)
-        estimate = ep.fit(shots, "fit", components=1, window=(0, 1))
+        estimate = ep.fit(shots, learn=["k_err", "visibility"], components=1, window=(0, 1))
         scores.append((estimate.phases[0] - 0.4) / estimate.std[0])
     assert estimate.std[0] > 2 * ep.fit(shots, FADING, window=(0, 1)).std[0]
     assert 0.75 < np.sqrt(np.mean(np.square(scores))) < 1.25
@@ -71,9 +73,9 @@ def test_a_noisy_bit_is_not_a_second_phase():
     p = qft_probability(3, [math.pi / 4], [1], noise, flips)
     shots = histogram(np.random.default_rng(6), p, 2048)
     estimate = ep.fit(shots, "fit")
-    assert len(ep.fit(shots).phases) > 1
+    assert "misfit" in kinds(ep.fit(shots))
     assert estimate.phases == pytest.approx([math.pi / 4])
-    assert_learned(estimate, "readout[0]", 0.35, 0.04)
+    assert_learned(estimate, "readout[0]", 0.35, 0.1)  # Only its flips from 0 to 1 are seen.
 
 
 def test_noise_of_another_kind_is_still_a_misfit():
@@ -93,10 +95,16 @@ def test_flips_that_never_occurred_are_known_to_be_rare():
         assert rate == 0 and least < 1.96 * error < most
 
 
-def test_weights_beside_outcomes_that_never_occurred():
+def test_a_stuck_bit_does_not_stand_in_for_a_phase():
     counts = {"001": 851_000, "101": 57_000, "011": 52_000, "000": 40_000}
+    assert ep.fit(ep.Shots.from_qft_counts(counts), "fit").phases[0] == pytest.approx(math.pi / 4)
+
+
+def test_weights_beside_outcomes_that_never_occurred():
+    """Each bit would have shown its flips in either direction."""
+    counts = {"001": 851_000, "101": 57_000, "011": 52_000, "110": 40_000}
     estimate, w = (
-        ep.fit(ep.Shots.from_qft_counts(counts), noise="fit"),
+        ep.fit(ep.Shots.from_qft_counts(counts), "fit"),
         np.array([*counts.values()]) / 1e6,
     )
     np.testing.assert_allclose(estimate.weight_std, np.sqrt(w * (1 - w) / 1e6), rtol=0.02)

@@ -95,12 +95,11 @@ def test_three_phases_reach_the_bound(design, make, noise):
     assert 0.9 < np.sqrt(np.mean((errors[right] / bound) ** 2)) < 1.1
 
 
-def test_a_wrong_mirror_image_is_flagged():
+def test_the_bar_of_a_wrong_mirror_image_reaches_the_right_one():
     estimates = run(qft(ep.Noise(readout=0.4), 200), 3, ep.Noise(readout=0.4))
-    wrong = ~(np.abs(estimates.phases - THREE.phases) < 0.02).all(axis=1)
-    assert wrong.any() and np.all(estimates.flags[wrong] & Flag.AMBIGUOUS)
-    spans_a_mirror_image = (estimates.std > 0.03).any(axis=1)
-    assert np.all(estimates.flags[spans_a_mirror_image] & Flag.AMBIGUOUS)
+    errors = np.abs(estimates.phases - THREE.phases)
+    wrong = ~(errors < 0.02)
+    assert wrong.any() and np.all(errors[wrong] < 4.5 * estimates.std[wrong])
 
 
 def test_twelve_phases():

@@ -40,7 +40,7 @@ def test_a_common_factor_leaves_aliases():
     sure = ep.fit(shots, noise, window=(3, 5))
     assert_recovers(sure, [4.0])
     assert not sure.warnings
-    length, error = ep.fit(shots, "fit", window=(3, 5)).learned["k_err"]
+    length, error = ep.fit(shots, learn=["k_err", "visibility"], window=(3, 5)).learned["k_err"]
     assert abs(length - 12) < 4 * error < 3
 
 
@@ -49,19 +49,18 @@ def test_one_setting_has_two_solutions():
 
 
 def test_a_wrong_mirror_image_is_never_silent_and_a_window_cures_it():
-    rng, noise, warned = np.random.default_rng(2), ep.Noise(readout=0.35), 0
+    rng, noise, widened = np.random.default_rng(2), ep.Noise(readout=0.35), 0
     phase, cured = math.tau * 5.25 / 16, 0
     for _ in range(40):
         shots = histogram(rng, qft_probability(4, [phase], [1], noise), 4000)
         estimate = ep.fit(shots, noise)
-        warned += "ambiguous" in kinds(estimate)
-        if "ambiguous" not in kinds(estimate):
-            assert_recovers(estimate, [phase])
+        widened += 4.5 * estimate.std[0] > math.tau * 0.5 / 16
+        assert abs(estimate.phases[0] - phase) < 4.5 * estimate.std[0]
         confined = ep.fit(shots, noise, window=(math.tau * 5 / 16, 3))
         cured += (
             len(confined.phases) == 1 and abs(confined.phases[0] - phase) < 4.5 * confined.std[0]
         )
-    assert warned > 20 and cured >= 39  # Chance adds a phase once in a thousand draws.
+    assert widened > 20 and cured >= 39  # Chance adds a phase once in a thousand draws.
 
 
 @pytest.mark.parametrize(("lead", "doubted"), [(8, True), (10, False)])
@@ -74,7 +73,7 @@ def test_a_mirror_image_is_doubted_until_it_is_far_behind(lead, doubted):
         ep.Shots.from_qft_counts({f"{t:04b}": int(counts[t]) for t in range(16)}), noise
     )
     assert_recovers(estimate, [phase])
-    assert ("ambiguous" in kinds(estimate)) == doubted
+    assert (4.5 * estimate.std[0] > phase - mirror) == doubted
 
 
 def test_a_one_bit_qft_cannot_tell_the_sign():

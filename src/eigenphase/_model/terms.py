@@ -55,7 +55,7 @@ TERMS = (
     Term("visibility", "visibility", 1.0, "the contrast of every round",
          stated=(0.0, 1.0), learned=(1e-3, 1.0)),
     Term("offset", "offset", 0.0, "radians added to every beta; an inverted signal has pi",
-         ANGLE, stated=(-math.tau, math.tau), scale=1 / math.tau, prior=0.2 / math.tau,
+         ANGLE, stated=(-math.tau, math.tau), scale=1 / math.tau, prior=0.35 / math.tau,
          version=2),
     # From a decay that is all tail to one that is nearly a step.
     Term("decay_power", "power", 1.0, "1 for an exponential decay, and 2 for a Gaussian one",

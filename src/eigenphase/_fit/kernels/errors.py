@@ -134,4 +134,6 @@ def error_bars(fit: Fit, model: Model) -> None:
                 parabola = False
         if not parabola:
             floor = 1.0 / (math.tau**2 * fit.state.sharpness) if is_phase(place) else 0.0
+            if FLIPS <= place < PHASES and has(model.terms, ASYMMETRY):  # The profile holds that.
+                floor = min(std, model.theta[place] * math.sqrt(model.variance[ASYMMETRY])) ** 2
             model.variance[place] = max(_profile(fit, model, a, place, std) ** 2, floor)

@@ -24,6 +24,7 @@ TERM_PRICE = 6.0
 # by more than this once in 4,000 times.
 _DOUBT = 6.0
 BETTER = 0.05  # A smaller gain is the same maximum again, or a tie.
+_INVERTED = 0.6  # A rate of flips that is clearly over one half.
 _TOKEN_PRICE = 1e-3  # Of a phase that was asked for: it only has to differ from none.
 
 
@@ -59,12 +60,15 @@ def suspected(fit: Fit, model: Model) -> int:
 def penalty(fit: Fit, model: Model) -> float:
     """The price of the phases of `model`, and of the noise that it suspects.
 
-    Flips cost more than a phase, since the flips of one bit can stand in for any one echo.
+    Flips cost more than a phase, since the flips of one bit can stand in for any one echo. So
+    does a bit that is read wrongly more often than not, which is another phase in disguise.
     """
     terms, asked = suspected(fit, model), min(model.lines, fit.state.asked)
     paid = TERM_PRICE * has(terms, DECAY) + (terms >> FLIPS != 0) * (
         fit.state.price + len(fit.rows.k)
     )
+    for bit in range(len(fit.rows.k) if fit.state.learned >> FLIPS else 0):
+        paid += fit.state.price * (model.flips[bit] * (1.0 + abs(model.asymmetry)) > _INVERTED)
     return paid + _TOKEN_PRICE * asked + fit.state.price * (model.lines - asked)
 
 

@@ -60,12 +60,13 @@ from eigenphase._simd.compiler import inline, routine
 
 _ALIASED = 0.25  # In turns: two fringes this close at some depth can be taken for each other.
 _DENSE = 1 / 256  # The overlap of some 150 depths, among which no swap of fringes goes unseen.
-_SPARSE, _PAIRED, _PAIR_STARTS = 1 / 32, 6, 8
+_SPARSE = 1 / 32  # That of some 20 depths, among which two wrong phases can pass for the right two.
+_PAIRED, _PAIR_STARTS = 6, 8  # The heaviest phases that move in pairs, and the starts of each pair.
 _BESIDE = 0.7  # In strides: a second maximum this close shares one peak of the scan.
 _CLUSTER = 3.0  # In strides: phases this close can mimic one that decays.
 _ECHO = 0.25  # Of the greatest weight: a lighter phase may be only read-out errors.
 _WORTH_A_SPLIT = 2.0  # The estimated gain. Chance gives it once in 40 times.
-_BEYOND = 0.7  # In bins.
+_BEYOND = 0.7  # In bins: from a phase between two bins to just past each of them.
 _REWEIGHINGS = 4
 
 

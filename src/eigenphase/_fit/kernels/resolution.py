@@ -5,11 +5,11 @@ import math
 from eigenphase._fit.kernels import cholesky
 from eigenphase._fit.kernels.dispersion import parameters
 from eigenphase._fit.kernels.likelihood import evaluate
-from eigenphase._fit.kernels.model import NONE, SPREADS, Model
+from eigenphase._fit.kernels.model import NONE, SPREADS, Model, copy
 from eigenphase._fit.kernels.newton import list_free
-from eigenphase._fit.kernels.records import Fit
+from eigenphase._fit.kernels.records import TRIAL, Fit
 from eigenphase._fit.kernels.step import STEP
-from eigenphase._simd.compiler import routine
+from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.plugs import call
 
@@ -55,6 +55,33 @@ def spreads(fit: Fit, model: Model) -> float:
 
 
 @routine
+def check_resolution(fit: Fit, model: Model) -> None:
+    """Widen that of a dominant phase until the pair is ruled out by ℓ itself.
+
+    Such a phase all but forbids some outcomes, and there ℓ falls far more slowly than a parabola.
+    """
+    pair, last, distance = fit.models[TRIAL], model.lines, fit.spreads[0, RESOLUTION]
+    while (
+        model.weights[0] > 0.5
+        and last < fit.request.capacity
+        and 0.0 < distance < TAU * fit.state.stride
+    ):
+        copy(model, pair)
+        pair.lines, pair.weights[0] = last + 1, 0.5 * model.weights[0]
+        pair.phases[last], pair.weights[last] = model.phases[0] + 0.5 * distance, pair.weights[0]
+        pair.phases[0] -= 0.5 * distance
+        if not evaluate(fit, pair, 0) > model.log_likelihood - 0.9 * _RULED_OUT:
+            break
+        fit.spreads[0, RESOLUTION] = distance = 1.25 * distance
+
+
+@inline
+def harmonics(fit: Fit) -> float:
+    """The numbers that the data hold. Several rounds also show sums and differences of their k."""
+    return fit.state.freedom * len(fit.rows.k)
+
+
+@routine
 def weakest(fit: Fit, model: Model) -> float:
     """The weight at which a further phase gains its price 95 times in 100. Follows `residuals`.
 
@@ -62,7 +89,7 @@ def weakest(fit: Fit, model: Model) -> float:
     The parameters that are fitted anyway take their share of the degrees of freedom from it.
     """
     evaluate(fit, model, 0)
-    share = 1.0 if fit.kind.bin else 1.0 - parameters(model) / max(fit.state.freedom, 1e-9)
+    share = 1.0 if fit.kind.bin else 1.0 - parameters(model) / max(harmonics(fit), 1e-9)
     needed, weight = math.sqrt(2.0 * fit.state.price) + _NINETY_FIVE, 0.1
     for _ in range(12):
         call(fit.kind.sensitivity, fit, model, weight)

@@ -19,8 +19,8 @@ from eigenphase._simd.compiler import inline, routine
 # Columns of `Fit.groups`: a setting's first row, its shots, d, p(1 − p) and ln P if it is a stray.
 _FIRST, _SHOTS, _DEVIANCE, _VARIANCE, _AS_STRAY = range(5)
 
-_MOST, _USUAL = BY_NAME["scatter"].learned[1], BY_NAME["scatter"].prior
-_STRAY = math.log(1e-4)  # The chance of a stray, before the data.
+MOST_SCATTER, _USUAL = BY_NAME["scatter"].learned[1], BY_NAME["scatter"].prior
+_STRAYS = 0.1  # The number that a data set is expected to have.
 _MOST_STRAYS = 0.2  # Of the settings. More are a signal that the model lacks.
 _LEAST_FREEDOM = 3.0  # With fewer degrees of freedom, the residuals say nothing of a scatter.
 _SLIGHT = 0.05  # A smaller share of the variance changes no error bar by 3%.
@@ -46,9 +46,11 @@ def _list_settings(fit: Fit) -> int:
             shots - zeros, shots * (1 - p)
         )
         best = math.sqrt(math.tau * zeros * (1.0 - zeros / shots) + 1.0)  # 1/P at p = zeros/shots.
-        groups[n, _AS_STRAY] = _STRAY + math.log(best / (shots + 1.0))
+        groups[n, _AS_STRAY] = math.log(_STRAYS * best / (shots + 1.0))
         n += 1
-    groups[n, _FIRST] = i
+    groups[n, _FIRST], among = i, math.log(n)
+    for g in range(n):
+        groups[g, _AS_STRAY] -= among
     return n
 
 
@@ -92,13 +94,13 @@ def _best_scatter(fit: Fit, model: Model) -> tuple[int, float, float, float]:
     freedom = max(1.0 - parameters(model) / n, 0.0)
     for g in range(n):
         steepest = max(steepest, fit.groups[g, _SHOTS] - 1.0)
-    best, score, scatter = 0.0, _weigh(fit, n, 0.0, freedom)[0], _MOST
+    best, score, scatter = 0.0, _weigh(fit, n, 0.0, freedom)[0], MOST_SCATTER
     while n * freedom >= _LEAST_FREEDOM and 4.0 * steepest * scatter**2 > _SLIGHT:
         tried = _weigh(fit, n, scatter, freedom)[0]
         best, score = (scatter, tried) if tried > score else (best, score)
         scatter *= 0.5
     for turn in range(6 if best else 0):  # Bisection, in the logarithm.
-        scatter = min(best * 2.0 ** ((1 - 2 * (turn & 1)) * 0.5 ** (1 + (turn >> 1))), _MOST)
+        scatter = min(best * 2.0 ** ((1 - 2 * (turn & 1)) * 0.5 ** (1 + (turn >> 1))), MOST_SCATTER)
         tried = _weigh(fit, n, scatter, freedom)[0]
         best, score = (scatter, tried) if tried > score else (best, score)
     return n, freedom, best, score - penalise(fit, model, 0) - penalty(fit, model)
@@ -143,7 +145,7 @@ def reweigh(fit: Fit, model: Model) -> bool:
         strays, share = strays + stray, share + (1.0 - 1.0 / f) / n
     changed |= max(shots / state.shots, state.shots / shots) > _MATERIAL
     state.scatter, state.strays, state.shots, state.noise[NOISE] = scatter, strays, shots, math.nan
-    above = math.sqrt(scatter**2 + min(information**-0.5, _MOST**2))
+    above = math.sqrt(scatter**2 + min(information**-0.5, MOST_SCATTER**2))
     state.scatter_variance = (above - scatter) ** 2
     # Student's t, for the share of the variance that was estimated from the residuals.
     state.widening = 1.0 + 3.0 * share / max(n * freedom, _LEAST_FREEDOM)

@@ -39,9 +39,15 @@ from eigenphase._fit.kernels.records import (
     Answers,
     Fit,
 )
-from eigenphase._fit.kernels.resolution import RESOLUTION, spreads, weakest
+from eigenphase._fit.kernels.resolution import (
+    RESOLUTION,
+    check_resolution,
+    harmonics,
+    spreads,
+    weakest,
+)
 from eigenphase._fit.kernels.rows import baseline
-from eigenphase._fit.kernels.scatter import standing
+from eigenphase._fit.kernels.scatter import MOST_SCATTER, standing
 from eigenphase._fit.kernels.selection import (
     NEAR_MISS,
 )
@@ -60,8 +66,8 @@ _CONTRADICTED = Flag.CONTRADICTED.value
 WIDEST = 0.5  # No number between 0 and 1 has a larger standard error.
 _NEARBY = 4.0  # In strides, about one bin of a register: a runner-up this close widens the bar.
 _ROOM = 0.75  # Of the greatest weight: so much slack could be a phase like it.
-# Beyond this, one answer in ten of those to `benchmarks/problems.py` is wrong with no other sign.
-_MIMICRY = 0.2
+_MIRROR_DOUBT = 3.0  # In a register every phase has a rival nearby, so that is doubted for longer.
+_MIMICRY = 0.175  # Trades false alarms for silent errors: see `python -m benchmarks.honesty`.
 _STUCK = 0.1  # A baseline this far from ½, with no fringe on it, is a broken detector.
 
 
@@ -103,7 +109,9 @@ def _conflicts(fit: Fit, model: Model, own: Model, rival: Model) -> bool:
     """
     lead = merit(fit, rival) - merit(fit, own)
     dearer = rival.log_likelihood - own.log_likelihood > lead + 1.0
-    if lead < -doubt(fit) or (dearer and rival.log_likelihood < own.log_likelihood + NEAR_MISS):
+    if lead < -doubt(fit) - _MIRROR_DOUBT * (fit.kind.bin > 0.0):
+        return False
+    if dearer and rival.log_likelihood < own.log_likelihood + NEAR_MISS:
         return False
     likely, conflict = dearer or lead > -TWO_SIGMA, False
     for j in range(min(own.lines, fit.request.most, rival.lines)):  # It may just lack the lightest.
@@ -113,7 +121,7 @@ def _conflicts(fit: Fit, model: Model, own: Model, rival: Model) -> bool:
             fit.spreads[j, RESOLUTION] = max(fit.spreads[j, RESOLUTION], distance)
         else:
             conflict = True
-    if conflict and _both_hold(fit, own, rival):
+    if lead < -doubt(fit) or (conflict and _both_hold(fit, own, rival)):
         return False
     for a in range(NOISE, PHASES):
         if has(own.terms & rival.terms, a) and a != SCATTER:
@@ -145,6 +153,9 @@ def _centre(fit: Fit, model: Model) -> None:
         probe.phases[j] = nearest_bin(fit, model.phases[j])
         close = (probe.phases[j] - model.phases[j]) ** 2 < 16.0 * model.variance[PHASES + j]
         if close and maximise(fit, probe, list_free(fit, probe, PHASES + j), floor, 0.01):
+            for a in range(NOISE, PHASES):  # Each interval still holds the one that it had.
+                std = math.sqrt(model.variance[a]) + 0.5 * abs(probe.theta[a] - model.theta[a])
+                probe.variance[a] = std * std
             copy(probe, model)
 
 
@@ -198,7 +209,7 @@ def _too_few_settings(fit: Fit, model: Model, least: float) -> bool:
     if model.lines == 1 and model.slack == 0.0 and contrast > _ROOM:
         return False
     choices = model.lines * math.log(max(fit.state.span / fit.state.stride, 2.0))
-    freedom = max(fit.state.freedom - (2 * model.lines - 1), 1.0)
+    freedom = max(harmonics(fit) - (2 * model.lines - 1), 1.0)
     crowded = model.slack > 0.0 and overlap(fit) > FEW_DEPTHS
     return crowded or choices / freedom * (least + model.slack) > _MIMICRY * contrast
 
@@ -233,13 +244,14 @@ def conclude(fit: Fit, settled: bool, padded: bool, answers: Answers, trial: int
     model, own, state, values = fit.models[BEST], fit.models[PROBE], fit.state, answers.values
     lines = min(model.lines, fit.request.most)
     chi_square, freedom, misfit = residuals(fit, model)
-    misfit |= suspected(fit, model) != 0 or _stuck(fit, model)
+    misfit |= suspected(fit, model) != 0 or _stuck(fit, model) or state.scatter >= MOST_SCATTER
     answers.totals[0, trial] = least = weakest(fit, model)
     model.log_likelihood = spreads(fit, model)
     n = list_free(fit, model, NONE)  # `spreads` has left their information.
     record_variances(fit, model, n)
     _write_correlations(fit, model, n, lines, answers.correlations[state.written :])
     state.written += 4 * lines * lines
+    check_resolution(fit, model)
     copy(model, own)
     own.lines, own.slack = 0, 1.0
     faint = (model.slack > 0.0 or not slack_term(fit)) and (

@@ -14,7 +14,6 @@ from eigenphase._fit.kernels.merit import (
     suspected,
 )
 from eigenphase._fit.kernels.model import (
-    ASYMMETRY,
     DECAY,
     FLIPS,
     NOISE,
@@ -29,7 +28,7 @@ from eigenphase._fit.kernels.model import (
     nearest,
     remove,
 )
-from eigenphase._fit.kernels.newton import ANY_TARGET, climb, maximise
+from eigenphase._fit.kernels.newton import ANY_TARGET, climb
 from eigenphase._fit.kernels.records import (
     BEST,
     CONTENDER,
@@ -46,14 +45,13 @@ from eigenphase._fit.kernels.scatter import remember, reweigh
 from eigenphase._fit.kernels.selection import (
     NEAR_MISS,
     SMOOTHING,
-    add_phase,
     develop,
     drop_phase,
     extend,
     prune,
     prune_slack,
 )
-from eigenphase._fit.kernels.starts import FEW_FLIPS, empty, redo
+from eigenphase._fit.kernels.starts import FEW_FLIPS, redo
 from eigenphase._fit.kernels.step import limits
 from eigenphase._fit.kernels.weak import overlap
 from eigenphase._simd.compiler import inline, routine
@@ -62,7 +60,6 @@ _ALIASED = 0.25  # In turns: two fringes this close at some depth can be taken f
 _DENSE = 1 / 256  # The overlap of some 150 depths, among which no swap of fringes goes unseen.
 _SPARSE = 1 / 32  # That of some 20 depths, among which two wrong phases can pass for the right two.
 _PAIRED, _PAIR_STARTS = 6, 8  # The heaviest phases that move in pairs, and the starts of each pair.
-_BESIDE = 0.7  # In strides: a second maximum this close shares one peak of the scan.
 _CLUSTER = 3.0  # In strides: phases this close can mimic one that decays.
 _ECHO = 0.25  # Of the greatest weight: a lighter phase may be only read-out errors.
 _WORTH_A_SPLIT = 2.0  # The estimated gain. Chance gives it once in 40 times.
@@ -199,21 +196,6 @@ def mirror(fit: Fit) -> bool:
         _displace(fit, rival, j, 2.0 * nearest_bin(fit, best.phases[j]) - best.phases[j])
         moved, j = _contest(fit) | moved, j + 1
     return moved
-
-
-@routine
-def nudge(fit: Fit) -> bool:
-    """Try each phase a little to either side, where the scan would not show a second maximum."""
-    best, rival = fit.models[BEST], fit.models[CONTENDER]
-    for turn in range(0 if fit.kind.bin else 2 * best.lines):
-        j, side = turn >> 1, 1 - 2 * (turn & 1)
-        copy(best, rival)
-        _displace(fit, rival, j, best.phases[j] + side * _BESIDE * fit.state.stride)
-        fit.free[0] = PHASES + j  # Most come straight back, which is quickly seen alone.
-        maximise(fit, rival, 1, ANY_TARGET, 0.1)
-        if (rival.phases[j] - best.phases[j]) ** 2 > best.variance[PHASES + j] and _contest(fit):
-            return True
-    return False
 
 
 @routine
@@ -360,17 +342,3 @@ def under_milder_noise(fit: Fit) -> bool:
     copy(best, start)
     extend(fit, mild, start)
     return start.lines > best.lines and redo(fit)
-
-
-@routine
-def under_unequal_flips(fit: Fit) -> bool:
-    """Start again with unequal read-out errors, which light phases or uneven rates can mimic."""
-    best, start, improved = fit.models[BEST], fit.models[START], False
-    for side in range(2 * has(fit.state.learned, ASYMMETRY)):
-        empty(fit, start)
-        start.asymmetry = side - 0.5
-        for j in range(best.lines):
-            if best.weights[j] > _ECHO * best.weights[0]:
-                add_phase(fit, start, best.phases[j], 1.0 / (start.lines + 1))
-        improved |= climb(fit, start, _within_reach(fit, start)) and redo(fit)
-    return improved

@@ -18,19 +18,16 @@ _STARTS = {
     "prior": starts.from_prior,
     "hints": starts.from_hints,
     "scan": starts.from_scan,
-    "late hints": starts.from_late_hints,
     "whole weight": starts.from_whole_weight,
 }
 MOVES: dict[str, Callable[[Fit], bool]] = _STARTS | {
     "scatter": moves.allow_for_scatter,
     "suspect": moves.suspect,
     "plain noise": starts.from_plain_noise,
-    "unequal flips": moves.under_unequal_flips,
     "milder noise": moves.under_milder_noise,
     "split": moves.split,
     "relocate": moves.relocate,
     "mirror": moves.mirror,
-    "nudge": moves.nudge,
     "exchange": moves.exchange,
     "pairs": moves.relocate_pairs,
     "straddle": moves.straddle,
@@ -44,9 +41,9 @@ def bits_of(*names: str) -> int:
 
 # For measured data, and for a study, whose model is right and whose settings are tame.
 THOROUGH = Effort(2**20, 2**21, 2**21, 1e-4, 30.0, False, bits_of(*MOVES))
-QUICK = Effort(2**11, 2**15, 2**11, 3e-2, 8.0, True, THOROUGH.moves & ~bits_of("nudge"))
+QUICK = Effort(2**11, 2**15, 2**11, 3e-2, 8.0, True, THOROUGH.moves)
 
-_ONCE = bits_of(*_STARTS, "plain noise", "unequal flips")
+_ONCE = bits_of(*_STARTS, "plain noise")
 _AFTER_A_SAMPLE = ~bits_of("prior", "hints", "scan")
 _IF_HOPELESS = bits_of(*_STARTS, "scatter", "suspect")
 _IMPROVEMENTS = 32  # An answer that still improves after this many is ambiguous.

@@ -103,12 +103,6 @@ def from_hints(fit: Fit) -> bool:
 
 
 @routine
-def from_late_hints(fit: Fit) -> bool:
-    """Start from the filter's phases after all, where the scan was not to be trusted."""
-    return not (_hinted(fit) or fit.state.plain) and _from_phases(fit, fit.hints)
-
-
-@routine
 def from_scan(fit: Fit) -> bool:
     """Start from the best single phase; under unknown noise, from that of each new guess."""
     best, start, blank = fit.models[BEST], fit.models[START], fit.models[REST]

@@ -19,7 +19,7 @@ LAYERS = [
     {"_specification"},
     {"_estimator", "_study"},
     {"_io", "_plot"},
-    {"kernels", "plot", "problems", "qiskit"},
+    {"baselines", "kernels", "plot", "problems", "qiskit"},
     {""},  # The public namespace.
     {"_paper"},
     {"_cli"},

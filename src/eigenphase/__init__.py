@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from eigenphase._design import Fixed as Fixed
     from eigenphase._design import Heisenberg as Heisenberg
     from eigenphase._design import Optimal as Optimal
+    from eigenphase._design import Rule as Rule
     from eigenphase._design import Schedule as Schedule
     from eigenphase._design.bound import cramer_rao as cramer_rao
     from eigenphase._estimator.estimator import Estimator as Estimator
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from eigenphase._model.truncation import critical_sigma as critical_sigma
     from eigenphase._model.truncation import truncation_bound as truncation_bound
     from eigenphase._study.bench import Device as Device
+    from eigenphase._study.cheapest import cheapest as cheapest
     from eigenphase._study.result import Result as Result
     from eigenphase._study.study import Study as Study
     from eigenphase._study.study import load as load
@@ -58,9 +60,11 @@ _HOMES = {
     "Prior": "_model.method",
     "QFT": "_design",
     "Result": "_study.result",
+    "Rule": "_design",
     "Schedule": "_design",
     "Shots": "_model.shots",
     "Spectrum": "_model.spectrum",
+    "cheapest": "_study.cheapest",
     "cramer_rao": "_design.bound",
     "Study": "_study.study",
     "Sweep": "_study.sweep",
@@ -72,7 +76,7 @@ _HOMES = {
     "fit": "_fit.measured",
     "truncation_bound": "_model.truncation",
 }
-_MODULES = ("kernels", "plot", "problems", "qiskit")
+_MODULES = ("baselines", "kernels", "plot", "problems", "qiskit")
 
 __all__ = sorted(_HOMES)
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _KINDS = ("error", "spectrum", "phases", "weights")
 _SWEEP_KINDS = ("sweep", "error")
+_ONLY_SWEEPS = ("sweep", "failure")
 _NAMED_POINTS = 10  # More would repeat the colours.
 
 
@@ -25,9 +26,9 @@ def describe(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--kind",
-        choices=(*_KINDS, "sweep"),
+        choices=(*_KINDS, *_ONLY_SWEEPS),
         action="append",
-        help="a panel; may be repeated (default: all that apply)",
+        help="a panel; may be repeated (default: all that apply, but for failure)",
     )
     parser.add_argument(
         "--trial", type=int, default=0, help="for spectrum, phases and weights (default: 0)"
@@ -36,6 +37,16 @@ def describe(parser: argparse.ArgumentParser) -> None:
         "--against",
         choices=("experiments", "depth"),
         help="the cost that the error is drawn against (default: experiments, or a sweep's axis)",
+    )
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        default=0.02,
+        metavar="RAD",
+        help="for failure: the error that counts as a miss (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--phase", type=int, metavar="N", help="draw the error of this true phase, counted from 0"
     )
 
 
@@ -53,7 +64,7 @@ def _of_sweep(arguments: argparse.Namespace) -> "Figure":
     from eigenphase._plot.sweeps import name_of
 
     kinds, against = arguments.kind or _SWEEP_KINDS, arguments.against
-    if others := [kind for kind in kinds if kind not in _SWEEP_KINDS]:
+    if others := [kind for kind in kinds if kind not in (*_SWEEP_KINDS, *_ONLY_SWEEPS)]:
         raise ValueError(
             f"--kind {others[0]} draws one trial of one study: name one of the folders in "
             f"{arguments.result}, or use --kind sweep or --kind error"
@@ -61,8 +72,10 @@ def _of_sweep(arguments: argparse.Namespace) -> "Figure":
     results = ep.load_sweep(arguments.result)
     figure, axes = canvas.panels(len(kinds), columns=2)
     for kind, ax in zip(kinds, axes, strict=True):
-        if kind == "sweep":
-            ep.plot.sweep(results, ax=ax, against=against)
+        if kind in _ONLY_SWEEPS:
+            error = "median" if kind == "sweep" else kind
+            judged = {"tolerance": arguments.tolerance, "phase": arguments.phase}
+            ep.plot.sweep(results, ax=ax, against=against, error=error, **judged)
             ax.set_title("Final estimates", loc="left", fontsize="medium")
             continue
         cost = against or "experiments"
@@ -71,16 +84,20 @@ def _of_sweep(arguments: argparse.Namespace) -> "Figure":
         longest = [pair for pair in pairs if pair[0].get("experiments", 0) == most]
         for point, result in longest:
             name = name_of(point, but="experiments") if len(longest) <= _NAMED_POINTS else ""
-            phase = int(result.summary().median_error.argmax())
+            if (phase := arguments.phase) is None:
+                phase = int(result.summary().median_error.argmax())
             ep.plot.error(result, ax=ax, against=cost, phase=phase, band=None, label=name)
-        ax.set_title("On the way, for the worst phase", loc="left", fontsize="medium")
+        which = "the worst phase" if arguments.phase is None else f"phase {arguments.phase}"
+        ax.set_title(f"On the way, for {which}", loc="left", fontsize="medium")
     return figure
 
 
 def _of_study(arguments: argparse.Namespace) -> "Figure":
     kinds, result = arguments.kind or _KINDS, ep.load(arguments.result)
-    if "sweep" in kinds:
-        raise ValueError(f"--kind sweep needs a sweep, but {arguments.result} holds one study")
+    if others := [kind for kind in kinds if kind in _ONLY_SWEEPS]:
+        raise ValueError(
+            f"--kind {others[0]} needs a sweep, but {arguments.result} holds one study"
+        )
     if not 0 <= arguments.trial < result.study.trials:
         raise ValueError(
             f"--trial must be from 0 to {result.study.trials - 1}, not {arguments.trial}"
@@ -92,9 +109,13 @@ def _of_study(arguments: argparse.Namespace) -> "Figure":
 
 
 def _draw(kind: str, result: "ep.Result", arguments: argparse.Namespace, ax: "Axes") -> None:
+    from eigenphase._plot.sweeps import mark_estimators
+
     trial, truth = arguments.trial, result.study.truth
     if kind == "error":
-        ep.plot.error(result, ax=ax, against=arguments.against or "experiments")
+        against = arguments.against or "experiments"
+        ep.plot.error(result, ax=ax, against=against, phase=arguments.phase)
+        mark_estimators(result, ax, against, arguments.phase)
     elif kind == "spectrum":
         if truth.phases.ndim > 1:
             truth = ep.Spectrum(truth.phases[trial], truth.weights[trial])

@@ -55,6 +55,16 @@ def _describe_running(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--out", metavar="FOLDER", help="store trials as they finish; the same command resumes"
     )
+    stopping = group.add_mutually_exclusive_group()
+    stopping.add_argument(
+        "--max-failures", type=_whole, metavar="N", help="end at the trial that is the Nth failure"
+    )
+    stopping.add_argument(
+        "--cheapest",
+        type=float,
+        metavar="RATE",
+        help="find the point of a sweep with the least total depth that fails within this rate",
+    )
 
 
 def _describe_output(group: argparse._ArgumentGroup) -> None:
@@ -66,6 +76,9 @@ def _describe_output(group: argparse._ArgumentGroup) -> None:
         default=0.02,
         metavar="RAD",
         help="the error that counts as a miss (default: %(default)s)",
+    )
+    group.add_argument(
+        "--phase", type=_whole, metavar="N", help="judge only this true phase, counted from 0"
     )
     group.add_argument(
         "--progress",
@@ -81,8 +94,27 @@ def execute(arguments: argparse.Namespace) -> None:
             print(f"{name:<10}{text.splitlines()[0].removeprefix('# ')}")
     elif arguments.show_example:
         print(examples()[arguments.show_example], end="")
+    elif arguments.cheapest is not None:
+        _report_cheapest(arguments)
     else:
         _run_and_report(arguments)
+
+
+def _report_cheapest(arguments: argparse.Namespace) -> None:
+    from eigenphase._cli.study_report import cheapest_report
+    from eigenphase._model import checks
+    from eigenphase._study.cheapest import cheapest_of
+    from eigenphase._study.sweep import Sweep
+
+    rate = checks.real("--cheapest", arguments.cheapest, 0, 1, above=True)
+    if arguments.out is not None or arguments.csv is not None:
+        raise ValueError("--cheapest keeps no trials: leave out --out and --csv")
+    if not isinstance(work := _overridden(_read(arguments)[0], arguments), Sweep):
+        raise ValueError("--cheapest chooses among the points of a sweep: list them under [sweep]")
+    with _explained(None), _cluster(arguments.scheduler) as client:
+        options = {"threads": arguments.threads, "executor": client}
+        i, best = cheapest_of(work.studies, arguments.tolerance, rate, arguments.phase, **options)
+    print(cheapest_report(work.points[i], best, arguments))
 
 
 def _run_and_report(arguments: argparse.Namespace) -> None:
@@ -157,10 +189,12 @@ def _overridden(work: "Study | Sweep", arguments: argparse.Namespace) -> "Study 
 def _run(
     work: "Study | Sweep", arguments: argparse.Namespace, out: str | None, client: Any
 ) -> "tuple[Result | SweepResult, Run]":
+    from eigenphase._study.stopping import Limit
     from eigenphase._study.study import run_study
     from eigenphase._study.sweep import Sweep, run_sweep
 
-    options = (arguments.threads, arguments.progress, out, client)
+    limit = Limit(arguments.max_failures, arguments.tolerance, arguments.phase)
+    options = (arguments.threads, arguments.progress, out, client, limit)
     return run_sweep(work, *options) if isinstance(work, Sweep) else run_study(work, *options)
 
 

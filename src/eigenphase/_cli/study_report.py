@@ -1,5 +1,6 @@
 """The result of a study as JSON for programs and as tables for people."""
 
+import json
 import math
 import textwrap
 from argparse import Namespace
@@ -13,11 +14,20 @@ from eigenphase._model.estimate import Estimate
 from eigenphase._model.tables import Table, as_text, counted
 from eigenphase._specification.axes import label_of
 from eigenphase._specification.plain import to_plain, unbounded
+from eigenphase._study.cheapest import Cheapest
 from eigenphase._study.result import Result
 from eigenphase._study.runner import Run
 from eigenphase._study.sources import final_pieces
 from eigenphase._study.store.manifest import in_brief, outline
-from eigenphase._study.summary import success_of, warnings_of
+from eigenphase._study.summary import (
+    OURS,
+    Summary,
+    goal_of,
+    rate_of,
+    success_of,
+    warnings_of,
+    worst,
+)
 from eigenphase._study.sweep import SweepResult
 
 
@@ -27,8 +37,7 @@ def as_json(result: Result | SweepResult, run: Run, arguments: Namespace) -> dic
     if isinstance(result, Result):
         return _fields(result, arguments) | {"throughput": speed}
     points = [
-        {"point": {name: in_brief(unbounded(value)) for name, value in point.items()}}
-        | _fields(each, arguments)
+        _point(point) | _fields(each, arguments)
         for point, each in zip(result.sweep.points, result, strict=True)
     ]
     return {"points": points, "throughput": speed}
@@ -41,18 +50,42 @@ def as_table(result: Result | SweepResult, run: Run, arguments: Namespace) -> st
     if all(other.experiments == study.experiments for other in others):
         size += f" of {counted(study.experiments, 'experiment')}"
     if isinstance(result, SweepResult):
+        size = size if arguments.max_failures is None else f"up to {size}"
         title = f"{counted(len(result), 'point')}, each {size}, seed {study.seed}"
-        return "\n\n".join([title, _points(result, arguments.tolerance), _speed(run)])
-    phases, totals = result.summary(arguments.tolerance)._blocks(_truth(result))
+        return "\n\n".join([title, _points(result, arguments), _speed(run)])
+    *tables, totals = result.summary(arguments.tolerance, arguments.phase)._blocks(_truth(result))
     parts = ", ".join(str(label_of(part)) for part in (study.design, study.method, study.noise))
     assumed = "" if study.assumed is None else f", assuming {label_of(study.assumed)}"
     blocks = [
         f"{size}, seed {study.seed}\n{parts}{assumed}",
         "Trial 0:\n" + textwrap.indent(estimate_report.as_table(_first(result, arguments)), "  "),
-        "All trials:\n" + textwrap.indent(as_text([phases]), "  "),
+        "All trials:\n" + textwrap.indent(as_text(tables), "  "),
         f"{totals}\n{_speed(run)}",
     ]
     return "\n\n".join(blocks)
+
+
+def cheapest_report(point: dict[str, Any], best: Cheapest, arguments: Namespace) -> str:
+    """The point of a sweep that `cheapest` chose, as JSON or for people."""
+    if arguments.json:
+        found = {"depth": best.depth, "summary": _figures(best.summary)}
+        return json.dumps(_point(point) | found, indent=2)
+    values = ", ".join(f"{name} = {label_of(value)}" for name, value in point.items())
+    return f"cheapest: {values}\n{as_text(best._blocks())}"
+
+
+def _point(point: dict[str, Any]) -> dict[str, Any]:
+    return {"point": {name: in_brief(unbounded(value)) for name, value in point.items()}}
+
+
+def _figures(summary: Summary) -> dict[str, Any]:
+    hidden = {"_beside", "estimator", *(("coverage", "weight") if summary.estimator else ())}
+    names = [
+        *(name for name in vars(summary) if name not in hidden),
+        "failures",
+        "failure_interval",
+    ]
+    return {name: to_plain(getattr(summary, name)) for name in names}
 
 
 def _first(result: Result, arguments: Namespace) -> Estimate:
@@ -61,10 +94,10 @@ def _first(result: Result, arguments: Namespace) -> Estimate:
 
 
 def _fields(result: Result, arguments: Namespace) -> dict[str, Any]:
-    figures = vars(result.summary(arguments.tolerance))
-    summary = {name: to_plain(value) for name, value in figures.items()}
+    ours, *others = result._summaries(arguments.tolerance, arguments.phase)
     estimate = estimate_report.as_json(_first(result, arguments))
-    return estimate | {"summary": summary, "study": outline(result.study)}
+    beside = {"estimators": {each.estimator: _figures(each) for each in others}} if others else {}
+    return estimate | beside | {"summary": _figures(ours), "study": outline(result.study)}
 
 
 def _truth(result: Result) -> Table:
@@ -75,18 +108,29 @@ def _truth(result: Result) -> Table:
     return {"true phase": [f"{phase:.6f}" for phase in truth.phases]} | weights
 
 
-def _points(results: SweepResult, tolerance: float) -> str:
-    summaries, points = [result.summary(tolerance) for result in results], results.sweep.points
+def _points(results: SweepResult, arguments: Namespace) -> str:
+    rows = [
+        (point, summary)
+        for point, result in zip(results.sweep.points, results, strict=True)
+        for summary in result._summaries(arguments.tolerance, arguments.phase)
+    ]
+    points, summaries = zip(*rows, strict=True)
     columns = {name: [str(label_of(point[name])) for point in points] for name in points[0]}
+    if results.sweep.study.estimators:
+        columns["estimator"] = [each.estimator or OURS for each in summaries]
     columns |= {
         "success rate": [success_of(each) for each in summaries],
-        "median error": [f"{each.median_error.max():.2e}" for each in summaries],
-        "in 95% interval": [f"{each.coverage.mean():.1%}" for each in summaries],
-        "warnings": [warnings_of(each) for each in summaries],
+        "failure rate": [rate_of(each) for each in summaries],
+        "median error": [f"{worst(each):.2e}" for each in summaries],
+        "in 95% interval": [
+            "" if each.estimator else f"{each.coverage.mean():.1%}" for each in summaries
+        ],
+        "warnings": ["" if each.estimator else warnings_of(each) for each in summaries],
     }
+    whose = "the worst" if arguments.phase is None else "that"
     return (
-        f"{as_text([columns])}\n\nA success has every phase within {tolerance:g} rad. "
-        "The median error is the worst phase's."
+        f"{as_text([columns])}\n\nA success has {goal_of(summaries[0])}. "
+        f"The median error is {whose} phase's."
     )
 
 

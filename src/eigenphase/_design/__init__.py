@@ -9,6 +9,7 @@ from eigenphase._design.fixed import Fixed
 from eigenphase._design.heisenberg import Heisenberg
 from eigenphase._design.optimal import Optimal
 from eigenphase._design.qft import QFT
+from eigenphase._design.rule import Rule
 from eigenphase._design.schedule import Schedule
 
 # By their kinds in files.
@@ -21,6 +22,7 @@ DESIGNS: dict[str, type[Design]] = {
     "heisenberg": Heisenberg,
     "qft": QFT,
     "schedule": Schedule,
+    "rule": Rule,
 }
 MAKERS: dict[str, Callable[..., Design]] = {
     **DESIGNS,

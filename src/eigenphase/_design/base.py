@@ -11,6 +11,7 @@ from eigenphase._filter.state import Run
 from eigenphase._measurement import Measurement, of_rounds
 from eigenphase._measurement.base import Settings
 from eigenphase._model import checks
+from eigenphase._model.functions import Function
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_K
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
@@ -20,6 +21,7 @@ from eigenphase._simd.plugs import address_of, call, plug
 from eigenphase._simd.random import close_stream, open_stream, uniform
 
 SETTINGS_STREAM = 0  # The purpose that keys the generators behind β.
+PAST_ROWS = 4  # A trial's total depth, and the k, β in radians and m of its last experiment.
 
 _NO_TABLE = np.empty((0, 0, 0))
 
@@ -28,11 +30,13 @@ class Plan(NamedTuple):
     """A design at work. Its two steps take (run, plan, group, experiments).
 
     `choose` writes k and β of the group's next experiments into the run's batch, and `update`
-    takes in their outcomes.
+    takes in their outcomes. If the design `_ends` trials, a k of NaN does so. That lane then
+    gets experiments of k = 0, which count for nothing, whatever `choose` goes on to write.
     """
 
     choose: Any
     update: Any
+    helper: Any  # The address of code that the steps call, or 0
     values: Array  # (any,): the design's own numbers
     table: Array  # (any, any, any): likewise
     memory: Array  # (G, any, L): what each trial remembers
@@ -43,14 +47,15 @@ class Plan(NamedTuple):
 def new_plan(streams: Array, values: ArrayLike, table: Array = _NO_TABLE, memory: int = 0) -> Plan:
     """A plan with so many rows of `memory`, all zero. `linked_plan` completes it."""
     numbers, remembered = np.array(values, np.float64), aligned(len(streams), memory, LANES)
-    return Plan(0, 0, numbers, table, remembered, np.empty((0, 0)), streams)
+    return Plan(0, 0, 0, numbers, table, remembered, np.empty((0, 0)), streams)
 
 
 def linked_plan(design: "Design", plan: Plan, run: Run) -> Plan:
     """`plan` for the batch of `run`, with the design's steps, which are compiled or loaded now."""
     example, precision = (run, plan, 0, 0), run.state.series.dtype
     choose, update = (address_of(step, example, precision) for step in design._steps())
-    return Plan(choose, update, *plan[2:5], aligned(len(run.batch.k), LANES), plan.streams)
+    chosen = aligned(len(run.batch.k), LANES)
+    return Plan(choose, update, design._helper(), *plan[3:6], chosen, plan.streams)
 
 
 @inline
@@ -76,6 +81,9 @@ class Design:
     _adapts: ClassVar = False  # Whether its settings depend on the outcomes.
     _random_shifts: ClassVar = True  # Whether β is uniformly random, so that a tally can bin it.
     _most_components: ClassVar = MAX_COMPONENTS
+    _ends: ClassVar = False  # Whether it may end a trial early, for which it must adapt.
+    # Whether an estimator must keep its plan's memory, and write the first `PAST_ROWS` of that.
+    _remembers: ClassVar = False
 
     def _depths(self) -> tuple[int, ...]:
         """The largest k of each round."""
@@ -88,6 +96,17 @@ class Design:
     def _plan(self, method: Method, noise: Noise, streams: Array) -> Plan:
         """The arrays that its steps read, at the start of a trial."""
         return new_plan(streams, self._depths())
+
+    def _functions(self) -> list[Function]:
+        """The user's functions that it calls."""
+        return []
+
+    def _helper(self) -> Any:
+        """The `helper` of its `Plan`, which is compiled now."""
+        return 0
+
+    def _raise_fault(self, plan: Plan, first: int) -> None:
+        """Raise the error that its steps could only note. The plan begins with trial `first`."""
 
     def _measurement(self) -> Measurement:
         """The kind of its experiments."""
@@ -141,20 +160,10 @@ class Design:
         return repr(self)
 
 
-@dataclass(frozen=True)
-class Responsive(Design):
-    """The base of the single-round designs that follow the posterior, with k ≤ `k_max`."""
-
-    k_max: int
+class Adapting(Design):
+    """The base of the designs that follow the posterior."""
 
     _adapts: ClassVar = True
-    _deepest: ClassVar = MAX_K
-
-    def __post_init__(self) -> None:
-        checks.settle(self, k_max=checks.integer("k_max", self.k_max, 1, self._deepest))
-
-    def _depths(self) -> tuple[int, ...]:
-        return (self.k_max,)
 
     def _check(self, method: Method) -> None:
         if not method.filter:
@@ -171,3 +180,18 @@ class Responsive(Design):
                     Name("Schedule"),
                 ),
             )
+
+
+@dataclass(frozen=True)
+class Responsive(Adapting):
+    """The base of the single-round designs that follow the posterior, with k ≤ `k_max`."""
+
+    k_max: int
+
+    _deepest: ClassVar = MAX_K
+
+    def __post_init__(self) -> None:
+        checks.settle(self, k_max=checks.integer("k_max", self.k_max, 1, self._deepest))
+
+    def _depths(self) -> tuple[int, ...]:
+        return (self.k_max,)

@@ -74,13 +74,17 @@ class Estimator:
         """
         scalars = type(k) in _SCALARS and type(beta) in _SCALARS and type(m) in _SCALARS
         quick = scalars and self._trials is None and self._steering.exact is None
-        if not (quick and self._feeder.absorb_shot(k, beta, m)):
+        if quick and self._feeder.absorb_shot(k, beta, m):
+            self._steering.depth += float(k)  # type: ignore[arg-type]
+            self._steering.last = k, beta, m
+        else:
             self._steering.absorb(experiments_of(k, beta, m, self._trials))
 
     def next_setting(self, design: Design) -> tuple[Any, Any]:
         """The k and β that `design` asks for next, shaped as `update` takes them.
 
         They are scalars, or have shape (trials,); with several rounds, ([trials,] 1, rounds).
+        k is NaN for a trial that a `Rule` has ended.
         """
         k, beta = self._steering.choose(checks.instance("design", design, Design))
         rounds = k.shape[1]

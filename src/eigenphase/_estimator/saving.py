@@ -15,7 +15,7 @@ from eigenphase._model import checks
 from eigenphase._model.limits import MAX_TRIALS
 from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
-from eigenphase._simd.lanes import LANES, Array
+from eigenphase._simd.lanes import LANES, Array, aligned
 from eigenphase._specification.plain import part_from, to_plain
 
 _STATUS = {
@@ -48,9 +48,12 @@ def pack(parts: Parts) -> _files.Arrays:
     }
     if parts.steering.exact:
         header["heisenberg"] = to_plain(parts.steering.exact[0])["k_max"]
+    if parts.steering.memories:
+        header["memories"] = {name: x.shape[1] for name, x in parts.steering.memories.items()}
     lanes = _in_lanes(state, parts.steering).items()
     return {
         "header": np.array(json.dumps(header)),
+        "past": parts.steering.past(),
         **{name: posterior.from_lanes(values, len(state.series)) for name, values in lanes},
         **{name: values.copy() for name, values in _by_trial(state, method).items()},
     }
@@ -100,6 +103,10 @@ def _restored(header: dict[str, Any], arrays: _files.Arrays) -> Parts:
     if "heisenberg" in header:
         design = heisenberg.Heisenberg(header["heisenberg"])
         steering.exact = design, design._plan(method, noise, streams)
+    for name, rows in header.get("memories", {}).items():
+        steering.memories[name] = aligned(len(streams), checks.integer(name, rows, 0, 2**17), LANES)
+    if "past" in arrays:  # Format versions 1 and 2 lack it.
+        steering.depth, *steering.last = _like("past", arrays["past"], steering.past()).T.copy()
     group, lane = np.divmod(np.arange(count), LANES)
     for name, lanes in _in_lanes(feeder.state, steering).items():
         lanes[group, ..., lane] = _like(name, arrays[name], lanes[group, ..., lane])
@@ -112,6 +119,7 @@ def _in_lanes(state: layout.Filter, steering: Steering) -> _files.Arrays:
     """Views of shape (groups, …, LANES), by their saved names."""
     return {
         **(heisenberg.saved(steering.exact[1]) if steering.exact else {}),
+        **{f"memory_{i}": rows for i, rows in enumerate(steering.memories.values())},
         "mean_turns": state.mean,
         "variance": state.variance,
         "weight": state.weight,

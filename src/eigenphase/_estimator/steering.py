@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eigenphase._design.base import Design, Plan, linked_plan
+from eigenphase._design.base import PAST_ROWS, Design, Plan, linked_plan
 from eigenphase._estimator.feeder import Feeder
 from eigenphase._estimator.staging import Experiments
 from eigenphase._filter import posterior
@@ -23,11 +23,16 @@ class Steering:
         streams: The generators behind β.
         exact: A design that is keeping the posterior in place of the filter, with its plan. The
             first row of that plan's memory is the depth that it asks for.
+        depth, last: Each trial's Σk, and the k, β and m of its last round. Scalars serve for all.
+        memories: The memory of the plan of each design that `_remembers`, by its label.
     """
 
     def __init__(self, feeder: Feeder, streams: Array) -> None:
         self._feeder, self.streams = feeder, streams
         self.exact: tuple[Design, Plan] | None = None
+        self.depth: Any = 0.0
+        self.last: Any = (0.0, 0.0, 0.0)
+        self.memories: dict[str, Array] = {}
         self._each_group: Any = None
 
     def choose(self, design: Design) -> tuple[Array, Array]:
@@ -37,11 +42,34 @@ class Steering:
         if (known := design._setting_after(done, trials)) is not None:
             return known
         rows = aligned(len(self.streams), 3, len(design._depths()), LANES)
-        self._step(design, self._plan(design, done), "choose", rows)
+        plan = self._plan(design, done)
+        if design._remembers:
+            plan.memory[:] = self.memories.get(design._label(), plan.memory)
+            plan.memory[:, :PAST_ROWS] = posterior.to_lanes(self.past())
+        self._step(design, plan, "choose", rows)
+        design._raise_fault(plan, 0)
+        if design._remembers:
+            self.memories[design._label()] = plan.memory
         chosen = posterior.from_lanes(rows, trials)
-        return chosen[:, 0].astype(np.int64), posterior.radians(chosen[:, 1])
+        k, ended = chosen[:, 0], design._ends and np.isnan(chosen[:, 0]).any()
+        return k if ended else k.astype(np.int64), posterior.radians(chosen[:, 1])
+
+    def past(self) -> Array:
+        """Shape (trials, `PAST_ROWS`): `depth` and `last`."""
+        past = np.empty((len(self._feeder.state.series), PAST_ROWS))
+        past[:, 0] = self.depth
+        past[:, 1], past[:, 2], past[:, 3] = self.last
+        past[:, 2] %= math.tau
+        return past
 
     def absorb(self, data: Experiments) -> None:
+        """Absorb experiments, and note them for the designs that ask."""
+        self._absorb(data)
+        if data.m.size:
+            self.depth = self.depth + data.k.sum(axis=(1, 2), dtype=np.float64)
+            self.last = [values[:, -1, -1].copy() for values in data[:3]]
+
+    def _absorb(self, data: Experiments) -> None:
         """Absorb experiments. An exact design takes only its own, unless it has had none."""
         feeder = self._feeder
         if self.exact is None or data.m.size == 0:

@@ -1,14 +1,16 @@
 """Studies and sweeps from TOML."""
 
 import os
+import pkgutil
 import re
 import sys
 import tomllib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eigenphase._advice import Advice, advice_of, within
+from eigenphase._advice import Advice, advice_of, refused, within
 from eigenphase._io.text import read_text
 from eigenphase._specification.axes import axes_from
 from eigenphase._specification.plain import study_from
@@ -27,14 +29,17 @@ _PLAIN |= {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
 def read_study(path: str | os.PathLike[str]) -> Study | Sweep:
-    """The `Study` in a TOML file, or the `Sweep` if it has a [sweep] table."""
-    return parse_study(read_text(path), os.fspath(path))
+    """The `Study` in a TOML file, or the `Sweep` if it has a [sweep] table.
+
+    A function that the file names as "module:name" is imported, first from the file's folder.
+    """
+    return parse_study(read_text(path), os.fspath(path), Path(path).expanduser().resolve().parent)
 
 
-def parse_study(text: str, name: str) -> Study | Sweep:
+def parse_study(text: str, name: str, folder: Path | None = None) -> Study | Sweep:
     """The study or sweep in `text`. `name` is its file's, for errors."""
     try:
-        table = _table(text)
+        table = _with_functions(_table(text), "", folder)
         axes = table.pop("sweep", None)
         with np.errstate(all="ignore"):  # What overflows is refused by name.
             study = study_from(_with_first_values(table, axes), Study)
@@ -75,6 +80,30 @@ def _check_values(value: Any, key: str, depth: int) -> None:
         raise ValueError(f"{key} {_HUGE}")
 
 
+def _with_functions(value: Any, key: str, folder: Path | None) -> Any:
+    """`value` with the functions that it names. Nothing else imports by name, so no store can."""
+    if key.endswith("design.choose") or key.startswith("estimators."):
+        return _function(value, key, folder)
+    if isinstance(value, dict):
+        return {n: _with_functions(v, f"{key}.{n}".lstrip("."), folder) for n, v in value.items()}
+    return [_with_functions(v, key, folder) for v in value] if isinstance(value, list) else value
+
+
+def _function(name: Any, key: str, folder: Path | None) -> Any:
+    if not (isinstance(name, str) and re.fullmatch(r"[\w.]+:[\w.]+", name)):
+        raise refused(key, f'must name a function as "module:name", not {name!r}')
+    beside = [] if folder is None else [str(folder)]
+    sys.path[:0] = beside
+    try:
+        return pkgutil.resolve_name(name)
+    except (Exception, SystemExit) as error:
+        fault = f"names {name}, which cannot be imported ({error!r})"
+        raise refused(key, fault, "put its module beside the file or on Python's path") from None
+    finally:
+        for entry in beside:
+            sys.path.remove(entry)
+
+
 def _one_line(message: str) -> str:
     """`message` at a length that can be read, with invisible characters spelt out."""
     if len(message) > 2 * _ENDS:
@@ -83,7 +112,9 @@ def _one_line(message: str) -> str:
 
 
 def _with_first_values(table: dict[str, Any], axes: Any) -> dict[str, Any]:
-    """A sweep over whole designs needs no [design] of its own, nor one over experiments theirs."""
+    """A sweep over whole truths, designs or experiments needs none of its own."""
     listed = axes if isinstance(axes, dict) else {}
-    swept = (name for name in ("design", "experiments") if isinstance(listed.get(name), list))
+    swept = (
+        name for name in ("truth", "design", "experiments") if isinstance(listed.get(name), list)
+    )
     return {name: listed[name][0] for name in swept if listed[name]} | table

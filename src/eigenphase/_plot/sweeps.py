@@ -10,12 +10,17 @@ from eigenphase._plot import canvas
 from eigenphase._plot.errors import COSTS
 from eigenphase._specification.axes import label_of
 from eigenphase._study.result import Result
+from eigenphase._study.summary import OURS, TOLERANCE, Summary, worst
 from eigenphase._study.sweep import SweepResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ERRORS = {"median": "Median phase error (rad)", "rms": "RMS phase error (rad)"}
+_ERRORS = {
+    "median": "Median phase error (rad)",
+    "rms": "RMS phase error (rad)",
+    "failure": "Failure rate",
+}
 _WIDE = 10  # The ratio of values from which an axis is logarithmic.
 
 
@@ -25,17 +30,21 @@ def sweep(
     ax: "Axes | None" = None,
     against: str | None = None,
     error: str = "median",
+    tolerance: float = TOLERANCE,
+    phase: int | None = None,
     label: str | None = None,
     **style: Any,
 ) -> "Axes":
-    """Draw the error of the final estimates at each point, for the true phase where it is worst.
+    """Draw the final estimates' error or failure rate at each point, for each estimator.
 
     Args:
         results: From `Sweep.run` or `load_sweep`.
         ax: By default, a new figure.
         against: An axis, or the cost "experiments" or "depth". A line runs along that axis, or for
             a cost along the default: the last axis that holds numbers, or else the last.
-        error: "median" or "rms", over the trials.
+        error: "median" or "rms", over the trials; or "failure", a rate with its 95% interval.
+        tolerance: The error that counts as a failure.
+        phase: The number of the one true phase to judge. By default, the worst.
         label: Names the sweep in the legend.
         style: For the lines, as in matplotlib's `plot`.
     """
@@ -44,25 +53,43 @@ def sweep(
     numeric = [name for name, values in axes.items() if all(map(_is_number, values))]
     along = against if against in axes else [*axes, *numeric][-1]
     against = checks.choice("against", against or along, dict.fromkeys([*axes, *COSTS]))
-    lines: dict[str, list[tuple[Any, float]]] = defaultdict(list)
+    lines: dict[str, list[tuple[Any, Summary]]] = defaultdict(list)
     for point, result in zip(results.sweep.points, results, strict=True):
         x = _cost(result, against) if against in COSTS else point[against]
         x = x if against in (*COSTS, *numeric) else canvas.literal(label_of(x))
-        name = ", ".join(filter(None, [label, name_of(point, but=along)]))
-        lines[name].append((x, getattr(result.summary(), f"{error}_error").max()))
+        for summary in result._summaries(tolerance, phase):
+            whose = (summary.estimator or OURS) if result.study.estimators else None
+            name = ", ".join(filter(None, [label, name_of(point, but=along), whose]))
+            lines[name].append((x, summary))
 
     ax, places = canvas.axes_for(ax), [x for line in lines.values() for x, _ in line]
     named, style = isinstance(places[0], str), {"marker": "o"} | style
     for name, line in lines.items():
-        pairs = zip(*(line if named else sorted(line)), strict=True)
-        ax.plot(*pairs, label=canvas.literal(name or None), **style)
+        xs, summaries = zip(*(line if named else sorted(line, key=lambda p: p[0])), strict=True)
+        ys = [s.failures / s.trials if error == "failure" else worst(s, error) for s in summaries]
+        (drawn,) = ax.plot(xs, ys, label=canvas.literal(name or None), **style)
+        if error == "failure":
+            low, high = zip(*(each.failure_interval for each in summaries), strict=True)
+            ax.fill_between(xs, low, high, color=drawn.get_color(), alpha=0.18, linewidth=0)
     ax.set(yscale="log", xlabel=COSTS.get(against, against), ylabel=_ERRORS[error])
+    if error == "failure":  # Linear below one failure, so that a rate of zero has its place.
+        least = 10.0 ** -math.ceil(math.log10(max(each.study.trials for each in results)))
+        ax.set_yscale("symlog", linthresh=least, linscale=0.5)
+        ax.set_ylim(-0.1 * least, 1.2)
     if named:
         ax.tick_params(axis="x", labelrotation=20, labelsize="small")
     elif 0 < _WIDE * min(places) <= max(places):
         ax.set_xscale("log")
     canvas.legend(ax)
     return ax
+
+
+def mark_estimators(result: Result, ax: "Axes", against: str, phase: int | None) -> None:
+    """Add the final median error of each of a user's estimators to a picture of the trajectory."""
+    for name in result.study.estimators:
+        error = worst(result.summary(phase=phase, estimator=name))
+        ax.plot(_cost(result, against), error, "D", label=canvas.literal(name), clip_on=False)
+        canvas.legend(ax, loc="lower left")
 
 
 def name_of(point: dict[str, Any], but: str = "") -> str:

@@ -1,6 +1,7 @@
 """The axes of a sweep: their names, their values and what they do to a study."""
 
 import dataclasses
+import hashlib
 import math
 from collections.abc import Iterable, Mapping, Set
 from typing import Any, TypeVar
@@ -9,10 +10,11 @@ import numpy as np
 
 from eigenphase._advice import advice_of, within
 from eigenphase._design.base import Design
-from eigenphase._model import checks
+from eigenphase._model import checks, tables
 from eigenphase._model.limits import MAX_EXPERIMENTS
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
+from eigenphase._model.spectrum import Spectrum
 from eigenphase._model.terms import LENGTH, STATED
 from eigenphase._specification import plain
 from eigenphase._specification.study import Specification, own_length
@@ -20,8 +22,9 @@ from eigenphase._specification.study import Specification, own_length
 Axes = dict[str, list[Any]]
 S = TypeVar("S", bound=Specification)
 
-_PARTS = ("design", "noise", "assumed", "method")
-_SELECTORS = ("design.kind", "design.seed", "method.preset")  # Keys of a file, but no fields.
+_PARTS = ("truth", "design", "noise", "assumed", "method")
+# Keys of a file that select a whole part.
+_SELECTORS = ("design.kind", "design.seed", "design.choose", "method.preset")
 _LIMITS = (".history", *(f".{term.name}" for term in STATED if term.form == LENGTH))
 _FIELDS = [f"{part}.{key}" for part in _PARTS for key in plain.KEYS[part]]
 _NAMES = [*_PARTS, "experiments", *(name for name in _FIELDS if name not in _SELECTORS)]
@@ -76,9 +79,18 @@ def label_of(value: Any) -> Any:
         )
     if isinstance(value, Noise):
         return _call("Noise", value, Noise())
+    if isinstance(value, Spectrum):
+        parts = (tables.listed(np.atleast_2d(x)[0], "{:.4g}".format) for x in vars(value).values())
+        return "phases {} of weights {} ({:.6})".format(*parts, truth_digest(value))
     if isinstance(value, Design):
         return value._label()
     return value if isinstance(value, int | float | str) else repr(value)
+
+
+def truth_digest(truth: Spectrum) -> str:
+    """What tells truths apart, by the first trial's if each has its own."""
+    first = np.array([np.atleast_2d(each)[0] for each in vars(truth).values()], "<f8")
+    return hashlib.sha256(first.tobytes()).hexdigest()[:12]
 
 
 def _call(name: str, value: Any, default: Any) -> str:

@@ -8,9 +8,10 @@ from eigenphase._model import checks
 from eigenphase._specification.study import Specification
 
 T = TypeVar("T")
+S = TypeVar("S", bound=Specification)
 
 
-def excerpt(study: Specification, trials: range) -> Specification:
+def excerpt(study: S, trials: range) -> S:
     """A study of just these trials, which it numbers from zero."""
     return replace(
         study,

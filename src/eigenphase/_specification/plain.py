@@ -62,14 +62,15 @@ def to_plain(value: Any) -> Any:
         return ({"kind": _kind_of(value)} | fields) if isinstance(value, Design) else fields
     if isinstance(value, Design):
         _kind_of(value)
+    if isinstance(value, Mapping):
+        return {name: to_plain(each) for name, each in value.items()}
     return np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
 
 
 def study_from(plain: Any, kind: type[S]) -> S:
     """The study that `plain` describes. Its truth and its design may be built already."""
     fields = table("", plain, required=("truth", "design"))
-    if not isinstance(fields["truth"], Spectrum):
-        fields["truth"] = _build("truth", Spectrum, table("truth", fields["truth"], ("phases",)))
+    fields["truth"] = part_from("truth", fields["truth"])
     fields["design"] = _design(fields["design"])
     components = default_components(fields["truth"].phases.shape[-1], fields["design"])
     for name in ("method", "noise", "assumed"):
@@ -79,7 +80,10 @@ def study_from(plain: Any, kind: type[S]) -> S:
 
 
 def part_from(name: str, plain: Any, components: int = 1) -> Any:
-    """A study's "design", "method", "noise" or "assumed". `components` is a method's default."""
+    """The part of a study that has this `name`. `components` is a method's default."""
+    if name == "truth":
+        built = isinstance(plain, Spectrum)
+        return plain if built else _build(name, Spectrum, table(name, plain, ("phases",)))
     if name == "design":
         return _design(plain)
     if name == "method":

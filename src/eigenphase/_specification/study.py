@@ -1,7 +1,9 @@
 """What a Monte Carlo study consists of, apart from running it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +13,27 @@ from eigenphase._design.base import Design
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
+from eigenphase._model.functions import Function
 from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_TRIALS
 from eigenphase._model.method import Method, Prior
 from eigenphase._model.noise import Noise, noise_or_fit, without
 from eigenphase._model.spectrum import Spectrum
 
 _MAX_DENSITY = 10_000  # Checkpoints a decade.
+
+
+class Estimators(dict[str, Function]):
+    """A user's estimators, in the order of their names."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+    @classmethod
+    def of(cls, given: Any) -> "Estimators":
+        """The checked argument."""
+        if not (isinstance(given, Mapping) and all(isinstance(n, str) and n for n in given)):
+            raise refused("estimators", f"must map names to functions, not be {given!r}")
+        return cls({name: Function.of(f"estimators.{name}", given[name]) for name in sorted(given)})
 
 
 @dataclass(frozen=True, init=False)
@@ -32,6 +49,7 @@ class Specification:
     experiments: int
     seed: int
     checkpoints_per_decade: int
+    estimators: Mapping[str, Function] = field(default=Estimators(), metadata=checks.ADDED)
 
     def __init__(
         self,
@@ -45,6 +63,7 @@ class Specification:
         experiments: int | None = None,
         seed: int = 0,
         checkpoints_per_decade: int = 10,
+        estimators: Mapping[str, Any] | None = None,
     ) -> None:
         *problems, phases = checks.instance("truth", truth, Spectrum).phases.shape
         schedules = checks.instance("design", design, Design)._trials()
@@ -61,6 +80,7 @@ class Specification:
             assumed=None if assumed is None else noise_or_fit("assumed", assumed),
             trials=checks.integer("trials", trials, 1, MAX_TRIALS),
             seed=checks.seed(seed),
+            estimators=Estimators.of({} if estimators is None else estimators),
             checkpoints_per_decade=checks.integer(
                 "checkpoints_per_decade", checkpoints_per_decade, 0, _MAX_DENSITY
             ),

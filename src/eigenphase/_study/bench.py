@@ -30,7 +30,7 @@ class Device:
         noise: By default there is none.
         trials: Run this many independent devices; by default, one for each row of `truth`. All
             arrays then have a leading axis of trials, as in an `Estimator`.
-        seed: Fixes the outcomes. Trial i draws what trial i of a study with this seed would.
+        seed: Fixes the outcomes. For those of a study's trial, use `Result.shots`.
     """
 
     def __init__(

@@ -3,6 +3,7 @@
 A trial depends only on the study and its own number, so any split into blocks gives the same bits.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ from eigenphase._specification.study import (
     knowledge_of,
     learns,
 )
-from eigenphase._study import tallies, unfiltered
+from eigenphase._study import shots, tallies, unfiltered
 from eigenphase._study.simulate import expansion_of, run_trials
 from eigenphase._study.sources import ESTIMATE_FIELDS, unknown
 from eigenphase._study.watch import Watch
@@ -58,12 +59,14 @@ class Block(NamedTuple):
     log_likelihood: Array
     covariance: Array  # (T, 2n, 2n)
     rivals: Array  # (T, RIVALS)
+    estimator_phases: Array  # (T, estimators, true phases): the nearest that each gave, or NaN
 
 
 def result_bytes(study: Specification) -> int:
     """The memory of one trial's row of a `Block`."""
     n = study.method.components
     final = 4 * n * n + 7 * n + 3 + RIVALS + 2 * len(NOISE_NAMES) * learns(study)
+    final += len(study.estimators) * study.truth.phases.shape[-1]
     return 8 * (len(checkpoints_of(study)) * (3 * n + 1) + final)
 
 
@@ -72,7 +75,12 @@ def trial_bytes(study: Specification) -> int:
     expansion_of(study)  # Refuses the study before any of it runs.
     kept = tallies.tally_bytes(tallies.layout_of(study), study.design)
     state = posterior.filter_bytes(study.method, study.experiments) if filters(study) else 0
-    return state + kept + 4 * result_bytes(study)
+    return state + kept + 4 * result_bytes(study) + log_bytes(study) * bool(study.estimators)
+
+
+def log_bytes(study: Specification) -> int:
+    """The memory that one trial's single shots take, where they are wanted."""
+    return 24 * study.experiments * len(study.design._depths()) * filters(study)
 
 
 def block_trials(study: Specification) -> int:
@@ -85,17 +93,28 @@ def block_trials(study: Specification) -> int:
 
 def run_block(part: Specification, trials: range, watch: Watch | None = None) -> Block:
     """Run an `excerpt` of a study on the calling thread. `trials` are its numbers in the whole."""
-    run = _with_filter if filters(part) else _without_filter
-    trajectory, estimates = run(part, trials, watch or Watch())
+    return block_and_shots(part, trials, watch or Watch(), bool(part.estimators))[0]
+
+
+def block_and_shots(
+    part: Specification, trials: range, watch: Watch, wanted: bool
+) -> tuple[Block, shots.ShotsOf]:
+    """`run_block`, and if they are `wanted`, the way to each trial's shots."""
+    trajectory, estimates, shots_of = (
+        _with_filter(part, trials, watch, wanted)
+        if filters(part)
+        else _without_filter(part, trials, watch)
+    )
     found = {name: getattr(estimates, field) for name, field in ESTIMATE_FIELDS.items()}
     for name in [name for name, rows in found.items() if rows is None]:
         found[name] = unknown(name, part, len(trials))
-    return Block(**trajectory, **found)
+    others = shots.estimator_phases(part, trials, shots_of, watch)
+    return Block(**trajectory, **found, estimator_phases=others), shots_of
 
 
 def _without_filter(
     study: Specification, trials: range, watch: Watch
-) -> tuple[dict[str, Array], Estimates]:
+) -> tuple[dict[str, Array], Estimates, shots.ShotsOf]:
     """Each checkpoint has the phases of its fit. A spare component is a weightless copy."""
     shape = (len(trials), len(checkpoints_of(study)), study.method.components)
     (mean, std, weight), depth = np.empty((3, *shape)), np.empty(shape[:2])
@@ -110,17 +129,18 @@ def _without_filter(
         starts = np.where(std[:, c] < _VAGUE, found.phases, np.nan)
     switched, drift = np.zeros((2, *shape[::2]))
     arrays = {"mean": mean, "std": std, "weight": weight, "depth": depth}
-    return arrays | {"switched": switched, "drift": drift}, found
+    arrays |= {"switched": switched, "drift": drift}
+    return arrays, found, partial(shots.from_rows, data, study.design)
 
 
 def _with_filter(
-    study: Specification, trials: range, watch: Watch
-) -> tuple[dict[str, Array], Estimates]:
+    study: Specification, trials: range, watch: Watch, log_all: bool
+) -> tuple[dict[str, Array], Estimates, shots.ShotsOf]:
     count, checkpoints = len(trials), checkpoints_of(study)
     exact = study.experiments <= study.design._exact_length(filter_noise(study))
     window = checkpoints[-1:] if exact else postprocess.drift_window(study.experiments)
     stops = np.union1d(checkpoints, window)
-    state, records, kept = run_trials(study, trials, stops, watch)
+    state, records, kept = run_trials(study, trials, stops, watch, log_all)
     means, variance, weight = (posterior.from_lanes(values, count) for values in records.values)
     means, shown = posterior.radians(means), stops.searchsorted(checkpoints)
     mean, std, weight = means[:, shown], np.sqrt(variance[:, shown]), weight[:, shown]
@@ -139,7 +159,8 @@ def _with_filter(
     estimates.flags[:] |= int(fault) * posterior.broken(state)
     depth = posterior.from_lanes(records.depth, count)[:, shown]
     arrays = {"mean": mean, "std": std, "weight": weight, "depth": depth, "drift": drift}
-    return arrays | {"switched": posterior.from_lanes(state.switched, count)}, estimates
+    arrays["switched"] = posterior.from_lanes(state.switched, count)
+    return arrays, estimates, partial(shots.from_log, kept, study.design)
 
 
 def _fit(study: Specification, data: Trials, starts: Array) -> Estimates:

@@ -38,7 +38,8 @@ class TallyBuffer(NamedTuple):
     counts: Array  # (G·L, all cells), integers: multiples of 256
     units: Array  # (G·L, all cells), bytes
     places: Array  # (batch·L,), words: scratch
-    log: Array  # (3, trials, experiments, R): k, β and m
+    log: Array  # (3, trials, experiments or 0, R): k, β and m. A table may have one beside it.
+    lengths: Array  # (G·L,), integers: the experiments of each trial
 
 
 @routine
@@ -47,14 +48,14 @@ def count_batch(
 ) -> None:
     """Tally a batch that follows `done` earlier experiments. `settings` is `Plan.chosen`."""
     rounds, first = batch.k.shape[1], group * LANES
-    if buffer.kind == LOG:
+    if buffer.log.shape[2]:
         for i in range(min(LANES, buffer.log.shape[1] - first)):
             for e in range(experiments):
                 for r in range(rounds):
                     buffer.log[0, first + i, done + e, r] = batch.k[e, r, i]
                     buffer.log[1, first + i, done + e, r] = batch.beta[e, r, i]
                     buffer.log[2, first + i, done + e, r] = batch.m[e, r, i]
-    elif buffer.kind != NOTHING:
+    if buffer.kind == TABLE:
         start = (first + lane_numbers()) * buffer.counts.shape[1]
         for e in range(experiments):
             store(buffer.places, e * LANES, whole(start + _cell(buffer, batch, settings, e)))

@@ -15,7 +15,7 @@ from eigenphase._model.caveats import Flag, caveats
 from eigenphase._model.estimates import NOISE_NAMES
 from eigenphase._specification.axes import label_of
 from eigenphase._specification.study import Specification, checkpoints_of, learns, truth_of
-from eigenphase._study.sources import ESTIMATE, Source, final_pieces
+from eigenphase._study.sources import ESTIMATE, Source, estimator_pieces, final_pieces
 from eigenphase._study.store.claim import path_beside
 from eigenphase._study.store.manifest import outline
 from eigenphase._version import VERSION
@@ -27,12 +27,14 @@ _PER_TRUTH = ("true_phase", "true_weight", "error")
 def write_csv(
     path: _files.PathLike, results: Sequence[tuple[Mapping[str, str], Specification, Source]]
 ) -> None:
-    """A row for each trial of each result, after that result's labels. All have one truth."""
+    """A row for each trial of each result, after that result's labels."""
     labels, first, _ = results[0]
     width = max(study.method.components for _, study, _ in results)
     heading = [*labels, "trial", "source", "warnings", "flags"]
     heading += [f"{name}_{j}" for name in _PER_ESTIMATE for j in range(width)]
-    heading += [f"{n}_{j}" for n in _PER_TRUTH for j in range(first.truth.phases.shape[-1])]
+    count = max(study.truth.phases.shape[-1] for _, study, _ in results)
+    others = [f"{part}_{name}" for name in first.estimators for part in ("phase", "error")]
+    heading += [f"{name}_{j}" for name in (*_PER_TRUTH, *others) for j in range(count)]
     noise = np.array([[name, f"{name}_std"] for name in NOISE_NAMES])
     filled = np.zeros(noise.shape, bool)
     for _, study, source in results:
@@ -43,22 +45,31 @@ def write_csv(
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(heading)
         for labels, study, source in results:
-            writer.writerows([*labels.values(), *r] for r in _rows(study, source, width, filled))
+            rows = _rows(study, source, width, count, filled)
+            writer.writerows([*labels.values(), *row] for row in rows)
 
 
 def _rows(
-    study: Specification, source: Source, width: int, filled: NDArray[np.bool_]
+    study: Specification, source: Source, width: int, count: int, filled: NDArray[np.bool_]
 ) -> Iterator[list[Any]]:
+    others = estimator_pieces(study, source)
     for trials, found, match in final_pieces(study, source):
-        padding = ((0, 0), (0, width - found.phases.shape[1]))
         estimated = (found.phases, found.std, found.weights, found.weight_std)
-        columns = [np.pad(values, padding, constant_values=np.nan) for values in estimated]
+        judged = [*truth_of(study, trials), np.abs(match.error)]
+        if study.estimators:
+            both = next(others)
+            judged += [part[:, e] for e in range(len(study.estimators)) for part in both]
+        columns = [_padded(x, width) for x in estimated] + [_padded(x, count) for x in judged]
         absent = np.full((len(trials), filled.sum()), np.nan)
         learned = absent if found.learned is None else found.learned[:, filled]
-        numbers = np.hstack([*columns, *truth_of(study, trials), np.abs(match.error), learned])
+        numbers = np.hstack([*columns, learned])
         cells = np.where(np.isnan(numbers), "", numbers.astype(object)).tolist()
         for trial, flags, row in zip(trials, found.flags.tolist(), cells, strict=True):
             yield [trial, *_meaning(flags), flags, *row]
+
+
+def _padded(values: NDArray[np.float64], width: int) -> NDArray[np.float64]:
+    return np.pad(values, ((0, 0), (0, width - values.shape[1])), constant_values=np.nan)
 
 
 @cache
@@ -89,6 +100,9 @@ def dataset(study: Specification, source: Source) -> Any:
     if learns(study):
         values, errors = source.whole("learned").transpose(2, 0, 1)
         groups["parameter",] = {"learned": values, "learned_std": errors}
+    if study.estimators:
+        found, missed = map(np.concatenate, zip(*estimator_pieces(study, source), strict=True))
+        groups["estimator", "phase"] = {"estimator_phases": found, "estimator_errors": missed}
     components = np.arange(study.method.components)
     data = xarray.Dataset(
         {
@@ -103,6 +117,7 @@ def dataset(study: Specification, source: Source) -> Any:
             "rank": components,
             "phase": np.arange(phases.shape[1]),
             **({"parameter": list(NOISE_NAMES)} if learns(study) else {}),
+            **({"estimator": list(study.estimators)} if study.estimators else {}),
         },
         attrs={"library": VERSION, "study": json.dumps(outline(study)), **_settings(study)},
     )

@@ -1,6 +1,7 @@
 """What a study gives."""
 
 import math
+import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -8,11 +9,15 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._advice import bad_input, refused
 from eigenphase._files import PathLike
 from eigenphase._filter import postprocess
 from eigenphase._model import checks
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimates import Estimates
+from eigenphase._model.machine import require_memory
+from eigenphase._model.shots import Shots
+from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import (
     Specification,
     checkpoints_of,
@@ -20,12 +25,22 @@ from eigenphase._specification.study import (
     filters,
     truth_of,
 )
-from eigenphase._study import export, matching
-from eigenphase._study.sources import InMemory, Source, estimate_names, estimates_of, final_pieces
-from eigenphase._study.summary import Summary, summarise
+from eigenphase._study import block, export, matching
+from eigenphase._study.sources import (
+    InMemory,
+    Source,
+    estimate_names,
+    estimates_of,
+    estimator_pieces,
+    final_pieces,
+)
+from eigenphase._study.summary import OURS, TOLERANCE, Summary, criterion, rate_of, summarise, worst
+from eigenphase._study.watch import Watch
 
 Floats = NDArray[np.float64]
 S = TypeVar("S", bound=Specification)
+
+_TRAJECTORY = ("mean", "std", "weight", "depth")
 
 
 class Result(Generic[S]):
@@ -118,13 +133,73 @@ class Result(Generic[S]):
         reference = int(self.checkpoints.searchsorted(at))
         return matching.collate(self.mean, self.std, self.weight, truth, reference)
 
-    def summary(self, tolerance: float = 0.02) -> Summary:
-        """Success rate, errors, coverage and warnings of the final estimates."""
-        tolerance = checks.real("tolerance", tolerance, 0, above=True)
-        pieces = (
-            (match, found.flags) for _, found, match in final_pieces(self.study, self._source)
+    def summary(
+        self, tolerance: float = TOLERANCE, phase: int | None = None, estimator: str | None = None
+    ) -> Summary:
+        """Success rate, errors, coverage and warnings of the final estimates.
+
+        Args:
+            tolerance: The error, in radians, that counts as a miss.
+            phase: The number of the one true phase that a success needs. By default it needs all.
+            estimator: The name of one of the study's `estimators`, in place of our estimate.
+        """
+        if estimator is not None:
+            if not self.study.estimators:
+                raise refused("estimator", f"is {estimator!r}, but the study has no estimators")
+            checks.choice("estimator", estimator, self.study.estimators)
+            return self._summary(tolerance, phase, estimator)
+        ours, *others = every = self._summaries(tolerance, phase)
+        table = {
+            "estimator": [each.estimator or OURS for each in every],
+            "median error": [f"{worst(each):.2e}" for each in every],
+            "failure rate": [rate_of(each) for each in every if others],
+        }
+        return replace(ours, _beside=table) if others else ours
+
+    def _summaries(self, tolerance: float, phase: int | None) -> list[Summary]:
+        """Ours, and then that of each estimator."""
+        return [self._summary(tolerance, phase, name) for name in (None, *self.study.estimators)]
+
+    def _summary(self, tolerance: float, phase: int | None, estimator: str | None) -> Summary:
+        study, judged = self.study, criterion(self.study, tolerance, phase)
+        pieces = ((match, found.flags) for _, found, match in final_pieces(study, self._source))
+        if estimator is not None:
+            place = list(study.estimators).index(estimator)
+            errors = (each[:, place] for _, each in estimator_pieces(study, self._source))
+            pieces = (
+                (matching.Match(x, x * np.nan, x * np.nan), np.zeros(len(x), np.int64))
+                for x in errors
+            )
+        return summarise(pieces, study.truth.phases.shape[-1], *judged, estimator)
+
+    def shots(self, trial: int) -> Shots:
+        """The data of one trial, which is run again for them. A user's estimators got the same.
+
+        With the filter they are its experiments in order, and without it the counts that were
+        drawn. ValueError if the trial does not come out as it did.
+        """
+        count = self.study.trials
+        trial = checks.integer("trial", trial, -count, count - 1) % count
+        own = range(trial, trial + 1)
+        part = replace(excerpt(self.study, own), estimators={})
+        require_memory(4 * block.log_bytes(part), "the shots", "use fewer experiments")
+        again, shots_of = block.block_and_shots(part, own, Watch(), wanted=True)
+        names = (*_TRAJECTORY, "estimate_phases")
+        *same, same_estimate = (
+            np.array_equal(getattr(again, name)[0], row, equal_nan=True)
+            for name, row in zip(names, self._source.rows(trial, *names), strict=True)
         )
-        return summarise(pieces, self.study.truth.phases.shape[-1], tolerance)
+        cause = "another version of eigenphase or another kind of processor gave this result"
+        if not all(same):
+            raise bad_input(
+                f"trial {trial} does not come out the same here, so its shots are lost: {cause}"
+            )
+        if not same_estimate:
+            message = f"trial {trial} has the same trajectory here, but another estimate: {cause}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        if (shots := shots_of(0)) is None:
+            raise bad_input(f"trial {trial} has no shots, as it ended before its first experiment")
+        return shots
 
     def to_csv(self, path: PathLike) -> None:
         """Write a row for each trial: its final estimate, its truth and its errors."""

@@ -16,6 +16,7 @@ from eigenphase._model.machine import core_count, machine_memory, require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._progress import Progress
+from eigenphase._simd.lanes import LANES, padded
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import Specification, filters
 from eigenphase._study import block
@@ -23,8 +24,9 @@ from eigenphase._study.cluster import LostClusterError
 from eigenphase._study.executors import Pool
 from eigenphase._study.jobs import Job
 from eigenphase._study.sources import InMemory, Source
+from eigenphase._study.stopping import Keeper, Limit
 from eigenphase._study.store.blocks import Blocks
-from eigenphase._study.store.folder import writing
+from eigenphase._study.store.folder import note_end, stored_study, writing
 from eigenphase._study.threads import run_on_threads
 
 Target = tuple[Specification, Path | None]  # A study, and its store if it has one.
@@ -35,12 +37,14 @@ _RESTART = (
     ("repeat the run with an ", Name("out"), " folder, from which it can resume"),
 )
 _COUNTED = Specification(Spectrum([1.0]), Cyclic(1), Method(filter=False), experiments=1000)
+_GROWTH = 8  # Where a run may stop, a block is this fraction of the trials before it, or less.
 _LOADED: set[tuple[Any, ...]] = set()
 
 
 class Run(NamedTuple):
     """The results of each study, and the experiments simulated for them now, in so many seconds."""
 
+    studies: list[Any]  # Each with only the trials up to its last failure, if it stopped there.
     sources: list[Source]
     experiments: int
     seconds: float
@@ -52,6 +56,7 @@ def run_studies(
     progress: bool | None,
     executor: Any,
     claim: contextlib.AbstractContextManager[None] | None = None,
+    limit: Limit | None = None,
 ) -> Run:
     """Run whatever the stores do not hold yet. All studies share the workers and one bar.
 
@@ -60,49 +65,89 @@ def run_studies(
     """
     threads = None if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
     pool = None if executor is None else Pool(executor, threads)
-    _require_result_memory([study for study, folder in targets if folder is None])
+    limits = [(limit or Limit()).checked(study) for study, _ in targets]
+    stops = limits[0].max_failures is not None
+    _require_result_memory([study for study, folder in targets if folder is None and not stops])
+    for target, own in zip(targets, limits, strict=True):
+        _require_functions(*target, own)
     affordable = min(_affordable_threads(study) for study, _ in targets)
     workers = pool.workers() if pool else min(threads or core_count(), affordable)
     with contextlib.ExitStack() as locks:
         locks.enter_context(claim or contextlib.nullcontext())
-        sources: list[Source] = []
-        todo: list[Job] = []
-        for study, folder in targets:
-            sink: InMemory | Blocks = InMemory(study.trials)
+        keepers: list[Keeper] = []
+        todo: list[tuple[Keeper, range]] = []
+        for (study, folder), own in zip(targets, limits, strict=True):
+            sink: InMemory | Blocks = InMemory(1 if stops else study.trials)
             if folder is not None:
                 with contextlib.ExitStack() as briefly:
                     sink = (briefly if claim else locks).enter_context(writing(folder, study))
             gaps = sink.gaps() if isinstance(sink, Blocks) else [range(study.trials)]
-            sources.append(sink)
-            todo += [Job(study, gap, sink.write) for gap in gaps]
+            keepers.append(Keeper(study, sink, own))
+            todo += [(keepers[-1], gap) for gap in gaps if gap.start < keepers[-1].end]
         try:
-            seconds = _run(todo, workers, pool, progress) if todo else 0.0
+            experiments, seconds = _run(todo, workers, pool, progress) if todo else (0, 0.0)
         except LostClusterError as error:
             kept, remedy = _RESUME if targets[0][1] else _RESTART
             raise advised(LostClusterError, f"{error}. {kept}", remedy) from None
-    return Run(sources, sum(job.experiments for job in todo), seconds)
+        studies, sources = zip(*map(_finish, keepers), strict=True)
+    return Run(list(studies), list(sources), experiments, seconds)
 
 
-def _run(todo: list[Job], workers: int, pool: Pool | None, progress: bool | None) -> float:
+def _finish(keeper: Keeper) -> tuple[Specification, Source]:
+    """The study and its results, up to where it stopped."""
+    study, sink = keeper.study, keeper.sink
+    if keeper.end < study.trials:
+        study = excerpt(study, range(keeper.end))
+    if isinstance(sink, InMemory):
+        sink.resize(keeper.end)
+        return study, sink
+    note_end(sink.folder, keeper.end, stopped=study is not keeper.study and keeper.unfinished)
+    return study, Blocks(sink.folder, study, sink.identity)
+
+
+def _run(
+    todo: list[tuple[Keeper, range]], workers: int, pool: Pool | None, progress: bool | None
+) -> tuple[int, float]:
+    """The experiments simulated, and the seconds that they took."""
     if pool is None:
-        for job in todo:
-            _load_kernels(job.study)
-    start = time.perf_counter()
-    with Progress(sum(job.experiments for job in todo), progress) as bar:
+        for keeper, _ in todo:
+            _load_kernels(keeper.study)
+    start, total = time.perf_counter(), sum(len(gap) * each.study.experiments for each, gap in todo)
+    with Progress(total, progress) as bar:
         if pool is None:
             run_on_threads(_blocks(todo, workers), workers, bar)
         else:
             pool.run(_blocks(todo, workers), bar)
-    return time.perf_counter() - start
+    return sum(keeper.experiments for keeper in dict(todo)), time.perf_counter() - start
 
 
-def _blocks(todo: list[Job], workers: int) -> Iterator[Job]:
+def _blocks(todo: list[tuple[Keeper, range]], workers: int) -> Iterator[Job]:
     """The work in blocks of the best size, or smaller ones if a worker would go without."""
-    share = -(-sum(len(job.trials) for job in todo) // workers)
-    for job in todo:
-        step = min(block.block_trials(job.study), share)
-        for first in range(0, len(job.trials), step):
-            yield job._replace(trials=job.trials[first : first + step])
+    share = -(-sum(len(gap) for _, gap in todo) // workers)
+    for keeper, left in todo:
+        best = min(block.block_trials(keeper.study), share)
+        while left and left.start < keeper.end:
+            growing = padded(max(left.start // _GROWTH, LANES))
+            step = min(best, growing) if keeper.limit.max_failures else best
+            yield Job(keeper.study, left[:step], keeper.keep)
+            left = left[step:]
+
+
+def _require_functions(study: Specification, folder: Path | None, limit: Limit) -> None:
+    """Refuse a rule that does not compile, and trials that need the code which no store holds."""
+    absent = [f for f in (*study.design._functions(), *study.estimators.values()) if f.absent]
+    if not absent:
+        study.design._helper()
+    elif folder is None or not folder.is_dir() or _lacks_trials(folder, study, limit):
+        absent[0].code()
+
+
+def _lacks_trials(folder: Path, study: Specification, limit: Limit) -> bool:
+    blocks = Blocks(folder, study, stored_study(folder).identity)
+    if next(blocks.faults(), None):
+        return True
+    end = Keeper(study, blocks, limit).end
+    return any(gap.start < end for gap in blocks.gaps())
 
 
 def _load_kernels(study: Specification) -> None:
@@ -110,7 +155,7 @@ def _load_kernels(study: Specification) -> None:
     method, kind = study.method, study.design._measurement().plugs()
     key = type(study.design), kind, precision_of(method), method.estimate, filters(study)
     if key not in _LOADED:
-        short = replace(excerpt(study, range(1)), experiments=1)
+        short = replace(excerpt(study, range(1)), experiments=1, estimators={})
         for each in [short] if filters(study) else [short, _COUNTED]:
             run_on_threads([Job(each, range(1), InMemory(1).write)], 1, Progress(1, shown=False))
         _LOADED.add(key)

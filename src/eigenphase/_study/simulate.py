@@ -2,15 +2,32 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from eigenphase._advice import Name
 from eigenphase._design.base import SETTINGS_STREAM, Plan, linked_plan
 from eigenphase._filter import posterior, workspace
 from eigenphase._filter.fourier_stage import refresh
-from eigenphase._filter.state import DONE, SPARSE, Filter, Run
+from eigenphase._filter.schedule import live_lanes
+from eigenphase._filter.state import BROKEN, DONE, SPARSE, Filter, Run
 from eigenphase._measurement.device import Hardware, draw_of, new_hardware
 from eigenphase._model.method import Method
-from eigenphase._simd.compiler import kernel
-from eigenphase._simd.lanes import LANES, Array, absolute, aligned, broadcast, load, store
+from eigenphase._simd.compiler import inline, kernel, routine
+from eigenphase._simd.lanes import (
+    LANES,
+    Array,
+    Lanes,
+    absolute,
+    aligned,
+    any_lane,
+    bits,
+    broadcast,
+    lane_numbers,
+    load,
+    seldom,
+    store,
+    where,
+)
 from eigenphase._simd.plugs import address_of, call, plug
 from eigenphase._simd.random import seed_streams
 from eigenphase._simd.reference import by_reference
@@ -29,6 +46,7 @@ class Records(NamedTuple):
     stops: Array  # (S,): rising experiment counts, the last of which ends the trial
     values: Array  # (3, G, S, n, L): mean, variance and weight at each
     depth: Array  # (G, S, L): Σk so far
+    ends: bool  # Whether a trial may end early. Its records then stay as they were at its end.
 
 
 def expansion_of(study: Specification) -> workspace.Expansion:
@@ -42,7 +60,7 @@ def expansion_of(study: Specification) -> workspace.Expansion:
 
 
 def run_trials(
-    study: Specification, trials: range, stops: Array, watch: Watch
+    study: Specification, trials: range, stops: Array, watch: Watch, log_all: bool = False
 ) -> tuple[Filter, Records, TallyBuffer]:
     """Simulate an excerpt of a study, whose `trials` have these numbers in the whole."""
     design, expansion, noise = study.design, expansion_of(study), filter_noise(study)
@@ -62,11 +80,24 @@ def run_trials(
         new_hardware(study.truth, study.noise, study.seed, trials),
         (len(streams), stops.size),
     )
-    records = Records(stops, aligned(3, *shape, method.components, LANES), aligned(*shape, LANES))
-    kept = tallies.new_buffer(tallies.layout_of(study), len(trials), expansion.rounds, ahead)
+    values = aligned(3, *shape, method.components, LANES)
+    records = Records(stops, values, aligned(*shape, LANES), design._ends)
+    kept = tallies.new_buffer(study, len(trials), ahead, log_all)
     simulate(run, plan, draw_of(design._measurement(), device), device, kept, records)
     watch.check()
+    design._raise_fault(plan, trials.start)
+    if design._ends:
+        _rewind(state, records, kept.lengths.reshape(-1, LANES))
     return state, records, kept
+
+
+def _rewind(state: Filter, records: Records, lengths: Array) -> None:
+    """Put each trial's filter back to where the trial ended, whatever the rest of its group did."""
+    state.mean[:], state.variance[:], state.weight[:] = records.values[:, :, -1]
+    state.switched[state.switched > lengths[:, None]] = np.inf
+    # A breakdown is judged by its place in the run, for which a group has only one clock.
+    state.clock[:, DONE] = records.stops[-1]
+    state.status[:, BROKEN] *= records.stops[-1] / np.maximum(lengths, 1)
 
 
 @plug
@@ -82,25 +113,55 @@ def simulate(
     """Run every group to the last stop, a batch at a time, or until `scratch.halt` is set."""
     run, plan = by_reference(given), by_reference(design)
     device, buffer = by_reference(hardware), by_reference(kept)
+    trajectory = by_reference(records)
     state, batch = run.state, run.batch
     for group in range(state.mean.shape[0]):
-        depth = broadcast(0.0)
+        depth, running = broadcast(0.0), lane_numbers() < live_lanes(state, group)
         for s in range(records.stops.size):
-            while state.clock[group, DONE] < records.stops[s]:
+            while state.clock[group, DONE] < records.stops[s] and any_lane(running):
                 if run.scratch.halt[0]:
                     return
                 done = state.clock[group, DONE]
                 count = min(batch.k.shape[0], records.stops[s] - done)
                 call(plan.choose, run, plan, group, count)
+                if records.ends:
+                    running = _go_on(run, buffer, trajectory, group, s, depth, running)
                 call(draw, device, batch, group, count)
                 count_batch(buffer, group, batch, plan.chosen, done, count)
                 for e in range(count):
                     for r in range(batch.k.shape[1]):
                         depth += absolute(load(batch.k, e, r))
                 call(plan.update, run, plan, group, count)
-            refresh(state, group, run.rules.holevo)
-            store(records.depth, group, s, depth)
-            for j in range(state.mean.shape[1]):
-                store(records.values, 0, group, s, j, load(state.mean, group, j))
-                store(records.values, 1, group, s, j, load(state.variance, group, j))
-                store(records.values, 2, group, s, j, load(state.weight, group, j))
+            _record(run, trajectory, group, s, depth, running)
+
+
+@routine
+def _record(run: Run, records: Records, group: int, s: int, depth: Lanes, chosen: Lanes) -> None:
+    """Write the `chosen` lanes' part of stop `s`."""
+    state, values = run.state, records.values
+    refresh(state, group, run.rules.holevo)
+    store(records.depth, group, s, where(chosen, depth, load(records.depth, group, s)))
+    for part, now in enumerate((state.mean, state.variance, state.weight)):
+        for j in range(now.shape[1]):
+            old = load(values, part, group, s, j)
+            store(values, part, group, s, j, where(chosen, load(now, group, j), old))
+
+
+@inline
+def _go_on(
+    run: Run, kept: TallyBuffer, records: Records, group: int, s: int, depth: Lanes, running: Lanes
+) -> Lanes:
+    """End the trials whose next k is NaN, on the way to stop `s`. Gives those that still run."""
+    k, beta = load(run.batch.k, 0, 0), load(run.batch.beta, 0, 0)
+    ending = running & ~(k == k)
+    if seldom(any_lane(ending)):
+        for later in range(s, records.stops.size):
+            _record(run, records, group, later, depth, ending)
+        for i in range(LANES):
+            if bits(ending) >> i & 1:
+                kept.lengths[group * LANES + i] = run.state.clock[group, DONE]
+    running = running & ~ending
+    store(run.batch.k, 0, 0, where(running, k, 0.0))
+    # Both outcomes are then equally likely, so neither can break the filter.
+    store(run.batch.beta, 0, 0, where(running, beta, 0.25 - run.channel.offset))
+    return running

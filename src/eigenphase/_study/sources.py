@@ -6,9 +6,12 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._advice import Name
 from eigenphase._files import Arrays
 from eigenphase._fit.symmetry import plain_domain
+from eigenphase._model.angles import difference
 from eigenphase._model.estimates import FIRST_NAMES, NOISE_NAMES, RIVALS, Estimates
+from eigenphase._model.machine import require_memory
 from eigenphase._specification.study import Specification, knowledge_of, learns, truth_of
 from eigenphase._study.matching import Match, nearest
 
@@ -33,6 +36,9 @@ class Source(Protocol):
     def pieces(self, *names: str) -> Iterator[Piece]:
         """Consecutive trials and their rows of these arrays, in pieces that fit in memory."""
 
+    def rows(self, trial: int, *names: str) -> list[NDArray[Any]]:
+        """One trial's row of each of these arrays."""
+
 
 def brought_up_to_date(
     arrays: Arrays, study: Specification, trials: int, wanted: Iterable[str] = ESTIMATE_FIELDS
@@ -50,6 +56,7 @@ class InMemory:
     """A `Source` that holds all its arrays."""
 
     def __init__(self, trials: int) -> None:
+        """It has room for so many `trials`, and makes more as they come."""
         self._trials = trials
         self._arrays: dict[str, NDArray[Any]] = {}
 
@@ -59,13 +66,28 @@ class InMemory:
 
     def write(self, trials: range, arrays: dict[str, NDArray[Any]]) -> None:
         """Keep finished trials."""
+        if trials.stop > self._trials:
+            self.resize(2 * trials.stop)
         for name, rows in arrays.items():
             if name not in self._arrays:
                 self._arrays[name] = np.empty((self._trials, *rows.shape[1:]), rows.dtype)
             self._arrays[name][trials.start : trials.stop] = rows
 
+    def resize(self, trials: int) -> None:
+        """Make room for more trials, or drop those from this number on."""
+        if trials != self._trials:
+            size = trials * sum(rows[0].nbytes for rows in self._arrays.values())
+            require_memory(size, "the result", ("give ", Name("out"), " a folder"))
+            self._arrays = {
+                n: np.resize(x, (trials, *x.shape[1:])) for n, x in self._arrays.items()
+            }
+            self._trials = trials
+
     def whole(self, name: str) -> NDArray[Any]:
         return self._arrays[name]
+
+    def rows(self, trial: int, *names: str) -> list[NDArray[Any]]:
+        return [self._arrays[name][trial] for name in names]
 
     def pieces(self, *names: str) -> Iterator[Piece]:
         yield range(self._trials), [self._arrays[name] for name in names]
@@ -103,6 +125,13 @@ def final_pieces(study: Specification, source: Source) -> Iterator[tuple[range, 
     for trials, arrays in even_pieces(source, estimate_names(study)):
         found, truth = estimates_of(study, arrays), truth_of(study, trials)[0]
         yield trials, found, nearest(found.phases, found.std, found.weights, truth)
+
+
+def estimator_pieces(study: Specification, source: Source) -> Iterator[tuple[Any, Any]]:
+    """The phases of the user's estimators and their errors: (trials, estimators, true phases)."""
+    for trials, (phases,) in even_pieces(source, ["estimator_phases"]):
+        errors = difference(phases, truth_of(study, trials)[0][:, None])
+        yield phases, np.nan_to_num(np.abs(errors), nan=np.pi)
 
 
 def even_pieces(source: Source, names: Sequence[str]) -> Iterator[Piece]:

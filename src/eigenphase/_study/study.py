@@ -6,7 +6,9 @@ from eigenphase._files import PathLike, path_of
 from eigenphase._specification.study import Specification
 from eigenphase._study.result import Result
 from eigenphase._study.runner import Run, run_studies
+from eigenphase._study.stopping import Limit
 from eigenphase._study.store.folder import reading
+from eigenphase._study.summary import TOLERANCE
 
 
 class Study(Specification):
@@ -27,6 +29,8 @@ class Study(Specification):
         seed: A whole number that fixes all random draws.
         checkpoints_per_decade: How densely the trajectory is recorded; 0 for the end only. It
             changes no estimate, unless counts are drawn from one checkpoint to the next.
+        estimators: Functions by name. Each gets every trial's `Shots`, and returns phases, which
+            are judged beside our estimate.
     """
 
     def run(
@@ -36,6 +40,9 @@ class Study(Specification):
         progress: bool | None = None,
         out: PathLike | None = None,
         executor: Any = None,
+        max_failures: int | None = None,
+        tolerance: float = TOLERANCE,
+        phase: int | None = None,
     ) -> "Result[Study]":
         """Run every trial.
 
@@ -46,17 +53,26 @@ class Study(Specification):
             out: A folder that stores blocks of trials as they finish. Trials that it holds
                 already are not run again, so the same call resumes or extends a study.
             executor: A `concurrent.futures.Executor` or a Dask client to run the blocks.
+            max_failures: End at the trial in which our estimate fails for this many times, if
+                there is one. The result has the trials up to that one.
+            tolerance, phase: What counts as a failure, as in `Result.summary`.
         """
-        return run_study(self, threads, progress, out, executor)[0]
+        limit = Limit(max_failures, tolerance, phase)
+        return run_study(self, threads, progress, out, executor, limit)[0]
 
 
 def run_study(
-    study: Study, threads: int | None, progress: bool | None, out: PathLike | None, executor: Any
+    study: Study,
+    threads: int | None,
+    progress: bool | None,
+    out: PathLike | None,
+    executor: Any,
+    limit: Limit,
 ) -> tuple[Result, Run]:
     """The result of a study, and what it took."""
     folder = None if out is None else path_of("out", out)
-    run = run_studies([(study, folder)], threads, progress, executor)
-    return Result(study, run.sources[0]), run
+    run = run_studies([(study, folder)], threads, progress, executor, limit=limit)
+    return Result(run.studies[0], run.sources[0]), run
 
 
 def load(path: PathLike, *, partial: bool = False) -> Result[Study]:

@@ -1,15 +1,22 @@
 """How well a study's estimates did, added up a block at a time in constant memory."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._model import checks
 from eigenphase._model.caveats import Flag, caveats
 from eigenphase._model.tables import Block, Table, Tabular, counted
+from eigenphase._specification.study import Specification
 from eigenphase._study.matching import Match
+
+TOLERANCE = 0.02  # Radians, unless one is given.
+OURS = "eigenphase"  # The name of our own estimate, beside a user's estimators.
 
 _NINETY_FIVE = 1.959963984540054
 # Medians are read from a histogram of ln|error|, which places them to 0.1%.
@@ -24,6 +31,8 @@ class Summary(Tabular):
         trials: How many trials were summed.
         tolerance: The error, in radians, that counts as a miss.
         success: The share of trials that have an estimate within `tolerance` of every phase.
+        phase: The number of the one true phase that `success` needs, if not all.
+        estimator: Whose estimates these are, if not ours. They have no coverage or weight: NaN.
         median_error, rms_error: Of the nearest estimate, in radians.
         coverage: The share of trials whose 95% interval holds the phase.
         weight: The mean weight of the nearest estimate.
@@ -38,6 +47,19 @@ class Summary(Tabular):
     coverage: NDArray[np.float64]
     weight: NDArray[np.float64]
     warnings: dict[str, int]
+    phase: int | None = None
+    estimator: str | None = None
+    _beside: Table | None = None  # How all the estimators of the study compare.
+
+    @property
+    def failures(self) -> int:
+        """How many trials are no success."""
+        return self.trials - round(self.success * self.trials)
+
+    @property
+    def failure_interval(self) -> tuple[float, float]:
+        """The failure rate's 95% interval (Clopper-Pearson), as (low, high)."""
+        return interval_of(self.failures, self.trials)
 
     def _blocks(self, truth: Table | None = None) -> list[Block]:
         """A row for each true phase, which `truth` may describe, and then the totals."""
@@ -48,8 +70,53 @@ class Summary(Tabular):
             "rms error": [f"{error:.2e}" for error in self.rms_error],
             "in 95% interval": [f"{share:.1%}" for share in self.coverage],
         }
-        success = f"success rate: {success_of(self)} with every phase within {self.tolerance:g} rad"
-        return [columns, f"{success}\nwarnings: {warnings_of(self)}"]
+        rates = f"success rate: {success_of(self)} with {goal_of(self)}\n"
+        rates += f"failure rate: {rate_of(self)}\n"
+        if self.estimator is not None:
+            del columns["mean weight"], columns["in 95% interval"]
+            return [columns, f"{rates}estimator: {self.estimator}"]
+        beside = [self._beside] if self._beside else []
+        return [columns, *beside, f"{rates}warnings: {warnings_of(self)}"]
+
+
+def criterion(study: Specification, tolerance: Any, phase: Any) -> tuple[float, int | None]:
+    """The checked arguments that say what a failure is."""
+    last = study.truth.phases.shape[-1] - 1
+    phase = None if phase is None else checks.integer("phase", phase, 0, last)
+    return checks.real("tolerance", tolerance, 0, above=True), phase
+
+
+def failed(errors: NDArray[np.float64], tolerance: float, phase: int | None) -> NDArray[np.bool_]:
+    """Which trials are no success, by `errors` (trials, true phases). π stands for no estimate."""
+    judged = errors if phase is None else errors[:, [phase]]
+    return np.asarray(np.abs(judged).max(axis=1) >= min(tolerance, math.pi))
+
+
+def interval_of(failures: int, trials: int) -> tuple[float, float]:
+    """The rates at which so few failures, and so many, have a chance of at least 2.5%."""
+    from scipy.special import betaincinv
+
+    low = betaincinv(failures, trials - failures + 1, 0.025) if failures else 0
+    high = betaincinv(failures + 1, trials - failures, 0.975) if failures < trials else 1
+    return float(low), float(high)
+
+
+def worst(summary: Summary, error: str = "median") -> float:
+    """The "median" or "rms" error of the phase that is judged, or else of the worst."""
+    errors = getattr(summary, f"{error}_error")
+    return float(errors.max() if summary.phase is None else errors[summary.phase])
+
+
+def goal_of(summary: Summary) -> str:
+    """What a success has, in words."""
+    which = "every phase" if summary.phase is None else f"phase number {summary.phase}"
+    return f"{which} within {summary.tolerance:g} rad"
+
+
+def rate_of(summary: Summary) -> str:
+    """The failure rate and its interval in words."""
+    rate, low, high = 100 * np.array([summary.failures / summary.trials, *summary.failure_interval])
+    return f"{rate:.3g}% (95% interval {low:.3g}% to {high:.3g}%)"
 
 
 def success_of(summary: Summary) -> str:
@@ -66,7 +133,11 @@ def warnings_of(summary: Summary) -> str:
 
 
 def summarise(
-    blocks: Iterable[tuple[Match, NDArray[np.int64]]], phases: int, tolerance: float
+    blocks: Iterable[tuple[Match, NDArray[np.int64]]],
+    phases: int,
+    tolerance: float,
+    phase: int | None,
+    estimator: str | None,
 ) -> Summary:
     """Add up blocks of matched estimates and their flags."""
     trials = successes = 0
@@ -75,7 +146,7 @@ def summarise(
     for match, flags in blocks:
         distance = np.abs(match.error)
         trials += len(flags)
-        successes += int((distance < tolerance).all(axis=1).sum())
+        successes += int((~failed(distance, tolerance, phase)).sum())
         sums += np.sum([distance**2, distance <= _NINETY_FIVE * match.std, match.weight], axis=1)
         np.add.at(histogram, (np.arange(phases), _EDGES.searchsorted(distance)), 1)
         for value, count in Counter(flags.tolist()).items():
@@ -88,7 +159,9 @@ def summarise(
         success=successes / trials,
         median_error=np.sqrt(_EDGES * np.append(0, _EDGES[:-1]))[middle,].mean(axis=0),
         rms_error=np.sqrt(sums[0] / trials),
-        coverage=sums[1] / trials,
+        coverage=sums[1] / trials if estimator is None else np.full(phases, np.nan),
         weight=sums[2] / trials,
         warnings=dict(sorted(warnings.items())),
+        phase=phase,
+        estimator=estimator,
     )

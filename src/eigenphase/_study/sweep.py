@@ -13,10 +13,12 @@ from eigenphase._specification.axes import axes_of, changed, label_of
 from eigenphase._study import export
 from eigenphase._study.result import Result
 from eigenphase._study.runner import Run, Target, run_studies
+from eigenphase._study.stopping import Limit
 from eigenphase._study.store import sweeps
 from eigenphase._study.store.folder import stored_study
 from eigenphase._study.store.manifest import SWEEP_MANIFEST, outline
 from eigenphase._study.study import Study, load
+from eigenphase._study.summary import TOLERANCE
 
 _MAX_POINTS = 10_000
 
@@ -24,9 +26,9 @@ _MAX_POINTS = 10_000
 class Sweep:
     """A study at every combination of the values of some axes. The last axis varies fastest.
 
-    An axis is "experiments", "design", "noise", "assumed" or "method", or one field of those, such
-    as "noise.k_err". Axes are given as to `dict`: in a mapping, as keywords, or both. All points
-    share the study's seed, truth and trials. If it runs its design's own length, so do they.
+    An axis is "experiments", "truth", "design", "noise", "assumed" or "method", or one field of
+    those, such as "noise.k_err". Axes are given as to `dict`: in a mapping, as keywords, or both.
+    All points share the study's seed and trials. If it runs its design's own length, so do they.
 
     Attributes:
         study: The study that the axes change.
@@ -59,12 +61,17 @@ class Sweep:
         progress: bool | None = None,
         out: PathLike | None = None,
         executor: Any = None,
+        max_failures: int | None = None,
+        tolerance: float = TOLERANCE,
+        phase: int | None = None,
     ) -> "SweepResult":
         """Run every point, with the arguments of `Study.run`.
 
         `out` gets a store for each point. A later run may add trials, and values to the axes.
+        With `max_failures`, each point stops by itself.
         """
-        return run_sweep(self, threads, progress, out, executor)[0]
+        limit = Limit(max_failures, tolerance, phase)
+        return run_sweep(self, threads, progress, out, executor, limit)[0]
 
     def __repr__(self) -> str:
         return f"<Sweep of {len(self.points):,} points over {', '.join(self.axes)}>"
@@ -116,18 +123,23 @@ class SweepResult(Sequence[Result]):
 
 
 def run_sweep(
-    sweep: Sweep, threads: int | None, progress: bool | None, out: PathLike | None, executor: Any
+    sweep: Sweep,
+    threads: int | None,
+    progress: bool | None,
+    out: PathLike | None,
+    executor: Any,
+    limit: Limit,
 ) -> tuple[SweepResult, Run]:
     """The result of a sweep, and what it took."""
     targets: list[Target] = [(study, None) for study in sweep.studies]
     claim = None
     if out is not None:
         folder = path_of("out", out)
-        points: sweeps.Points = {sweeps.point_name(study): study for study in sweep.studies}
+        points = sweeps.points_of(sweep.studies, sweep.axes)
         targets = [(study, folder / name) for name, study in points.items()]
         claim = sweeps.claimed(folder, sweep.study, sweep.axes, points)
-    run = run_studies(targets, threads, progress, executor, claim)
-    pairs = zip(sweep.studies, run.sources, strict=True)
+    run = run_studies(targets, threads, progress, executor, claim, limit)
+    pairs = zip(run.studies, run.sources, strict=True)
     return SweepResult(sweep, [Result(study, source) for study, source in pairs]), run
 
 

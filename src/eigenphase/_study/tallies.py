@@ -9,6 +9,7 @@ import numpy as np
 from eigenphase._design.base import Design
 from eigenphase._measurement import Measurement
 from eigenphase._measurement.base import Outcomes
+from eigenphase._model.limits import MAX_COMPONENTS
 from eigenphase._model.noise import Noise, flip_rates
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
 from eigenphase._specification.study import Specification, filters
@@ -19,6 +20,8 @@ MAX_CELLS = 2**18
 # Binning β widens a noiseless error bar by 6%, 3% or 1.4% with 16, 32 or 64 bins.
 _BINS = (64, 32, 16)
 _SHOTS_A_CELL = 64  # With fewer, the finest bins would cost more in the fit than they gain.
+# The fit makes room for no more phases than rows, which must not depend on the other trials.
+_FEWEST_ROWS = 2 * MAX_COMPONENTS
 
 
 class Layout(NamedTuple):
@@ -48,7 +51,7 @@ def layout_of(study: Specification) -> Layout:
 
 def _table(study: Specification) -> Layout | None:
     design, experiments, rounds = study.design, study.experiments, len(study.design._depths())
-    if (settings := design._count()) is None:
+    if (settings := design._count()) is None or design._ends:
         return None
     if not design._random_shifts:
         return Layout(counting.TABLE, 0, 2, settings * 2**rounds)
@@ -77,14 +80,17 @@ def tally_bytes(layout: Layout, design: Design) -> int:
     return layout.rows * (17 + own * 96 * (len(design._depths()) + 1))
 
 
-def new_buffer(layout: Layout, trials: int, rounds: int, batch: int) -> counting.TallyBuffer:
-    """An empty buffer, for up to `batch` experiments at a time."""
-    logged = layout.rows if layout.kind == counting.LOG else 0
-    counts = np.zeros((padded(trials), layout.rows - logged), np.int64)
+def new_buffer(
+    study: Specification, trials: int, batch: int, log_all: bool
+) -> counting.TallyBuffer:
+    """An empty buffer, for up to `batch` experiments at a time. `log_all` adds a log to any."""
+    layout, rounds = layout_of(study), len(study.design._depths())
+    logged = study.experiments if log_all or layout.kind == counting.LOG else 0
+    counts = np.zeros((padded(trials), layout.rows * (layout.kind == counting.TABLE)), np.int64)
     units, places = np.zeros(counts.shape, np.uint8), aligned(batch * LANES, dtype=np.uint64)
-    log = np.empty((3, trials, logged, rounds))
+    log, lengths = np.empty((3, trials, logged, rounds)), np.full(len(counts), study.experiments)
     strides = _strides(layout, rounds).astype(np.float64)
-    return counting.TallyBuffer(*layout[:3], strides, counts, units, places, log)
+    return counting.TallyBuffer(*layout[:3], strides, counts, units, places, log, lengths)
 
 
 def measurement_of(layout: Layout, design: Design) -> Measurement:
@@ -95,6 +101,13 @@ def measurement_of(layout: Layout, design: Design) -> Measurement:
 
 def rows_of(buffer: counting.TallyBuffer, design: Design, trials: int) -> Outcomes:
     """The rows that the entries of a buffer stand for, and their counts."""
+    if design._ends:
+        lengths = buffer.lengths[:trials, None]
+        log = buffer.log[:, :, : max(lengths.max(), _FEWEST_ROWS)]
+        taken = np.arange(log.shape[2]) < lengths
+        k, beta, m, counts = logged_rows(np.where(taken[..., None], log, 0.0), design)
+        taken[:, 0] = True  # The fit needs a row, and one of k = 0 shows no phase.
+        return k, beta, m, counts * taken
     if buffer.kind == counting.LOG:
         return logged_rows(buffer.log, design)
     counts = buffer.counts[:trials] + buffer.units[:trials]

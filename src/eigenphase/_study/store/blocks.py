@@ -112,6 +112,13 @@ class Blocks:
         if reached < self.study.trials:
             raise bad_input(f"{self.folder} no longer holds trial {reached}", (RERUN,))
 
+    def rows(self, trial: int, *names: str) -> list[NDArray[Any]]:
+        for trials in self.listed():
+            if trial in trials:
+                arrays = self.read(trials, names)
+                return [arrays[name][trial - trials.start] for name in names]
+        raise bad_input(f"{self.folder} no longer holds trial {trial}", (RERUN,))
+
     def read(self, trials: range, names: Collection[str]) -> _files.Arrays:
         """These arrays of one file, once it is known to be intact and the study's own."""
         path = self.path(trials)

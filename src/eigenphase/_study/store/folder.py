@@ -38,9 +38,17 @@ def writing(folder: Path, study: Specification) -> Iterator[Blocks]:
             _describe(folder, study)
 
 
+def note_end(folder: Path, end: int, stopped: bool) -> None:
+    """Record that a run `stopped` at trial `end`, or went beyond where an earlier one did."""
+    with contextlib.suppress(FileNotFoundError, _files.DamagedError):  # The next run repairs it.
+        header = manifest.read_header(folder / MANIFEST, "study")
+        if end > header.get("end", 0 if stopped else end):
+            manifest.write_header(folder / MANIFEST, "study", header | {"end": end})
+
+
 def reading(folder: Path, partial: bool) -> Blocks:
     """The checked blocks of a store. If `partial`, those before the first missing trial."""
-    study, identity, _ = stored_study(folder)
+    study, identity, *_ = stored_study(folder)
     blocks = Blocks(folder, study, identity)
     gaps, fault = blocks.gaps(), next(blocks.faults(), None)
     finished = min(
@@ -63,9 +71,10 @@ def reading(folder: Path, partial: bool) -> Blocks:
 
 
 def stored_study(folder: Path) -> Manifest:
-    """The manifest of a store, or an error that says what the path is instead."""
+    """The manifest of a store, up to its `end`; or an error that says what the path is instead."""
     if (folder / MANIFEST).is_file():
-        return manifest.read_manifest(folder)
+        found = manifest.read_manifest(folder)
+        return found._replace(study=excerpt(found.study, range(found.end))) if found.end else found
     if (folder / SWEEP_MANIFEST).is_file():
         raise bad_input(
             f"{folder} holds a sweep",

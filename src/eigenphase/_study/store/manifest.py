@@ -30,12 +30,13 @@ class Manifest(NamedTuple):
     study: Specification
     identity: str
     library: str
+    end: int | None = None  # The trials that are wanted, if a run stopped short of the study's.
 
 
 def outline(study: Specification) -> dict[str, Any]:
     """The study as plain values, but with "truth" None where each trial has its own."""
     bulky = "truth" if study.truth.phases.ndim > 1 else None
-    names = fields_of(Specification)
+    names = [name for name in fields_of(Specification) if name != "estimators" or study.estimators]
     return {name: None if name == bulky else in_brief(getattr(study, name)) for name in names}
 
 
@@ -89,7 +90,8 @@ def write_manifest(folder: Path, study: Specification, identity: str) -> None:
 def read_manifest(folder: Path) -> Manifest:
     """What `write_manifest` wrote."""
     header = read_header(folder / MANIFEST, "study")
-    return Manifest(read_study(folder, header), header["identity"], header["library"])
+    study = read_study(folder, header)
+    return Manifest(study, header["identity"], header["library"], header.get("end"))
 
 
 def write_study(folder: Path, study: Specification) -> dict[str, Any]:
@@ -142,7 +144,8 @@ def damaged(path: Path, fault: str) -> _files.DamagedError:
 
 def differences(stored: Specification, asked: Specification) -> list[str]:
     """How two studies differ, apart from their numbers of trials."""
-    found = list(_unequal(outline(stored) | {"trials": asked.trials}, outline(asked)))
+    before, now = (outline(s) | {"estimators": to_plain(s.estimators)} for s in (stored, asked))
+    found = list(_unequal(before | {"trials": asked.trials}, now))
     shared = range(min(stored.trials, asked.trials))
     for name, own in (("truth", stored.truth.phases.ndim > 1), ("design", stored.design._trials())):
         if own and not found:

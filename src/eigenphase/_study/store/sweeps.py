@@ -1,7 +1,7 @@
 """The folder of a sweep: a manifest of its axes, and an ordinary store for each point."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,8 @@ from eigenphase._design import Fixed
 from eigenphase._files import DamagedError
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
-from eigenphase._specification.axes import Axes, axes_from
+from eigenphase._model.spectrum import Spectrum
+from eigenphase._specification.axes import Axes, axes_from, truth_digest
 from eigenphase._specification.plain import unbounded
 from eigenphase._specification.study import Specification
 from eigenphase._study.store import manifest
@@ -22,9 +23,21 @@ from eigenphase._study.store.manifest import SWEEP_MANIFEST
 Points = dict[str, Specification]  # By the names of their stores.
 
 
-def point_name(study: Specification) -> str:
+def points_of(studies: Sequence[Specification], axes: Axes) -> Points:
     """A point's store is named for its study, so it keeps its name when an axis gains values."""
-    return f"point-{manifest.identity_of(manifest.outline(study))[:12]}"
+    points = {}
+    for study in studies:
+        plain = manifest.outline(study)
+        if plain["truth"] is None and _varies_truth(axes):
+            plain["truth"] = truth_digest(study.truth)
+        points[f"point-{manifest.identity_of(plain)[:12]}"] = study
+    if len(points) < len(studies):
+        raise ValueError("a stored sweep tells its points apart by their first trials, which agree")
+    return points
+
+
+def _varies_truth(axes: Axes) -> bool:
+    return any(name.startswith("truth") for name in axes)
 
 
 @contextlib.contextmanager
@@ -66,7 +79,7 @@ def _covered(folder: Path, study: Specification, points: Points) -> bool:
     if found is None:
         _require_own_points(folder, points)
         return False
-    stored, _, folders = found
+    stored, axes, folders = found
     old, new = {path.name for path in folders}, set(points)
     nested = old <= new or new <= old
     # The points vouch for the parts that an axis can change.
@@ -76,6 +89,7 @@ def _covered(folder: Path, study: Specification, points: Points) -> bool:
         "noise": Noise(),
         "assumed": None,
     }
+    same |= {"truth": Spectrum(0.0)} if _varies_truth(axes) else {}
     alike = (replace(each, **same, experiments=1) for each in (stored, study))
     if not nested or manifest.differences(*alike):
         raise different(folder, manifest.differences(stored, study) or ["its axes differ"])

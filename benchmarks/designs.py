@@ -11,19 +11,6 @@ import eigenphase as ep
 DEPTHS = (64, 256, 1024, 4096)
 
 
-def textbook(truth, schedule):
-    """The errors of robust phase estimation's own estimate: each depth picks the nearest branch."""
-    device, estimate = ep.Device(truth), 0.0
-    for i in range(0, len(schedule.k), 2):
-        k, shape = schedule.k[i], (1, schedule.shots[i])
-        x, y = (
-            1 - 2 * device.measure(np.full(shape, k), beta).mean(axis=1)
-            for beta in schedule.beta[i : i + 2]
-        )
-        estimate += np.angle((x + 1j * y) * np.exp(-1j * k * estimate)) / k
-    return np.angle(np.exp(1j * (estimate - truth.phases[:, 0])))
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=20_000)
@@ -52,7 +39,9 @@ def main():
             )
     for k in DEPTHS:
         schedule = ep.Schedule.robust(k)
-        product = np.sqrt(np.mean(textbook(truth, schedule) ** 2)) * (schedule.k @ schedule.shots)
+        own = {"estimators": {"robust": ep.baselines.robust}, "checkpoints_per_decade": 0}
+        result = ep.Study(truth, **cases["robust"](k), **own).run(threads=1, progress=False)
+        product = result.summary(estimator="robust").rms_error[0] * result.depth.mean()
         print(f"| robust, with its own estimate | {k} | {schedule.shots.sum()} | {product:.2f} |")
 
 

@@ -1,7 +1,8 @@
 """The Ising benchmark, on one core: `python -m benchmarks.ising [--qmegs FILE]`.
 
-FILE is QMEGS.py from github.com/zhiyanding/phase_estimation_methods, which needs Matplotlib. It is
-told that there are two levels, and has the grid and the interval of its authors' notebook.
+QMEGS is `ep.baselines.qmegs`, or else its authors' own program: FILE is then QMEGS.py from
+github.com/zhiyanding/phase_estimation_methods, which needs Matplotlib. Either is told that there
+are two levels, and has the grid and the interval of the authors' notebook.
 """
 
 import argparse
@@ -30,6 +31,8 @@ def timed(estimator, data):
 
 
 def qmegs_of(path, longest):
+    if path is None:
+        return lambda data: np.array([ep.baselines.qmegs(shots, 2) for shots in data])
     search = runpy.run_path(path)["QMEGS_new"]
 
     def one(shots):
@@ -81,12 +84,9 @@ def main():
         cells = [f"{longest:,}", scaled(errors.max(axis=1), longest)]
         cells += [f"{np.mean(errors < 1.96 * std):.1%}", f"{np.mean(found.flags != 0):.1%}"]
         cells += [f"{ours:.1f}"]
-        if arguments.qmegs:
-            answers, theirs = timed(
-                qmegs_of(arguments.qmegs, longest), data[: arguments.peer_trials]
-            )
-            errors = distances(answers, levels[: len(answers)]).min(axis=2).max(axis=1)
-            cells += [scaled(errors, longest), f"{theirs:,.0f}", f"{theirs / ours:.0f}"]
+        answers, theirs = timed(qmegs_of(arguments.qmegs, longest), data[: arguments.peer_trials])
+        errors = distances(answers, levels[: len(answers)]).min(axis=2).max(axis=1)
+        cells += [scaled(errors, longest), f"{theirs:,.0f}", f"{theirs / ours:.0f}"]
         print("|", " | ".join(cells), "|", flush=True)
     for longest in arguments.times:
         print(with_deep(longest, arguments.trials), flush=True)

@@ -80,6 +80,7 @@ def sweep(
         ax.tick_params(axis="x", labelrotation=20, labelsize="small")
     elif 0 < _WIDE * min(places) <= max(places):
         ax.set_xscale("log")
+        ax.tick_params(axis="x", which="minor", labelbottom=False)  # They would overlap.
     canvas.legend(ax)
     return ax
 

@@ -88,9 +88,7 @@ def baselines(scale):
         design = ep.Schedule(k.repeat(2), np.tile([0, -math.pi / 2], k.size), shots.repeat(2))
         error = np.sqrt(np.mean(largest_errors(truth, design, ep.baselines.robust, 1) ** 2))
         product = error * 2 * (k @ shots) / math.pi
-        print(
-            f"robust at k_max = {k_max}: RMS error × depth {product:.1f}π; published bound 10.7π"
-        )
+        print(f"robust at k_max = {k_max}: RMS error × depth {product:.1f}π; published bound 10.7π")
 
 
 def main():

@@ -39,7 +39,7 @@ class TallyBuffer(NamedTuple):
     units: Array  # (G·L, all cells), bytes
     places: Array  # (batch·L,), words: scratch
     log: Array  # (3, trials, experiments or 0, R): k, β and m. A table may have one beside it.
-    lengths: Array  # (G·L,), integers: the experiments of each trial
+    lengths: Array  # (G·L,): the experiments of each trial
 
 
 @routine

@@ -22,7 +22,7 @@ ShotsOf = Callable[[int], Shots | None]  # By a trial's place in its block. None
 
 def from_log(kept: TallyBuffer, design: Design, i: int) -> Shots | None:
     """The experiments of a trial, one by one and in their order."""
-    k, turns, m = kept.log[:, i, : kept.lengths[i]]
+    k, turns, m = kept.log[:, i, : int(kept.lengths[i])]
     return _shots(design, k, 2 * np.pi * turns, m, None) if len(m) else None
 
 

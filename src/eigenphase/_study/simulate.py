@@ -20,7 +20,6 @@ from eigenphase._simd.lanes import (
     absolute,
     aligned,
     any_lane,
-    bits,
     broadcast,
     lane_numbers,
     load,
@@ -116,22 +115,25 @@ def simulate(
     trajectory = by_reference(records)
     state, batch = run.state, run.batch
     for group in range(state.mean.shape[0]):
-        depth, running = broadcast(0.0), lane_numbers() < live_lanes(state, group)
+        depth = broadcast(0.0)
         for s in range(records.stops.size):
-            while state.clock[group, DONE] < records.stops[s] and any_lane(running):
+            while state.clock[group, DONE] < records.stops[s]:
                 if run.scratch.halt[0]:
                     return
                 done = state.clock[group, DONE]
                 count = min(batch.k.shape[0], records.stops[s] - done)
                 call(plan.choose, run, plan, group, count)
-                if records.ends:
-                    running = _go_on(run, buffer, trajectory, group, s, depth, running)
+                if records.ends and not _go_on(run, buffer, trajectory, group, s, depth):
+                    break
                 call(draw, device, batch, group, count)
                 count_batch(buffer, group, batch, plan.chosen, done, count)
                 for e in range(count):
                     for r in range(batch.k.shape[1]):
                         depth += absolute(load(batch.k, e, r))
                 call(plan.update, run, plan, group, count)
+            running = _running(run, buffer, trajectory, group)
+            if not any_lane(running):
+                break
             _record(run, trajectory, group, s, depth, running)
 
 
@@ -148,20 +150,24 @@ def _record(run: Run, records: Records, group: int, s: int, depth: Lanes, chosen
 
 
 @inline
-def _go_on(
-    run: Run, kept: TallyBuffer, records: Records, group: int, s: int, depth: Lanes, running: Lanes
-) -> Lanes:
-    """End the trials whose next k is NaN, on the way to stop `s`. Gives those that still run."""
+def _running(run: Run, kept: TallyBuffer, records: Records, group: int) -> Lanes:
+    unended = load(kept.lengths, group * LANES) >= broadcast(float(records.stops[-1]))
+    return unended & (lane_numbers() < live_lanes(run.state, group))
+
+
+@routine
+def _go_on(run: Run, kept: TallyBuffer, records: Records, group: int, s: int, depth: Lanes) -> bool:
+    """End the trials whose next k is NaN, on the way to stop `s`. Says whether any still runs."""
     k, beta = load(run.batch.k, 0, 0), load(run.batch.beta, 0, 0)
+    running = _running(run, kept, records, group)
     ending = running & ~(k == k)
     if seldom(any_lane(ending)):
         for later in range(s, records.stops.size):
             _record(run, records, group, later, depth, ending)
-        for i in range(LANES):
-            if bits(ending) >> i & 1:
-                kept.lengths[group * LANES + i] = run.state.clock[group, DONE]
+        done, first = float(run.state.clock[group, DONE]), group * LANES
+        store(kept.lengths, first, where(ending, done, load(kept.lengths, first)))
     running = running & ~ending
     store(run.batch.k, 0, 0, where(running, k, 0.0))
     # Both outcomes are then equally likely, so neither can break the filter.
     store(run.batch.beta, 0, 0, where(running, beta, 0.25 - run.channel.offset))
-    return running
+    return any_lane(running)

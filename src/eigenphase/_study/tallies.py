@@ -88,7 +88,8 @@ def new_buffer(
     logged = study.experiments if log_all or layout.kind == counting.LOG else 0
     counts = np.zeros((padded(trials), layout.rows * (layout.kind == counting.TABLE)), np.int64)
     units, places = np.zeros(counts.shape, np.uint8), aligned(batch * LANES, dtype=np.uint64)
-    log, lengths = np.empty((3, trials, logged, rounds)), np.full(len(counts), study.experiments)
+    log, lengths = np.empty((3, trials, logged, rounds)), aligned(len(counts))
+    lengths[:] = study.experiments
     strides = _strides(layout, rounds).astype(np.float64)
     return counting.TallyBuffer(*layout[:3], strides, counts, units, places, log, lengths)
 
@@ -103,7 +104,7 @@ def rows_of(buffer: counting.TallyBuffer, design: Design, trials: int) -> Outcom
     """The rows that the entries of a buffer stand for, and their counts."""
     if design._ends:
         lengths = buffer.lengths[:trials, None]
-        log = buffer.log[:, :, : max(lengths.max(), _FEWEST_ROWS)]
+        log = buffer.log[:, :, : max(int(lengths.max()), _FEWEST_ROWS)]
         taken = np.arange(log.shape[2]) < lengths
         k, beta, m, counts = logged_rows(np.where(taken[..., None], log, 0.0), design)
         taken[:, 0] = True  # The fit needs a row, and one of k = 0 shows no phase.

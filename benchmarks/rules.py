@@ -32,7 +32,7 @@ def rules(scale):
     print(f"The first study of a rule, with its compiling: {time.perf_counter() - start:.1f} s")
     print("| Phases | k_max | Experiments | Estimate | Adaptive, ns | Rule, ns | Ratio |")
     for phases in ([2.0], [2.0, 4.0, 5.0]):
-        for k_max, experiments in ((1024, 100), (4096, 10_000), (64, 10_000), (4096, 100_000)):
+        for k_max, experiments in ((1024, 100), (4096, 10_000), (64, 10_000), (4096, 60_000)):
             sizes = {"experiments": experiments, "trials": max(int(1e6 * scale) // experiments, 16)}
             for estimate in ("fit", "filter"):
                 method = ep.Method(len(phases), estimate=estimate)

@@ -41,7 +41,8 @@ def test_the_store_opens_with_plain_numpy(out):
     header = json.loads((out / "study.json").read_text())
     assert (header["format"], header["version"]) == ("eigenphase-study", 3)
     assert header["library"] == ep.__version__
-    assert {*header["study"]["method"], "filter"} == {f.name for f in dataclasses.fields(ep.Method)}
+    added = {"filter", "exactly", "window", "learn"}  # Written only where they are not the default.
+    assert {*header["study"]["method"], *added} == {f.name for f in dataclasses.fields(ep.Method)}
     blocks = [dict(np.load(path, allow_pickle=False)) for path in sorted(out.glob("block-*.npz"))]
     np.testing.assert_array_equal(np.concatenate([b["mean"] for b in blocks]), tiny().run().mean)
     assert np.concatenate([b["trial"] for b in blocks]).tolist() == list(range(12))

@@ -2,6 +2,7 @@
 
 import dataclasses
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -100,8 +101,9 @@ def test_a_short_study_has_the_shots_of_the_filtered_one():
 def test_noise_is_learned_and_more_rounds_are_logged():
     options = {"assumed": "fit", "experiments": 10**9, "checkpoints_per_decade": 0}
     noise = ep.Noise(k_err=50, visibility=0.8, drift=0.001)
+    method = replace(COUNTS, learn=["k_err", "visibility", "drift"])
     value, error = (
-        ep.Study(THREE, ep.Cyclic(20), COUNTS, noise, **options).run().estimates[0].learned["k_err"]
+        ep.Study(THREE, ep.Cyclic(20), method, noise, **options).run().estimates[0].learned["k_err"]
     )
     assert abs(value - 50) < 4 * error < 0.01 * 50
     options = {"experiments": 70_000, "checkpoints_per_decade": 0}

@@ -199,6 +199,14 @@ def mirror(fit: Fit) -> bool:
 
 
 @routine
+def _sparse(fit: Fit, least: float) -> bool:
+    """Whether several phases meet single rounds at so few depths that their `overlap` is this."""
+    if len(fit.rows.k) > 1 or (fit.effort.trusting and fit.state.plain):
+        return False
+    return fit.models[BEST].lines > 1 and overlap(fit) >= least
+
+
+@routine
 def exchange(fit: Fit) -> bool:
     """Let two phases swap their fringes from some depth on.
 
@@ -206,9 +214,7 @@ def exchange(fit: Fit) -> bool:
     the other's deeper fringes, and then neither phase can be mended alone.
     """
     best, rival = fit.models[BEST], fit.models[CONTENDER]
-    if len(fit.rows.k) > 1 or best.lines == 1 or overlap(fit) < _DENSE:
-        return False
-    if fit.effort.trusting and fit.state.plain:
+    if not _sparse(fit, _SPARSE if fit.state.plain else _DENSE):
         return False
     for j in range(best.lines):
         for other in range(j):
@@ -231,7 +237,7 @@ def exchange(fit: Fit) -> bool:
 def relocate_pairs(fit: Fit) -> bool:
     """Try two phases elsewhere at once. At a few depths, each can make up for the other's error."""
     best, rest, rival, peaks = fit.models[BEST], fit.models[REST], fit.models[CONTENDER], fit.peaks
-    if len(fit.rows.k) > 1 or overlap(fit) < _SPARSE or (fit.effort.trusting and fit.state.plain):
+    if not _sparse(fit, _SPARSE):
         return False
     for j in range(min(best.lines, _PAIRED)):
         for i in range(j):

@@ -67,6 +67,7 @@ WIDEST = 0.5  # No number between 0 and 1 has a larger standard error.
 _NEARBY = 4.0  # In strides, about one bin of a register: a runner-up this close widens the bar.
 _ROOM = 0.75  # Of the greatest weight: so much slack could be a phase like it.
 _MIRROR_DOUBT = 3.0  # In a register every phase has a rival nearby, so that is doubted for longer.
+_TRUST = 2.0  # Where the model is right, so are the odds: a runner-up then warns from 1 in 55.
 _MIMICRY = 0.175  # Trades false alarms for silent errors: see `python -m benchmarks.honesty`.
 _STUCK = 0.1  # A baseline this far from ½, with no fringe on it, is a broken detector.
 
@@ -121,7 +122,8 @@ def _conflicts(fit: Fit, model: Model, own: Model, rival: Model) -> bool:
             fit.spreads[j, RESOLUTION] = max(fit.spreads[j, RESOLUTION], distance)
         else:
             conflict = True
-    if lead < -doubt(fit) or (conflict and _both_hold(fit, own, rival)):
+    remote = lead < -doubt(fit) + _TRUST * fit.effort.trusting
+    if remote or (conflict and _both_hold(fit, own, rival)):
         return False
     for a in range(NOISE, PHASES):
         if has(own.terms & rival.terms, a) and a != SCATTER:

@@ -69,3 +69,36 @@ def test_energies_lie_on_the_nearest_branch():
 def test_bad_values_are_refused_by_name(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        ep.Cyclic,
+        ep.Spectrum,
+        ep.critical_sigma,
+        lambda x: ep.Noise(k_err=x),
+        lambda x: ep.Noise(readout=(x, 0)),
+        lambda x: ep.Method(damping=x),
+        lambda x: ep.Prior(1, x),
+        lambda x: ep.Schedule(1, 0, x),
+        lambda x: ep.Shots(1, x, 0),
+        lambda x: ep.Shots.from_qft_counts({"0": x}),
+        lambda x: ep.Estimator().update(x, 0, 0),
+        lambda x: ep.fit(ep.Shots(1, 0, 0), window=(0, x)),
+    ],
+)
+def test_a_number_too_large_for_a_float_is_refused(make):
+    with pytest.raises(ValueError):
+        make(10**400)
+
+
+def test_a_count_that_a_float_would_round_is_refused():
+    assert ep.Shots(1, 0, 0, 2**53).count[0] == 2**53
+    with pytest.raises(ValueError, match="count"):
+        ep.Shots(1, 0, 0, 2**53 + 1)
+
+
+def test_a_device_too_large_for_the_memory_is_refused():
+    with pytest.raises(ValueError, match="memory"):
+        ep.Device(ep.Spectrum(np.arange(256) / 50), trials=10**9)

@@ -1,8 +1,10 @@
 """The options of `eigenphase fit` that say how its files are read."""
 
 import argparse
+import os
 import re
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eigenphase._io.readers.conventions import BASES, BIT_ORDERS, RADIANS_PER
@@ -11,7 +13,7 @@ if TYPE_CHECKING:
     from eigenphase._io.readers.reading import Reading
     from eigenphase._model.shots import Shots
 
-_CONVENTIONS = ("unit", "bit_order", "bits", "base", "keep_bits")
+_CONVENTIONS = ("unit", "bit_order", "bits", "base", "keep_bits", "taper")
 
 
 def describe(group: argparse._ArgumentGroup) -> None:
@@ -48,6 +50,13 @@ def describe(group: argparse._ArgumentGroup) -> None:
         metavar="BITS",
         help="the bits to use, from 0 on the left, such as 0-2 or 0,2,4; or a register's name",
     )
+    group.add_argument(
+        "--taper",
+        type=_taper,
+        metavar="NAME",
+        help="the state in which a QFT's register began: sine, cosine, or its amplitudes, as "
+        "1,2,2,1 or in a text file",
+    )
 
 
 def read(arguments: argparse.Namespace) -> "tuple[Shots, list[Reading]]":
@@ -60,6 +69,18 @@ def read(arguments: argparse.Namespace) -> "tuple[Shots, list[Reading]]":
         where=_grouped(arguments.where),
         **{name: vars(arguments)[name] for name in _CONVENTIONS},
     )
+
+
+def _taper(text: str) -> str | list[float]:
+    if text.isalpha() and not os.path.isfile(text):
+        return text
+    try:
+        listed = text if "," in text else Path(text).read_text("utf-8-sig")
+        return [float(word) for word in re.findall(r"[^\s,\[\]]+", listed)]
+    except (OSError, ValueError) as error:
+        raise argparse.ArgumentTypeError(
+            f"give a name, numbers or a file of them: {error}"
+        ) from None
 
 
 def _pairs(text: str) -> list[tuple[str, str]]:

@@ -57,7 +57,9 @@ def cramer_rao(
     if isinstance(design, Shots):
         experiments = design.count.sum() if experiments is None else experiments
         design = (
-            QFT(design.m.shape[1]) if design.qft else Schedule(design.k, design.beta, design.count)
+            QFT(design.m.shape[1], design.taper)
+            if design.qft
+            else Schedule(design.k, design.beta, design.count)
         )
     if checks.instance("design", design, Design)._adapts:
         raise ValueError(

@@ -133,8 +133,8 @@ def _examine(share: list[int], datasets: list[Shots], known: Knowledge, name: st
     def refit(shots: Shots, known: Knowledge) -> Estimates:
         return _fit_alike([shots], known, ["shots"])[0]
 
-    others = second_looks.if_misread(alike, found, known, refit)
-    found.flags[~np.isnan(others)] |= int(Flag.REVERSED)
+    flags, others = second_looks.if_misread(alike, found, known, refit)
+    found.flags[:] |= flags
     parts = [(share, replace(found, _reversed=others))]
     for i, (wider, phase) in second_looks.beyond_the_window(
         alike, found, known, domain, refit

@@ -13,12 +13,13 @@ from eigenphase._fit.kernels.rows import gather
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.noise import with_learned
 from eigenphase._fit.trials import prepared, trials_of
-from eigenphase._measurement import Measurement, Register, of_rounds
+from eigenphase._measurement import Measurement, Register, of_register, of_rounds
 from eigenphase._measurement.rounds import earlier_rounds
 from eigenphase._model.angles import difference
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.noise import Noise
 from eigenphase._model.shots import qft_rows
+from eigenphase._model.tapers import Taper
 from eigenphase._simd.compiler import kernel
 from eigenphase._simd.lanes import Array
 from eigenphase._simd.reference import by_reference
@@ -37,13 +38,14 @@ def probabilities(
     return out.clip(0, 1)
 
 
-def of_qft(estimate: Estimate, outcomes: Array, bits: int) -> Array:
+def of_qft(estimate: Estimate, outcomes: Array, bits: int, taper: Taper | None = None) -> Array:
     """The probability of each of these outcomes."""
     m = outcomes[:, None] >> np.arange(bits) & 1
     k, beta = qft_rows(m)
     rows, kind = (k[None], beta[None], m[None]), Register(bits) if bits > 1 else of_rounds(1)
     blind = replace(estimate, learned={**estimate.learned, "visibility": (0.0, 0.0)})
     weak = probabilities(rows, kind, np.zeros((1, 1)), np.array([[estimate.unresolved]]), blind)
+    kind = kind if taper is None else of_register(bits, taper)  # Weak phases show no taper.
     return (
         weak + probabilities(rows, kind, estimate.phases[None], estimate.weights[None], estimate)
     )[0]
@@ -91,7 +93,8 @@ def _first_rounds(space: Fit, given: Trials, out: Array) -> None:
 def _workspace(data: Trials, kind: Measurement, source: Noise | Estimate, lines: int) -> Fit:
     """Under stated noise, or under that of an estimate. `Noise` cannot hold all that is learned."""
     noise = source if isinstance(source, Noise) else source.noise or Noise()
-    fit = prepared(data, kind, Knowledge(noise, most=lines))
+    dimmed = isinstance(source, Estimate) and "visibility" in source.learned
+    fit = prepared(data, kind, Knowledge(noise, ("visibility",) * dimmed, most=lines))
     if isinstance(source, Estimate):
         with_learned(fit.models[STATED].theta, source.learned, kind.rounds * fit.kind.mixing)
     return fit

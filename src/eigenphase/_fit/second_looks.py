@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,8 @@ from eigenphase._simd.lanes import Array
 Refit = Callable[[Shots, Knowledge], Estimates]
 
 _FAR_BETTER = 10.0  # In log-likelihood, after the price of the parameters: odds of 20,000.
+# Close phases can mimic a taper exactly, which then leads by no more than the price of one.
+_BETTER = 2.0
 _WIDER = 8.0  # Than a window of irregular times, which then passes their mean Nyquist frequency.
 _MUCH = 0.75  # Of the weakest phase that would have been found inside the window.
 _DIM = 0.75  # A learned visibility below this may be weight outside the window.
@@ -25,13 +28,16 @@ _UNEXPLAINED = int(Flag.MISFIT | Flag.UNLEARNED | Flag.FAINT | Flag.ON_EDGE)
 
 def if_misread(
     datasets: Sequence[Shots], found: Estimates, known: Knowledge, refit: Refit
-) -> Array:
-    """The heaviest phase of another reading of each data set, if that fits far better; or NaN."""
-    phases = np.full(len(datasets), np.nan)
-    for i, other in of_shots(datasets[0]).other_readings(datasets).items():
-        if _far_better(again := refit(other, known), found, i):
-            phases[i] = again.phases[0, 0]
-    return phases
+) -> tuple[Array, Array]:
+    """The warning and heaviest phase of each set's best other reading, if it is far better."""
+    flags, phases = np.zeros(len(datasets), np.int64), np.full(len(datasets), np.nan)
+    leads = np.zeros(len(datasets))
+    for i, flag, other in of_shots(datasets[0]).other_readings(datasets, found.phases):
+        with suppress(ValueError):  # That reading cannot have the noise that was stated or learned.
+            lead = _lead(again := refit(other, known), found, i)
+            if lead > max(leads[i], _BETTER if flag == Flag.TAPERED else _FAR_BETTER):
+                flags[i], phases[i], leads[i] = flag, again.phases[0, 0], lead
+    return flags, phases
 
 
 def beyond_the_window(
@@ -46,7 +52,7 @@ def beyond_the_window(
         wider = (low[i] + width[i] / 2 - half, low[i] + width[i] / 2 + half)
         again = refit(datasets[i], replace(known, window=wider if domain.timed else None))
         offsets = (again.phases[0] - low[i]) % (math.inf if domain.timed else math.tau)
-        if (offsets > width[i]).any() and _far_better(again, found, i):
+        if (offsets > width[i]).any() and _lead(again, found, i) > _FAR_BETTER:
             better[i] = again, float(again.phases[0, offsets > width[i]][0])
     return better
 
@@ -64,6 +70,6 @@ def _lacking(found: Estimates) -> Array:
     return lacking
 
 
-def _far_better(again: Estimates, found: Estimates, i: int) -> bool:
+def _lead(again: Estimates, found: Estimates, i: int) -> float:
     assert again._merits is not None and found._merits is not None
-    return bool(again._merits[0] - found._merits[i] > _FAR_BETTER)
+    return float(again._merits[0] - found._merits[i])

@@ -12,7 +12,7 @@ from scipy.linalg import schur
 from eigenphase._design import Schedule
 from eigenphase._extras import require
 from eigenphase._io import METADATA, REGISTER
-from eigenphase._model import checks
+from eigenphase._model import checks, tapers
 from eigenphase._model.limits import MAX_QFT_BITS, MAX_ROUNDS
 
 if TYPE_CHECKING:
@@ -47,20 +47,25 @@ def circuits(
     return built
 
 
-def qft_circuit(unitary: Any, bits: int, *, state: Any = None) -> "QuantumCircuit":
+def qft_circuit(
+    unitary: Any, bits: int, *, state: Any = None, taper: str | ArrayLike | None = None
+) -> "QuantumCircuit":
     """The textbook circuit, whose outcome is φ/2π to `bits` binary places.
 
-    `unitary` and `state` are as for `circuits`.
+    `unitary` and `state` are as for `circuits`, and `taper` is as for `QFT`.
     """
     bits = checks.integer("bits", bits, 1, MAX_QFT_BITS)
     powers = _Powers(unitary)
     k = [2**place for place in reversed(range(bits))]
-    circuit = _kicked_back(powers, k, _preparation(state, powers.width))
+    window = tapers.checked(taper, bits)
+    start = None if window is None else _preparation(tapers.amplitudes(window, bits), bits)
+    circuit = _kicked_back(powers, k, _preparation(state, powers.width), start)
     for ancilla in range(bits):
         for earlier in range(ancilla):
             circuit.cp(-math.pi / 2 ** (ancilla - earlier), earlier, ancilla)
         circuit.h(ancilla)
-    return _measured(circuit, {"bits": bits})
+    stated = {"taper": list(window) if isinstance(window, tuple) else window} if window else {}
+    return _measured(circuit, {"bits": bits, **stated})
 
 
 class _Powers:
@@ -94,16 +99,21 @@ def _once(gate: Any) -> Callable[[float], Any]:
     return lambda k: gate if k > 0 else _gate(gate).inverse()
 
 
-def _kicked_back(powers: _Powers, k: Sequence[float], preparation: Any) -> "QuantumCircuit":
-    """A circuit that leaves ancilla r in |0⟩ + exp(i·k[r]·φ)|1⟩."""
+def _kicked_back(
+    powers: _Powers, k: Sequence[float], preparation: Any, taper: Any = None
+) -> "QuantumCircuit":
+    """A circuit that leaves ancilla r in |0⟩ + exp(i·k[r]·φ)|1⟩, unless a gate `taper`s them."""
     qiskit = require("qiskit", "qiskit")
     ancillas = qiskit.QuantumRegister(len(k), "ancilla")
     system = qiskit.QuantumRegister(powers.width, "system")
     circuit = qiskit.QuantumCircuit(ancillas, system, qiskit.ClassicalRegister(len(k), REGISTER))
     if preparation is not None:
         circuit.compose(preparation, system, inplace=True)
+    if taper is not None:
+        circuit.compose(taper, ancillas[::-1], inplace=True)  # The last ancilla has k = 1.
     for ancilla, depth in zip(ancillas, k, strict=True):
-        circuit.h(ancilla)
+        if taper is None:
+            circuit.h(ancilla)
         for gate in powers.gates(depth):
             circuit.append(gate, [ancilla, *system], copy=False)
     return circuit

@@ -26,13 +26,15 @@ def to_shots(result: Any, circuits: Any = None) -> Shots:
     """
     runs = _runs(result)
     settings = _settings(runs, circuits)
-    kinds = {("bits" in setting, _width(setting)) for setting in settings}
+    kinds = {
+        ("bits" in setting, _width(setting), str(setting.get("taper"))) for setting in settings
+    }
     if len(kinds) > 1:
         raise ValueError(
             "result mixes circuits of different kinds or numbers of rounds, which one Shots "
             "cannot hold: convert each kind by itself"
         )
-    ((qft, width),) = kinds
+    ((qft, width, _),) = kinds
     rows = [
         (setting, word, count)
         for index, (run, setting) in enumerate(zip(runs, settings, strict=True))
@@ -42,7 +44,7 @@ def to_shots(result: Any, circuits: Any = None) -> Shots:
         histogram: Counter[str] = Counter()
         for _, word, count in rows:
             histogram[word] += count
-        return Shots.from_qft_counts(histogram)
+        return Shots.from_qft_counts(histogram, taper=settings[0].get("taper"))
     return Shots(
         k=[setting["k"] for setting, _, _ in rows],
         beta=[setting["beta"] for setting, _, _ in rows],

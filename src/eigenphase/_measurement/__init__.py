@@ -1,20 +1,29 @@
-"""The kinds of measurement, one a module: single rounds, several rounds, and a register."""
+"""The kinds of measurement, one a module: single rounds, several, a register, a tapered one."""
 
 from eigenphase._measurement.base import Measurement
 from eigenphase._measurement.register import Register
 from eigenphase._measurement.rounds import Rounds
 from eigenphase._measurement.single import Single
+from eigenphase._measurement.tapered import Tapered
 from eigenphase._model.shots import Shots
+from eigenphase._model.tapers import Taper
 
-__all__ = ["Measurement", "Register", "of_rounds", "of_shots"]
+__all__ = ["Measurement", "Register", "of_register", "of_rounds", "of_shots"]
 
 
-def of_rounds(rounds: int) -> Measurement:
+def of_rounds(rounds: int, contrast: float = 1.0) -> Measurement:
     """Experiments whose settings were all fixed before they began."""
-    return Rounds(rounds) if rounds > 1 else Single(rounds)
+    return (Rounds if rounds > 1 else Single)(rounds, contrast)
+
+
+def of_register(bits: int, taper: Taper | None) -> Measurement:
+    """A register that is read through the inverse QFT."""
+    return Register(bits) if taper is None else Tapered(bits, taper=taper)
 
 
 def of_shots(shots: Shots) -> Measurement:
     """The kind of these data. A register of one bit feeds nothing forward."""
     rounds = shots.m.shape[1]
-    return Register(rounds) if shots.qft and rounds > 1 else of_rounds(rounds)
+    if shots.qft and rounds > 1:
+        return of_register(rounds, shots.taper)
+    return of_rounds(rounds, shots._contrast)

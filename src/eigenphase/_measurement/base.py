@@ -9,6 +9,7 @@ import numpy as np
 from eigenphase._advice import Phrase, refused
 from eigenphase._filter import workspace
 from eigenphase._fit.kernels.records import Kind
+from eigenphase._model.caveats import Flag
 from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
@@ -19,6 +20,7 @@ Settings = tuple[Array, Array | None, Array]
 Outcomes = tuple[
     Array, Array, Array, Array
 ]  # k, β and m of shape (1 or trials, rows, rounds); counts.
+Misread = tuple[int, Flag, Shots]  # A data set's number, the warning, and what it would then be.
 
 
 class Plugs(NamedTuple):
@@ -39,6 +41,7 @@ class Measurement:
     contrast: float = 1.0
 
     mirrors: ClassVar = True  # Whether some settings leave φ and −φ alike.
+    stepwise: ClassVar = True  # Whether the device and the filter take it shot by shot.
 
     def plugs(self) -> Plugs:
         """Its compiled routines."""
@@ -89,9 +92,9 @@ class Measurement:
         """The warnings that estimates (sets, phases) under stated noise draw by their looks."""
         return 0
 
-    def other_readings(self, datasets: Sequence[Shots]) -> dict[int, Shots]:
-        """The data sets that may have been misread, by number, as they would then be."""
-        return {}
+    def other_readings(self, datasets: Sequence[Shots], phases: Array) -> Iterable[Misread]:
+        """The data sets that may have been misread, given their fitted `phases` (sets, any)."""
+        return ()
 
 
 def all_bits(rounds: int) -> Array:

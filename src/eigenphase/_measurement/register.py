@@ -5,7 +5,8 @@ probability mixes those of all 2^R true outcomes.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import ClassVar
 
 import numpy as np
@@ -25,8 +26,9 @@ from eigenphase._fit.kernels.model import (
 )
 from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
 from eigenphase._measurement import rounds
-from eigenphase._measurement.base import Measurement, Outcomes, Plugs, Settings, all_bits
+from eigenphase._measurement.base import Measurement, Misread, Outcomes, Plugs, Settings, all_bits
 from eigenphase._measurement.device import Hardware, collapse, half_contrast, read
+from eigenphase._model.angles import difference
 from eigenphase._model.caveats import Flag
 from eigenphase._model.limits import MAX_HARMONICS, MAX_NOISY_QFT_BITS
 from eigenphase._model.noise import Noise
@@ -50,6 +52,11 @@ _ECHOES = 3  # Fewer weak phases one bit from the heaviest may well be chance.
 # A phase spills into the bins beside it, which reversal scatters. Unless it gathers them by this
 # ratio, the second fit is spared.
 _OVERLAP = 1.2
+# Two and three bins from its peak, a flat register has at least 0.19 of the counts that it has one
+# bin away, and a sine taper at most 0.05. Or else a taper's wider peak passes for close phases.
+_STEEP, _FLANK_COUNTS, _CLOSE_BINS = 0.15, 5, 3.0
+_SHAPES = (None, 2.0, 6.0)  # A sine taper, and Kaiser's β of a milder and of a wider one.
+_TAPER_BITS = 12  # In a longer register, their fits would take far longer than the first.
 
 
 class Register(Measurement):
@@ -69,14 +76,20 @@ class Register(Measurement):
                 f"not {self.rounds}",
                 ("describe the noise by ", Name("visibility"), " and ", Name("k_err"), " instead"),
             )
-        flips = mixing * (2**self.rounds - 1) << FLIPS
+        learnable = self.learnable(noise, learn)
+        learned = self.places(learnable, learnable if learn is None else learn)
+        flips = learnable.get("readout", 0) & ~(1 << ASYMMETRY)
+        return Kind(learned, flips & ~learned, bin=0.5**self.rounds, mixing=mixing)
+
+    def learnable(self, noise: Noise, learn: Sequence[str] | None) -> dict[str, int]:
+        """The bits in θ of each term that can be learned beside this noise and these terms."""
+        flips = (2**self.rounds - 1) << FLIPS
         learnable = {"k_err": 1 << DECAY, "visibility": 1 << VISIBILITY}
-        if mixing:
+        if self.rounds <= MAX_NOISY_QFT_BITS:
             learnable |= {"readout": flips | 1 << ASYMMETRY, "readout_asymmetry": 1 << ASYMMETRY}
         if learn is not None and not noise.readout and "readout" not in learn:
             learnable["offset"] = 1 << OFFSET  # Its slope is known only where no flips mix.
-        learned = self.places(learnable, learnable if learn is None else learn)
-        return Kind(learned, flips & ~learned, bin=0.5**self.rounds, mixing=mixing)
+        return learnable
 
     def outcomes(self, settings: Settings) -> Outcomes:
         m = all_bits(self.rounds)
@@ -137,13 +150,32 @@ class Register(Measurement):
         echoes = (flipped[..., None] == 1 << np.arange(self.rounds)).any(axis=1).sum(axis=1)
         return int(Flag.ECHOES) * (echoes >= _ECHOES)
 
-    def other_readings(self, datasets: Sequence[Shots]) -> dict[int, Shots]:
-        """The opposite bit order. `_from_qft` takes the first column for the highest bit."""
+    def other_readings(self, datasets: Sequence[Shots], phases: Array) -> Iterator[Misread]:
+        """The opposite bit order, and a taper. `_from_qft` has the highest bit first."""
         m, counts = (np.concatenate([vars(s)[name] for s in datasets]) for name in ("m", "count"))
         owner = np.repeat(np.arange(len(datasets)), list(map(len, datasets)))
         gathered = _overlaps(m[:, ::-1], counts, owner) > _OVERLAP * _overlaps(m, counts, owner)
-        doubtful = np.flatnonzero(gathered).tolist()
-        return {i: Shots._from_qft(datasets[i].m, datasets[i].count) for i in doubtful}
+        taper, size = datasets[0].taper, 2**self.rounds
+        for i in np.flatnonzero(gathered).tolist():
+            yield i, Flag.REVERSED, Shots._from_qft(datasets[i].m, datasets[i].count, taper)
+        if taper is None and self.rounds <= _TAPER_BITS:
+            apart = np.abs(difference(phases[:, 1:], phases[:, :1])) * size / math.tau
+            wide = (apart < _CLOSE_BINS).any(axis=1) | _steep(m, counts, owner)
+            for i, shape in product(np.flatnonzero(wide).tolist(), _SHAPES):
+                tried = np.kaiser(size, shape) if shape else "sine"
+                shots = Shots._from_qft(datasets[i].m[:, ::-1], datasets[i].count, tried)
+                yield i, Flag.TAPERED, shots
+
+
+def _steep(m: Array, counts: Array, owner: Array) -> Array:
+    """For each owner of rows, whether its highest peak lacks the tails of a flat register."""
+    size = 2 ** m.shape[1]
+    cells, counts = qft_histogram(m, counts, owner * size)
+    owner = cells // size
+    peaks = cells[np.lexsort([counts, owner])][np.bincount(owner).cumsum() - 1]
+    away = np.abs((cells - peaks[owner] + size // 2) % size - size // 2)
+    flanks, tails = (np.bincount(owner, counts * np.isin(away, bins)) for bins in ([1], [2, 3]))
+    return (flanks >= _FLANK_COUNTS) & (tails < _STEEP * flanks)
 
 
 def _overlaps(m: Array, counts: Array, owner: Array) -> Array:
@@ -257,24 +289,30 @@ def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
     if not fit.state.mixing:
         rounds.products(fit, model, start, stop, order)
         return
-    dense, outcomes, bits = fit.outcomes, fit.rows.outcome, len(fit.rows.k)
     for j in range(model.lines):
-        _true_outcomes(dense, model, model.phases[j], bits, order > 0)
-        for row in range(3 if order else 1):
-            mix(dense[row], model, bits, 0)
-            out = fit.scores[PHASES + 3 * j + row]
-            for i in range(stop):
-                out[i] = dense[row, int(outcomes[i])]
-        for t in range(0, 1 << bits if order == IN_NOISE else 0, LANES):
-            for row, own in ((_MIXTURE, _VALUE), (_MIXTURE_BY_VISIBILITY, _BY_VISIBILITY)):
-                before = load(dense, row, t) if j else broadcast(0.0)
-                store(dense, row, t, before + model.weights[j] * load(dense, own, t))
+        _true_outcomes(fit.outcomes, model, model.phases[j], len(fit.rows.k), order > 0)
+        read_out(fit, model, j, stop, order)
     if order == IN_NOISE:
-        _noise_slopes(fit, model)
+        noise_slopes(fit, model)
+
+
+@inline
+def read_out(fit: Fit, model: Model, j: int, stop: int, order: int) -> None:
+    """Turn the true outcomes of phase j into its scores, and add them to the mixture."""
+    dense, outcomes, bits = fit.outcomes, fit.rows.outcome, len(fit.rows.k)
+    for row in range(3 if order else 1):
+        mix(dense[row], model, bits, 0)
+        out = fit.scores[PHASES + 3 * j + row]
+        for i in range(stop):
+            out[i] = dense[row, int(outcomes[i])]
+    for t in range(0, 1 << bits if order == IN_NOISE else 0, LANES):
+        for row, own in ((_MIXTURE, _VALUE), (_MIXTURE_BY_VISIBILITY, _BY_VISIBILITY)):
+            before = load(dense, row, t) if j else broadcast(0.0)
+            store(dense, row, t, before + model.weights[j] * load(dense, own, t))
 
 
 @routine
-def _noise_slopes(fit: Fit, model: Model) -> None:
+def noise_slopes(fit: Fit, model: Model) -> None:
     """Add ∂p/∂ν to the scores of the visibility and the flips, once each phase has responded.
 
     Undoing the flips of one bit gives the probabilities of a row with that bit truly as read, and
@@ -298,7 +336,14 @@ def _noise_slopes(fit: Fit, model: Model) -> None:
 
 @plug
 def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
-    """Put a phase on either side of the best bins in `fit.peaks`, and return how many.
+    return around_best_bins(fit, model, 4, 2)
+
+
+@inline
+def around_best_bins(fit: Fit, model: Model, most: int, each: int) -> int:
+    """Put phases on both sides of the best bins in `fit.peaks`, and return how many.
+
+    With three for `each` bin, its centre goes before them.
 
     A phase on bin t gives row i the probability y_i = P(i is read | t). Bins are ranked by D/√Q,
     where D = Σ n·(y − chance)/p and Q = Σ n·(y/p − 1)².
@@ -326,25 +371,26 @@ def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
             n += 1
     if n == 0:
         cells[PHASE, 0], n = state.low + 0.5 * state.span, 1
-    n = take_best(cells, n, peaks, 4 if bits <= _FEW_BITS else 1)
-    for i in range(2 * n - 1, -1, -1):
-        peaks[i, PHASE] = peaks[i >> 1, PHASE] + (_ASIDE if i & 1 else -_ASIDE) * width
-        peaks[i, WEIGHT] = 0.0
-    return 2 * n
+    n = take_best(cells, n, peaks, most if bits <= _FEW_BITS else 1)
+    for i in range(each * n - 1, -1, -1):
+        aside = (_ASIDE, -_ASIDE, 0.0)[each - 1 - i % each]
+        peaks[i, PHASE], peaks[i, WEIGHT] = peaks[i // each, PHASE] + aside * width, 0.0
+    return each * n
 
 
 @plug
 def _sensitivity(fit: Fit, model: Model, weight: float) -> None:
     """A further phase puts its counts on about two bins, against a floor and as much slack."""
     rows, bits, shots, rest = fit.rows, len(fit.rows.k), fit.state.shots, 1.0
+    even = 1.0 / (1 << bits)
     for i in range(fit.state.rows):
-        if rows.counts[i] and rows.probability[i] > _PEAK * fit.kind.bin:
-            rest -= rows.probability[i] - _PEAK * fit.kind.bin
+        if rows.counts[i] and rows.probability[i] > _PEAK * even:
+            rest -= rows.probability[i] - _PEAK * even
     kept = rows.coherence[0] * (0.5 + 0.5 * model.visibility) ** bits
     for bit in range(bits if fit.kind.mixing else 0):
         kept *= 1.0 - model.flips[bit]
-    floor = shots * fit.kind.bin * (max(rest, 0.0) * (1.0 - weight) + weight)
-    count = floor + shots * weight * max(_BESIDE * kept - fit.kind.bin, 0.0)
+    floor = shots * even * (max(rest, 0.0) * (1.0 - weight) + weight)
+    count = floor + shots * weight * max(_BESIDE * kept - even, 0.0)
     fit.state.gain = _deviance(count, floor)
 
 

@@ -31,6 +31,8 @@ class Flag(IntFlag):
     REVERSED = 131072
     OUTSIDE = 262144
     CONTRADICTED = 524288
+    TAPERED = 1048576
+    UNSCALED = 2097152
 
 
 _WINDOW, _COMPONENTS = Name("window"), Name("components")
@@ -50,6 +52,16 @@ _CAVEATS = {
         "the opposite bit order fits far better, and gives the phase {other:.4f}",
         "check which end the circuit writes first, and reverse the bit strings",
         ("change ", Name("bit_order")),
+    ),
+    Flag.TAPERED: _warning(
+        "misfit",
+        "the counts fit better as those of a tapered register, which gives the phase {other:.4f}",
+        ("state the taper that the circuit prepares, as in ", Name("taper", "sine")),
+    ),
+    Flag.UNSCALED: _warning(
+        "misfit",
+        "the values were taken for P(0) - P(1), but their signal is far weaker or stronger",
+        ("learn their scale and baseline with ", Name("noise", "fit")),
     ),
     Flag.ALIASED: _warning(
         "ambiguous",

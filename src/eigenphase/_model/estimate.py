@@ -95,6 +95,17 @@ class Estimate(Tabular):
         rest = 1.0 - float(np.sum(self.weights))
         return rest if rest > _ROUNDING else 0.0
 
+    @property
+    def amplitudes(self) -> NDArray[np.float64]:
+        """|sin(φ/2)|: the amplitude a of a Grover operator whose eigenphases are ±2·arcsin a."""
+        return np.abs(np.sin(self.phases / 2))
+
+    @property
+    def amplitude_std(self) -> NDArray[np.float64]:
+        """One standard error of each amplitude. The second order keeps it from 0 at a = 1."""
+        slope, bend = np.cos(self.phases / 2) / 2, self.amplitudes / 4
+        return self.std * np.hypot(slope, bend * self.std)
+
     def energies(self, time: float, near: float | None = None) -> NDArray[np.float64]:
         """The energies of H for U = exp(−iH·time), on the branch nearest `near` (default 0).
 
@@ -110,7 +121,9 @@ class Estimate(Tabular):
         step = math.tau / (self.period or math.tau)
         return centre + difference(-self.phases * step, centre * time * step) / (time * step)
 
-    def _blocks(self, time: float | None = None, near: float | None = None) -> list[Block]:
+    def _blocks(
+        self, time: float | None = None, near: float | None = None, grover: bool = False
+    ) -> list[Block]:
         """A row for each phase, then the learned noise and the warnings. A `time` adds energies."""
         name, per = (
             ("phase", "") if self.periodic else ("frequency", f" per {self.k_unit or 'unit k'}")
@@ -122,6 +135,8 @@ class Estimate(Tabular):
         }
         if time is not None:
             pairs["energy"] = (self.energies(time, near), self.std / abs(time))
+        if grover:
+            pairs = {"amplitude": (self.amplitudes, self.amplitude_std)} | pairs
         columns = {title: list(map(with_error, *pair)) for title, pair in pairs.items()}
         if np.isfinite(self.resolution).any():
             columns["resolution"] = [f"{distance:.2g}" for distance in self.resolution]

@@ -1,15 +1,15 @@
 """Measured data: settings, outcomes and how often each occurred."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eigenphase._model import checks
-from eigenphase._model.limits import MAX_COUNT, MAX_QFT_BITS, MAX_ROUNDS
+from eigenphase._model import checks, tapers
+from eigenphase._model.limits import MAX_COUNT, MAX_K, MAX_QFT_BITS, MAX_ROUNDS
 from eigenphase._model.tables import Block, Tabular, counted, listed
 
 TIME_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9, "ps": 10**12, "fs": 10**15}  # In 1 s.
@@ -28,6 +28,7 @@ class Shots(Tabular):
         count: Shape (rows,).
         qft: Whether the rows are QFT outcomes, whose β was fed forward from the true bits.
         k_unit: The unit of k, such as "us", or None. It labels the answer, and changes no number.
+        taper: That of a QFT's register, as a name or as amplitudes; None if it is flat.
     """
 
     k: NDArray[Any]
@@ -36,6 +37,9 @@ class Shots(Tabular):
     count: NDArray[np.int64]
     qft: bool
     k_unit: str | None = None
+    taper: tapers.Taper | None = None
+    _grover = False  # Whether the phase stands for an amplitude, and so lies from 0 to π.
+    _contrast = 1.0  # A known factor on every fringe.
 
     def __init__(
         self,
@@ -68,10 +72,7 @@ class Shots(Tabular):
             count=counts.copy(),
             qft=False,
         )
-        if k_unit is not None:  # Left to the class otherwise, so that `vars` holds no None to save.
-            if not isinstance(k_unit, str) or not k_unit:
-                raise ValueError(f"k_unit must be a name such as 'us', not {k_unit!r}")
-            checks.settle(self, k_unit=k_unit)
+        label(self, k_unit)
 
     @classmethod
     def from_signal(cls, k: ArrayLike, signal: ArrayLike, shots: ArrayLike) -> "Shots":
@@ -96,24 +97,55 @@ class Shots(Tabular):
         return cls(times.repeat(4), beta, m, np.transpose([totals - ones, ones]).ravel())
 
     @classmethod
-    def from_qft_counts(cls, counts: Mapping[str, int]) -> "Shots":
-        """A QFT histogram such as {"001": 851}, with the most significant bit on the left."""
-        if not isinstance(counts, Mapping):
-            raise ValueError(f"counts must map bit strings to counts, not be {type(counts)}")
-        return cls._from_qft(_bit_matrix("counts", counts), list(counts.values()))
+    def from_grover(cls, iterations: ArrayLike, hits: ArrayLike, shots: ArrayLike) -> "Shots":
+        """Amplitude estimation: of `shots` after so many Grover `iterations`, `hits` were good.
+
+        n iterations are a round with k = 2n + 1 and β = 0, and a hit is m = 1. The phase is
+        2·arcsin a, which `fit` looks for from 0 to π. See `Estimate.amplitudes`.
+        """
+        n = np.atleast_1d(checks.integers("iterations", iterations, 0, (MAX_K - 1) // 2))
+        ones = np.atleast_1d(checks.integers("hits", hits, 0, MAX_COUNT))
+        if n.ndim > 1 or ones.shape != n.shape or not n.size:
+            raise ValueError(
+                f"iterations and hits must be two lists of one length, not have shapes {n.shape} "
+                f"and {ones.shape}"
+            )
+        totals = spread("shots", checks.integers("shots", shots, 0, MAX_COUNT), n.shape, "hits")
+        checks.every("hits", ones, ones <= totals, "at most the shots")
+        made = cls(2 * n.repeat(2) + 1, 0, [0, 1] * n.size, np.ravel([totals - ones, ones], "F"))
+        checks.settle(made, _grover=True)
+        return made
 
     @classmethod
-    def from_qft_outcomes(cls, outcomes: Iterable[str]) -> "Shots":
+    def from_qft_counts(
+        cls, counts: Mapping[str, int], *, taper: str | ArrayLike | None = None
+    ) -> "Shots":
+        """A QFT histogram such as {"001": 851}, with the most significant bit on the left.
+
+        `taper` is the state in which the register began: "sine", "cosine" or 2^bits amplitudes.
+        """
+        if not isinstance(counts, Mapping):
+            raise ValueError(f"counts must map bit strings to counts, not be {type(counts)}")
+        return cls._from_qft(_bit_matrix("counts", counts), list(counts.values()), taper)
+
+    @classmethod
+    def from_qft_outcomes(
+        cls, outcomes: Iterable[str], *, taper: str | ArrayLike | None = None
+    ) -> "Shots":
         """QFT bit strings in the order measured, with the most significant bit on the left."""
         if isinstance(outcomes, str | Mapping):
             raise ValueError("outcomes must be a list of bit strings, such as ['001', '101']")
-        return cls._from_qft(_bit_matrix("outcomes", outcomes), None)
+        return cls._from_qft(_bit_matrix("outcomes", outcomes), None, taper)
 
     @classmethod
-    def _from_qft(cls, bits: NDArray[np.int64], count: ArrayLike | None) -> "Shots":
+    def _from_qft(
+        cls, bits: NDArray[np.int64], count: ArrayLike | None, taper: Any = None
+    ) -> "Shots":
         m = bits[:, ::-1]  # The first round gives the last bit.
         shots = cls(*qft_rows(m), m, count)
         checks.settle(shots, qft=True)
+        if (taper := tapers.checked(taper, m.shape[1])) is not None:
+            checks.settle(shots, taper=taper)
         return shots
 
     @classmethod
@@ -127,11 +159,15 @@ class Shots(Tabular):
         if len(kinds) != 1:
             found = " and ".join(sorted(kinds)) or "none"
             raise ValueError(f"only shots of one kind can be joined, and these have {found}")
-        unit = next((part.k_unit for part in parts if part.k_unit), None)
+        if len({part.taper for part in parts}) > 1:
+            raise ValueError("only shots of one kind can be joined, and these differ in taper")
         columns = ([getattr(part, name) for part in parts] for name in ("beta", "m", "count"))
-        k = np.concatenate([_times_in(unit, part) for part in parts])
+        k, unit = joined_times(parts)
         shots = cls(k, *map(np.concatenate, columns), k_unit=unit)
         checks.settle(shots, qft=parts[0].qft)
+        for name in ("taper", "_grover"):
+            if all(getattr(part, name) for part in parts):
+                checks.settle(shots, **{name: getattr(parts[0], name)})
         return shots
 
     def __add__(self, other: "Shots") -> "Shots":
@@ -143,14 +179,14 @@ class Shots(Tabular):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Shots) or len({self.k_unit, other.k_unit} - {None}) > 1:
             return False
-        names = ("k", "beta", "m", "count", "qft")
+        names = ("k", "beta", "m", "count", "qft", "taper")
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def _blocks(self) -> list[Block]:
         size = f"{counted(self.count.sum(), 'shot')} in {counted(len(self), 'row')}"
         width = self.m.shape[1]
         if self.qft:
-            size += f" of a {width}-bit QFT"
+            size += f" of a {width}-bit QFT{tapers.described(self.taper)}"
             columns = {"outcome": lambda i: "".join(map(str, self.m[i, ::-1]))}
         else:
             size += f" of {counted(width, 'round')}"
@@ -188,6 +224,20 @@ def spread(name: str, values: NDArray[Any], shape: tuple[int, ...], of: str = "m
         raise ValueError(
             f"{name} has shape {values.shape}, which does not match the shape {shape} of {of}"
         ) from None
+
+
+def label(data: Any, k_unit: str | None) -> None:
+    """Give `data` a unit. None is left to the class, so that `vars` holds no None to save."""
+    if k_unit is not None:
+        if not isinstance(k_unit, str) or not k_unit:
+            raise ValueError(f"k_unit must be a name such as 'us', not {k_unit!r}")
+        checks.settle(data, k_unit=k_unit)
+
+
+def joined_times(parts: Sequence[Any]) -> tuple[NDArray[Any], str | None]:
+    """The k of all `parts` in the first unit that one has, and that unit."""
+    unit = next((part.k_unit for part in parts if part.k_unit), None)
+    return np.concatenate([_times_in(unit, part) for part in parts]), unit
 
 
 def _times_in(unit: str | None, shots: Shots) -> NDArray[Any]:

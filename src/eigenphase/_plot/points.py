@@ -116,7 +116,7 @@ def histogram(shots: Shots, estimate: Estimate) -> Points:
         x = np.union1d(near, seen[np.argsort(-counts, kind="stable")[:_CANDIDATES]])
     place = seen.searchsorted(x).clip(max=len(seen) - 1)
     share = counts[place] * (seen[place] == x) / total
-    p = predicted.of_qft(estimate, x, bits)
+    p = predicted.of_qft(estimate, x, bits, shots.taper)
     points = Points(x, np.full(len(x), total), share, p.clip(0, 1), p * (1 - p))
     if bits <= ALL_BITS:
         return points

@@ -12,6 +12,7 @@ FINALISTS = 8  # The most peaks of one scan that are climbed on the exact likeli
 KEPT_RIVALS = 8
 ENDLESS = 1e300  # The period of a frequency.
 VALUES, IN_PHASES, IN_NOISE = range(3)  # How far `Kind.respond` takes derivatives.
+_NO_TAPER = np.empty((0, 0), complex)
 
 # The slots of `Fit.models`. Each routine of the search has its own, and so may call those below.
 STATED, BEST, START, REST, CONTENDER, LEADER, TRIAL, PROBE, SIMPLEST, RIVALS = range(10)
@@ -51,7 +52,7 @@ _STATE = np.dtype(
         ("widening", "f8"),  # Of every variance, for the uncertainty of the scatter.
         ("simplest", "f8"),  # The merit of the model in that slot, once it may scatter.
         ("written", "i8"),  # Into `Answers.correlations`.
-        ("mixing", "?"),  # Whether the noise mixes the outcomes of a register.
+        ("mixing", "?"),  # Whether the noise or a taper mixes the outcomes of a register.
         ("guided", "?"),  # Whether the phase that a scan looks for must heed the prior.
         ("sure", "?"),  # Whether a start has left nothing to try.
         ("hopeless", "?"),  # Whether the data are of a kind that no number of phases explains.
@@ -111,6 +112,8 @@ class Kind(NamedTuple):
     contrast: float = 1.0  # A known factor on every fringe, such as binning β costs.
     bin: float = 0.0  # If the outcomes stand for phases, their spacing.
     mixing: bool = False  # Whether read-out errors can mix all 2^R outcomes.
+    harmonics: Array = _NO_TAPER  # Of a tapered register,
+    waves: Array = _NO_TAPER  # and the room to sum them in.
     respond: Any = 0
     propose: Any = 0
     residuals: Any = 0

@@ -54,6 +54,7 @@ def read_shots(
     bits: int | None = None,
     base: int | None = None,
     keep_bits: Collection[int | str] | str | None = None,
+    taper: str | Collection[float] | None = None,
     verbose: bool = False,
 ) -> Shots:
     """Read measured data. docs/measured-data.md lists the formats and layouts.
@@ -72,6 +73,7 @@ def read_shots(
         base: 2 or 10, for outcomes such as 11 that could be bit strings or integers.
         keep_bits: The bits of each outcome to use, counted from 0 on the left; or the names of
             registers in a saved Qiskit result.
+        taper: The state in which a QFT's register began: "sine", "cosine" or its amplitudes.
         verbose: Print what was read and what was ignored, on standard error.
 
     Raises:
@@ -81,7 +83,9 @@ def read_shots(
         UserWarning: The file was read, but may mean something else.
     """
     of_bits = {"bit_order": bit_order, "bits": bits, "base": base, "keep_bits": keep_bits}
-    shots, readings = read_all(path, columns=columns, where=where, unit=unit, **of_bits)
+    shots, readings = read_all(
+        path, columns=columns, where=where, unit=unit, taper=taper, **of_bits
+    )
     for reading in readings:
         if verbose:
             print(reading, file=sys.stderr)

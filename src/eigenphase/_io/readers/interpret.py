@@ -12,6 +12,7 @@ from eigenphase._io.readers.end_bits import doubt_end_bits
 from eigenphase._io.readers.outcomes import bit_strings
 from eigenphase._io.readers.reading import folded
 from eigenphase._io.readers.table import Table
+from eigenphase._model import tapers
 from eigenphase._model.shots import Shots
 
 
@@ -48,14 +49,18 @@ def _qft(table: Table) -> Shots:
     for word, count in zip(words, counts, strict=True):
         histogram[word] += count
     order = reading.bit_order or "msb-first (assumed)"
-    reading.facts["bits"] = f"{len(words[0])}, of a QFT, {order}"
-    doubt_end_bits(+histogram, reading)
+    taper = tapers.checked(reading.taper, len(words[0]))
+    reading.facts["bits"] = f"{len(words[0])}, of a QFT, {order}{tapers.described(taper)}"
+    if taper is None:  # It judges a bit by the tails of a flat register.
+        doubt_end_bits(+histogram, reading)
     if {meaning.role for meaning in table.used.values()} == {"m"} and set(counts) == {1}:
-        return Shots.from_qft_outcomes(words)
-    return Shots.from_qft_counts(histogram)
+        return Shots.from_qft_outcomes(words, taper=taper)
+    return Shots.from_qft_counts(histogram, taper=taper)
 
 
 def _rounds(table: Table) -> Shots:
+    if table.reading.taper is not None:
+        raise ValueError("taper (--taper) is for the outcomes of a QFT, but these have k and beta")
     depths, angles = rounds.settings(table)
     table.mark = shifts.decimal_mark(table)
     k = np.transpose([column.parse(partial(cells.depth, mark=table.mark)) for column in depths])

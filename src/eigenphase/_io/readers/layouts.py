@@ -107,6 +107,7 @@ def columns(entries: dict[str, Any], where: str, reading: Reading) -> Table:
         key: value
         for key, value in _without_index(entries).items()
         if value is not None and (folded(key) not in WIDTHS or isinstance(value, list))
+        if folded(key) != "taper"
     }
     roles = {key: meaning.role for key, meaning in reading.headings(entries).items()}
     lists = {role: entries[key] for key, role in roles.items() if isinstance(entries[key], list)}

@@ -25,6 +25,9 @@ def take_stated(holders: Sequence[dict[str, Any]], table: Table) -> Table:
             )
         if folded(key) in ("measuredqubits", "measured_qubits"):  # Braket's.
             reading.qubits = value
+        if folded(key) == "taper" and near and value is not None:
+            reading.state("taper", value, where)
+            continue
         if value is None or isinstance(value, list):
             continue
         role = reading.role(key)

@@ -51,6 +51,7 @@ class Reading:
     keep_bits: Any = None
     columns: Any = None
     where: Any = None
+    taper: Any = None
     k_unit: str | None = None
     qubits: Any = None
     units: dict[str, str] = field(default_factory=dict)
@@ -67,6 +68,8 @@ class Reading:
             self.bits = checks.integer("bits", self.bits, 1, MAX_QFT_BITS)
         if self.base not in (None, *BASES):
             raise ValueError(f"base must be 2 or 10, not {self.base!r}: 0x marks hexadecimal")
+        if not isinstance(self.taper, str | None):
+            self.taper = checks.finite("taper", self.taper).tolist()
         self.keep_bits = _places(self.keep_bits)
         self.bits_chosen = bool(self.bits or self.keep_bits)  # By the caller, and not the file.
         self.where = {folded(title): values for title, values in _entries("where", self.where)}

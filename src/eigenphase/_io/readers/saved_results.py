@@ -58,7 +58,9 @@ def _described(run: _Run, reading: Reading) -> dict[str, Any]:
         elif not reading.keep_bits:
             bits = checks.integer(f"{reading.name}: bits", own["bits"], 1, MAX_ROUNDS)
             reading.state("bits", bits, reading.name)
-        entries |= own
+        if "taper" in own:
+            reading.state("taper", own["taper"], reading.name)
+        entries |= {key: value for key, value in own.items() if key != "taper"}
     # Without a shift, a "depth" is that of the circuit.
     roles = {key: reading.role(key) for key in entries if key != "bits"}
     settings = reading.columns or "beta" in roles.values()

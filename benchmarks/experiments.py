@@ -1,6 +1,7 @@
 """Tapers and averages on random problems: `python -m benchmarks.experiments [PART ...]`."""
 
 import argparse
+import itertools
 import math
 
 import numpy as np
@@ -69,7 +70,44 @@ def single_shots(rng, draws):
         print(f"| {taper} | {255 * np.sqrt(np.mean(errors**2)):.2f} |")
 
 
-PARTS = {part.__name__: part for part in (tapers, misread, single_shots)}
+def signal(rng, volts):
+    """One or two phases, and their fringes at 25 to 120 depths with normal errors."""
+    count, two = int(rng.integers(25, 121)), rng.random() < 0.3
+    k, std = np.arange(count) + int(rng.integers(2)), 0.01 * 15 ** rng.random()
+    phases = rng.uniform(0.3, 1.3) + np.array([0, rng.uniform(0.6, 1.5)])
+    weights = np.array([0.65, 0.35] if two else [1, 0])
+    if not volts:
+        beta = rng.choice([0, -math.pi / 2], count)
+        return phases[0], k, beta, np.cos(np.outer(k, phases) + beta[:, None]) @ weights, std
+    decay = np.exp(-((k / (count * rng.uniform(0.4, 3))) ** rng.choice([1, 2])))
+    fringe = decay * (np.cos(np.outer(k, phases) + rng.normal(0, 0.2)) @ weights)
+    scale = rng.choice([-1, 1]) * 10 ** rng.uniform(-4, 2)
+    return phases[0], k, 0, scale * (fringe + rng.normal(0, 5)), abs(scale) * std
+
+
+def averages(rng, draws):
+    print("| Values | Errors | In 95% | Beyond 5σ | Warned | Median learned / true error |")
+    for volts, stated in itertools.product((False, True), (True, False)):
+        rows = []
+        for _ in range(draws):
+            phase, k, beta, mean, std = signal(rng, volts)
+            errors = std * rng.uniform(0.5, 1.5, len(k)) if stated else std
+            data = ep.Averages(k, beta, rng.normal(mean, errors), errors if stated else None)
+            found = ep.fit(data, "fit", window=(0, math.pi)) if volts else ep.fit(data)
+            own = apart(found.phases, phase).argmin()
+            z = apart(found.phases[own], phase) / found.std[own]
+            rows.append(
+                (z, bool(found.warnings), 1 if stated else found.learned["scatter"][0] / std)
+            )
+        z, warned, ratio = np.transpose(rows)
+        print(
+            f"| {'volts' if volts else 'P(0) − P(1)'} | {'stated' if stated else 'learned'} | "
+            f"{np.mean(z < 1.96):.1%} | {np.mean(z > 5):.2%} | {warned.mean():.1%} | "
+            f"{np.median(ratio):.2f} |"
+        )
+
+
+PARTS = {part.__name__: part for part in (tapers, misread, single_shots, averages)}
 
 
 def main():

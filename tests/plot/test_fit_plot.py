@@ -50,6 +50,33 @@ class Picture:
         self.sigmas = np.concatenate([y for _, y in self.residuals])
 
 
+def test_settings_that_were_set_aside_are_crossed_out():
+    shots = series(np.arange(1, 9), [0, -math.pi / 2])
+    assert "set aside" not in Picture(shots, answer()).legend
+    picture = Picture(shots, answer(strays=np.array([[3, 0], [7, 1.5 * math.pi]])))
+    assert "set aside" in picture.legend
+    for ax, drawn in ((picture.ax, picture.dots), (picture.below, picture.residuals)):
+        (crosses,) = (line.get_data() for line in ax.lines if line.get_marker() == "x")
+        np.testing.assert_allclose(crosses, [[3, 7], [drawn[0][1][2], drawn[1][1][6]]])
+
+
+def test_averages_are_drawn_in_their_own_unit():
+    k = np.arange(12)
+    mean = 40 + 5 * (2 * zero(k, 0) - 1)
+    estimate = answer(learned={"visibility": 5, "readout_bias": 40})
+    picture = Picture(ep.Averages(k, 0, mean + 0.2, 0.1 * (k + 1)), estimate)
+    np.testing.assert_allclose(picture.dots[0], [k, mean + 0.2])
+    np.testing.assert_allclose(picture.sigmas, 2 / (k + 1))
+    x, curve = picture.curves[0]
+    np.testing.assert_allclose(curve, 40 + 5 * (2 * zero(x, 0) - 1))
+
+
+def test_tapered_counts_are_drawn_beside_their_own_model():
+    shots = ep.Shots.from_qft_counts({"001": 5}, taper=(w := np.array([1, 2, 3, 4, 4, 3, 2, 1])))
+    expected = np.abs(np.fft.fft(w * np.exp(0.9j * np.arange(8)))) ** 2
+    np.testing.assert_allclose(Picture(shots, answer([0.9], [1])).bars, expected / expected.sum())
+
+
 def test_points_bars_and_residuals_are_those_of_the_counts():
     shots = ep.Shots([1, 1, 2, 1, 3], 0, [0, 1, 1, 0, 0], [50, 20, 40, 30, 0])
     picture = Picture(shots, answer())

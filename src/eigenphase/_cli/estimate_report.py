@@ -10,11 +10,16 @@ from eigenphase._specification.plain import to_plain
 
 
 def as_json(
-    estimate: Estimate, *, time: float | None = None, near: float | None = None
+    estimate: Estimate,
+    *,
+    time: float | None = None,
+    near: float | None = None,
+    grover: bool = False,
 ) -> dict[str, Any]:
     """The fields of `estimate` as plain values, with None for NaN and infinity.
 
-    With a `time`, there are also "energies" and their standard errors, "energy_std".
+    With a `time`, there are also "energies" and their standard errors, "energy_std". For
+    `grover` iterations, there are "amplitudes" and "amplitude_std".
     """
     fields = {
         "phases": _plain(estimate.phases),
@@ -39,12 +44,21 @@ def as_json(
     if time is not None:
         fields["energies"] = _plain(estimate.energies(time, near))
         fields["energy_std"] = _plain(estimate.std / abs(time))
+    if grover:
+        fields["amplitudes"] = _plain(estimate.amplitudes)
+        fields["amplitude_std"] = _plain(estimate.amplitude_std)
     return fields
 
 
-def as_table(estimate: Estimate, *, time: float | None = None, near: float | None = None) -> str:
+def as_table(
+    estimate: Estimate,
+    *,
+    time: float | None = None,
+    near: float | None = None,
+    grover: bool = False,
+) -> str:
     """The estimate as it prints, but with no row left out. A `time` adds energies."""
-    return as_text(estimate._blocks(time, near))
+    return as_text(estimate._blocks(time, near, grover))
 
 
 def _plain(values: Iterable[float]) -> list[float | None]:

@@ -108,11 +108,12 @@ def execute(arguments: argparse.Namespace) -> None:
     )
     doubts = [ep.Caveat("reading", doubt) for each in readings for doubt in each.warnings()]
     estimate = in_words(replace(estimate, warnings=doubts + estimate.warnings), arguments)
+    asked = {"time": arguments.time, "near": arguments.near, "grover": shots._grover}
     if arguments.json:
-        fields = as_json(estimate, time=arguments.time, near=arguments.near)
+        fields = as_json(estimate, **asked)
         print(json.dumps(fields | {"read": [each.summary() for each in readings]}, indent=2))
     else:
-        print(as_table(estimate, time=arguments.time, near=arguments.near))
+        print(as_table(estimate, **asked))
     if arguments.plot is not None:
         from eigenphase._cli.fit_picture import draw
 

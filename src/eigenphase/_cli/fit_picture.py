@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from eigenphase._files import PathLike
 
 
-def draw(shots: "ep.Shots", estimate: "ep.Estimate", path: "PathLike") -> None:
+def draw(shots: "ep.Shots | ep.Averages", estimate: "ep.Estimate", path: "PathLike") -> None:
     """Write an image of the data and the fit over the residuals, beside the spectrum."""
     # A bare Figure needs no display and leaves pyplot's state alone.
     figure = require("matplotlib.figure", "plot").Figure((11, 5), layout="constrained")

@@ -11,6 +11,7 @@ from eigenphase._io.readers.conventions import BASES, BIT_ORDERS, RADIANS_PER
 
 if TYPE_CHECKING:
     from eigenphase._io.readers.reading import Reading
+    from eigenphase._model.averages import Averages
     from eigenphase._model.shots import Shots
 
 _CONVENTIONS = ("unit", "bit_order", "bits", "base", "keep_bits", "taper")
@@ -59,7 +60,7 @@ def describe(group: argparse._ArgumentGroup) -> None:
     )
 
 
-def read(arguments: argparse.Namespace) -> "tuple[Shots, list[Reading]]":
+def read(arguments: argparse.Namespace) -> "tuple[Shots | Averages, list[Reading]]":
     """The shots of all the files, and how each was read."""
     from eigenphase._io.readers.files import read_all
 

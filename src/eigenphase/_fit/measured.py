@@ -11,6 +11,7 @@ from typing import Any, overload
 import numpy as np
 
 from eigenphase._fit import second_looks
+from eigenphase._fit.averaged import fit_averages
 from eigenphase._fit.datasets import joined
 from eigenphase._fit.kernels.records import Trials
 from eigenphase._fit.kernels.search import THOROUGH
@@ -19,6 +20,7 @@ from eigenphase._fit.symmetry import Domain, domain_of, unfolded
 from eigenphase._fit.trials import fit_trials
 from eigenphase._measurement import of_shots
 from eigenphase._model import checks
+from eigenphase._model.averages import Averages
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.estimates import Estimates, widened
@@ -29,6 +31,7 @@ from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
 
+Data = Shots | Averages
 Part = tuple[list[int], Estimates]  # The numbers of some data sets, and their estimates.
 
 _NOISELESS = Noise()
@@ -38,7 +41,7 @@ _SHARES_A_THREAD = 4  # So that the threads end together.
 
 @overload
 def fit(
-    shots: Shots,
+    shots: Data,
     noise: Noise | str = ...,
     components: int | None = ...,
     window: Sequence[float] | None = ...,
@@ -50,7 +53,7 @@ def fit(
 ) -> Estimate: ...
 @overload
 def fit(
-    shots: Iterable[Shots],
+    shots: Iterable[Data],
     noise: Noise | str = ...,
     components: int | None = ...,
     window: Sequence[float] | None = ...,
@@ -61,7 +64,7 @@ def fit(
     threads: int | None = ...,
 ) -> Estimates: ...
 def fit(
-    shots: Shots | Iterable[Shots],
+    shots: Data | Iterable[Data],
     noise: Noise | str = _NOISELESS,
     components: int | None = None,
     window: Sequence[float] | None = None,
@@ -74,7 +77,7 @@ def fit(
     """Find the phases and weights that make `shots` most likely, with error bars.
 
     Args:
-        shots: Single-round, multi-round or QFT data, in any order; or a list of such data sets.
+        shots: Single-round, multi-round or QFT data, in any order; `Averages`; or a list of such.
         noise: The noise of the device, or "fit" to learn every term of it. See `Estimate.learned`.
         components: The number of phases to report. By default, as many as the data support.
         window: (low, high) in radians, a range known to hold every phase. If some k is not whole,
@@ -91,11 +94,13 @@ def fit(
         explain the data.
     """
     datasets = _datasets(shots)
+    if window is None and all(each._grover for each in datasets):
+        window = (0.0, math.pi)
     known = Knowledge.of(noise, learn, components, exactly, window, prior)
     threads = (
         core_count() if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
     )
-    if isinstance(shots, Shots):
+    if isinstance(shots, Data):
         return _gathered(_examine([0], datasets, known, "shots"))[0]
     work = partial(_examine, datasets=datasets, known=known, name="shots[{}]")
     with ThreadPoolExecutor(threads, "eigenphase-fit") as pool:
@@ -104,31 +109,37 @@ def fit(
         )
 
 
-def _datasets(shots: Any) -> list[Shots]:
-    if isinstance(shots, Shots):
+def _datasets(shots: Any) -> list[Data]:
+    if isinstance(shots, Data):
         return [shots]
     listed = isinstance(shots, Iterable) and not isinstance(shots, str | dict)
     datasets = list(shots) if listed else [shots]
     for each in datasets or [shots]:
-        if not isinstance(each, Shots):
+        if not isinstance(each, Data):
             raise ValueError(f"shots must be an eigenphase Shots or a list of them, not {each!r}")
     return datasets
 
 
-def _shares(datasets: list[Shots], threads: int) -> list[list[int]]:
+def _shares(datasets: list[Data], threads: int) -> list[list[int]]:
     """The numbers of the data sets, in runs of one kind, each worth a call of the kernel."""
-    kinds = defaultdict(list)
+    kinds: dict[Any, list[int]] = defaultdict(list)
     for i, shots in enumerate(datasets):
-        kinds[of_shots(shots), shots.k.dtype.kind].append(i)
+        kinds[(of_shots(shots), shots.k.dtype.kind) if isinstance(shots, Shots) else i].append(i)
     rows = sum(map(len, datasets)) / len(datasets)
     step = math.ceil(min(_SHARE_ROWS / rows, len(datasets) / (_SHARES_A_THREAD * threads)))
     return [each[i : i + step] for each in kinds.values() for i in range(0, len(each), step)]
 
 
-def _examine(share: list[int], datasets: list[Shots], known: Knowledge, name: str) -> list[Part]:
+def _examine(share: list[int], datasets: list[Any], known: Knowledge, name: str) -> list[Part]:
     """Fit some data sets, and look again where that leaves a doubt. Later parts replace earlier."""
-    alike = [datasets[i] for i in share]
-    found, domain = _fit_alike(alike, known, [name.format(i) for i in share])
+    alike, names = [datasets[i] for i in share], [name.format(i) for i in share]
+
+    def examine(shots: Shots, known: Knowledge) -> Estimates:
+        return _gathered(_examine([0], [shots], known, names[0]))
+
+    if isinstance(alike[0], Averages):
+        return [(share, fit_averages(alike[0], known, examine))]
+    found, domain = _fit_alike(alike, known, names)
 
     def refit(shots: Shots, known: Knowledge) -> Estimates:
         return _fit_alike([shots], known, ["shots"])[0]
@@ -198,7 +209,8 @@ def _gathered(parts: list[Part]) -> Estimates:
     whole: dict[str, Any] = {}
     for share, part in parts:
         for name, rows in widened(part, width)._arrays().items():
-            if name not in whole:
-                whole[name] = np.empty((count, *rows.shape[1:]), rows.dtype)
+            if name not in whole:  # Among shots that learn nothing, averages may learn their error.
+                blank = np.nan if rows.dtype.kind == "f" else 0
+                whole[name] = np.full((count, *rows.shape[1:]), blank, rows.dtype)
             whole[name][share] = rows
     return replace(parts[0][1], **whole)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -66,6 +67,22 @@ def of_zero(estimate: Estimate, k: Array, beta: Array, m: Array) -> Array:
     earlier = joint[:, :-1]
     seen = np.divide(joint[:, 1:], earlier, out=np.full(k.shape, 0.5), where=earlier > _FORBIDDEN)
     return np.abs(m - seen.clip(0, 1))
+
+
+def of_averages(estimate: Estimate, k: Array, beta: Array) -> Array:
+    """The mean of P(0) − P(1) at each setting, in the unit of a scale that was learned."""
+    learned, unit = dict(estimate.learned), 1.0
+    if {"visibility", "readout_bias"} <= learned.keys():
+        levels = {n: learned[n][0] for n in ("visibility", "readout_bias", "drift") if n in learned}
+        drift = 2 * abs(levels.get("drift", 0.0)) * np.abs(k).max()
+        unit = levels["visibility"] + abs(levels["readout_bias"]) + drift  # So that 0 ≤ P ≤ 1.
+        learned |= {name: (level / unit, 0.0) for name, level in levels.items()}
+    stated: Any = estimate.noise
+    noise = stated and replace(stated, drift=stated.drift / unit)
+    settings = (each[:, None] for each in np.broadcast_arrays(k, beta, 0))
+    return unit * (
+        2 * of_zero(replace(estimate, learned=learned, noise=noise), *settings)[:, 0] - 1
+    )
 
 
 def _turns(estimate: Estimate) -> Array:

@@ -55,7 +55,7 @@ _OVERLAP = 1.2
 # Two and three bins from its peak, a flat register has at least 0.19 of the counts that it has one
 # bin away, and a sine taper at most 0.05. Or else a taper's wider peak passes for close phases.
 _STEEP, _FLANK_COUNTS, _CLOSE_BINS = 0.15, 5, 3.0
-_SHAPES = (None, 2.0, 6.0)  # A sine taper, and Kaiser's β of a milder and of a wider one.
+_SHAPES = (None, 2.0, 2.7, 3.3, 4.0, 4.8, 6.0)  # A sine taper, and then the β of Kaiser's.
 _TAPER_BITS = 12  # In a longer register, their fits would take far longer than the first.
 
 

@@ -69,7 +69,7 @@ class Tapered(register.Register):
         )
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=8)
 def _harmonics(taper: tapers.Taper, bits: int, offset: float, dephased: bool) -> Array:
     """Shape (powers, N): c_d for d ≥ 0 as a polynomial in V; a constant unless `dephased`."""
     size, ones = 2**bits, all_bits(bits).sum(axis=1)

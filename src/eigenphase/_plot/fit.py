@@ -6,6 +6,7 @@ import numpy as np
 
 from eigenphase._extras import require
 from eigenphase._model import checks
+from eigenphase._model.averages import Averages
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.shots import Shots
 from eigenphase._plot import canvas
@@ -21,7 +22,7 @@ _HEADROOM = 1.2  # Over the highest point, for the legend.
 
 
 def fit(
-    shots: Shots,
+    shots: Shots | Averages,
     estimate: Estimate,
     *,
     ax: "Axes | None" = None,
@@ -29,6 +30,8 @@ def fit(
     against: str | None = None,
 ) -> "Axes":
     """Draw the data with bars of one standard error, the fitted model, and the residuals in σ.
+
+    Settings that the fit set aside are crossed out.
 
     Args:
         shots: The data. They need not be those that were fitted.
@@ -38,15 +41,15 @@ def fit(
         against: "k", "beta", or "angle" for kφ + β of the heaviest phase. By default, what shows
             the fringes best. A QFT is drawn against its outcomes.
     """
-    checks.instance("shots", shots, Shots)
+    qft = not isinstance(shots, Averages) and checks.instance("shots", shots, Shots).qft
     checks.instance("estimate", estimate, Estimate)
     if against is not None:
         checks.choice("against", against, _AGAINST)
-        if shots.qft:
+        if qft:
             raise ValueError("against must be left out for a QFT, which is drawn by its outcomes")
     if not isinstance(residuals, bool | require("matplotlib.axes", "plot").Axes):
         raise ValueError(f"residuals must be one matplotlib Axes, True or False, not {residuals!r}")
-    if shots.qft:
+    if qft and isinstance(shots, Shots):
         found = [histogram(shots, estimate)]
     else:
         against, found = series(shots, estimate, against)
@@ -55,7 +58,7 @@ def fit(
     below = _strip(ax) if residuals is True else residuals or None
     panels = [ax] if below is None else [ax, below]
     if against is None:
-        found, title = [_draw_histogram(panels, found[0], shots.m.shape[1])], "Outcome"
+        found, title = [_draw_histogram(panels, found[0], shots.k.shape[1])], "Outcome"
     else:
         title = _AGAINST[against]
         _frame_series(panels, found, against)
@@ -63,11 +66,14 @@ def fit(
         colour = _draw_points(ax, points, joined=against is not None)
         if below is not None:
             below.plot(points.x, points.residuals(), color=colour, **_DOTS)
+    strays = _mark_strays(panels, found)
     if below is not None:
         _frame_residuals(below, max(np.abs(points.residuals()).max() for points in found))
     panels[-1].set_xlabel(title)
     canvas.name_warnings(ax, estimate)
-    canvas.legend(ax, ncols=len(found) + 1, loc="upper right", columnspacing=1, handletextpad=0.3)
+    canvas.legend(
+        ax, ncols=len(found) + 1 + strays, loc="upper right", columnspacing=1, handletextpad=0.3
+    )
     return ax
 
 
@@ -96,6 +102,18 @@ def _draw_points(ax: "Axes", points: Points, joined: bool) -> Any:
     return colour
 
 
+def _mark_strays(panels: "list[Axes]", found: list[Points]) -> bool:
+    """Cross out the points that were set aside, and say whether there are any."""
+    marked = [
+        np.array([p.x, p.measured, p.residuals()])[:, p.stray] for p in found if np.any(p.stray)
+    ]
+    if marked:
+        x, *heights = np.hstack(marked)
+        for ax, y in zip(panels, heights, strict=False):
+            ax.plot(x, y, "kx", markersize=7, label="set aside", zorder=4)
+    return bool(marked)
+
+
 def _frame_series(panels: "list[Axes]", found: list[Points], against: str) -> None:
     places = np.unique(np.concatenate([points.x for points in found]))
     for ax in panels:
@@ -104,7 +122,10 @@ def _frame_series(panels: "list[Axes]", found: list[Points], against: str) -> No
         elif places[0] >= 0 and 0 < 10 * np.median(places) < places[-1]:  # As where k doubles.
             ax.set_xscale("symlog", linthresh=places[places > 0][0], linscale=0.3)
     panels[0].plot([], [], color="0.25", linewidth=1, label=canvas.FIT_LABEL)
-    panels[0].set(ylabel="P(0)", ylim=(-0.04, _HEADROOM), yticks=np.linspace(0, 1, 5))
+    if found[0].normal:
+        panels[0].set(ylabel="Value", ymargin=_HEADROOM - 1)
+    else:
+        panels[0].set(ylabel="P(0)", ylim=(-0.04, _HEADROOM), yticks=np.linspace(0, 1, 5))
 
 
 def _draw_histogram(panels: "list[Axes]", points: Points, bits: int) -> Points:

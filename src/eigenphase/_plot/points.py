@@ -8,6 +8,7 @@ import numpy as np
 
 from eigenphase._fit import predicted
 from eigenphase._model.angles import difference, wrap
+from eigenphase._model.averages import Averages
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.shots import Shots, qft_histogram
 from eigenphase._simd.lanes import Array
@@ -36,10 +37,14 @@ class Points(NamedTuple):
     variance: Array  # Of one shot: the mean of p(1 − p) over those that a point pools.
     label: str = ""
     curve: tuple[Array, Array] | None = None  # The model between the points, if it has a meaning.
+    stray: Array | bool = False  # Whether a point holds a setting that the fit set aside.
+    normal: bool = False  # Whether they are averages, with `variance`/`shots` about any `fitted`.
 
     def errors(self) -> Array:
         """Shape (2, points): down and up to the ends of Wilson's interval of one σ."""
         share, n = self.measured, self.shots
+        if self.normal:
+            return np.tile(np.sqrt(self.variance / n), (2, 1))
         centre, half = (
             (n * share + 0.5) / (n + 1),
             np.sqrt(n * share * (1 - share) + 0.25) / (n + 1),
@@ -48,6 +53,8 @@ class Points(NamedTuple):
 
     def residuals(self) -> Array:
         """The signed root of the deviance, which is near a standard normal even for few counts."""
+        if self.normal:
+            return (self.measured - self.fitted) / self.errors()[0]
         tiny = np.finfo(float).eps
         f, p = (
             np.array([self.measured, 1 - self.measured]),
@@ -59,24 +66,57 @@ class Points(NamedTuple):
         return np.sign(f[0] - p[0]) * np.sqrt(np.fmax(deviance, 0))
 
 
-def series(shots: Shots, estimate: Estimate, against: str | None) -> tuple[str, list[Points]]:
-    """The share of zeros in all rounds, against "k", "beta" or "angle"; by default the clearest."""
-    k, beta, m = (each[shots.count > 0] for each in (shots.k, shots.beta, shots.m))
-    chance = predicted.of_zero(estimate, k, beta, m).ravel()
-    rounds, count = m.shape[1], shots.count[shots.count > 0].repeat(m.shape[1]).astype(float)
-    k, zero, beta = k.ravel(), 1 - m.ravel(), wrap(beta.ravel()).round(_SAME_SHIFT)
-    beta[beta == round(math.tau, _SAME_SHIFT)] = 0.0
+def _rows(data: Shots | Averages, estimate: Estimate) -> tuple[Array, ...]:
+    """k, β, weight, what was measured, what is predicted, and the variance at unit weight."""
+    if isinstance(data, Averages):
+        fitted = predicted.of_averages(estimate, data.k, data.beta)
+        scatter = estimate.learned.get("scatter", (0.0, 0.0))[0]
+        std = np.hypot(0.0 if data.std is None else data.std, np.full(len(data), scatter))
+        std = std if std.all() else np.full(len(data), np.std(data.value - fitted) or 1.0)
+        variance = np.full(
+            len(data), std.max() ** 2 * _BIN_SHOTS
+        )  # No average is too thin to show.
+        return data.k, data.beta, variance / std**2, data.value, fitted, variance
+    k, beta, m, count = (each[data.count > 0] for each in (data.k, data.beta, data.m, data.count))
+    p, count = predicted.of_zero(estimate, k, beta, m).ravel(), count.repeat(m.shape[1])
+    return k.ravel(), beta.ravel(), count.astype(float), 1 - m.ravel(), p, p * (1 - p)
+
+
+def _rounded(beta: Array) -> Array:
+    return wrap(beta).round(_SAME_SHIFT) % round(math.tau, _SAME_SHIFT)
+
+
+def series(
+    shots: Shots | Averages, estimate: Estimate, against: str | None
+) -> tuple[str, list[Points]]:
+    """The share of zeros or the value, against "k", "beta" or "angle"; by default the clearest."""
+    k, beta, count, zero, chance, variance = _rows(shots, estimate)
+    normal, beta = isinstance(shots, Averages), _rounded(beta)
+    stray = np.isin(k + 1j * beta, estimate.strays[:, 0] + 1j * _rounded(estimate.strays[:, 1]))
+    # Half a turn of β exchanges the outcomes, and mirrors an average in its baseline.
+    mirror = 2 * estimate.learned.get("readout_bias", (0.0, 0.0))[0] if normal else 1.0
     depths, shifts = np.unique(k), np.unique(beta)
     slowest = _slowest(estimate, depths)
 
     def pooled(x: Array, rows: Array, label: str, flip: Array | bool = False) -> Points:
-        zeros, p = np.abs(flip - zero)[rows], np.abs(flip - chance)[rows]
-        return _pooled(x[rows], count[rows], zeros, p, _K_BINS if x is k else _ANGLE_BINS, label)
+        values = [
+            *(np.where(flip, mirror - each, each) for each in (zero, chance)),
+            variance,
+            stray,
+        ]
+        found = _pooled(
+            x[rows], count[rows], np.array(values)[:, rows], _K_BINS if x is k else _ANGLE_BINS
+        )
+        return found._replace(label=label, normal=normal)
 
     def with_curve(points: Points, k: Array | float, beta: Array | float, x: Array) -> Points:
+        if isinstance(shots, Averages):
+            return points._replace(
+                curve=(x, predicted.of_averages(slowest, np.asarray(k), np.asarray(beta)))
+            )
         settings = [each[:, None] for each in np.broadcast_arrays(k, beta, 0)]
         curve = x, predicted.of_zero(slowest, *settings)[:, 0]
-        return points._replace(curve=curve if rounds == 1 else None)
+        return points._replace(curve=curve if shots.m.shape[1] == 1 else None)
 
     if against == "beta" or (against is None and len(depths) <= _SERIES < len(shifts)):
         if len(depths) > _SERIES:
@@ -128,7 +168,7 @@ def histogram(shots: Shots, estimate: Estimate) -> Points:
     return Points(np.append(x[kept], -1), np.full(len(p), total), share, p, p * (1 - p))
 
 
-def _pooled(x: Array, count: Array, zero: Array, chance: Array, most: int, label: str) -> Points:
+def _pooled(x: Array, count: Array, values: Array, most: int) -> Points:
     """A point for each value of x; or for each bin, if they are too many or too thinly measured."""
     places, group = np.unique(x, return_inverse=True)
     bins = min(max(int(count.sum() / _BIN_SHOTS), _SERIES), most)
@@ -137,11 +177,10 @@ def _pooled(x: Array, count: Array, zero: Array, chance: Array, most: int, label
         cells = np.minimum((x - places[0]) / np.ptp(places) * bins, bins - 1).astype(int)
         group = np.unique(cells, return_inverse=True)[1]
     shots = np.bincount(group, count)
-    values = (x, zero, chance, chance * (1 - chance))
-    centre, measured, fitted, variance = (
-        np.bincount(group, count * each) / shots for each in values
+    centre, measured, fitted, variance, stray = (
+        np.bincount(group, count * each) / shots for each in (x, *values)
     )
-    return Points(centre if binned else places, shots, measured, fitted, variance, label)
+    return Points(centre if binned else places, shots, measured, fitted, variance, stray=stray > 0)
 
 
 def _slowest(estimate: Estimate, depths: Array) -> Estimate:

@@ -6,6 +6,7 @@ An error's message continues a sentence that starts with the value and its place
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 from eigenphase._io.readers.conventions import unit_named
@@ -75,6 +76,25 @@ def depth(cell: Any, mark: str | None) -> float:
     return value
 
 
+def real(cell: Any, mark: str | None) -> float:
+    """Any finite number. `mark` is its decimal mark, where that is known."""
+    value = _ungrouped(cell, mark)
+    if not math.isfinite(value):
+        raise ValueError("is not a number")
+    return float(value)
+
+
+def mark_in(cells: Iterable[Any]) -> str | None:
+    """The decimal mark of the first cell in which it cannot set thousands apart."""
+    texts = (tidy(cell) for cell in cells if isinstance(cell, str))
+    marks = (
+        re.search(r"[.,](?=[^.,]*$)", text)
+        for text in texts
+        if not _GROUPED.fullmatch(text.lstrip("+-"))
+    )
+    return next((mark[0] for mark in marks if mark), None)
+
+
 def count(cell: Any, mark: str | None) -> int:
     """A number of shots. `mark` is the file's decimal mark, where that is known."""
     value = _ungrouped(cell, mark)
@@ -88,15 +108,17 @@ def count(cell: Any, mark: str | None) -> int:
     return int(value)
 
 
-def fraction(cell: Any, least: float, most: float, percent: bool) -> float:
-    """A probability or an expectation value, from `least` to `most`."""
+def fraction(cell: Any, least: float, most: float, percent: bool, margin: float = 0.0) -> float:
+    """A probability or an expectation, from `least` to `most` or within a `margin` of that."""
     text = tidy(str(cell))
     value = _number(text.removesuffix("%").strip()) / (100 if percent or "%" in text else 1)
-    if not least - 1e-9 <= value <= most + 1e-9:
+    if not (math.isfinite(value) and least - margin - 1e-9 <= value <= most + margin + 1e-9):
         raise ValueError(
-            f"is not a number from {least} to {most}: give values as measured, without mitigation"
+            f"is not a number from {least} to {most}: give values as measured, or call an analogue "
+            "signal value with columns (--columns value=TITLE)"
         )
-    return min(max(value, least), most)
+    inside = min(max(value, least), most)
+    return inside if abs(value - inside) <= 1e-9 else value
 
 
 def numbers_rows(values: list[int]) -> bool:

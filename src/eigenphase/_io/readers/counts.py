@@ -13,11 +13,11 @@ from eigenphase._io.readers.table import EXPECTED, Column, Table
 from eigenphase._model.limits import MAX_QFT_BITS
 
 # The probability of outcome 1 is offset + slope × the value in such a column.
-_FRACTIONS = {"p1": (0.0, 1.0), "p0": (1.0, -1.0), "expectation": (0.5, -0.5), "re": (0.5, -0.5)}
+FRACTIONS = {"p1": (0.0, 1.0), "p0": (1.0, -1.0), "expectation": (0.5, -0.5), "re": (0.5, -0.5)}
 # Five bits or more in one cell, which is not a number with a decimal comma.
 _RAW = re.compile(r"""(?![01],0+$)[\[(\s'"]*(?:[01][\s,;'"]*){5,}[\])]*""")
 _ROUNDED = 0.02  # How far from one the probabilities of a setting may add up.
-_MITIGATED = 0.1  # How far outside 0 to 1 the correction of read-out errors may move one.
+MITIGATED = 0.1  # How far outside 0 to 1 the correction of read-out errors may move one.
 
 
 def observed(table: Table, rounds: int | None) -> tuple[list[int], Column | None, list[int]]:
@@ -32,7 +32,7 @@ def observed(table: Table, rounds: int | None) -> tuple[list[int], Column | None
         rows = [row for row, each in enumerate(entries) for _ in each]
         words, amounts = zip(*chain.from_iterable(entries), strict=True)
         outcomes = Column("outcome", words, lambda entry: column.place(rows[entry]))
-        counts = _whole(Column("count", amounts, outcomes.place), table)
+        counts = whole(Column("count", amounts, outcomes.place), table)
     elif not sides and ("m" in table or rounds is None):
         rows, outcomes, counts = [*range(len(table.repeats))], None, _row_counts(table)
     else:
@@ -50,7 +50,7 @@ def observed(table: Table, rounds: int | None) -> tuple[list[int], Column | None
 
 def _from_fractions(table: Table) -> list[list[int]]:
     """The counts of zeros and those of ones; for ⟨X⟩ and ⟨Y⟩, both in turn."""
-    role = table.first(*_FRACTIONS)
+    role = table.first(*FRACTIONS)
     if role is None and "probability" in table:
         raise ValueError(
             f"{table.where}: {table['probability'].title!r} does not say which outcome it is the "
@@ -58,7 +58,7 @@ def _from_fractions(table: Table) -> list[list[int]]:
         )
     if role is None:
         raise table.lacking("m")
-    offset, slope = _FRACTIONS[role]
+    offset, slope = FRACTIONS[role]
     sides = []
     for part in ("re", "im") if role == "re" else (role,):
         shots, shares = _shares(table, part, 0 if role in ("p0", "p1") else -1, 1)
@@ -70,13 +70,14 @@ def _from_fractions(table: Table) -> list[list[int]]:
 def _zeros_and_ones(table: Table) -> list[list[int]]:
     """The counts of both outcomes. One of them may be left to follow from the total."""
     if (role := table.first("shots", "count")) is None:
-        return [_whole(table[side], table) for side in ("zeros", "ones")]
-    sides = {side: _whole(table[side], table) for side in ("zeros", "ones") if side in table}
+        return [whole(table[side], table) for side in ("zeros", "ones")]
+    sides = {side: whole(table[side], table) for side in ("zeros", "ones") if side in table}
     total = table[role]
-    rests = (_whole(total, table) - np.sum(list(sides.values()), axis=0)).tolist()
+    rests = (whole(total, table) - np.sum(list(sides.values()), axis=0)).tolist()
     for row, rest in enumerate(rests):
         if rest < 0 or (rest > 0 and len(sides) == 2):
-            raise total.refusal(row, "is not the sum of the zeros and the ones")
+            why = f": the {next(iter(sides))} alone are more" * (len(sides) == 1)
+            raise total.refusal(row, f"is not the sum of the zeros and the ones{why}")
     if len(sides) == 2:  # The sums bear its title out.
         table.used[total] = table.used[total]._replace(doubtful=False)
     return [sides.get(side, rests) for side in ("zeros", "ones")]
@@ -119,13 +120,13 @@ def _entries(cell: Any) -> list[tuple[Any, Any]]:
 
 def _row_counts(table: Table) -> list[int]:
     if "count" in table:
-        return _whole(table["count"], table)
+        return whole(table["count"], table)
     if "probability" in table:
         return _from_probabilities(table)
     refuse_unread_counts(table)
     if "shots" not in table:
         return [1] * len(table.repeats)
-    counts = _whole(table["shots"], table)
+    counts = whole(table["shots"], table)
     if len(counts) > 2 and cells.numbers_rows(counts) and not table.used[table["shots"]].stated:
         raise ValueError(
             f"{table.where}: {table['shots'].title!r} may number the rows or count shots: call it "
@@ -136,7 +137,7 @@ def _row_counts(table: Table) -> list[int]:
 
 def _from_probabilities(table: Table) -> list[int]:
     """Each row gives the probability of its own outcome."""
-    shots, shares = _shares(table, "probability", -_MITIGATED, 1 + _MITIGATED)
+    shots, shares = _shares(table, "probability", -MITIGATED, 1 + MITIGATED)
     setting = np.unique(table.keys("k", "beta"), return_inverse=True)[1]
     totals = np.bincount(setting, shares * table.repeats)[setting]
     for row in np.flatnonzero(abs(totals - np.maximum(1, np.rint(totals))) > _ROUNDED):
@@ -159,14 +160,21 @@ def _shares(table: Table, role: str, least: float, most: float) -> tuple[Any, An
     if total is None:
         raise ValueError(
             f"{column.place(0)}: {column.title!r} alone does not say how large the error bars are: "
-            "give the raw counts, or the shots with columns (--columns shots=1000)"
+            "give the raw counts, or the shots with columns (--columns shots=1000); or for "
+            "averages, their std (--columns std=TITLE), or the role value to learn it"
         )
-    percent = "%" in (table.used[column].unit, table.reading.units.get(column.title))
-    shares = column.parse(partial(cells.fraction, least=least, most=most, percent=percent))
-    return np.array(_whole(table[total], table)), np.array(shares)
+    return np.array(whole(table[total], table)), np.array(fractions(table, role, least, most))
 
 
-def _whole(column: Column, table: Table) -> list[int]:
+def fractions(table: Table, role: str, least: float, most: float, margin: float = 0) -> list[float]:
+    """The column of `role`, which may be in per cent."""
+    percent = "%" in (table.used[column := table[role]].unit, table.reading.units.get(column.title))
+    convert = partial(cells.fraction, least=least, most=most, percent=percent, margin=margin)
+    return column.parse(convert)
+
+
+def whole(column: Column, table: Table) -> list[int]:
+    """A column of counts."""
     counts = column.parse(partial(cells.count, mark=table.mark))
     # An exact phase puts all the probability on one outcome, and 1.0 is a whole number.
     if sum(counts) == 1 and str(column.cells[counts.index(1)]).strip() in ("1.0", "1,0"):

@@ -22,6 +22,7 @@ from eigenphase._io.readers.json_text import parse_json
 from eigenphase._io.readers.reading import Reading
 from eigenphase._io.readers.table import Table
 from eigenphase._io.text import printable, text_blocks
+from eigenphase._model.averages import Averages
 from eigenphase._model.shots import Shots
 from eigenphase._progress import Progress
 
@@ -56,7 +57,7 @@ def read_shots(
     keep_bits: Collection[int | str] | str | None = None,
     taper: str | Collection[float] | None = None,
     verbose: bool = False,
-) -> Shots:
+) -> Shots | Averages:
     """Read measured data. docs/measured-data.md lists the formats and layouts.
 
     Args:
@@ -76,6 +77,9 @@ def read_shots(
         taper: The state in which a QFT's register began: "sine", "cosine" or its amplitudes.
         verbose: Print what was read and what was ignored, on standard error.
 
+    Returns:
+        `Shots`; or `Averages`, if the file holds means and no counts.
+
     Raises:
         ValueError: The file is malformed or ambiguous, or contradicts an option.
 
@@ -94,9 +98,10 @@ def read_shots(
     return shots
 
 
-def read_all(sources: Any, **options: Any) -> tuple[Shots, list[Reading]]:
+def read_all(sources: Any, **options: Any) -> tuple[Shots | Averages, list[Reading]]:
     """The shots of one source or a list of them, and how each was read."""
-    parts, readings = [], []
+    parts: list[Any] = []
+    readings = []
     listed = isinstance(sources, list | tuple | Iterator) and not hasattr(sources, "readline")
     for source in sources if listed else [sources]:
         reading = Reading(_name(source), **options)
@@ -113,8 +118,9 @@ def read_all(sources: Any, **options: Any) -> tuple[Shots, list[Reading]]:
             raise ValueError(printable(f"{name}{error}")) from None
         readings.append(reading)
         reading.doubts += doubts_between(readings[0], reading)
+    join = Averages._join if any(isinstance(part, Averages) for part in parts) else Shots.join
     try:
-        return parts[0] if len(parts) == 1 else Shots.join(parts), readings
+        return parts[0] if len(parts) == 1 else join(parts), readings
     except ValueError as error:
         raise ValueError(f"{[reading.name for reading in readings]}: {error}") from None
 

@@ -33,10 +33,14 @@ _SPARE = {
     "beta": "basis bases",
     "re": "re real x",
     "im": "im imag imaginary y",
+    "value": "value values",
+    "std": "std stds stderr standarderror sem error errors",
+    "ones": "hits",
 }
+ITERATIONS = "iterations"  # Of Grover's operator: a unit of k, in which n stands for k = 2n + 1.
 # The ways to give outcomes. Where the caller states one, titles that suggest another are ignored.
-_WAYS = ({"m"}, {"zeros", "ones"}, {"p0"}, {"p1"}, {"expectation"}, {"re", "im"})
-OUTCOMES = ("m", "zeros", "ones", "count", "p0", "p1", "expectation", "re", "im")
+_WAYS = ({"m"}, {"zeros", "ones"}, {"p0"}, {"p1"}, {"expectation"}, {"re", "im"}, {"value"})
+OUTCOMES = ("m", "zeros", "ones", "count", "p0", "p1", "expectation", "re", "im", "value")
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
 _DOUBTFUL = {"frequency", "freq", "n", "total", "repetitions", "z", "theta", "θ"}
 # The look-ahead keeps the 2 of "beta_2pi" with its unit.
@@ -84,6 +88,8 @@ def heading(title: str) -> Heading | None:
         if numbered := re.fullmatch(r"([km])(\d{1,3})", name):
             return Heading(numbered[1], int(numbered[2]))
     name = "" if _SCALE.search(text) else _compact(_K_UNIT.sub("", text))
+    if name == ITERATIONS:
+        return Heading("k", unit=ITERATIONS, spare=True)
     if role := next((role for role, names in _SPARE.items() if name in names.split()), None):
         return Heading(role, unit="basis" if role == "beta" else "", spare=True)
     return _beta(text)
@@ -91,19 +97,39 @@ def heading(title: str) -> Heading | None:
 
 def in_company(found: dict[str, Heading], stated: set[str]) -> dict[str, Heading]:
     """Those of a table's headings that hold beside each other, and beside the `stated` roles."""
+    found = _unless_idle(found, stated)
     sure = stated | {each.role for each in found.values() if not each.spare}
     doubtful = {each.role for each in found.values() if each.doubtful}
     spare = {each.role for each in found.values()} - sure - doubtful
     if (sure | doubtful) & {*OUTCOMES, "beta"} or not {"k", "re", "im"} <= spare | sure:
         spare -= {"re", "im"}
-    settings = sure & {"k", "beta", "zeros", "ones"} or {"k", "beta"} <= spare
-    fractions = (sure | spare) & {"p0", "p1", "expectation", "re"} and "m" not in sure
+    settings = sure & {"k", "beta", "zeros", "ones"} or {"k", "beta"} <= spare or "ones" in spare
+    fractions = (sure | spare) & {"p0", "p1", "expectation", "re", "value"} and "m" not in sure
     # Beside the outcomes of a QFT, a time is a stamp and an angle is that of a histogram's bin.
     dropped = {"ignore"} if settings or fractions else {"ignore", "k", "beta"}
     if any(stated & way for way in _WAYS):
         dropped.update(*(way for way in _WAYS if not stated & way))
     kept = (key for key, x in found.items() if x.role in spare or x.doubtful or not x.spare)
     return {key: found[key] for key in kept if found[key].role not in dropped}
+
+
+def _unless_idle(found: dict[str, Heading], stated: set[str]) -> dict[str, Heading]:
+    """Without the spare titles of averages and of amplitude estimation, in tables of other data."""
+    names = {key: ITERATIONS if x.unit == ITERATIONS else x.role for key, x in found.items()}
+    roles = stated | set(names.values())
+    sure = stated | {names[key] for key, each in found.items() if not each.spare}
+    shares = roles & {"p0", "p1", "expectation"} or {"re", "im"} <= roles
+    counts = sure & {"m", "zeros", "ones", "count", "probability"}
+    grover = ITERATIONS in sure or (ITERATIONS in roles and not roles & {"k", "beta"})
+    grover = grover and bool(roles & {"zeros", "ones", "p0", "p1"})
+    value = "value" in sure or ("value" in roles and "k" in roles and not (counts or shares))
+    needed = {
+        ITERATIONS: grover,
+        "ones": grover and not (counts or shares),
+        "value": value,
+        "std": value or (shares and not counts and "shots" not in roles),
+    }
+    return {key: x for key, x in found.items() if not x.spare or needed.get(names[key], True)}
 
 
 def k_unit_in(title: str) -> str | None:
@@ -117,7 +143,7 @@ def restated(role: str, title: str) -> Heading:
     if meaning is None:
         raise ValueError(
             f"columns (--columns) gives roles to titles, as in k=reps, and {role!r} is no role: "
-            f"use beta, {', '.join(_NAMES)}, basis, re, im or ignore"
+            f"use beta, {', '.join(_NAMES)}, basis, re, im, value, std, iterations or ignore"
         )
     unit = "%" if "%" in title else ""
     if meaning.role == "beta":

@@ -26,7 +26,19 @@ _REMARKS = {
         "on the left",
     ),
 }
-_TOPICS = ("sheet", "set", "circuit", "columns", "rows", "shots", "k", "beta", "bits", "base")
+_TOPICS = (
+    "sheet",
+    "set",
+    "circuit",
+    "columns",
+    "rows",
+    "values",
+    "shots",
+    "k",
+    "beta",
+    "bits",
+    "base",
+)
 _LONGEST = 1000  # Characters of a remark to look at; it bounds the backtracking above.
 
 
@@ -82,7 +94,7 @@ class Reading:
         self._stated = {
             folded(title): meaning
             for title, meaning in self.columns
-            if not (title.isdigit() and meaning.role in ("k", "beta", "shots"))
+            if not (title.isdigit() and meaning.role in ("k", "beta", "shots", "std"))
         }
         self._objections: dict[str, str] = {}
 

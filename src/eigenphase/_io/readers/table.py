@@ -8,14 +8,15 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from eigenphase._io.readers.cells import angle
-from eigenphase._io.readers.headings import Heading
+from eigenphase._io.readers.headings import ITERATIONS, Heading
 from eigenphase._io.readers.reading import Reading, folded, listing
 
 T = TypeVar("T")
 
 EXPECTED = (
-    "Expected k, beta and m; k, beta, zeros and ones; k, beta, p1 and shots; or bitstring and "
-    "count. Name other titles, or give a value for all rows, with columns (--columns k=reps,beta=0)"
+    "Expected k, beta and m; k, beta, zeros and ones; k, beta, p1 and shots; k, beta and value, "
+    "for an averaged signal; or bitstring and count. Name other titles, or give a number for all "
+    "rows, with columns (--columns k=reps,beta=0)"
 )
 
 
@@ -163,8 +164,11 @@ class Table:
         meanings = self.reading.headings(self.titles)
         found = {each: meanings[each.title] for each in self.columns if each.title in meanings}
         present = {(folded(column.title), meaning) for column, meaning in found.items()}
-        roles = {each.role for each in (*found.values(), *dict(self.reading.columns).values())}
-        unshifted = [("0", Heading("beta"))] if "re" in roles and "beta" not in roles else []
+        meant = (*found.values(), *dict(self.reading.columns).values())
+        roles = {ITERATIONS if each.unit == ITERATIONS else each.role for each in meant}
+        unshifted = [("0", Heading("beta"))] * bool(
+            roles & {"re", ITERATIONS} and "beta" not in roles
+        )
         for title, meaning in self.reading.columns + unshifted:
             if meaning.role == "ignore" or (folded(title), meaning) in present:
                 continue

@@ -78,6 +78,18 @@ def test_learned_noise_is_that_of_exact_counts():
     np.testing.assert_allclose(predicted.of_qft(found, np.arange(32), 5, "sine"), p, atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("taper", "counts", "place"),
+    [
+        ("sine", {1498: 8, 1499: 1231, 1500: 755, 1501: 4}, 1499.37),
+        (None, {1681: 1997, 1682: 1, 1680: 1, 1683: 1}, 1681),
+    ],
+)
+def test_a_long_register_starts_from_its_peak_and_not_from_an_echo(taper, counts, place):
+    shots = ep.Shots.from_qft_counts({f"{t:011b}": n for t, n in counts.items()}, taper=taper)
+    assert ep.fit(shots, "fit").phases * 2048 / math.tau == pytest.approx([place], abs=0.1)
+
+
 def test_counts_that_are_read_as_flat_draw_a_warning():
     phases = np.linspace(1, 1 + math.tau / 32, 9)
     for w, tapered in ((sine(5), True), (np.ones(32), False)):

@@ -362,12 +362,14 @@ def around_best_bins(fit: Fit, model: Model, most: int, each: int) -> int:
     if mixing:
         mix(linear, model, bits, 1)
         mix(square, model, bits, 2)
-    n = 0
+    # With no phase yet, D/√Q rates a bin one flip from all the counts as highly as their own.
+    n, lone = 0, model.lines == 0 and bits > _FEW_BITS
     for i in range(size):
         phase = ((i if mixing else rows.outcome[i]) * width - state.low + width) % 1.0 - width
         if phase <= state.span + width and linear[i] > 0.0:
             d, q = linear[i] - by_chance, square[i] - 2.0 * linear[i] + state.shots
-            cells[PHASE, n], cells[GAIN, n] = state.low + phase, d * abs(d) / max(q, 1e-300)
+            gain = d if lone else d * abs(d) / max(q, 1e-300)
+            cells[PHASE, n], cells[GAIN, n] = state.low + phase, gain
             n += 1
     if n == 0:
         cells[PHASE, 0], n = state.low + 0.5 * state.span, 1

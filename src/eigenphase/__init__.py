@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from eigenphase._fit.measured import fit as fit
     from eigenphase._io.readers.files import read_shots as read_shots
     from eigenphase._io.study_file import read_study as read_study
+    from eigenphase._model.averages import Averages as Averages
     from eigenphase._model.estimate import Caveat as Caveat
     from eigenphase._model.estimate import Estimate as Estimate
     from eigenphase._model.method import Method as Method
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Adaptive": "_design",
     "AdaptiveCyclic": "_design",
+    "Averages": "_model.averages",
     "Caveat": "_model.estimate",
     "Cyclic": "_design",
     "Device": "_study.bench",

@@ -179,7 +179,7 @@ def test_the_report(capsys):
         (QUBITS, {"columns": {"zeros": "ones", "ones": "ones"}}, "two roles"),
         ("k,rz (mrad),m\n1,5,0", {"columns": {"beta": "rz (mrad)"}}, "not a known angle unit"),
         ("k,beta,p1\n1,0,0.2", {}, "--columns shots=1000"),
-        ("k,beta,p1,shots\n1,0,1.02,10", {}, "line 2: p1 '1.02' is not a number from 0 to 1"),
+        ("k,beta,p1,shots\n1,0,1.2,10", {}, "line 2: p1 '1.2' is not a number from 0 to 1"),
         ("k,beta,prob,shots\n1,0,0.2,10", {}, "which outcome"),
         ("k,beta,m,prob,shots\n1,0,1,0.2,10", {}, "add up to 0.2"),
         ({"001": 5}, {"keep_bits": [3]}, "from 0, on the left, to 2"),

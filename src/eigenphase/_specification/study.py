@@ -117,7 +117,9 @@ def own_length(study: Specification) -> int | None:
 
 def filters(study: Specification) -> bool:
     """Whether the shots go through the filter. If not, the trajectory is the fit's."""
-    return study.method.filter and not study.design._timed()
+    return (
+        study.method.filter and not study.design._timed() and study.design._measurement().stepwise
+    )
 
 
 def knowledge_of(study: Specification) -> Knowledge:

@@ -44,6 +44,7 @@ def layout_of(study: Specification) -> Layout:
     table = _table(study)
     given = table is not None and not design._random_shifts  # It is as long as the user's input.
     loggable = experiments <= MAX_LOG or given or not filters(study)
+    loggable &= design._measurement().stepwise
     if loggable and (table is None or experiments <= table.rows):
         return Layout(counting.LOG, rows=experiments)
     return table or NO_TALLY

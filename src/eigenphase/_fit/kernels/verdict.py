@@ -261,7 +261,7 @@ def conclude(fit: Fit, settled: bool, padded: bool, answers: Answers, trial: int
     )
     if not (misfit or faint):
         error_bars(fit, model)
-        if state.learned >> FLIPS and state.span >= state.period:
+        if state.learned >> FLIPS and state.span >= state.period and not len(fit.kind.harmonics):
             _centre(fit, model)
     answers.totals[1, trial], answers.totals[2, trial] = (
         _log_likelihood(fit, model),

@@ -95,11 +95,12 @@ def test_three_phases_reach_the_bound(design, make, noise):
     assert 0.9 < np.sqrt(np.mean((errors[right] / bound) ** 2)) < 1.1
 
 
-def test_the_bar_of_a_wrong_mirror_image_reaches_the_right_one():
+def test_the_bar_or_resolution_of_a_wrong_mirror_image_reaches_the_right_one():
     estimates = run(qft(ep.Noise(readout=0.4), 200), 3, ep.Noise(readout=0.4))
     errors = np.abs(estimates.phases - THREE.phases)
     wrong = ~(errors < 0.02)
-    assert wrong.any() and np.all(errors[wrong] < 4.5 * estimates.std[wrong])
+    reach = np.maximum(4.5 * estimates.std, estimates.resolution)
+    assert wrong.any() and np.all(errors[wrong] < reach[wrong])
 
 
 def test_twelve_phases():

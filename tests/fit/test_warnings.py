@@ -63,8 +63,8 @@ def test_a_wrong_mirror_image_is_never_silent_and_a_window_cures_it():
     assert widened > 20 and cured >= 39  # Chance adds a phase once in a thousand draws.
 
 
-@pytest.mark.parametrize(("lead", "doubted"), [(8, True), (10, False)])
-def test_a_mirror_image_is_doubted_until_it_is_far_behind(lead, doubted):
+@pytest.mark.parametrize(("lead", "doubted"), [(3, True), (8, False)])
+def test_a_mirror_image_widens_the_bar_or_if_far_behind_the_resolution(lead, doubted):
     noise, phase, mirror = ep.Noise(readout=0.35), math.tau * 5.25 / 16, math.tau * 4.75 / 16
     p = qft_probability(4, [phase], [1], noise)
     rivals = (qft_probability(4, [mirror + d], [1], noise) for d in np.linspace(-0.03, 0.03, 61))
@@ -74,6 +74,7 @@ def test_a_mirror_image_is_doubted_until_it_is_far_behind(lead, doubted):
     )
     assert_recovers(estimate, [phase])
     assert (4.5 * estimate.std[0] > phase - mirror) == doubted
+    assert estimate.resolution[0] > 0.95 * (phase - mirror)
 
 
 def test_a_one_bit_qft_cannot_tell_the_sign():

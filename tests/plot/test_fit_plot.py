@@ -178,15 +178,23 @@ def test_a_histogram_under_stated_noise(bits):
     assert picture.below.get_xticklabels()[1].get_text() == f"{1:0{bits}b}"
 
 
-@pytest.mark.parametrize(("true", "reported"), [(0.9, 0.9), (0.7, math.pi / 4)])
-def test_a_histogram_under_learned_noise_even_if_the_phase_was_put_on_its_bin(true, reported):
+@pytest.mark.parametrize("phase", [0.9, math.pi / 4])
+def test_a_histogram_under_learned_noise(phase):
     rates = [0.2, 0.01, 0.05]
     flips = [(0.7 * rate, 1.3 * rate) for rate in rates]
-    p = qft_probability(3, [true], [1], ep.Noise(visibility=0.9), flips)
+    p = qft_probability(3, [phase], [1], ep.Noise(visibility=0.9), flips)
     learned = {f"readout[{i}]": rate for i, rate in enumerate(rates)}
     learned |= {"visibility": 0.9, "k_err": math.inf, "readout_asymmetry": 0.3}
     shots = histogram(np.random.default_rng(0), p, 10**9)
-    np.testing.assert_allclose(Picture(shots, answer([reported], [1], learned)).bars, p, atol=2e-4)
+    np.testing.assert_allclose(Picture(shots, answer([phase], [1], learned)).bars, p, atol=2e-4)
+
+
+def test_the_noise_of_a_phase_that_was_put_on_its_bin_still_explains_the_histogram():
+    p = qft_probability(3, [0.75], [1], ep.Noise(visibility=0.9, readout=0.05))
+    shots = histogram(np.random.default_rng(0), p, 3000)
+    estimate = ep.fit(shots, "fit")
+    assert estimate.phases == pytest.approx([math.pi / 4])
+    assert np.all(np.abs(Picture(shots, estimate).bars - p) < 4 * np.sqrt(p / 3000))
 
 
 def test_a_wide_histogram_shows_its_peak_what_is_unexplained_and_the_rest():

@@ -137,3 +137,9 @@ def test_a_long_cycle_is_counted_too():
 def test_refusals(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_the_shots_of_a_tapered_trial_keep_their_taper():
+    result = ep.Study(ep.Spectrum(2.3), ep.QFT(5, "sine"), trials=2, experiments=500).run()
+    assert result.shots(1).taper == "sine"
+    assert ep.fit(result.shots(1)).phases == pytest.approx(result.estimates[1].phases, abs=1e-3)

@@ -21,7 +21,7 @@ _FAR_BETTER = 10.0  # In log-likelihood, after the price of the parameters: odds
 # Close phases can mimic a taper exactly, which then leads by no more than the price of one.
 _BETTER = 2.0
 _WIDER = 8.0  # Than a window of irregular times, which then passes their mean Nyquist frequency.
-_MUCH = 0.75  # Of the weakest phase that would have been found inside the window.
+_MUCH = 1 / 3  # So much missing weight is sought even if a phase of it might not be found.
 _DIM = 0.75  # A learned visibility below this may be weight outside the window.
 _UNEXPLAINED = int(Flag.MISFIT | Flag.UNLEARNED | Flag.FAINT | Flag.ON_EDGE)
 
@@ -61,7 +61,7 @@ def _lacking(found: Estimates) -> Array:
     """Whether there is room in each estimate for a phase that the window has kept out."""
     assert found.weakest is not None
     missing = 1 - np.nansum(found.weights, axis=1)
-    lacking = (missing > _MUCH * found.weakest) | (found.flags & _UNEXPLAINED != 0)
+    lacking = (missing > np.minimum(found.weakest, _MUCH)) | (found.flags & _UNEXPLAINED != 0)
     if found.learned is not None:
         visibility, scatter = (
             found.learned[:, NOISE_NAMES.index(n)].T for n in ("visibility", "scatter")

@@ -7,8 +7,8 @@ import numpy as np
 
 from eigenphase._advice import bad_input
 from eigenphase._design.base import Design
+from eigenphase._design.qft import QFT
 from eigenphase._fit.kernels.records import Trials
-from eigenphase._measurement import Register
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
 from eigenphase._model.shots import Shots
@@ -35,8 +35,8 @@ def from_rows(data: Trials, design: Design, i: int) -> Shots:
 
 
 def _shots(design: Design, k: Array, beta: Array, m: Array, count: Array | None) -> Shots:
-    if isinstance(design._measurement(), Register):
-        return Shots._from_qft(m[:, ::-1].astype(np.int64), count)
+    if isinstance(design, QFT):
+        return Shots._from_qft(m[:, ::-1].astype(np.int64), count, design.taper)
     return Shots(k, beta, m, count)
 
 

@@ -16,6 +16,7 @@ from eigenphase._fit.kernels.model import (
     has,
 )
 from eigenphase._fit.kernels.newton import ANY_TARGET, list_free, maximise, move
+from eigenphase._fit.kernels.prior import with_tails
 from eigenphase._fit.kernels.records import PROBE, TRIAL, Fit
 from eigenphase._fit.kernels.step import ORIGIN, STEP, limits
 from eigenphase._simd.compiler import inline, routine
@@ -117,11 +118,10 @@ def error_bars(fit: Fit, model: Model) -> None:
     for a in range(n):
         list_free(fit, model, NONE)
         place = fit.free[a]
-        if (
-            place == SLACK
-            or (place < PHASES and has(REFINEMENTS, place))
-            or place >= PHASES + min(model.lines, fit.request.most)
-        ):
+        if place < PHASES and has(REFINEMENTS, place):
+            model.variance[place] = with_tails(fit, model, place)
+            continue
+        if place == SLACK or place >= PHASES + min(model.lines, fit.request.most):
             continue
         std, parabola = math.sqrt(model.variance[place]), True
         low, high, _ = limits(fit, model, place)

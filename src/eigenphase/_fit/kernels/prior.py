@@ -28,6 +28,7 @@ TERMS = np.array(
 # A phase that defies its prior costs a little less than a further phase, or a weightless one
 # would take its place. So where the prior says that a phase is, it is believed at two σ.
 _DISCOUNT = 2.0
+_TAILS = 2.3  # The prior loses 2 at √(1 + 2.3) times the distance at which its parabola does.
 
 
 @inline
@@ -42,6 +43,14 @@ def _departure(fit: Fit, model: Model, a: int) -> tuple[float, float]:
     """How far θ[a] is from its default, and the width of its prior."""
     x = model.theta[a] - TERMS[a, _DEFAULT]
     return gap(x, 0.0, 1.0) if TERMS[a, _IS_ANGLE] else x, TERMS[a, _WIDTH] * unit_of(fit, a)
+
+
+@inline
+def with_tails(fit: Fit, model: Model, a: int) -> float:
+    """The variance of θ[a], widened as far as only its prior holds it, whose tails are long."""
+    x, width = _departure(fit, model, a)
+    share = min(model.variance[a] * 2.0 / (width * width + x * x), 1.0)
+    return model.variance[a] * (1.0 + _TAILS * share)
 
 
 @inline

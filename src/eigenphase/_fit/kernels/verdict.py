@@ -67,7 +67,9 @@ WIDEST = 0.5  # No number between 0 and 1 has a larger standard error.
 _NEARBY = 4.0  # In strides, about one bin of a register: a runner-up this close widens the bar.
 _ROOM = 0.75  # Of the greatest weight: so much slack could be a phase like it.
 _MIRROR_DOUBT = 3.0  # In a register every phase has a rival nearby, so that is doubted for longer.
-_TRUST = 2.0  # Where the model is right, so are the odds: a runner-up then warns from 1 in 55.
+# 55 to 1. A runner-up further behind widens only the resolution, if it is near. If it is far, it
+# warns only where the model may be wrong, and the odds with it.
+_LONG_ODDS = 4.0
 _MIMICRY = 0.175  # Trades false alarms for silent errors: see `python -m benchmarks.honesty`.
 _STUCK = 0.1  # A baseline this far from ½, with no fringe on it, is a broken detector.
 
@@ -118,11 +120,12 @@ def _conflicts(fit: Fit, model: Model, own: Model, rival: Model) -> bool:
     for j in range(min(own.lines, fit.request.most, rival.lines)):  # It may just lack the lightest.
         other, distance = nearest(rival, own.phases[j], fit.state.period)
         if _near(fit, own, j, distance):
-            _take_in(model, PHASES + j, distance, rival.variance[PHASES + other], likely)
+            if likely or lead > -_LONG_ODDS:
+                _take_in(model, PHASES + j, distance, rival.variance[PHASES + other], likely)
             fit.spreads[j, RESOLUTION] = max(fit.spreads[j, RESOLUTION], distance)
         else:
             conflict = True
-    remote = lead < -doubt(fit) + _TRUST * fit.effort.trusting
+    remote = lead < -(_LONG_ODDS if fit.effort.trusting else doubt(fit))
     if remote or (conflict and _both_hold(fit, own, rival)):
         return False
     for a in range(NOISE, PHASES):

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from eigenphase._design import QFT as QFT
     from eigenphase._design import Adaptive as Adaptive
     from eigenphase._design import AdaptiveCyclic as AdaptiveCyclic
+    from eigenphase._design import Amplitude as Amplitude
     from eigenphase._design import Cyclic as Cyclic
     from eigenphase._design import Fixed as Fixed
     from eigenphase._design import Heisenberg as Heisenberg
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Adaptive": "_design",
     "AdaptiveCyclic": "_design",
+    "Amplitude": "_design",
     "Averages": "_model.averages",
     "Caveat": "_model.estimate",
     "Cyclic": "_design",

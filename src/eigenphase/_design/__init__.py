@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from eigenphase._design.adaptive import Adaptive, AdaptiveCyclic
+from eigenphase._design.amplitude import Amplitude
 from eigenphase._design.base import Design
 from eigenphase._design.cyclic import Cyclic
 from eigenphase._design.fixed import Fixed
@@ -23,6 +24,7 @@ DESIGNS: dict[str, type[Design]] = {
     "qft": QFT,
     "schedule": Schedule,
     "rule": Rule,
+    "amplitude": Amplitude,
 }
 MAKERS: dict[str, Callable[..., Design]] = {
     **DESIGNS,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eigenphase._advice import Name, bad_input
-from eigenphase._filter.state import Run
+from eigenphase._filter.state import BROKEN, DONE, LAST_K, LOG_EVIDENCE, Run
 from eigenphase._measurement import Measurement, of_rounds
 from eigenphase._measurement.base import Settings
 from eigenphase._model import checks
@@ -16,13 +16,16 @@ from eigenphase._model.limits import MAX_COMPONENTS, MAX_K
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 from eigenphase._simd.compiler import inline
-from eigenphase._simd.lanes import LANES, Array, aligned, store
+from eigenphase._simd.elementary import log, maximum
+from eigenphase._simd.lanes import LANES, Array, Lanes, aligned, load, store, where
 from eigenphase._simd.plugs import address_of, call, plug
 from eigenphase._simd.random import close_stream, open_stream, uniform
 
 SETTINGS_STREAM = 0  # The purpose that keys the generators behind β.
 PAST_ROWS = 4  # A trial's total depth, and the k, β in radians and m of its last experiment.
+IMPOSSIBLE = 1e-14  # An outcome this unlikely would leave only rounding error of a posterior.
 
+_SURPRISE = 1e-4  # An outcome this unlikely marks the trial: the noise is probably not as stated.
 _NO_TABLE = np.empty((0, 0, 0))
 
 
@@ -67,6 +70,15 @@ def draw_shifts(run: Run, plan: Plan, group: int, experiments: int) -> None:
             beta, stream = uniform(stream)
             store(run.batch.beta, e, r, beta)
     close_stream(plan.streams, group, stream)
+
+
+@inline
+def note_outcome(run: Run, group: int, p: Lanes) -> None:
+    """Keep the filter's status for an outcome to which an exact posterior gave the chance `p`."""
+    status, done = run.state.status[group], run.state.clock[group, DONE]
+    store(status, LOG_EVIDENCE, load(status, LOG_EVIDENCE) + log(maximum(p, IMPOSSIBLE)))
+    store(status, BROKEN, where(p > _SURPRISE, load(status, BROKEN), done))
+    store(status, LAST_K, load(run.batch.k, 0, 0))
 
 
 @plug

@@ -13,10 +13,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from eigenphase._advice import Name, bad_input
-from eigenphase._design.base import Plan, Responsive, draw_shifts, new_plan
+from eigenphase._design.base import (
+    IMPOSSIBLE,
+    Plan,
+    Responsive,
+    draw_shifts,
+    new_plan,
+    note_outcome,
+)
 from eigenphase._design.optimal import choose_optimal
 from eigenphase._filter.likelihood import level, shift
-from eigenphase._filter.state import BROKEN, DONE, LAST_K, LOG_EVIDENCE, Run
+from eigenphase._filter.state import DONE, Run
 from eigenphase._model.limits import MAX_HEISENBERG_K
 from eigenphase._model.method import WIDEST, Method, Prior
 from eigenphase._model.noise import Noise, flip_rates, inner_values
@@ -54,8 +61,6 @@ _SPREAD = 0.6  # The final σ of the deepest fringe, in radians, which blurs the
 # were tuned for the least error × depth, at contrasts from 0.5 to 1.
 _FIRST, _MORE, _SPARE = 2.0, 1.8, 2.0
 _TERMS = 8  # In standard deviations of the harmonics of the likelihood: exact to rounding.
-_SURPRISE = 1e-4  # An outcome this unlikely marks the trial: the noise is probably not as stated.
-_IMPOSSIBLE = 1e-14  # One this unlikely would leave only rounding error, and is passed over.
 _SHARPEST = 0.05  # In radians of the deepest fringe: a floor on σ, against rounding error.
 
 
@@ -162,10 +167,7 @@ def _update(run: Run, plan: Plan, group: int, experiments: int) -> None:
     sine, cosine = sincos(shift(batch, 0, 0, channel))
     chance = level(load(batch.m, 0, 0), channel)
     p = _multiply(rho, chance, 0.25 * contrast * cosine, 0.25 * contrast * sine)
-    status = state.status[group]
-    store(status, LOG_EVIDENCE, load(status, LOG_EVIDENCE) + log(maximum(p, _IMPOSSIBLE)))
-    store(status, BROKEN, where(p > _SURPRISE, load(status, BROKEN), done))
-    store(status, LAST_K, k)
+    note_outcome(run, group, p)
 
     first, second = _size(rho, 1), _size(rho, 2)
     variance = maximum(-2.0 * log(maximum(first, 1e-300)), (_SHARPEST / stages[0, _DEPTH]) ** 2)
@@ -201,8 +203,8 @@ def _multiply(rho: Array, chance: Lanes, a: Lanes, b: Lanes) -> Lanes:
     """ρ_n ← (chance·ρ_n + c·ρ_(n+1) + c̄·ρ_(n−1))/p for c = a + ib, where p keeps ρ₀ at one."""
     x, y = _moment(rho, 1)
     p = chance + 2.0 * (a * x - b * y)
-    scale = where(p > _IMPOSSIBLE, 1.0 / p, 0.0)
-    keep, a, b = where(p > _IMPOSSIBLE, chance * scale, 1.0), a * scale, b * scale
+    scale = where(p > IMPOSSIBLE, 1.0 / p, 0.0)  # An impossible outcome is passed over.
+    keep, a, b = where(p > IMPOSSIBLE, chance * scale, 1.0), a * scale, b * scale
     down_x, down_y = broadcast(1.0), broadcast(0.0)
     for n in range(1, len(rho) // 2 - 1):
         up_x, up_y = _moment(rho, n + 1)

@@ -68,6 +68,7 @@ class Amplitude(Adapting):
     _random_shifts: ClassVar = False
     _most_components: ClassVar = 1
     _ends: ClassVar = True
+    _window: ClassVar = (0.0, math.pi)
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -95,7 +96,8 @@ class Amplitude(Adapting):
 
     def _check(self, method: Method) -> None:
         super()._check(method)
-        if method.components > 1 or isinstance(method.prior, Prior) or method.window:
+        elsewhere = method.window not in (None, self._window)
+        if method.components > 1 or isinstance(method.prior, Prior) or elsewhere:
             raise bad_input(
                 "design Amplitude finds one phase from a uniform prior between 0 and π",
                 ("give it a method with ", Name("components", 1), " and no prior or window"),

@@ -96,6 +96,7 @@ class Design:
     _ends: ClassVar = False  # Whether it may end a trial early, for which it must adapt.
     # Whether an estimator must keep its plan's memory, and write the first `PAST_ROWS` of that.
     _remembers: ClassVar = False
+    _window: ClassVar[tuple[float, float] | None] = None  # Where it takes the phases to lie.
 
     def _depths(self) -> tuple[int, ...]:
         """The largest k of each round."""

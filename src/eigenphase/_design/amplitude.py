@@ -41,9 +41,8 @@ _NEXT_K, _LEFT, _FIRST, _SPACING, _MASS = range(5)
 _POINTS = 256
 _RESOLVED = 2.0  # Once σ is under so many spacings, the grid halves. It then still spans ±32σ.
 # The candidates for k fall from _REACH/σ, each by _RATIO, so that they meet the posterior at many
-# places on their fringes. These and _PRECISION were tuned for the least error × queries.
+# places on their fringes. They were tuned for the least error × queries.
 _REACH, _RATIO, _CANDIDATES = 1.5, 0.97, 40
-_PRECISION = 1.2  # The goal, times the queries. A trial that reaches it saves the rest of them.
 _LEAST_SLOPE = 0.2  # Of da/dφ = cos(φ/2)/2, which vanishes at a = 1, where φ must still be found.
 # A study has room for _SLACK times the deepest shots that the queries buy, and for _CLIMB/contrast²
 # shots each time that n doubles on the way there: about twice what the longest trials take.
@@ -59,7 +58,7 @@ class Amplitude(Adapting):
     Args:
         n_max: The most iterations in one shot. Decoherence makes the design shallower.
         queries: The most that a trial spends, at max(n, 1) a shot. It ends sooner if the standard
-            error of a falls to 1.2/queries.
+            error of a falls to 1/queries.
     """
 
     n_max: int
@@ -87,7 +86,7 @@ class Amplitude(Adapting):
         return _choose, _update
 
     def _plan(self, method: Method, noise: Noise, streams: Array) -> Plan:
-        values, scratch = [self._deepest(noise), _PRECISION / self.queries], np.empty(_POINTS)
+        values, scratch = [self._deepest(noise), 1 / self.queries], np.empty(_POINTS)
         plan = new_plan(streams, values, scratch[None, None], _MASS + _POINTS)
         spacing = 0.5 / _POINTS
         plan.memory[:, :_MASS] = np.array([[1], [self.queries], [spacing / 2], [spacing]])

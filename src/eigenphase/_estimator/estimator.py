@@ -70,7 +70,7 @@ class Estimator:
         `update(shots)` takes `Shots`, which is the way in for QFT outcomes. Rows with counts are
         interleaved evenly, and every trial gets them all.
 
-        While `Heisenberg` steers, each update must be the one experiment that it asked for.
+        While `Heisenberg` or `Amplitude` steers, an update must be the one shot that it asked for.
         """
         scalars = type(k) in _SCALARS and type(beta) in _SCALARS and type(m) in _SCALARS
         quick = scalars and self._trials is None and self._steering.exact is None
@@ -84,7 +84,7 @@ class Estimator:
         """The k and β that `design` asks for next, shaped as `update` takes them.
 
         They are scalars, or have shape (trials,); with several rounds, ([trials,] 1, rounds).
-        k is NaN for a trial that a `Rule` has ended.
+        k is NaN for a trial that a `Rule` or `Amplitude` has ended.
         """
         k, beta = self._steering.choose(checks.instance("design", design, Design))
         rounds = k.shape[1]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eigenphase import _files
-from eigenphase._design import heisenberg
+from eigenphase._design import Heisenberg, heisenberg
 from eigenphase._estimator.feeder import Feeder
 from eigenphase._estimator.steering import Steering
 from eigenphase._filter import posterior
@@ -47,7 +47,8 @@ def pack(parts: Parts) -> _files.Arrays:
         **{name: int(state.clock[0, column]) for name, column in _CLOCK.items()},
     }
     if parts.steering.exact:
-        header["heisenberg"] = to_plain(parts.steering.exact[0])["k_max"]
+        design = to_plain(parts.steering.exact[0])
+        header[design["kind"]] = design["k_max"] if design["kind"] == "heisenberg" else design
     if parts.steering.memories:
         header["memories"] = {name: x.shape[1] for name, x in parts.steering.memories.items()}
     lanes = _in_lanes(state, parts.steering).items()
@@ -100,8 +101,8 @@ def _restored(header: dict[str, Any], arrays: _files.Arrays) -> Parts:
         state.clock[:, column] = clock[name]
     feeder = Feeder(method, noise, state)
     steering = Steering(feeder, streams)
-    if "heisenberg" in header:
-        design = heisenberg.Heisenberg(header["heisenberg"])
+    if "heisenberg" in header or "amplitude" in header:
+        design = part_from("design", header.get("amplitude") or Heisenberg(header["heisenberg"]))
         steering.exact = design, design._plan(method, noise, streams)
     for name, rows in header.get("memories", {}).items():
         steering.memories[name] = aligned(len(streams), checks.integer(name, rows, 0, 2**17), LANES)
@@ -117,8 +118,12 @@ def _restored(header: dict[str, Any], arrays: _files.Arrays) -> Parts:
 
 def _in_lanes(state: layout.Filter, steering: Steering) -> _files.Arrays:
     """Views of shape (groups, …, LANES), by their saved names."""
+    exact = {}
+    if steering.exact:
+        design, plan = steering.exact
+        exact = heisenberg.saved(plan) if isinstance(design, Heisenberg) else {"grid": plan.memory}
     return {
-        **(heisenberg.saved(steering.exact[1]) if steering.exact else {}),
+        **exact,
         **{f"memory_{i}": rows for i, rows in enumerate(steering.memories.values())},
         "mean_turns": state.mean,
         "variance": state.variance,

@@ -85,9 +85,12 @@ class Steering:
             feeder.absorb(data)
             self.exact = None
         else:
+            rule = f"until {design!r} has had its {length} experiments"
+            if design._ends:
+                rule = f"or 0 for a trial that {design!r} has ended"
             raise ValueError(
-                f"k must be that of next_setting, one experiment at a time, until {design!r} has "
-                f"had its {length} experiments: give any other shots to ep.fit"
+                f"k must be that of next_setting, one experiment at a time, {rule}: give any "
+                "other shots to ep.fit"
             )
 
     def _plan(self, design: Design, done: int) -> Plan:

@@ -129,9 +129,8 @@ def knowledge_of(study: Specification) -> Knowledge:
     if prior is not None and study.design._timed():  # As its truth, which is within ±π.
         prior = Prior(difference(prior.mean, 0), prior.std)
     noise = study.assumed or study.noise
-    return Knowledge.of(
-        noise, method.learn, method.components, method.exactly, method.window, prior
-    )
+    window = method.window or study.design._window
+    return Knowledge.of(noise, method.learn, method.components, method.exactly, window, prior)
 
 
 def learns(study: Specification) -> bool:

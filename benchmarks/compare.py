@@ -14,7 +14,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--author", type=Path, help="the paper's run_experiment_hybrid, built")
     parser.add_argument("--experiments", type=int, default=timing.AUTHOR_EXPERIMENTS)
-    parser.add_argument("--repeats", type=int, default=3, help="the best of this many, both sides")
+    parser.add_argument(
+        "--repeats", type=int, default=3, help="the median of this many, both sides"
+    )
     parser.add_argument("--only", action="append", choices=list(WORKLOADS), metavar="WORKLOAD")
     options = parser.parse_args()
     if options.author and not options.author.is_file():

@@ -78,7 +78,7 @@ def main():
     for name in sys.argv[1:] or CASES:
         run, found = job(name), []
         seconds = timing.seconds(lambda: found.append(run()), 1)  # noqa: B023
-        seconds = min(seconds, timing.seconds(run, 5)) if seconds < 0.5 else seconds
+        seconds = timing.seconds(run, 5 if seconds < 0.5 else 3)
         estimate = found[0] if isinstance(found[0], ep.Estimate) else found[0][0]
         kinds = " ".join(warning.kind for warning in estimate.warnings)
         print(f"{name}: {1e3 * seconds:,.1f} ms, {len(estimate.phases)} phases {kinds}", flush=True)

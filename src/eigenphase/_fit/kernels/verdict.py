@@ -6,8 +6,6 @@ from eigenphase._fit.kernels.dispersion import residuals
 from eigenphase._fit.kernels.errors import TWO_SIGMA, error_bars
 from eigenphase._fit.kernels.likelihood import evaluate
 from eigenphase._fit.kernels.merit import (
-    doubt,
-    merit,
     slack_term,
     suspected,
 )
@@ -15,27 +13,22 @@ from eigenphase._fit.kernels.model import (
     FLIPS,
     NOISE,
     NONE,
-    OFFSET,
     PHASES,
     SCATTER,
     VISIBILITY,
     WEIGHTS,
     Model,
-    append,
     copy,
     gap,
     has,
-    nearest,
 )
 from eigenphase._fit.kernels.moves import nearest_bin
-from eigenphase._fit.kernels.newton import climb, list_free, maximise
+from eigenphase._fit.kernels.newton import list_free, maximise
 from eigenphase._fit.kernels.prior import claim, penalise
 from eigenphase._fit.kernels.records import (
     BEST,
     PROBE,
-    RIVALS,
     STATED,
-    TRIAL,
     Answers,
     Fit,
 )
@@ -46,11 +39,9 @@ from eigenphase._fit.kernels.resolution import (
     spreads,
     weakest,
 )
+from eigenphase._fit.kernels.rivals import allow_for_rivals
 from eigenphase._fit.kernels.rows import baseline
 from eigenphase._fit.kernels.scatter import MOST_SCATTER, standing
-from eigenphase._fit.kernels.selection import (
-    NEAR_MISS,
-)
 from eigenphase._fit.kernels.step import record_variances
 from eigenphase._fit.kernels.weak import FEW_DEPTHS, allow_for_weak_phases, overlap
 from eigenphase._model.caveats import Flag
@@ -64,86 +55,9 @@ _PADDED, _UNSEARCHED = Flag.PADDED.value, Flag.UNSEARCHED.value
 _CONTRADICTED = Flag.CONTRADICTED.value
 
 WIDEST = 0.5  # No number between 0 and 1 has a larger standard error.
-_NEARBY = 4.0  # In strides, about one bin of a register: a runner-up this close widens the bar.
 _ROOM = 0.75  # Of the greatest weight: so much slack could be a phase like it.
-_MIRROR_DOUBT = 3.0  # In a register every phase has a rival nearby, so that is doubted for longer.
-# 55 to 1. A runner-up further behind widens only the resolution, if it is near. If it is far, it
-# warns only where the model may be wrong, and the odds with it.
-_LONG_ODDS = 4.0
 _MIMICRY = 0.175  # Trades false alarms for silent errors: see `python -m benchmarks.honesty`.
 _STUCK = 0.1  # A baseline this far from ½, with no fringe on it, is a broken detector.
-
-
-@inline
-def _take_in(model: Model, a: int, distance: float, rival_variance: float, likely: bool) -> None:
-    """Widen θ[a] for a rival value: the 95% interval holds it if `likely`, and 4σ always do."""
-    std = math.sqrt(model.variance[a])
-    if likely and distance > 2.0 * std:
-        std = 0.5 * distance + min(math.sqrt(rival_variance), 0.5 * distance)
-    model.variance[a] = max(std, 0.25 * distance) ** 2
-
-
-@inline
-def _near(fit: Fit, model: Model, j: int, distance: float) -> bool:
-    return distance < max(_NEARBY * fit.state.stride, 3.0 * math.sqrt(model.variance[PHASES + j]))
-
-
-@routine
-def _both_hold(fit: Fit, own: Model, rival: Model) -> bool:
-    """Whether the data ask for the phases of `own` even beside those of `rival`.
-
-    Then the two have only kept different phases of one spectrum, and neither is in error.
-    """
-    both = fit.models[TRIAL]
-    copy(own, both)
-    both.terms |= slack_term(fit)
-    for i in range(rival.lines):
-        j, distance = nearest(own, rival.phases[i], fit.state.period)
-        if not _near(fit, own, j, distance) and both.lines < fit.request.capacity:
-            append(both, rival.phases[i], 0.5 * rival.weights[i])
-    return climb(fit, both, max(own.log_likelihood, rival.log_likelihood) + doubt(fit))
-
-
-@routine
-def _conflicts(fit: Fit, model: Model, own: Model, rival: Model) -> bool:
-    """Whether `rival` is a runner-up that has nothing near one of the reported phases.
-
-    Where it has, that phase's bar and resolution take it in. `own` is `model` before any did so.
-    """
-    lead = merit(fit, rival) - merit(fit, own)
-    dearer = rival.log_likelihood - own.log_likelihood > lead + 1.0
-    if lead < -doubt(fit) - _MIRROR_DOUBT * (fit.kind.bin > 0.0):
-        return False
-    if dearer and rival.log_likelihood < own.log_likelihood + NEAR_MISS:
-        return False
-    likely, conflict = dearer or lead > -TWO_SIGMA, False
-    for j in range(min(own.lines, fit.request.most, rival.lines)):  # It may just lack the lightest.
-        other, distance = nearest(rival, own.phases[j], fit.state.period)
-        if _near(fit, own, j, distance):
-            if likely or lead > -_LONG_ODDS:
-                _take_in(model, PHASES + j, distance, rival.variance[PHASES + other], likely)
-            fit.spreads[j, RESOLUTION] = max(fit.spreads[j, RESOLUTION], distance)
-        else:
-            conflict = True
-    remote = lead < -(_LONG_ODDS if fit.effort.trusting else doubt(fit))
-    if remote or (conflict and _both_hold(fit, own, rival)):
-        return False
-    for a in range(NOISE, PHASES):
-        if has(own.terms & rival.terms, a) and a != SCATTER:
-            distance = abs(gap(own.theta[a], rival.theta[a], 1.0 if a == OFFSET else 1e300))
-            _take_in(model, a, distance, rival.variance[a], likely)
-    return conflict
-
-
-@routine
-def _list_phases(fit: Fit, own: Model, rival: Model, listed: Array) -> None:
-    """Add to the list, which ends in NaN, the phases of `rival` that are new to it and to `own`."""
-    for phase in rival.phases[: rival.lines]:
-        j, distance = nearest(own, phase, fit.state.period)
-        for i in range(0 if _near(fit, own, j, distance) else len(listed)):
-            if not abs(gap(listed[i] / TAU, phase, fit.state.period)) > _NEARBY * fit.state.stride:
-                listed[i] = TAU * phase if math.isnan(listed[i]) else listed[i]
-                break
 
 
 @inline
@@ -271,11 +185,7 @@ def conclude(fit: Fit, settled: bool, padded: bool, answers: Answers, trial: int
         standing(fit, model),
     )
     flags = _warnings(fit, model, misfit, least) | _AMBIGUOUS * (not settled) | _PADDED * padded
-    copy(model, own)
-    for i in range(RIVALS, RIVALS + state.rivals):
-        if _conflicts(fit, model, own, fit.models[i]):
-            flags |= _AMBIGUOUS
-            _list_phases(fit, own, fit.models[i], answers.rivals[trial])
+    flags |= _AMBIGUOUS * allow_for_rivals(fit, model, answers.rivals[trial])
     allow_for_weak_phases(fit, model)
     widening = state.widening * (max(chi_square / freedom, 1.0) if misfit else 1.0)
     whole = TAU * (state.span if state.period > 1.0 else state.period)

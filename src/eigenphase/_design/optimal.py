@@ -6,6 +6,11 @@ by weight for each experiment, and the setting is the best for that one.
 The optimum is exact for a Fourier series, among the k that its terms can follow. A normal hides
 the tails and side peaks of the true posterior, and two allowances stand in for them: k is chosen
 as for a slightly wider normal, and once k has stopped growing it is varied a little.
+
+A moving phase gives a normal endless chances to slip by a fringe. So k is then shallower, and
+varies over an octave, which no wrong fringe fits. And β leaves the steepest point, where both
+outcomes are equally likely whether or not the phase is lost. A series is then taken for the normal
+of its mean and variance, since its own optimum is deep enough to break it now and then.
 """
 
 import math
@@ -13,8 +18,9 @@ from typing import Any, ClassVar
 
 from eigenphase._design.base import Plan, Responsive, draw_shifts, filter_outcomes
 from eigenphase._filter.fourier import moment
+from eigenphase._filter.fourier_stage import refresh
 from eigenphase._filter.likelihood import swing
-from eigenphase._filter.state import Channel, Run
+from eigenphase._filter.state import SURPRISE, Channel, Run
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import atan2, exp_parts, maximum, minimum, sincos
 from eigenphase._simd.lanes import (
@@ -29,6 +35,7 @@ from eigenphase._simd.lanes import (
     lane_numbers,
     load,
     lowest_bit,
+    seldom,
     sqrt,
     store,
     where,
@@ -42,6 +49,10 @@ _WIDENING = 1 / 0.9**2  # Of the variance. It halves the trials that lose the pe
 # and k is drawn from the top eighth of its range.
 _SETTLED, _DITHER = 1 / 128, 1 / 8
 _SPARE_BITS = 2.0**26  # The low half of a uniform draw is a second one.
+# For a moving phase: the greatest kσ, and the share by which it is lowered before the dither.
+_MOVING_DEPTH, _MOVING_DITHER = 0.7, 3 / 7
+# Its θ, which costs 4% of the information; and that for a quick verdict, once the surprise is high.
+_WATCHING, _TESTING, _SUSPECT = 70 / 360, 30 / 360, 200.0
 
 
 class Optimal(Responsive):
@@ -66,24 +77,34 @@ def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
 def choose_optimal(run: Run, group: int, k_max: float) -> None:
     """Write the best setting as the batch's first experiment, whose β holds a uniform draw."""
     state, batch, channel = run.state, run.batch, by_value(run.channel)
+    moving = channel.diffusion > 0.0
+    if seldom(moving):
+        refresh(state, group, run.rules.holevo)
     draw = 2.0 * load(batch.beta, 0, 0)
     rising = draw < 1.0  # Both slopes of a fringe are as good: take either, at random.
     draw = draw - floor(draw)
-    target = mean = v = switched = below = broadcast(0.0)
+    target = mean = v = switched = surprise = below = broadcast(0.0)
     for j in range(state.mean.shape[1]):
         reached = draw >= below
         target = where(reached, j, target)
         mean = where(reached, load(state.mean, group, j), mean)
         v = where(reached, load(state.variance, group, j), v)
         switched = where(reached, load(state.switched, group, j), switched)
+        surprise = where(reached, load(state.lock, group, j, SURPRISE), surprise)
         below += load(state.weight, group, j)
-    k = _best_depth(_WIDENING * v, k_max, channel)
     spare = _SPARE_BITS * draw - floor(_SPARE_BITS * draw)
-    k = where(k * k * v < _SETTLED, k - floor(_DITHER * k * spare), k)
-    theta = _best_angle(k, v, channel)
+    if seldom(moving):
+        reach = _MOVING_DEPTH * (1.0 - _MOVING_DITHER * spare)
+        k = _best_depth((v + channel.diffusion**2) / (reach * reach), k_max, channel)
+        k -= floor(_DITHER * k * spare)
+        theta = where(surprise > _SUSPECT, _TESTING, broadcast(_WATCHING))
+    else:
+        k = _best_depth(_WIDENING * v, k_max, channel)
+        k = where(k * k * v < _SETTLED, k - floor(_DITHER * k * spare), k)
+        theta = _best_angle(k, v, channel)
     store(batch.k, 0, 0, k)
     store(batch.beta, 0, 0, where(rising, -theta, theta) - k * mean)
-    pending = bits(switched == math.inf)
+    pending = 0 if moving else bits(switched == math.inf)
     while pending:
         i, pending = lowest_bit(pending), pending & (pending - 1)
         series = state.series[group * LANES + i, int(lane(target, i))]

@@ -24,7 +24,7 @@ from eigenphase._simd.lanes import LANES, Array, aligned, padded
 _CHUNK = 2**14
 _SINGLE = workspace.expansion_for(1, MAX_K)
 _REMEDY = "leave it out here, or give the shots to ep.fit"
-_SMALL_ARRAYS = ("mean", "variance", "weight", "switched", "model", "status", "clock")
+_SMALL_ARRAYS = ("mean", "variance", "weight", "switched", "model", "status", "clock", "lock")
 
 
 class Feeder:
@@ -64,7 +64,13 @@ class Feeder:
         if self.state.clock[0, DONE] >= self._room:
             self._make_room(1)
         self._single = self._single or self.run()
-        return self._call(self._single, self._shot, 0) == ACCEPTED
+        if not self.noise.diffusion:
+            return self._call(self._single, self._shot, 0) == ACCEPTED
+        # The step comes before the outcome is judged.
+        variance, series = self.state.variance.copy(), self.state.series.copy()
+        if not (accepted := self._call(self._single, self._shot, 0) == ACCEPTED):
+            self.state.variance[:], self.state.series[:] = variance, series
+        return accepted
 
     def absorb(self, data: Experiments) -> None:
         """Absorb experiments into every trial."""

@@ -51,7 +51,7 @@ def pack(parts: Parts) -> _files.Arrays:
         header[design["kind"]] = design["k_max"] if design["kind"] == "heisenberg" else design
     if parts.steering.memories:
         header["memories"] = {name: x.shape[1] for name, x in parts.steering.memories.items()}
-    lanes = _in_lanes(state, parts.steering).items()
+    lanes = _in_lanes(parts.feeder, parts.steering).items()
     return {
         "header": np.array(json.dumps(header)),
         "past": parts.steering.past(),
@@ -109,15 +109,16 @@ def _restored(header: dict[str, Any], arrays: _files.Arrays) -> Parts:
     if "past" in arrays:  # Format versions 1 and 2 lack it.
         steering.depth, *steering.last = _like("past", arrays["past"], steering.past()).T.copy()
     group, lane = np.divmod(np.arange(count), LANES)
-    for name, lanes in _in_lanes(feeder.state, steering).items():
+    for name, lanes in _in_lanes(feeder, steering).items():
         lanes[group, ..., lane] = _like(name, arrays[name], lanes[group, ..., lane])
     for name, values in _by_trial(feeder.state, method).items():
         values[:] = _like(name, arrays[name], values)
     return Parts(feeder, steering, None if trials is None else count)
 
 
-def _in_lanes(state: layout.Filter, steering: Steering) -> _files.Arrays:
+def _in_lanes(feeder: Feeder, steering: Steering) -> _files.Arrays:
     """Views of shape (groups, …, LANES), by their saved names."""
+    state = feeder.state
     exact = {}
     if steering.exact:
         design, plan = steering.exact
@@ -130,6 +131,7 @@ def _in_lanes(state: layout.Filter, steering: Steering) -> _files.Arrays:
         "weight": state.weight,
         "switched": state.switched,
         "model": state.model,
+        **({"lock": state.lock} if feeder.noise.diffusion else {}),
         "streams": steering.streams,
         **{name: state.status[:, row] for name, row in _STATUS.items()},
     }

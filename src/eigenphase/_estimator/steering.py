@@ -14,6 +14,7 @@ from eigenphase._simd.compiler import entry_point, kernel
 from eigenphase._simd.lanes import LANES, Array, aligned, load, store
 from eigenphase._simd.plugs import call
 from eigenphase._simd.reference import by_reference
+from eigenphase._specification.study import check_follows
 
 
 class Steering:
@@ -98,6 +99,7 @@ class Steering:
         if done and self.exact is not None and self.exact[0] == design:
             return self.exact[1]
         design._check(method)
+        check_follows(design, noise)
         plan, length = design._plan(method, noise, self.streams), design._exact_length(noise)
         if done == 0:
             self.exact = (design, plan) if length else None

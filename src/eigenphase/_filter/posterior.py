@@ -10,6 +10,7 @@ from eigenphase._filter.state import (
     CLOCK_COLUMNS,
     DONE,
     EVIDENCE,
+    LOCK_ROWS,
     NEXT_SOLVE,
     STATUS_ROWS,
     UNBOUNDED,
@@ -76,7 +77,7 @@ def series_length(method: Method) -> int:
 def filter_bytes(method: Method, experiments: int) -> int:
     """The memory of one trial's state after this many experiments."""
     n = method.components
-    return 8 * n * (2 * series_length(method) + history_length(method, experiments) + n + 10)
+    return 8 * n * (2 * series_length(method) + history_length(method, experiments) + n + 12)
 
 
 def new_filter(method: Method, trials: int, experiments: int, working: type = np.float64) -> Filter:
@@ -97,6 +98,7 @@ def new_filter(method: Method, trials: int, experiments: int, working: type = np
         model=aligned(groups, n + n * (n + 1) // 2, LANES),
         status=aligned(groups, STATUS_ROWS, LANES),
         clock=np.zeros((groups, CLOCK_COLUMNS), np.int64),
+        lock=aligned(groups, n, LOCK_ROWS, LANES),
     )
     state.status[:, EVIDENCE] = 1.0
     state.clock[:, NEXT_SOLVE] = method.solve_start

@@ -22,6 +22,8 @@ EVIDENCE, LOG_EVIDENCE, BROKEN, LAST_K, STATUS_ROWS = range(5)
 DONE, NEXT_SOLVE, SETTLED, CLOCK_COLUMNS = range(4)
 # Rows of Scratch.sums: C, the two first-moment sums, and working copies of v and w.
 OVERLAP, SUM_X, SUM_Y, VARIANCE, WEIGHT, SUM_ROWS = range(6)
+# Rows of Filter.lock: the R of `tracking`, and the variance that the last alarm set, or 0.
+SURPRISE, WIDENED, LOCK_ROWS = range(3)
 UNBOUNDED = 2 * MAX_EXPERIMENTS
 # Forms of a likelihood: a list of cosines, every harmonic up to Σk, or the latter for a QFT.
 SPARSE, DENSE, FEED_FORWARD = range(3)
@@ -39,6 +41,7 @@ class Filter(NamedTuple):
     model: Array  # (G, n + n(n + 1)/2, L): Σu and the lower triangle of Σuuᵀ, u = C/⟨C, w⟩
     status: Array  # (G, STATUS_ROWS, L)
     clock: Array  # (G, CLOCK_COLUMNS), integers
+    lock: Array  # (G, n, LOCK_ROWS, L): whether a moving phase is being lost
 
 
 class Rules(NamedTuple):

@@ -1,6 +1,6 @@
 """The filter step, which simulated and measured experiments both go through (section 2)."""
 
-from eigenphase._filter import normal, running
+from eigenphase._filter import normal, running, tracking
 from eigenphase._filter.fourier_stage import add_overlaps, fourier_lanes, update_series
 from eigenphase._filter.likelihood import (
     AMPLITUDE,
@@ -73,8 +73,8 @@ def absorb(run: Run, first: int, stride: int, experiments: int) -> int:
     """Absorb the first `experiments` of the batch, of which number e is for group first + e·stride.
 
     Each experiment computes the C values, solves the weights if due, and updates the phases.
-    An impossible outcome flags its trial and is skipped. Under strict rules it is not applied at
-    all, and e·LANES + lane is returned; otherwise the result is −1.
+    An impossible outcome flags its trial and is skipped. Under strict rules nothing but the step of
+    a diffusion is applied, and e·LANES + lane is returned; otherwise the result is −1.
     """
     # The same code in copies from which the compiler drops every loop of one pass. The test is the
     # same for all trials, so none gets other bits in other company.
@@ -93,6 +93,8 @@ def _steps(one_round: bool, n: int, run: Run, first: int, stride: int, experimen
     sums, status = scratch.sums, state.status
     for e in range(experiments):
         group = first + e * stride
+        if seldom(channel.diffusion > 0.0):
+            tracking.diffuse(state, group, channel.diffusion)
         offset, count = _expand(likelihood, batch, e, channel, one_round)
         listed = one_round or likelihood.form == SPARSE
         any_series = _normal_sums(state, group, n, likelihood, listed, count, offset, scratch)
@@ -115,10 +117,15 @@ def _steps(one_round: bool, n: int, run: Run, first: int, stride: int, experimen
         if n > 1 and _learn_weights(state, group, inverse, rules, scratch):
             mixture = _mixture(state.weight, group, n, sums)
             inverse = 1.0 / mixture
-        _update_normals(state, group, n, scratch, where(usable, inverse, 0.0), rules)
+        inverse = where(usable, inverse, 0.0)
+        _update_normals(state, group, n, scratch, inverse, rules)
         if any_series:
             lanes = bits(usable)
             update_series(state, group, likelihood, count, offset, mixture, lanes, rules, scratch)
+        if seldom(channel.diffusion > 0.0):
+            tracking.widen_lost(state, group, sums, offset, inverse, channel.diffusion)
+            if any_series and n == 1 and rules.switch < 1.0:
+                tracking.restart_broken(state, group)
     store(status, first + (experiments - 1) * stride, LAST_K, load(batch.k, experiments - 1, 0))
     return -1
 

@@ -111,4 +111,7 @@ def new_run(
         halt=np.zeros(1, np.int64),
     )
     batch = Batch(*aligned(3, experiments, rounds, LANES))
-    return Run(state, rules or rules_of(method), channel, batch, likelihood, scratch, 0)
+    rules = rules or rules_of(method)
+    if noise.diffusion:  # A damped variance would settle too high, and the error bars with it.
+        rules = rules._replace(damping=1.0)
+    return Run(state, rules, channel, batch, likelihood, scratch, 0)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from eigenphase._advice import bad_input
 from eigenphase._fit.kernels.model import ASYMMETRY, BIAS, FLIPS, PHASES, PLACES, VISIBILITY
 from eigenphase._fit.kernels.verdict import WIDEST
 from eigenphase._model.angles import difference
@@ -17,6 +18,12 @@ from eigenphase._simd.lanes import Array
 
 def theta_of(noise: Noise, mixing: bool) -> Array:
     """θ of the stated noise. Flips that mix no outcomes add a bias, and cost `Kind.contrast`."""
+    if noise.diffusion:
+        raise bad_input(
+            "noise has a diffusion, but the joint fit and its bound assume fixed phases",
+            "leave it out",
+            "follow moving phases with the filter, in a study or an Estimator",
+        )
     values = inner_values(noise)
     theta, up, down = np.zeros(PHASES), values["up"], values["down"]
     for term in SCALARS:

@@ -33,7 +33,8 @@ class Noise(_Terms):
     V is the visibility, and (up, down) are the read-out rates. The feed-forward of a QFT acts on
     the bits before they are flipped. With probability 1 − D all the bits of an experiment are
     random, where D = exp(−(Σ|k|/k_err)^decay_power). The baseline is drift·|k|, or
-    drift·k_drift·(1 − exp(−|k|/k_drift)).
+    drift·k_drift·(1 − exp(−|k|/k_drift)). Before every experiment, each phase takes a normal step
+    whose σ is the diffusion.
 
     Args:
     """
@@ -67,6 +68,12 @@ def terms_named(name: str, value: Any) -> tuple[str, ...]:
     if not isinstance(names, Collection) or isinstance(names, Mapping):
         raise refused(name, f"must list terms of noise, such as offset, not {value!r}")
     for each in names:
+        if any(each == term.name and not term.fitted for term in STATED if isinstance(each, str)):
+            raise refused(
+                name,
+                f"names {each}, which the fit cannot learn",
+                "compare the log_evidence of an Estimator for each of several values",
+            )
         if not isinstance(each, str) or each not in BY_NAME:
             raise refused(name, f"has no term {each!r}", checks.suggestion(str(each), BY_NAME))
     return tuple(term for term in BY_NAME if term in names)

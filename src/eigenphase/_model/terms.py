@@ -36,6 +36,7 @@ class Term(NamedTuple):
     unit: int = 0
     version: int = 1  # The first file format that has it.
     filtered: bool = True  # Whether the filter's likelihood can hold it.
+    fitted: bool = True  # Whether the fit's can. If not, it has no place in θ.
 
     def to_inner(self, value: Any) -> float:
         """A value as the kernels hold it."""
@@ -74,8 +75,12 @@ TERMS = (
     # More scatter than this is a signal that the model lacks, and must draw a warning.
     Term("scatter", "scatter", 0.0, "the spread of a setting's probability, beyond shot noise",
          stated=None, learned=(0.0, 0.06), prior=0.02, version=3),
+    # After a longer step nothing is known of a phase.
+    Term("diffusion", "diffusion", 0.0, "the size in radians of a phase's step at each experiment",
+         stated=(0.0, math.pi), version=3, fitted=False),
 )
 # fmt: on
-BY_NAME = {term.name: term for term in TERMS}
 STATED = tuple(term for term in TERMS if term.stated)
-SCALARS = tuple(term for term in TERMS if term.form != RATES)
+# The terms of the fit.
+BY_NAME = {term.name: term for term in TERMS if term.fitted}
+SCALARS = tuple(term for term in BY_NAME.values() if term.form != RATES)

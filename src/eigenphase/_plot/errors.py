@@ -9,6 +9,7 @@ from eigenphase._design.bound import cramer_rao
 from eigenphase._model import checks
 from eigenphase._plot import canvas
 from eigenphase._specification.excerpt import excerpt
+from eigenphase._specification.study import moves
 from eigenphase._study.result import Result
 
 if TYPE_CHECKING:
@@ -41,8 +42,9 @@ def error(
         phase: The number of one true phase to draw. By default, all.
         at: The experiment at which components are matched to phases, as in `Result.matched`.
         band: The central share of trials to shade: 0.5 lies between the quartiles. None for none.
-        bound: Whether to draw the Cramér-Rao bound. By default, if the design is not adaptive.
-            It is drawn as 0.674σ, the median error of an estimator that attains it.
+        bound: Whether to draw the Cramér-Rao bound. By default, if the design is not adaptive
+            and the phases are fixed. It is drawn as 0.674σ, the median error of an estimator that
+            attains it.
         label: Names the study in the legend, and gives all its phases one colour.
         style: For the lines, as in matplotlib's `plot`.
     """
@@ -52,7 +54,7 @@ def error(
     shown = range(count) if phase is None else [checks.integer("phase", phase, 0, count - 1)]
     half = 0.0 if band is None else checks.real("band", band, 0, 1) / 2
     if bound is None:
-        bound = not result.study.design._adapts
+        bound = not (result.study.design._adapts or moves(result.study))
     least = _least_error(result) if bound else None
     distance = np.nan_to_num(np.abs(result.matched(at).error), nan=np.pi)
     low, median, high = np.quantile(distance, [0.5 - half, 0.5, 0.5 + half], axis=0)

@@ -10,7 +10,7 @@ from eigenphase._filter import postprocess
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
 from eigenphase._plot import canvas
-from eigenphase._specification.study import filters, truth_of
+from eigenphase._specification.study import filters, follows, moves, truth_of
 from eigenphase._study.result import Result
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def phases(result: Result, *, ax: "Axes | None" = None, trial: int = 0) -> "Axes
 
     A dot marks a switch from Fourier series to normal. Components that end light or still
     wandering, which the paper's post-processing drops, are grey. Without the filter, each
-    checkpoint's fit is drawn as dots.
+    checkpoint's fit is drawn as dots. Under a diffusion the dashed lines are the phases' paths.
     """
     trial = _trial(result, trial)
     ax, counts = canvas.axes_for(ax), result.checkpoints
@@ -38,7 +38,11 @@ def phases(result: Result, *, ax: "Axes | None" = None, trial: int = 0) -> "Axes
         if 0 < switch < math.inf:
             place = counts.searchsorted(switch)
             ax.plot(counts[place], mean[place], "o", markersize=5, markeredgecolor="w", **style)
-    _frame(ax, truth_of(result.study, range(trial, trial + 1))[0][0], canvas.PHASE)
+    fixed = truth_of(result.study, range(trial, trial + 1))[0][0]
+    if moves(result.study):
+        for path in result._source.rows(trial, "moved_phases")[0].T:
+            ax.plot(*round_the_seam(counts, path), zorder=1.5, **canvas.TRUTH)
+    _frame(ax, fixed[:0] if moves(result.study) else fixed, canvas.PHASE)
     canvas.whole_circle(ax.yaxis)
     ax.set_ylim(0, math.tau)
     return ax
@@ -68,8 +72,8 @@ def round_the_seam(counts: NDArray[np.int64], angles: Floats) -> tuple[Floats, F
 def lasting(result: Result) -> NDArray[np.bool_]:
     """Shape (trials, components): which end heavy and, as far as the checkpoints show, settled."""
     late = result.checkpoints >= postprocess.drift_window(result.study.experiments)[0]
-    moved = postprocess.drift(result.mean[:, late])
-    return postprocess.heavy(result.weight[:, -1]) & postprocess.settled(moved)
+    settled = postprocess.settled(postprocess.drift(result.mean[:, late])) | follows(result.study)
+    return postprocess.heavy(result.weight[:, -1]) & settled
 
 
 def _trial(result: Result, trial: int) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._advice import Name, refused
+from eigenphase._advice import Name, bad_input, refused
 from eigenphase._design.base import Design
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._model import checks
@@ -99,10 +99,35 @@ class Specification:
                 ('is "fit", but only a method with ', Name("estimate", "fit"), " learns noise"),
             )
         design._check(self.method)
+        if follows(self):
+            _check_moving(self)
         if self.method.window or self.method.learn:
             known = knowledge_of(self)
             known.check(float(np.abs(design._settings()[0]).max()) if design._timed() else None)
             design._measurement().traits(known.noise, known.learn)
+
+
+def _check_moving(study: Specification) -> None:
+    """Refuse whatever needs the fit, or goes without the filter."""
+    method, fault = study.method, "a diffusion needs the filter, since the fit assumes fixed phases"
+    if study.design._timed():
+        raise bad_input(f"{fault}, but the design has times that are not whole", "use whole k")
+    if not method.filter:
+        raise bad_input((f"{fault}, but method has ", Name("filter", False)), "leave that out")
+    if isinstance(study.assumed, str):
+        raise bad_input((f"{fault}, but the study has ", Name("assumed", "fit")), "state the noise")
+    if method.exactly or method.window or method.learn:
+        raise bad_input(f"{fault}, but exactly, window and learn are for the fit", "leave them out")
+    check_follows(study.design, filter_noise(study))
+
+
+def check_follows(design: Design, assumed: Noise) -> None:
+    """Refuse a diffusion for a design that keeps its own posterior, in place of the filter."""
+    if assumed.diffusion and design._exact_length(assumed):
+        raise bad_input(
+            f"noise has a diffusion, but {design!r} assumes a fixed phase",
+            ("use ", Name("Optimal"), " or ", Name("Adaptive")),
+        )
 
 
 def default_components(phases: int, design: Design) -> int:
@@ -120,6 +145,16 @@ def filters(study: Specification) -> bool:
     return (
         study.method.filter and not study.design._timed() and study.design._measurement().stepwise
     )
+
+
+def moves(study: Specification) -> bool:
+    """Whether the device's phases walk."""
+    return bool(study.noise.diffusion)
+
+
+def follows(study: Specification) -> bool:
+    """Whether the phases walk, or are assumed to. The estimate is then the filter's."""
+    return moves(study) or bool(filter_noise(study).diffusion)
 
 
 def knowledge_of(study: Specification) -> Knowledge:
@@ -156,7 +191,7 @@ def checkpoints_of(study: Specification) -> NDArray[np.int64]:
 
 
 def truth_of(study: Specification, trials: range) -> tuple[NDArray[np.float64], ...]:
-    """The true phases and weights of these trials, each of shape (len(trials), n)."""
+    """The true phases at the start, and the weights, each of shape (len(trials), n)."""
     shape = (study.trials, study.truth.phases.shape[-1])
     both = (study.truth.phases, study.truth.weights)
     return tuple(np.broadcast_to(values, shape)[trials.start : trials.stop] for values in both)

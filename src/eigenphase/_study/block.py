@@ -24,8 +24,11 @@ from eigenphase._specification.study import (
     checkpoints_of,
     filter_noise,
     filters,
+    follows,
     knowledge_of,
     learns,
+    moves,
+    truth_of,
 )
 from eigenphase._study import shots, tallies, unfiltered
 from eigenphase._study.simulate import expansion_of, run_trials
@@ -46,6 +49,7 @@ class Block(NamedTuple):
     std: Array  # (T, C, n)
     weight: Array  # (T, C, n)
     depth: Array  # (T, C): Σk so far
+    moved_phases: Array  # (T, C, true phases): the truth of that moment; with no C if it is fixed
     switched: Array  # (T, n)
     drift: Array  # (T, n)
     estimate_phases: Array  # (T, n), as are the next three: the fields of `Estimates`
@@ -67,7 +71,8 @@ def result_bytes(study: Specification) -> int:
     n = study.method.components
     final = 4 * n * n + 7 * n + 3 + RIVALS + 2 * len(NOISE_NAMES) * learns(study)
     final += len(study.estimators) * study.truth.phases.shape[-1]
-    return 8 * (len(checkpoints_of(study)) * (3 * n + 1) + final)
+    moved = study.truth.phases.shape[-1] * moves(study)
+    return 8 * (len(checkpoints_of(study)) * (3 * n + 1 + moved) + final)
 
 
 def trial_bytes(study: Specification) -> int:
@@ -108,7 +113,12 @@ def block_and_shots(
     found = {name: getattr(estimates, field) for name, field in ESTIMATE_FIELDS.items()}
     for name in [name for name, rows in found.items() if rows is None]:
         found[name] = unknown(name, part, len(trials))
-    others = shots.estimator_phases(part, trials, shots_of, watch)
+    if moves(part):
+        truth = trajectory["moved_phases"][:, -1]
+    else:
+        truth = truth_of(part, range(len(trials)))[0]
+        trajectory["moved_phases"] = np.empty((len(trials), 0, truth.shape[1]))
+    others = shots.estimator_phases(part, trials, truth, shots_of, watch)
     return Block(**trajectory, **found, estimator_phases=others), shots_of
 
 
@@ -138,7 +148,10 @@ def _with_filter(
 ) -> tuple[dict[str, Array], Estimates, shots.ShotsOf]:
     count, checkpoints = len(trials), checkpoints_of(study)
     exact = study.experiments <= study.design._exact_length(filter_noise(study))
-    window = checkpoints[-1:] if exact else postprocess.drift_window(study.experiments)
+    # The paper drops a component that still travels, which one that follows a phase must do.
+    window = (
+        checkpoints[-1:] if exact or follows(study) else postprocess.drift_window(study.experiments)
+    )
     stops = np.union1d(checkpoints, window)
     state, records, kept = run_trials(study, trials, stops, watch, log_all)
     means, variance, weight = (posterior.from_lanes(values, count) for values in records.values)
@@ -151,7 +164,7 @@ def _with_filter(
         if exact:  # No fit improves on the exact posterior, which only wrong noise can break.
             fault = Flag.MISFIT
             estimates.flags[:] |= int(Flag.FAINT) * (std[:, -1, 0] > 2 * _VAGUE)
-        elif study.method.estimate == "fit":
+        elif study.method.estimate == "fit" and not follows(study):
             estimates.flags[:] |= int(Flag.UNTALLIED)
     else:
         starts = np.where((weight[:, -1] > 0) & (std[:, -1] < _VAGUE), mean[:, -1], np.nan)
@@ -160,6 +173,9 @@ def _with_filter(
     depth = posterior.from_lanes(records.depth, count)[:, shown]
     arrays = {"mean": mean, "std": std, "weight": weight, "depth": depth, "drift": drift}
     arrays["switched"] = posterior.from_lanes(state.switched, count)
+    arrays["moved_phases"] = posterior.radians(posterior.from_lanes(records.phases, count))[
+        :, shown
+    ]
     return arrays, estimates, partial(shots.from_log, kept, study.design)
 
 

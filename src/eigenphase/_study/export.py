@@ -14,10 +14,11 @@ from eigenphase._extras import require
 from eigenphase._model.caveats import Flag, caveats
 from eigenphase._model.estimates import NOISE_NAMES
 from eigenphase._specification.axes import label_of
-from eigenphase._specification.study import Specification, checkpoints_of, learns, truth_of
-from eigenphase._study.sources import ESTIMATE, Source, estimator_pieces, final_pieces
+from eigenphase._specification.study import Specification, checkpoints_of, learns, moves, truth_of
+from eigenphase._study.sources import ESTIMATE, Source, estimator_pieces, even_pieces, final_pieces
 from eigenphase._study.store.claim import path_beside
 from eigenphase._study.store.manifest import outline
+from eigenphase._study.truth import final_truth, truth_names
 from eigenphase._version import VERSION
 
 _PER_ESTIMATE = ("phase", "std", "weight", "weight_std")
@@ -52,10 +53,11 @@ def write_csv(
 def _rows(
     study: Specification, source: Source, width: int, count: int, filled: NDArray[np.bool_]
 ) -> Iterator[list[Any]]:
-    others = estimator_pieces(study, source)
+    others, paths = estimator_pieces(study, source), even_pieces(source, truth_names(study))
     for trials, found, match in final_pieces(study, source):
         estimated = (found.phases, found.std, found.weights, found.weight_std)
-        judged = [*truth_of(study, trials), np.abs(match.error)]
+        truth = final_truth(study, trials, *(next(paths)[1] if moves(study) else ()))
+        judged = [truth, truth_of(study, trials)[1], np.abs(match.error)]
         if study.estimators:
             both = next(others)
             judged += [part[:, e] for e in range(len(study.estimators)) for part in both]
@@ -83,10 +85,13 @@ def dataset(study: Specification, source: Source) -> Any:
     """All arrays of a result, with the study as JSON in the attribute "study"."""
     xarray, flags = require("xarray", "xarray"), source.whole("flags")
     errors = np.concatenate([np.abs(match.error) for *_, match in final_pieces(study, source)])
-    phases, weights = truth_of(study, range(study.trials))
+    moved = {name: source.whole(name) for name in truth_names(study)}
+    phases = final_truth(study, range(study.trials), *moved.values())
+    weights = truth_of(study, range(study.trials))[1]
     groups: dict[tuple[str, ...], dict[str, Any]] = {
         ("experiments", "component"): {n: source.whole(n) for n in ("mean", "std", "weight")},
         ("experiments",): {"depth": source.whole("depth")},
+        ("experiments", "phase"): moved,
         ("component",): {"switched": source.whole("switched")},
         ("rank",): {name: source.whole(name) for name in ESTIMATE if name != "flags"}
         | {"resolution": source.whole("resolution")},

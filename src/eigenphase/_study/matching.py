@@ -44,17 +44,20 @@ def collate(mean: Floats, std: Floats, weight: Floats, truth: Floats, reference:
 
     Each component goes to the true phase nearest to it at checkpoint number `reference`. Those of
     one phase are averaged by weight. Where they have none, the component nearest to the phase at
-    the reference stands in.
+    the reference stands in. `truth` has shape (trials, checkpoints, true phases), or
+    (trials, true phases) if they are fixed.
     """
-    gaps = np.abs(difference(mean[:, reference, :, None], truth[:, None, :]))
+    if truth.ndim == 2:
+        truth = np.broadcast_to(truth[:, None], (*mean.shape[:2], truth.shape[1]))
+    gaps = np.abs(difference(mean[:, reference, :, None], truth[:, reference, None, :]))
     owner, closest = gaps.argmin(axis=2), gaps.argmin(axis=1)
-    match = Match(*np.empty((3, *mean.shape[:2], truth.shape[1])))
-    for j in range(truth.shape[1]):
+    match = Match(*np.empty((3, *mean.shape[:2], truth.shape[2])))
+    for j in range(truth.shape[2]):
         share = weight * (owner == j)[:, None, :]
         match.weight[..., j] = share.sum(axis=2)
         stand_in = np.arange(mean.shape[2]) == closest[:, j, None, None]
         share = np.where(match.weight[..., j, None] > 0, share, stand_in)
-        errors = difference(mean, truth[:, j, None, None])
+        errors = difference(mean, truth[..., j, None])
         match.error[..., j] = np.average(errors, axis=2, weights=share)
         match.std[..., j] = np.average(std, axis=2, weights=share)
     return match

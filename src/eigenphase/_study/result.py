@@ -23,7 +23,6 @@ from eigenphase._specification.study import (
     checkpoints_of,
     filter_noise,
     filters,
-    truth_of,
 )
 from eigenphase._study import block, export, matching
 from eigenphase._study.sources import (
@@ -35,6 +34,7 @@ from eigenphase._study.sources import (
     final_pieces,
 )
 from eigenphase._study.summary import OURS, TOLERANCE, Summary, criterion, rate_of, summarise, worst
+from eigenphase._study.truth import true_path
 from eigenphase._study.watch import Watch
 
 Floats = NDArray[np.float64]
@@ -123,13 +123,14 @@ class Result(Generic[S]):
 
         A component belongs to the true phase nearest to it at the first checkpoint from
         experiment `at` on, by default the last. The components of one phase are averaged by weight.
-        Without the filter, each checkpoint gives its phase that is nearest.
+        Without the filter, each checkpoint gives its phase that is nearest. Moving phases are taken
+        where they were at each checkpoint.
         """
         last = self.study.experiments
         at = last if at is None else checks.integer("at", at, 1, last)
-        truth = truth_of(self.study, range(self.study.trials))[0]
+        truth = true_path(self.study, self._source.whole)
         if not filters(self.study):
-            return matching.nearest(self.mean, self.std, self.weight, truth[:, None])
+            return matching.nearest(self.mean, self.std, self.weight, truth)
         reference = int(self.checkpoints.searchsorted(at))
         return matching.collate(self.mean, self.std, self.weight, truth, reference)
 

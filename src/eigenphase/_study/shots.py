@@ -13,7 +13,7 @@ from eigenphase._model import checks
 from eigenphase._model.angles import difference
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
-from eigenphase._specification.study import Specification, truth_of
+from eigenphase._specification.study import Specification
 from eigenphase._study.counting import TallyBuffer
 from eigenphase._study.watch import Watch
 
@@ -40,9 +40,10 @@ def _shots(design: Design, k: Array, beta: Array, m: Array, count: Array | None)
     return Shots(k, beta, m, count)
 
 
-def estimator_phases(study: Specification, trials: range, shots_of: ShotsOf, watch: Watch) -> Array:
+def estimator_phases(
+    study: Specification, trials: range, truth: Array, shots_of: ShotsOf, watch: Watch
+) -> Array:
     """Shape (trials, estimators, true phases): the nearest that each estimator gives, or NaN."""
-    truth = truth_of(study, range(len(trials)))[0]
     nearest = np.full((len(trials), len(study.estimators), truth.shape[1]), np.nan)
     functions = {name: function.code() for name, function in study.estimators.items()}
     for i, trial in enumerate(trials if functions else ()):

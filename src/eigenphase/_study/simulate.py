@@ -30,9 +30,10 @@ from eigenphase._simd.lanes import (
 from eigenphase._simd.plugs import address_of, call, plug
 from eigenphase._simd.random import seed_streams
 from eigenphase._simd.reference import by_reference
-from eigenphase._specification.study import Specification, filter_noise, filters
+from eigenphase._specification.study import Specification, filter_noise, filters, moves
 from eigenphase._study import tallies
 from eigenphase._study.counting import TallyBuffer, count_batch
+from eigenphase._study.walk import take_step, walk_streams
 from eigenphase._study.watch import Watch
 
 _WITHOUT_IT = ("give ", Name("assumed", "fit")), (Name("an assumed Noise"), " without it")
@@ -45,6 +46,7 @@ class Records(NamedTuple):
     stops: Array  # (S,): rising experiment counts, the last of which ends the trial
     values: Array  # (3, G, S, n, L): mean, variance and weight at each
     depth: Array  # (G, S, L): Σk so far
+    phases: Array  # (G, S, true phases or none, L): the device's, if they move
     ends: bool  # Whether a trial may end early. Its records then stay as they were at its end.
 
 
@@ -66,7 +68,7 @@ def run_trials(
     method = study.method if filters(study) else _IDLE
     working, rules = posterior.precision_of(method), posterior.rules_of(method, study.experiments)
     state = watch.adopt(posterior.new_filter(method, len(trials), study.experiments, working))
-    ahead = 1 if design._adapts else workspace.batch_length(expansion)
+    ahead = 1 if design._adapts or moves(study) else workspace.batch_length(expansion)
     run = workspace.new_run(state, method, noise, expansion, ahead, rules)
     run = run._replace(scratch=run.scratch._replace(halt=watch.halt))
     streams = seed_streams(study.seed, SETTINGS_STREAM, trials.start, len(trials))
@@ -80,9 +82,11 @@ def run_trials(
         (len(streams), stops.size),
     )
     values = aligned(3, *shape, method.components, LANES)
-    records = Records(stops, values, aligned(*shape, LANES), design._ends)
+    phases = aligned(*shape, device.phases.shape[1] * moves(study), LANES)
+    records = Records(stops, values, aligned(*shape, LANES), phases, design._ends)
     kept = tallies.new_buffer(study, len(trials), ahead, log_all)
-    simulate(run, plan, draw_of(design._measurement(), device), device, kept, records)
+    steps = walk_streams(study.seed, trials) if moves(study) else device.streams  # Unused if not.
+    simulate(run, plan, draw_of(design._measurement(), device), device, steps, kept, records)
     watch.check()
     design._raise_fault(plan, trials.start)
     if design._ends:
@@ -107,9 +111,18 @@ def _pass_over(run: Run, group: int, experiments: int) -> None:
 
 @kernel
 def simulate(
-    given: Run, design: Plan, draw: Any, hardware: Hardware, kept: TallyBuffer, records: Records
+    given: Run,
+    design: Plan,
+    draw: Any,
+    hardware: Hardware,
+    steps: Array,
+    kept: TallyBuffer,
+    records: Records,
 ) -> None:
-    """Run every group to the last stop, a batch at a time, or until `scratch.halt` is set."""
+    """Run every group to the last stop, a batch at a time, or until `scratch.halt` is set.
+
+    If the phases move, by the generators `steps`, a batch must be one experiment.
+    """
     run, plan = by_reference(given), by_reference(design)
     device, buffer = by_reference(hardware), by_reference(kept)
     trajectory = by_reference(records)
@@ -123,8 +136,10 @@ def simulate(
                 done = state.clock[group, DONE]
                 count = min(batch.k.shape[0], records.stops[s] - done)
                 call(plan.choose, run, plan, group, count)
-                if records.ends and not _go_on(run, buffer, trajectory, group, s, depth):
+                if records.ends and not _go_on(run, device, buffer, trajectory, group, s, depth):
                     break
+                if seldom(device.channel.diffusion > 0.0):
+                    take_step(device, steps, group)
                 call(draw, device, batch, group, count)
                 count_batch(buffer, group, batch, plan.chosen, done, count)
                 for e in range(count):
@@ -134,15 +149,20 @@ def simulate(
             running = _running(run, buffer, trajectory, group)
             if not any_lane(running):
                 break
-            _record(run, trajectory, group, s, depth, running)
+            _record(run, device, trajectory, group, s, depth, running)
 
 
 @routine
-def _record(run: Run, records: Records, group: int, s: int, depth: Lanes, chosen: Lanes) -> None:
+def _record(
+    run: Run, device: Hardware, records: Records, group: int, s: int, depth: Lanes, chosen: Lanes
+) -> None:
     """Write the `chosen` lanes' part of stop `s`."""
     state, values = run.state, records.values
     refresh(state, group, run.rules.holevo)
     store(records.depth, group, s, where(chosen, depth, load(records.depth, group, s)))
+    for j in range(records.phases.shape[2]):
+        old = load(records.phases, group, s, j)
+        store(records.phases, group, s, j, where(chosen, load(device.phases, group, j), old))
     for part, now in enumerate((state.mean, state.variance, state.weight)):
         for j in range(now.shape[1]):
             old = load(values, part, group, s, j)
@@ -156,14 +176,22 @@ def _running(run: Run, kept: TallyBuffer, records: Records, group: int) -> Lanes
 
 
 @routine
-def _go_on(run: Run, kept: TallyBuffer, records: Records, group: int, s: int, depth: Lanes) -> bool:
+def _go_on(
+    run: Run,
+    device: Hardware,
+    kept: TallyBuffer,
+    records: Records,
+    group: int,
+    s: int,
+    depth: Lanes,
+) -> bool:
     """End the trials whose next k is NaN, on the way to stop `s`. Says whether any still runs."""
     k, beta = load(run.batch.k, 0, 0), load(run.batch.beta, 0, 0)
     running = _running(run, kept, records, group)
     ending = running & ~(k == k)
     if seldom(any_lane(ending)):
         for later in range(s, records.stops.size):
-            _record(run, records, group, later, depth, ending)
+            _record(run, device, records, group, later, depth, ending)
         done, first = float(run.state.clock[group, DONE]), group * LANES
         store(kept.lengths, first, where(ending, done, load(kept.lengths, first)))
     running = running & ~ending

@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from eigenphase._design.base import Plan, Responsive, draw_shifts, filter_outcomes, new_plan
-from eigenphase._filter.fourier_stage import refresh
+from eigenphase._design.optimal import within_an_octave
+from eigenphase._filter.fourier_stage import fourier_lanes, refresh
 from eigenphase._filter.state import LAST_K, Run
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
@@ -53,5 +54,9 @@ def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     if plan.values[_CYCLES]:
         following = load(state.status, group, LAST_K) + 1.0
         k = where(following > k, 1.0, following)
+    elif run.channel.diffusion > 0.0:
+        # Peaks 2π/k apart hold a series' σ, and so k, where they are. No surprise would show it.
+        varied = within_an_octave(k, load(run.batch.beta, 0, 0))
+        k = where(fourier_lanes(state, group, 0), varied, k)
     store(run.batch.k, 0, 0, k)
     store(plan.chosen, 0, k - 1.0)

@@ -49,8 +49,7 @@ _WIDENING = 1 / 0.9**2  # Of the variance. It halves the trials that lose the pe
 # and k is drawn from the top eighth of its range.
 _SETTLED, _DITHER = 1 / 128, 1 / 8
 _SPARE_BITS = 2.0**26  # The low half of a uniform draw is a second one.
-# For a moving phase: the greatest kσ, and the share by which it is lowered before the dither.
-_MOVING_DEPTH, _MOVING_DITHER = 0.7, 3 / 7
+_MOVING_DEPTH = 0.7  # The greatest kσ for a moving phase.
 # Its θ, which costs 4% of the information; and that for a quick verdict, once the surprise is high.
 _WATCHING, _TESTING, _SUSPECT = 70 / 360, 30 / 360, 200.0
 
@@ -92,15 +91,13 @@ def choose_optimal(run: Run, group: int, k_max: float) -> None:
         switched = where(reached, load(state.switched, group, j), switched)
         surprise = where(reached, load(state.lock, group, j, SURPRISE), surprise)
         below += load(state.weight, group, j)
-    spare = _SPARE_BITS * draw - floor(_SPARE_BITS * draw)
     if seldom(moving):
-        reach = _MOVING_DEPTH * (1.0 - _MOVING_DITHER * spare)
-        k = _best_depth((v + channel.diffusion**2) / (reach * reach), k_max, channel)
-        k -= floor(_DITHER * k * spare)
+        k = _best_depth((v + channel.diffusion**2) / _MOVING_DEPTH**2, k_max, channel)
+        k = within_an_octave(k, draw)
         theta = where(surprise > _SUSPECT, _TESTING, broadcast(_WATCHING))
     else:
         k = _best_depth(_WIDENING * v, k_max, channel)
-        k = where(k * k * v < _SETTLED, k - floor(_DITHER * k * spare), k)
+        k = where(k * k * v < _SETTLED, k - floor(_DITHER * k * _spare(draw)), k)
         theta = _best_angle(k, v, channel)
     store(batch.k, 0, 0, k)
     store(batch.beta, 0, 0, where(rising, -theta, theta) - k * mean)
@@ -111,6 +108,17 @@ def choose_optimal(run: Run, group: int, k_max: float) -> None:
         batch.k[0, 0, i], batch.beta[0, 0, i] = _for_series(series, k_max, channel)
     beta = load(batch.beta, 0, 0) - channel.offset
     store(batch.beta, 0, 0, beta - floor(beta))
+
+
+@inline
+def _spare(draw: Lanes) -> Lanes:
+    return _SPARE_BITS * draw - floor(_SPARE_BITS * draw)
+
+
+@inline
+def within_an_octave(k: Lanes, draw: Lanes) -> Lanes:
+    """A whole depth from k/2 to k, by the low bits of a uniform `draw`."""
+    return k - floor((floor(0.5 * k) + 1.0) * _spare(draw))
 
 
 @inline

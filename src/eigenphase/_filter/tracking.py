@@ -78,8 +78,11 @@ def widen_lost(
 
 @routine
 def restart_broken(state: Filter, group: int) -> None:
-    """A lone series that has just broken down is lost too. It starts again as a wide normal."""
+    """A lone series that has just broken down is lost too. It starts again as a uniform one."""
     now = float(state.clock[group, DONE])
-    broken = fourier_lanes(state, group, 0) & (load(state.status, group, BROKEN) == now)
-    store(state.variance, group, 0, where(broken, _WHOLE_CIRCLE, load(state.variance, group, 0)))
-    store(state.switched, group, 0, where(broken, now, load(state.switched, group, 0)))
+    pending = bits(fourier_lanes(state, group, 0) & (load(state.status, group, BROKEN) == now))
+    while pending:
+        i, pending = lowest_bit(pending), pending & (pending - 1)
+        series = state.series[group * LANES + i, 0]
+        for n in range(1, series.shape[1]):
+            series[0, n] = series[1, n] = 0.0

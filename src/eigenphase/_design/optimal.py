@@ -51,7 +51,7 @@ _SETTLED, _DITHER = 1 / 128, 1 / 8
 _SPARE_BITS = 2.0**26  # The low half of a uniform draw is a second one.
 _MOVING_DEPTH = 0.7  # The greatest kσ for a moving phase.
 # Its θ, which costs 4% of the information; and that for a quick verdict, once the surprise is high.
-_WATCHING, _TESTING, _SUSPECT = 70 / 360, 30 / 360, 200.0
+_WATCHING, _TESTING, _SUSPECT = 70 / 360, 30 / 360, 80.0
 
 
 class Optimal(Responsive):

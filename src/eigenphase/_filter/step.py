@@ -79,7 +79,7 @@ def absorb(run: Run, first: int, stride: int, experiments: int) -> int:
     # The same code in copies from which the compiler drops every loop of one pass. The test is the
     # same for all trials, so none gets other bits in other company.
     n = len(run.scratch.sums)
-    if run.batch.k.shape[1] > 1 or run.likelihood.form != SPARSE:
+    if run.batch.k.shape[1] > 1 or run.likelihood.form != SPARSE or run.channel.diffusion > 0.0:
         return _steps(False, n, run, first, stride, experiments)
     if n > 1:
         return _steps(True, n, run, first, stride, experiments)
@@ -91,9 +91,10 @@ def _steps(one_round: bool, n: int, run: Run, first: int, stride: int, experimen
     state, batch, likelihood, scratch = run.state, run.batch, run.likelihood, run.scratch
     rules, channel = by_value(run.rules), by_value(run.channel)
     sums, status = scratch.sums, state.status
+    moving = not one_round and channel.diffusion > 0.0  # The test would slow the quick copies.
     for e in range(experiments):
         group = first + e * stride
-        if seldom(channel.diffusion > 0.0):
+        if seldom(moving):
             tracking.diffuse(state, group, channel.diffusion)
         offset, count = _expand(likelihood, batch, e, channel, one_round)
         listed = one_round or likelihood.form == SPARSE
@@ -122,7 +123,7 @@ def _steps(one_round: bool, n: int, run: Run, first: int, stride: int, experimen
         if any_series:
             lanes = bits(usable)
             update_series(state, group, likelihood, count, offset, mixture, lanes, rules, scratch)
-        if seldom(channel.diffusion > 0.0):
+        if seldom(moving):
             tracking.widen_lost(state, group, sums, offset, inverse, channel.diffusion)
             if any_series and n == 1 and rules.switch < 1.0:
                 tracking.restart_broken(state, group)

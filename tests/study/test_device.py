@@ -100,7 +100,8 @@ EXTREMES = {
 
 
 def test_every_term_has_an_extreme():
-    assert EXTREMES.keys() == vars(ep.Noise()).keys()
+    # Under a diffusion the shots have no one distribution: see test_moving.py.
+    assert EXTREMES.keys() == vars(ep.Noise()).keys() - {"diffusion"}
 
 
 @pytest.mark.parametrize("terms", [each for cases in EXTREMES.values() for each in cases], ids=str)

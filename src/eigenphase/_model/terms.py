@@ -60,7 +60,7 @@ TERMS = (
          version=2),
     # From a decay that is all tail to one that is nearly a step.
     Term("decay_power", "power", 1.0, "1 for an exponential decay, and 2 for a Gaussian one",
-         stated=(0.25, 8.0), learned=(0.25, 8.0), prior=0.7, version=2),
+         stated=(0.25, 8.0), learned=(0.25, 8.0), prior=1.0, version=2),
     # A baseline further from ½ is a broken detector, which must draw a warning and not be learned.
     Term("readout_bias", "bias", 0.0, "P(1 is read as 0) less P(0 is read as 1)",
          stated=None, learned=(-0.6, 0.6), scale=0.6, prior=0.1, version=2),

@@ -12,8 +12,9 @@ from eigenphase._fit.symmetry import plain_domain
 from eigenphase._model.angles import difference
 from eigenphase._model.estimates import FIRST_NAMES, NOISE_NAMES, RIVALS, Estimates
 from eigenphase._model.machine import require_memory
-from eigenphase._specification.study import Specification, knowledge_of, learns, truth_of
+from eigenphase._specification.study import Specification, knowledge_of, learns
 from eigenphase._study.matching import Match, nearest
+from eigenphase._study.truth import final_truth, truth_names
 
 Piece = tuple[range, list[NDArray[Any]]]
 
@@ -122,15 +123,17 @@ def estimates_of(study: Specification, arrays: Iterable[NDArray[Any]]) -> Estima
 
 def final_pieces(study: Specification, source: Source) -> Iterator[tuple[range, Estimates, Match]]:
     """Consecutive trials, their estimates, and the nearest of those to each true phase."""
-    for trials, arrays in even_pieces(source, estimate_names(study)):
-        found, truth = estimates_of(study, arrays), truth_of(study, trials)[0]
+    names = estimate_names(study)
+    for trials, arrays in even_pieces(source, [*names, *truth_names(study)]):
+        found = estimates_of(study, arrays[: len(names)])
+        truth = final_truth(study, trials, *arrays[len(names) :])
         yield trials, found, nearest(found.phases, found.std, found.weights, truth)
 
 
 def estimator_pieces(study: Specification, source: Source) -> Iterator[tuple[Any, Any]]:
     """The phases of the user's estimators and their errors: (trials, estimators, true phases)."""
-    for trials, (phases,) in even_pieces(source, ["estimator_phases"]):
-        errors = difference(phases, truth_of(study, trials)[0][:, None])
+    for trials, (phases, *moved) in even_pieces(source, ["estimator_phases", *truth_names(study)]):
+        errors = difference(phases, final_truth(study, trials, *moved)[:, None])
         yield phases, np.nan_to_num(np.abs(errors), nan=np.pi)
 
 

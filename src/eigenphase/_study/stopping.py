@@ -7,11 +7,12 @@ import numpy as np
 from eigenphase._files import Arrays
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_TRIALS
-from eigenphase._specification.study import Specification, truth_of
+from eigenphase._specification.study import Specification
 from eigenphase._study.matching import nearest
 from eigenphase._study.sources import InMemory
 from eigenphase._study.store.blocks import Blocks
 from eigenphase._study.summary import TOLERANCE, criterion, failed
+from eigenphase._study.truth import final_truth, truth_names
 
 
 class Limit(NamedTuple):
@@ -45,7 +46,9 @@ class Keeper:
         if limit.max_failures and isinstance(sink, Blocks):
             for trials in sink.listed():
                 if trials.start < self.end:
-                    self._note(trials, sink.read(trials, ["estimate_phases"]))
+                    self._note(
+                        trials, sink.read(trials, ["estimate_phases", *truth_names(self.study)])
+                    )
 
     def keep(self, trials: range, arrays: Arrays) -> None:
         """Take in a finished block."""
@@ -55,7 +58,8 @@ class Keeper:
             self._note(trials, arrays)
 
     def _note(self, trials: range, arrays: Arrays) -> None:
-        truth, (most, tolerance, phase) = truth_of(self.study, trials)[0], self.limit
+        moved = (arrays[name] for name in truth_names(self.study))
+        truth, (most, tolerance, phase) = final_truth(self.study, trials, *moved), self.limit
         phases = arrays["estimate_phases"][: len(truth)]
         missed = failed(nearest(phases, phases, phases, truth).error, tolerance, phase)
         self._failures = np.union1d(self._failures, trials.start + np.flatnonzero(missed))[:most]

@@ -12,7 +12,7 @@ from eigenphase._measurement.base import Outcomes
 from eigenphase._model.limits import MAX_COMPONENTS
 from eigenphase._model.noise import Noise, flip_rates
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
-from eigenphase._specification.study import Specification, filters
+from eigenphase._specification.study import Specification, filters, follows
 from eigenphase._study import counting
 
 MAX_LOG = 2**16  # Experiments that are kept one by one, where the filter could stand in.
@@ -39,7 +39,7 @@ NO_TALLY = Layout(counting.NOTHING)
 def layout_of(study: Specification) -> Layout:
     """A table where one is possible and shorter than a log; else a log; else NO_TALLY."""
     design, experiments = study.design, study.experiments
-    if study.method.estimate == "filter":
+    if study.method.estimate == "filter" or follows(study):
         return NO_TALLY
     table = _table(study)
     given = table is not None and not design._random_shifts  # It is as long as the user's input.

@@ -2,7 +2,7 @@
 
 `version1` was written when that format was fixed, and `version1/released` by commit 4f1c33c. Its
 store and its sweep each lack their last block. `version2` has the noise that version 1 could not
-state or learn, and the designs that it lacked.
+state or learn, and the designs that it lacked. `version3` has what version 2 lacked.
 """
 
 import pickle
@@ -18,6 +18,7 @@ import eigenphase as ep
 VERSION_1 = Path(__file__).parent / "version1"
 RELEASED = VERSION_1 / "released"
 VERSION_2 = Path(__file__).parent / "version2"
+VERSION_3 = Path(__file__).parent / "version3"
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*was written by eigenphase")
 
@@ -125,6 +126,46 @@ def test_version_2_designs_open_whole(tmp_path):
     for _ in range(31 - estimator.experiments):
         k, beta = estimator.next_setting(ep.Heisenberg(64))
         estimator.update(k, beta, device.measure(k, beta))
+    assert abs(estimator.mean[0] - 2) < 5 * estimator.std[0] < 0.15
+
+
+def version_3_studies(trials):
+    sizes, truth = {"trials": trials, "checkpoints_per_decade": 0}, ep.Spectrum(2.0)
+    known = {"prior": ep.Prior(2.0, 0.5), "window": (1, 3), "learn": ["delay"], "exactly": True}
+    told, late = ep.Method(filter=False, **known), ep.Noise(delay=0.3)
+    return {
+        "known": ep.Study(truth, ep.Cyclic(9), told, late, experiments=5000, **sizes),
+        "tapered": ep.Study(truth, ep.QFT(4, "sine"), experiments=100, **sizes),
+        "moving": ep.Study(
+            truth, ep.Optimal(64), None, ep.Noise(diffusion=0.01), experiments=99, **sizes
+        ),
+        "amplitude": ep.Study(truth, ep.Amplitude(20, 200), **sizes),
+    }
+
+
+@pytest.mark.parametrize("name", version_3_studies(1))
+def test_a_version_3_store_opens_whole_and_can_be_extended(tmp_path, name):
+    out = shutil.copytree(VERSION_3 / name, tmp_path / name)
+    result, block = ep.load(out), np.load(next(out.glob("block-*")))
+    assert result.study == version_3_studies(1)[name] and result.errors.max() < 0.1
+    for field in ("resolution", "weakest", "covariance", "log_likelihood"):
+        np.testing.assert_array_equal(getattr(result.estimates, field), block[field])
+    assert list(result.estimates[0].learned or ()) == ["delay"] * (name == "known")
+    np.testing.assert_array_equal(version_3_studies(2)[name].run(out=out).errors[:1], result.errors)
+
+
+def test_a_version_3_rule_and_estimator_open_without_their_code():
+    result = ep.load(VERSION_3 / "own")
+    assert result.study.design.parameters == (0.5,) and result.errors.max() < 0.1
+    assert result.summary(estimator="constant").success == 1
+
+
+def test_a_version_3_estimator_goes_on_steering():
+    estimator, design = ep.Estimator.load(VERSION_3 / "steering.npz"), ep.Amplitude(20, 200)
+    device = ep.Device(ep.Spectrum(2.0), seed=1)
+    assert estimator.experiments == 5
+    while not np.isnan((setting := estimator.next_setting(design))[0]).any():
+        estimator.update(*setting, device.measure(*setting))
     assert abs(estimator.mean[0] - 2) < 5 * estimator.std[0] < 0.15
 
 

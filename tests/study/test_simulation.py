@@ -246,3 +246,12 @@ def test_no_kernel_reads_out_of_bounds():
     )
     assert done.returncode == 0, done.stderr
     assert "IndexError" not in done.stderr  # A plug can only print what it raises.
+
+
+def test_a_flag_is_rare_in_trials_that_went_well():
+    truth = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])
+    result = ep.Study(truth, ep.AdaptiveCyclic(4096), trials=200, experiments=3000).run()
+    assert result.diverged[result.errors.max(axis=1) < 0.02].mean() < 0.05
+    truth = ep.Spectrum(np.random.default_rng(0).uniform(0, 6, (1000, 1)))
+    found = ep.Study(truth, ep.Optimal(4096), experiments=60).run().estimates
+    assert np.mean([bool(each.warnings) for each in found]) < 0.04

@@ -120,16 +120,23 @@ def update_series(
                 scale *= factors[rounds, SURVIVAL, i]
                 fourier.multiply_rounds(series, lane(keep, i), scale, factors, i, padded)
             else:  # Rounds are dear enough to be worth this look ahead.
-                state.status[group, BROKEN, i] = state.clock[group, DONE]
+                _note_skip(state, group, i, lane(w, i))
                 continue
             fourier.truncate(series, terms)
             size = _square(fourier.moment(series, 1))
             if not size < point:
                 fourier.undo(series, padded)
-                state.status[group, BROKEN, i] = state.clock[group, DONE]
+                _note_skip(state, group, i, lane(w, i))
             elif size > rules.switch:
                 _summarise(state, group, j, lane_numbers() == i, rules.holevo)
                 state.switched[group, j, i] = state.clock[group, DONE]
+
+
+@inline
+def _note_skip(state: Filter, group: int, i: int, weight: float) -> None:
+    """A series that skips an update does no harm while other components explain the outcomes."""
+    if weight > 0.5:
+        state.status[group, BROKEN, i] = state.clock[group, DONE]
 
 
 @inline

@@ -75,7 +75,7 @@ def terms_named(name: str, value: Any) -> tuple[str, ...]:
                 "compare the log_evidence of an Estimator for each of several values",
             )
         if not isinstance(each, str) or each not in BY_NAME:
-            raise refused(name, f"has no term {each!r}", checks.suggestion(str(each), BY_NAME))
+            raise refused(name, f"has no term {each!r:.60}", checks.suggestion(str(each), BY_NAME))
     return tuple(term for term in BY_NAME if term in names)
 
 

@@ -196,3 +196,11 @@ def test_bad_arguments(arguments, name):
 def test_methods_that_it_cannot_honour(method):
     with pytest.raises(ValueError, match="Amplitude"):
         ep.Study(ep.Spectrum(1.0), ep.Amplitude(5, 40), method)
+
+
+def test_a_study_s_estimates_give_all_amplitudes_at_once():
+    found = (
+        ep.Study(ep.Spectrum(2 * np.arcsin(0.3)), ep.Amplitude(20, 200), trials=5).run().estimates
+    )
+    assert np.all(np.abs(found.amplitudes - 0.3) < 5 * found.amplitude_std)
+    assert found.amplitudes[3] == found[3].amplitudes

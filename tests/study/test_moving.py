@@ -127,6 +127,8 @@ def test_a_bad_diffusion_is_refused(value):
         {"design": ep.Cyclic(4), "method": ep.Method(filter=False)},
         {"design": ep.Schedule([0.5, 1.5], 0.0, 150)},
         {"design": ep.Heisenberg(64)},
+        {"design": ep.Amplitude(10, 100), "experiments": None},
+        {"design": ep.QFT(4, "sine")},
         {"assumed": "fit"},
         {"method": ep.Method(learn=["offset"])},
         {"method": ep.Method(window=(0, 3))},

@@ -35,8 +35,26 @@ class Caveat:
         return f"{self.kind}: {self.message}"
 
 
+class Amplitudes:
+    """Phases and their errors, read as those of amplitude estimation."""
+
+    phases: NDArray[np.float64]
+    std: NDArray[np.float64]
+
+    @property
+    def amplitudes(self) -> NDArray[np.float64]:
+        """|sin(φ/2)|: the amplitude a of a Grover operator whose eigenphases are ±2·arcsin a."""
+        return np.abs(np.sin(self.phases / 2))
+
+    @property
+    def amplitude_std(self) -> NDArray[np.float64]:
+        """One standard error of each amplitude. The second order keeps it from 0 at a = 1."""
+        slope, bend = np.cos(self.phases / 2) / 2, self.amplitudes / 4
+        return self.std * np.hypot(slope, bend * self.std)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Estimate(Tabular):
+class Estimate(Amplitudes, Tabular):
     """Eigenphases and their weights, heaviest first.
 
     Attributes:
@@ -94,17 +112,6 @@ class Estimate(Tabular):
         """The weight that no reported phase takes."""
         rest = 1.0 - float(np.sum(self.weights))
         return rest if rest > _ROUNDING else 0.0
-
-    @property
-    def amplitudes(self) -> NDArray[np.float64]:
-        """|sin(φ/2)|: the amplitude a of a Grover operator whose eigenphases are ±2·arcsin a."""
-        return np.abs(np.sin(self.phases / 2))
-
-    @property
-    def amplitude_std(self) -> NDArray[np.float64]:
-        """One standard error of each amplitude. The second order keeps it from 0 at a = 1."""
-        slope, bend = np.cos(self.phases / 2) / 2, self.amplitudes / 4
-        return self.std * np.hypot(slope, bend * self.std)
 
     def energies(self, time: float, near: float | None = None) -> NDArray[np.float64]:
         """The energies of H for U = exp(−iH·time), on the branch nearest `near` (default 0).

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase._model.caveats import Flag, caveats
-from eigenphase._model.estimate import Estimate
+from eigenphase._model.estimate import Amplitudes, Estimate
 from eigenphase._model.limits import MAX_NOISY_QFT_BITS
 from eigenphase._model.noise import Noise
 from eigenphase._model.tables import Block, Tabular, counted, listed, with_error
@@ -25,7 +25,7 @@ RIVALS = 8  # The most phases of runners-up that a warning lists.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimates(Tabular, Sequence[Estimate]):
+class Estimates(Amplitudes, Tabular, Sequence[Estimate]):
     """A sequence of `Estimate`, one a trial.
 
     Attributes:

@@ -114,6 +114,10 @@ def _check_moving(study: Specification) -> None:
         raise bad_input(f"{fault}, but the design has times that are not whole", "use whole k")
     if not method.filter:
         raise bad_input((f"{fault}, but method has ", Name("filter", False)), "leave that out")
+    if not filters(study):
+        raise bad_input(
+            f"{fault}, but the filter cannot take {study.design!r}", "use another design"
+        )
     if isinstance(study.assumed, str):
         raise bad_input((f"{fault}, but the study has ", Name("assumed", "fit")), "state the noise")
     if method.exactly or method.window or method.learn:

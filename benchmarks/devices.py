@@ -63,3 +63,9 @@ def ising(time, trials, seed=0):
         zero = 0.5 + 0.5 * np.cos(k * phases + beta) @ weights
         data.append(ep.Shots(k[:, 0], beta[:, 0], rng.random(len(k)) > zero))
     return levels[:, :2], data
+
+
+def band(rng, levels=3000, weight=0.2):
+    """A molecule's spectrum: a lowest level of this weight, and a bell of levels above a gap."""
+    phases = np.append(-2.35, -2.23 + 4.58 * rng.beta(2, 4, levels))
+    return phases, np.append(weight, np.full(levels, (1 - weight) / levels))

@@ -48,6 +48,35 @@ def nonsense(zero, noise):
     return make
 
 
+def below_a_band(shots):
+    return lambda rng: (devices.series(rng, np.arange(200), XY, shots, *devices.band(rng)), {})
+
+
+def unstated_decay(depths):
+    def make(rng):
+        k, truth = np.arange(1, depths + 1), ([2, 4, 5], [0.5, 0.3, 0.2])
+        return devices.series(rng, k, XY, 1000, *truth, k_err=depths / 2), {}
+
+    return make
+
+
+def robust_sets(rng, sets=10_000):
+    """The arguments of `Shots.batch`."""
+    plan = ep.Schedule.robust(1024)
+    k, beta, shots = plan.k.ravel(), plan.beta.ravel(), plan.shots.ravel()
+    zeros = rng.binomial(shots, 0.5 + 0.5 * np.cos(k * rng.uniform(0, math.tau, (sets, 1)) + beta))
+    return k, beta, zeros, shots - zeros
+
+
+def from_arrays(k, beta, zeros, ones):
+    """Their estimates. An older release takes a list."""
+    if hasattr(ep.Shots, "batch"):
+        return ep.fit(ep.Shots.batch(k, beta, zeros, ones), threads=1)
+    rows = k.repeat(2), beta.repeat(2), [0, 1] * len(k)
+    counts = np.stack([zeros, ones], axis=2).reshape(len(zeros), -1)
+    return ep.fit([ep.Shots(*rows, each) for each in counts], threads=1)
+
+
 CASES = {
     "20 phases": many_phases(20),
     "40 phases": many_phases(40),
@@ -63,6 +92,11 @@ RECENT = {
     "1,000 data sets": partial(three_phases, sets=1000),
     "Ising, T = 800": lambda rng: (devices.ising(800, 1)[1][0], {}),
     "Ising, T = 12,800": lambda rng: (devices.ising(12_800, 1)[1][0], {}),
+    "band, 10^4 shots": below_a_band(10**4),
+    "band, 10^6 shots": below_a_band(10**6),
+    "decay, 2,000 depths": unstated_decay(2000),
+    "decay, 8,000 depths": unstated_decay(8000),
+    "10,000 robust sets": lambda rng: (robust_sets(rng), None),
 }
 CASES |= RECENT
 
@@ -71,7 +105,7 @@ def job(name):
     """The fit of one case, with the kernels loaded."""
     ep.fit(ep.Shots(1, 0.0, [0, 1]))
     shots, options = CASES[name](np.random.default_rng(0))
-    return partial(ep.fit, shots, **options)
+    return partial(from_arrays, *shots) if options is None else partial(ep.fit, shots, **options)
 
 
 def main():

@@ -16,7 +16,7 @@ from eigenphase._fit.kernels.rows import gather
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.trials import prepared
 from eigenphase._measurement import of_shots
-from eigenphase._measurement.single import group, score_grid, score_single
+from eigenphase._measurement.scan import group, refine, score_cells, score_grid
 from eigenphase._simd.reference import by_reference
 
 LINES = {places.PHASES: 0.31, places.WEIGHTS: 0.6, places.PHASES + 1: 0.72, places.WEIGHTS + 1: 0.4}
@@ -32,17 +32,19 @@ def _evaluate(space, data, share, free, spacing):
     fit.state.learned = 0  # The priors have a test of their own.
     likelihood = evaluate(fit, fit.models[BEST], free)
     if spacing == 0:
-        score_single(fit.groups[: group(fit, 0.0)], fit.cells, 1500, 0.01, False)
+        score_cells(fit, group(fit, fit.models[BEST]), 1500, 0.01)
     elif spacing > 0:
-        score_grid(fit.groups[: group(fit, 0.0)], fit.cells, 1500, 0.01, spacing)
+        score_grid(fit, group(fit, fit.models[BEST]), 1500, 0.01, spacing)
+    elif spacing < -1:
+        refine(fit, group(fit, fit.models[BEST]), 1500, 0.01, 1 / 72)
     return likelihood
 
 
-def compiled(shots, theta, learns, share=1.0, spacing=-1.0):
+def compiled(shots, theta, learns, share=1.0, spacing=-1.0, cells=1500):
     """ℓ at `theta`, and the workspace with its derivatives in those parameters."""
     kind, known = of_shots(shots), Knowledge(ep.Noise(), None if learns else (), most=2)
     data = joined([shots], kind)
-    fit = prepared(data, kind, known, 1500)
+    fit = prepared(data, kind, known, cells)
     model = fit.models[BEST]
     model.visibility, model.power, model.lines = 1, 1, 2
     model.theta[list(theta)], fit.free[: len(theta)] = list(theta.values()), list(theta)
@@ -78,8 +80,8 @@ def plain(shots, theta):
     return sum(lines) + get(places.SLACK, 0) * ((1 + fringes) / 2).prod(axis=1)
 
 
-def assert_agrees(shots, theta, learns):
-    likelihood, fit = compiled(shots, theta, learns)
+def assert_agrees(shots, theta, learns, cells=1500):
+    likelihood, fit = compiled(shots, theta, learns, cells=cells)
     p, n, step = plain(shots, theta), len(theta), 1e-4 / max(np.abs(shots.k).max(), 10)
     above, below = (
         np.array([plain(shots, theta | {a: theta[a] + h}) for a in theta]) for h in (step, -step)
@@ -113,6 +115,18 @@ def test_rounds(rows, rounds, real, learns):
     assert_agrees(any_rows(rows, rounds, real), theta, learns)
 
 
+@pytest.mark.parametrize("cells", [0, 1500], ids=["by rows", "by columns"])
+@pytest.mark.parametrize("most", [1, 9])
+@pytest.mark.parametrize(("rows", "depths"), [(1, 1), (50, 1), (300, 9), (900, 500), (2000, 30)])
+def test_single_rounds_under_stated_noise(rows, depths, most, cells):
+    rng = np.random.default_rng(rows)
+    k, m = rng.integers(-depths // 2, depths, rows), rng.integers(0, 2, rows)
+    shots = ep.Shots(
+        k + 2 * (rows < 99), rng.uniform(-7, 7, rows), m, rng.integers(1, most + 1, rows)
+    )
+    assert_agrees(shots, WEAK, False, cells)
+
+
 @pytest.mark.parametrize("learns", [False, True])
 @pytest.mark.parametrize("bits", [2, 3, 4, 5, 7, 12])
 def test_qft(bits, learns):
@@ -123,13 +137,33 @@ def test_qft(bits, learns):
     assert_agrees(shots, noise | LINES if learns else WEAK, learns)
 
 
-@pytest.mark.parametrize("spacing", [0.0, 1 / 1500])
-def test_the_scan_scores_one_more_phase_to_second_order(spacing):
-    shots = any_rows(90, 1, True)
-    gains, p = compiled(shots, WEAK, False, spacing=spacing)[1].cells[1, :1500], plain(shots, WEAK)
-    angles = math.tau * np.arange(1500)[:, None] / 1500 * shots.k.T + shots.beta.T
-    y = 0.01 * (0.5 - shots.m.T) * np.cos(angles) * (shots.k.T != 0) / p
-    np.testing.assert_allclose(gains, (y - y * y / 2) @ shots.count, atol=1e-10)
+def second_order_gain(shots, turns):
+    angles = math.tau * turns[:, None] * shots.k.T + shots.beta.T
+    y = 0.01 * (0.5 - shots.m.T) * np.cos(angles) * (shots.k.T != 0) / plain(shots, WEAK)
+    return (y - y * y / 2) @ shots.count
+
+
+@pytest.mark.parametrize(
+    ("rows", "spacing", "error"),
+    [(90, 0.0, 1e-6), (90, 1 / 1500, 1e-10), (400, 1 / 1500, 1e-6)],
+    ids=["in singles", "by recurrence", "by Fourier transform"],
+)
+def test_the_scan_scores_one_more_phase_to_second_order(rows, spacing, error):
+    shots = any_rows(rows, 1, True)
+    gains = compiled(shots, WEAK, False, spacing=spacing)[1].cells[1, :1500]
+    np.testing.assert_allclose(gains, second_order_gain(shots, np.arange(1500) / 1500), atol=error)
+
+
+def test_the_scan_climbs_from_within_half_a_cell_to_each_peak():
+    shots, fine = any_rows(90, 1, True), np.arange(-1, 150_001) / 150_000
+    exact = second_order_gain(shots, fine)
+    peaks = 1 + np.flatnonzero((exact[1:-1] > exact[:-2]) & (exact[1:-1] > exact[2:]))
+    peaks = peaks[(fine[peaks] > 0.01) & (fine[peaks] < 0.99)]
+    gains = compiled(shots, WEAK, False, spacing=-2.0)[1].cells[1]
+    for offset in (-10, 3, 10):
+        starts = np.rint(1500 * fine[peaks]).astype(int) + offset
+        np.testing.assert_allclose(gains[starts], exact[peaks], atol=1e-8)
+    assert len(peaks) > 3
 
 
 def test_a_sample_has_its_share_of_the_shots():

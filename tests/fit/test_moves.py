@@ -60,6 +60,10 @@ PROBLEMS = {
     ),
     "scatter": (scattered, Knowledge(ep.Noise(), ("visibility", "scatter"))),
     "suspect": (lambda rng: draw(rng, CYCLE, *anywhere(rng, 1), 10**5, ep.Noise(k_err=9)), STATED),
+    "more phases": (
+        lambda rng: draw(rng, grid(range(1, 61), 2), *anywhere(rng, 20), 10**7),
+        STATED,
+    ),
     "plain noise": (lambda rng: draw(rng, grid(range(1, 9), 2), *anywhere(rng, 4), 10**4), LEARNED),
     "milder noise": (lambda rng: draw(rng, CYCLE, *close(rng, 0.05, 0.2), 10**5), LEARNED),
     "split": (lambda rng: draw(rng, CYCLE, *close(rng, 0.01, 0.1), 10**4), STATED),
@@ -87,6 +91,6 @@ def merits(datasets, known, *moves):
 @pytest.mark.parametrize("move", [name for name in MOVES if name != "scan"])
 def test_a_move_mends_some_answers_and_spoils_none(move):
     rng, (make, known) = np.random.default_rng(0), PROBLEMS[move]
-    datasets = [make(rng) for _ in range(5 if move == "scatter" else 200)]
+    datasets = [make(rng) for _ in range(5 if move in ("scatter", "more phases") else 200)]
     gain = merits(datasets, known, move) - merits(datasets, known)
     assert np.sum(gain > 1) >= 3 and gain.min() > -1

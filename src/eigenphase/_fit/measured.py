@@ -1,8 +1,7 @@
 """`fit`: phases, weights and error bars from measured shots."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -12,7 +11,7 @@ import numpy as np
 
 from eigenphase._fit import second_looks
 from eigenphase._fit.averaged import fit_averages
-from eigenphase._fit.datasets import joined
+from eigenphase._fit.datasets import Share, joined, listed, shares, units
 from eigenphase._fit.kernels.records import Trials
 from eigenphase._fit.kernels.search import THOROUGH
 from eigenphase._fit.knowledge import Knowledge
@@ -32,11 +31,9 @@ from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
 
 Data = Shots | Averages
-Part = tuple[list[int], Estimates]  # The numbers of some data sets, and their estimates.
+Part = tuple[Sequence[int], Estimates]  # The numbers of some data sets, and their estimates.
 
 _NOISELESS = Noise()
-_SHARE_ROWS = 2**15  # In one call of the kernel: enough to dwarf its Python, and to let Ctrl-C in.
-_SHARES_A_THREAD = 4  # So that the threads end together.
 
 
 @overload
@@ -77,7 +74,8 @@ def fit(
     """Find the phases and weights that make `shots` most likely, with error bars.
 
     Args:
-        shots: Single-round, multi-round or QFT data, in any order; `Averages`; or a list of such.
+        shots: Single-round, multi-round or QFT data, in any order; `Averages`; a list of such; or
+            a `Shots.batch`.
         noise: The noise of the device, or "fit" to learn every term of it. See `Estimate.learned`.
         components: The number of phases to report. By default, as many as the data support.
         window: (low, high) in radians, a range known to hold every phase. If some k is not whole,
@@ -93,7 +91,7 @@ def fit(
         "ambiguous" says that other phases fit as well, and "misfit" that the model does not
         explain the data.
     """
-    datasets = _datasets(shots)
+    datasets = listed(shots)
     if window is None and all(each._grover for each in datasets):
         window = (0.0, math.pi)
     known = Knowledge.of(noise, learn, components, exactly, window, prior)
@@ -101,64 +99,49 @@ def fit(
         core_count() if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
     )
     if isinstance(shots, Data):
-        return _gathered(_examine([0], datasets, known, "shots"))[0]
-    work = partial(_examine, datasets=datasets, known=known, name="shots[{}]")
+        return _gathered(_examine(([0], datasets), known, "shots"))[0]
+    work = partial(_examine, known=known, name="shots[{}]")
     with ThreadPoolExecutor(threads, "eigenphase-fit") as pool:
         return _gathered(
-            [part for parts in pool.map(work, _shares(datasets, threads)) for part in parts]
+            [part for parts in pool.map(work, shares(datasets, threads)) for part in parts]
         )
 
 
-def _datasets(shots: Any) -> list[Data]:
-    if isinstance(shots, Data):
-        return [shots]
-    listed = isinstance(shots, Iterable) and not isinstance(shots, str | dict)
-    datasets = list(shots) if listed else [shots]
-    for each in datasets or [shots]:
-        if not isinstance(each, Data):
-            raise ValueError(f"shots must be an eigenphase Shots or a list of them, not {each!r}")
-    return datasets
-
-
-def _shares(datasets: list[Data], threads: int) -> list[list[int]]:
-    """The numbers of the data sets, in runs of one kind, each worth a call of the kernel."""
-    kinds: dict[Any, list[int]] = defaultdict(list)
-    for i, shots in enumerate(datasets):
-        kinds[(of_shots(shots), shots.k.dtype.kind) if isinstance(shots, Shots) else i].append(i)
-    rows = sum(map(len, datasets)) / len(datasets)
-    step = math.ceil(min(_SHARE_ROWS / rows, len(datasets) / (_SHARES_A_THREAD * threads)))
-    return [each[i : i + step] for each in kinds.values() for i in range(0, len(each), step)]
-
-
-def _examine(share: list[int], datasets: list[Any], known: Knowledge, name: str) -> list[Part]:
+def _examine(share: Share, known: Knowledge, name: str) -> list[Part]:
     """Fit some data sets, and look again where that leaves a doubt. Later parts replace earlier."""
-    alike, names = [datasets[i] for i in share], [name.format(i) for i in share]
+    numbers, alike = share
 
     def examine(shots: Shots, known: Knowledge) -> Estimates:
-        return _gathered(_examine([0], [shots], known, names[0]))
-
-    if isinstance(alike[0], Averages):
-        return [(share, fit_averages(alike[0], known, examine))]
-    found, domain = _fit_alike(alike, known, names)
+        return _gathered(_examine((numbers, [shots]), known, name))
 
     def refit(shots: Shots, known: Knowledge) -> Estimates:
-        return _fit_alike([shots], known, ["shots"])[0]
+        return _fit_alike([shots], known, "shots".format)[0]
 
+    if isinstance(alike[0], Averages):
+        return [(numbers, fit_averages(alike[0], known, examine))]
+    found, domain = _fit_alike(alike, known, lambda i: name.format(numbers[i]))
     flags, others = second_looks.if_misread(alike, found, known, refit)
     found.flags[:] |= flags
-    parts = [(share, replace(found, _reversed=others))]
+    better = second_looks.beside_a_band(alike, found, known, refit)
     for i, (wider, phase) in second_looks.beyond_the_window(
         alike, found, known, domain, refit
     ).items():
         if known.window is None:
-            parts.append(([share[i]], replace(wider, _reversed=np.full(1, np.nan))))
+            better[i] = wider
         elif np.isnan(others[i]):
             found.flags[i], others[i] = found.flags[i] | int(Flag.OUTSIDE), phase
-    return parts
+            better.pop(i, None)
+    return [
+        (numbers, replace(found, _reversed=others)),
+        *(
+            ([numbers[i]], replace(each, _reversed=np.full(1, np.nan)))
+            for i, each in better.items()
+        ),
+    ]
 
 
 def _fit_alike(
-    datasets: list[Shots], known: Knowledge, names: list[str]
+    datasets: Sequence[Shots], known: Knowledge, name_of: Callable[[int], str]
 ) -> tuple[Estimates, Domain]:
     """Fit data sets of one kind, which all have real times or none."""
     kind, timed = of_shots(datasets[0]), datasets[0].k.dtype.kind == "f"
@@ -166,12 +149,12 @@ def _fit_alike(
     deepest = np.maximum.reduceat(np.abs(data.k).max(axis=1), data.trials["first_row"])
     if not deepest.all():
         raise ValueError(
-            f"{names[int(deepest.argmin())]} must include some with k other than 0: there no phase "
-            "affects the outcome"
+            f"{name_of(int(deepest.argmin()))} must include some with k other than 0: there no "
+            "phase affects the outcome"
         )
     known.check(deepest.max() if timed else None)
     domain = domain_of(data, known.window, timed, known.noise.offset if kind.mirrors else None)
-    periods = domain.period[:, 0]
+    periods = np.where(timed, domain.period[:, 0], np.inf)
     if known.prior is not None or known.noise.delay:  # They break every symmetry of the settings.
         domain = unfolded(domain, known.known_phases(timed))
     strays = np.zeros(len(data.counts), bool)
@@ -180,37 +163,36 @@ def _fit_alike(
         found.flags[:] |= (found.flags & int(Flag.MISFIT) == 0) * kind.flags(
             found.phases, found.weights
         )
-    return replace(found, _extras=_extras(datasets, data, strays, periods)), domain
+    return replace(found, _extras=_extras(units(datasets), data, strays, periods)), domain
 
 
-def _extras(datasets: list[Shots], data: Trials, strays: Array, periods: Array) -> Array:
-    """The fields of each `Estimate` that `Estimates` has no array for."""
-    extras, first_rows = np.full(len(datasets), None), data.trials["first_row"]
-    has_strays = np.logical_or.reduceat(strays, first_rows).tolist()
-    for i, shots in enumerate(datasets):
-        more: dict[str, Any] = {"k_unit": shots.k_unit} if shots.k_unit else {}
-        if shots.k.dtype.kind == "f" and np.isfinite(periods[i]):
+def _extras(named: list[str | None], data: Trials, strays: Array, periods: Array) -> Array:
+    """The fields of each `Estimate` that `Estimates` has no array for, given each set's unit."""
+    extras, first_rows = np.full(len(named), None), data.trials["first_row"]
+    has_strays, periodic = np.logical_or.reduceat(strays, first_rows), np.isfinite(periods)
+    for i in np.flatnonzero(has_strays | periodic | np.array(named, bool)).tolist():
+        more: dict[str, Any] = {"k_unit": named[i]} if named[i] else {}
+        if periodic[i]:
             more["period"] = float(periods[i])
         if has_strays[i]:
             rows = first_rows[i] + np.flatnonzero(strays[first_rows[i] :][: data.trials["rows"][i]])
             more["strays"] = np.unique(np.hstack([data.k[rows], data.beta[rows]]), axis=0)
-        extras[i] = more or None
+        extras[i] = more
     return extras
 
 
 def _gathered(parts: list[Part]) -> Estimates:
     """The estimates in the order of the data sets."""
-    if len(parts) == 1 and len(parts[0][0]) == 1:
-        return parts[0][1]
-    count, width = (
-        1 + max(max(share) for share, _ in parts),
-        max(p.phases.shape[1] for _, p in parts),
-    )
+    if all(len(share) == 1 and share[0] == parts[0][0][0] for share, _ in parts):
+        return parts[-1][1]
+    count = 1 + max(max(share) for share, _ in parts)
+    width = max(part.phases.shape[1] for _, part in parts)
     whole: dict[str, Any] = {}
     for share, part in parts:
+        places = np.asarray(share)
         for name, rows in widened(part, width)._arrays().items():
             if name not in whole:  # Among shots that learn nothing, averages may learn their error.
                 blank = np.nan if rows.dtype.kind == "f" else 0
                 whole[name] = np.full((count, *rows.shape[1:]), blank, rows.dtype)
-            whole[name][share] = rows
+            whole[name][places] = rows
     return replace(parts[0][1], **whole)

@@ -7,11 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from eigenphase._fit import band
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.symmetry import Domain
 from eigenphase._measurement import of_shots
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimates import NOISE_NAMES, Estimates
+from eigenphase._model.limits import MAX_COMPONENTS
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
 
@@ -54,6 +56,25 @@ def beyond_the_window(
         offsets = (again.phases[0] - low[i]) % (math.inf if domain.timed else math.tau)
         if (offsets > width[i]).any() and _lead(again, found, i) > _FAR_BETTER:
             better[i] = again, float(again.phases[0, offsets > width[i]][0])
+    return better
+
+
+def beside_a_band(
+    datasets: Sequence[Shots], found: Estimates, known: Knowledge, refit: Refit
+) -> dict[int, Estimates]:
+    """By data set, the levels that stand clear of a dense spectrum, where that was the trouble."""
+    assert found._plain_std is not None
+    better, rough = {}, np.flatnonzero(np.isfinite(found._plain_std[:, 0])).tolist()
+    for i in rough if known.learn == () else []:
+        if band.could_show(shots := datasets[i]):
+            free = replace(known, least=1, most=MAX_COMPONENTS)
+            whole = (
+                found[i : i + 1]
+                if (known.least, known.most) == (1, free.most)
+                else refit(shots, free)
+            )
+            if (clear := band.clear_levels(shots, whole, known)) is not None:
+                better[i] = clear
     return better
 
 

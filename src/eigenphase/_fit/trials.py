@@ -31,7 +31,13 @@ from eigenphase._simd.plugs import address_of
 
 _SCORES = 2**25  # Doubles for the derivatives of a register, beyond those of the phases reported.
 # The plugs of a kind, and their arguments after (fit, model). All but the first serve a search.
-_PLUGS = {"respond": (0, 0, 0), "propose": (0.0, 0), "residuals": (), "sensitivity": (0.0,)}
+_PLUGS = {
+    "respond": (0, 0, 0),
+    "propose": (0.0, 0),
+    "residuals": (),
+    "sensitivity": (0.0,),
+    "condense": (0, 0),
+}
 
 
 def fit_trials(
@@ -52,7 +58,7 @@ def fit_trials(
     cells = int(min(needed + QUICK.cells, effort.cells))
     fit = prepared(data, kind, known, cells, effort, domain.timed, strays is not None)
     answers = Answers(
-        np.full((5, count, most), np.nan),
+        np.full((6, count, most if strays is None else min(most, fit.request.capacity)), np.nan),
         np.full((count, model.PHASES * (known.learn != ()), 2), np.nan),
         np.zeros(count, np.int64),
         np.empty((3, count)),
@@ -73,7 +79,7 @@ def _estimates(
     """The kernel's answers within the window. If `trimmed`, they keep only the columns in use."""
     found = np.isfinite(answers.values[0])
     width = max(found.sum(axis=1).max(), known.least) if trimmed else known.most
-    phases, std, weights, weight_std, resolution = answers.values[..., :width].copy()
+    phases, std, weights, weight_std, resolution, plain_std = answers.values[..., :width].copy()
     flip = learned is None or np.isnan(learned[:, NOISE_NAMES.index("offset"), :1])
     flags: Array = answers.flags | place(phases, std, domain, flip)
     both = np.tile(found[:, :width], 2)
@@ -112,6 +118,7 @@ def _estimates(
         _rivals=answers.rivals if domain.timed else wrap(answers.rivals),
         _windows=np.hstack([domain.low, domain.low + domain.width]),
         _merits=answers.totals[2],
+        _plain_std=plain_std,
     )
 
 
@@ -172,8 +179,9 @@ def prepared(
     prior = known.known_phases(timed) / math.tau
     fit = workspace(data, 1 if traits.bin else cells, request, effort, traits, theta, prior)
     addresses = {
-        name: address_of(getattr(kind.plugs(), name), (fit, fit.models[0], *_PLUGS[name]), None)
+        name: address_of(plug, (fit, fit.models[0], *_PLUGS[name]), None)
         for name in (_PLUGS if cells else ["respond"])
+        if (plug := getattr(kind.plugs(), name))
     }
     return fit._replace(kind=traits._replace(**addresses))
 

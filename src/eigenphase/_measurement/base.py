@@ -31,6 +31,7 @@ class Plugs(NamedTuple):
     propose: Any
     residuals: Any
     sensitivity: Any
+    condense: Any = None
 
 
 @dataclass(frozen=True)

@@ -215,7 +215,7 @@ def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     _score(fit, model.delay, skip, n, weight, state.deepest)
     beam.heed_prior(fit, n, width)
     low, high = beam.extremes(fit.cells, n)
-    n = beam.keep_summits(fit.cells, n, width, state.period)
+    n = beam.keep_summits(fit.cells, n, width, state.period, low)
     if most == 1 or (not wants_rivals and state.plain):
         return take_best(fit.cells, n, fit.peaks, 1)
     cut = beam.cut(low, high, state.plain and fit.effort.trusting)
@@ -319,7 +319,8 @@ def _round(fit: Fit, model: Model, r: int) -> None:
     for i in range(0, size, LANES):
         earlier = load(given, i)
         store(given, i, minimum(load(rows.probability, i) / maximum(earlier, 1e-300), 1.0))
-        store(rows.probability, i, earlier)
+        if r:
+            store(rows.probability, i, earlier)
     chi_square = freedom = excess = spread = 0.0
     unit = 1.0 / max(0.5 * model.visibility * fit.kind.contrast, 1e-300)
     while first < size:

@@ -52,6 +52,7 @@ class Estimates(Amplitudes, Tabular, Sequence[Estimate]):
     covariance: NDArray[np.float64] | None = field(default=None, kw_only=True)
     log_likelihood: NDArray[np.float64] | None = field(default=None, kw_only=True)
     _noise: Noise | None = field(default=None, kw_only=True)
+    _plain_std: NDArray[np.float64] | None = field(default=None, kw_only=True)  # See `Answers`.
     _rivals: NDArray[np.float64] | None = field(default=None, kw_only=True)  # (trials, RIVALS)
     _windows: NDArray[np.float64] | None = field(default=None, kw_only=True)  # (trials, 2)
     # (trials,) each: the phase of a better reading, or NaN; the fit's merit; and a dictionary of
@@ -120,13 +121,23 @@ class Estimates(Amplitudes, Tabular, Sequence[Estimate]):
         return [counted(len(self), "estimate"), columns]
 
 
+_BY_PHASE = ("phases", "std", "weights", "weight_std", "resolution", "_plain_std")
+
+
+def selected(found: Estimates, phases: NDArray[np.int64]) -> Estimates:
+    """A fitted `found` with only these columns."""
+    assert found.covariance is not None
+    arrays: dict[str, Any] = {name: getattr(found, name)[:, phases] for name in _BY_PHASE}
+    places = np.append(phases, found.phases.shape[1] + phases)
+    return replace(found, **arrays, covariance=found.covariance[:, places[:, None], places])
+
+
 def widened(found: Estimates, width: int) -> Estimates:
     """`found` with room for so many phases."""
     count, own = found.phases.shape
     if own == width:
         return found
-    names = ("phases", "std", "weights", "weight_std", "resolution")
-    arrays: dict[str, Any] = {name: np.full((count, width), np.nan) for name in names}
+    arrays: dict[str, Any] = {name: np.full((count, width), np.nan) for name in _BY_PHASE}
     for name, rows in arrays.items():
         rows[:, :own] = getattr(found, name)
     arrays["covariance"] = np.full((count, 2 * width, 2 * width), np.nan)

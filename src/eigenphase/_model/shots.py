@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eigenphase._model import checks, tapers
+from eigenphase._model.batch import checked_batch
 from eigenphase._model.limits import MAX_COUNT, MAX_K, MAX_QFT_BITS, MAX_ROUNDS
 from eigenphase._model.tables import Block, Tabular, counted, listed
 
@@ -95,6 +96,23 @@ class Shots(Tabular):
         ones = np.rint(totals * (1 - np.clip(parts, -1, 1).reshape(2, -1)) / 2)
         beta, m = np.tile([0, 0, -math.pi / 2, -math.pi / 2], times.size), [0, 1] * 2 * times.size
         return cls(times.repeat(4), beta, m, np.transpose([totals - ones, ones]).ravel())
+
+    @classmethod
+    def batch(
+        cls,
+        k: ArrayLike,
+        beta: ArrayLike,
+        zeros: ArrayLike,
+        ones: ArrayLike,
+        *,
+        k_unit: str | None = None,
+    ) -> "Sequence[Shots]":
+        """Many data sets of single rounds, which `fit` takes far faster than a list of them.
+
+        `zeros` and `ones` count the outcomes, and have shape (sets, settings). `k` and `beta` have
+        that shape too, or one value for each setting.
+        """
+        return checked_batch(k, beta, zeros, ones, k_unit, cls)
 
     @classmethod
     def from_grover(cls, iterations: ArrayLike, hits: ArrayLike, shots: ArrayLike) -> "Shots":

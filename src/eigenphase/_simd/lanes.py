@@ -42,12 +42,12 @@ SINGLE = np.float32(0)  # Stands for its precision.
 _RETYPED = dict(zip(REALS + INTEGERS, INTEGERS + REALS, strict=True))
 
 
-def aligned(*shape: int, dtype: Any = np.float64) -> Array:
-    """Zeros that start on a cache line, where vector loads are fastest."""
+def aligned(*shape: int, dtype: Any = np.float64, make: Any = np.zeros) -> Array:
+    """A new array that starts on a cache line, where vector loads are fastest."""
     size = np.dtype(dtype).itemsize
     for length in shape:
         size *= length
-    raw = np.zeros(size + 64, np.uint8)
+    raw: Array = make(size + 64, np.uint8)
     start = -raw.__array_interface__["data"][0] % 64
     return raw[start : start + size].view(dtype).reshape(shape)
 

@@ -1,11 +1,22 @@
 """The scan for one more phase: a beam of the first n of `Fit.cells`, and choosing among them."""
 
-from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.likelihood import evaluate_rows
 from eigenphase._fit.kernels.model import Model
 from eigenphase._fit.kernels.prior import defiance, surprise
 from eigenphase._fit.kernels.records import Fit
+from eigenphase._fit.kernels.rows import apply_noise
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.lanes import LANES, Array
+from eigenphase._simd.elementary import maximum, minimum
+from eigenphase._simd.lanes import (
+    LANES,
+    Array,
+    any_lane,
+    broadcast,
+    lane,
+    lane_numbers,
+    load,
+    store,
+)
 from eigenphase._simd.plugs import call
 
 PHASE, GAIN, WEIGHT = range(3)  # Rows of `Fit.cells`, and columns of `Fit.peaks`.
@@ -20,7 +31,9 @@ _MARGIN, _STUDY_MARGIN = 12.0, 8.0
 @routine
 def scan(fit: Fit, model: Model, weight: float, most: int) -> int:
     """Put up to `most` places for a phase of this weight (zero: of any) in `fit.peaks`."""
-    evaluate(fit, model, 0)
+    apply_noise(fit, model)
+    if not fit.kind.condense:
+        evaluate_rows(fit, model, 0)
     fit.state.plain, fit.state.blind, fit.state.pruned = True, False, False
     fit.state.guided = len(fit.prior) > model.lines
     return call(fit.kind.propose, fit, model, float(weight), int(most))
@@ -42,8 +55,8 @@ def room(fit: Fit) -> int:
 def lay_out(fit: Fit, n: int) -> float:
     """Cover the window with n cells, and give their width."""
     width = fit.state.span / n
-    for i in range(n + LANES):
-        fit.cells[PHASE, i] = fit.state.low + (i + 0.5) * width
+    for i in range(0, n + LANES, LANES):
+        store(fit.cells, PHASE, i, fit.state.low + (lane_numbers() + (i + 0.5)) * width)
     return width
 
 
@@ -93,7 +106,13 @@ def _put(cells: Array, target: int, source: int) -> None:
 def extremes(cells: Array, n: int) -> tuple[float, float]:
     """The least and the greatest gain."""
     low = high = cells[GAIN, 0]
-    for i in range(n):
+    whole = n - n % LANES if n > NARROWEST else 0
+    lows = highs = broadcast(low)
+    for i in range(0, whole, LANES):
+        lows, highs = minimum(load(cells, GAIN, i), lows), maximum(load(cells, GAIN, i), highs)
+    for i in range(LANES if whole else 0):
+        low, high = min(low, lane(lows, i)), max(high, lane(highs, i))
+    for i in range(whole, n):
         low, high = min(low, cells[GAIN, i]), max(high, cells[GAIN, i])
     return low, high
 
@@ -138,27 +157,31 @@ def keep_best(cells: Array, n: int, most: int) -> int:
 
 
 @routine
-def keep_summits(cells: Array, n: int, width: float, period: float) -> int:
-    """Keep the local maxima, each moved to the top of the parabola through its neighbours.
+def keep_summits(cells: Array, n: int, width: float, period: float, least: float) -> int:
+    """Keep the local maxima from `least` up, each moved to the top of its parabola.
 
     The last cell is next to the first if they are a width apart across the `period`.
     """
-    kept = 0
+    i = kept = 0
     first_phase, first_gain = cells[PHASE, 0] + period, cells[GAIN, 0]
     last_phase, last_gain = cells[PHASE, n - 1] - period, cells[GAIN, n - 1]
-    for i in range(n):
+    while i < n:
+        if i % LANES == 0 and not any_lane(load(cells, GAIN, i) >= least):
+            i += LANES
+            last_phase, last_gain = cells[PHASE, i - 1], cells[GAIN, i - 1]
+            continue
         phase, gain = cells[PHASE, i], cells[GAIN, i]
         next_phase, next_gain = first_phase, first_gain
         if i + 1 < n:
             next_phase, next_gain = cells[PHASE, i + 1], cells[GAIN, i + 1]
         left, right = phase - last_phase < 1.5 * width, next_phase - phase < 1.5 * width
-        if not (left and last_gain > gain) and not (right and next_gain > gain):
+        if not (gain < least or (left and last_gain > gain) or (right and next_gain > gain)):
             _put(cells, kept, i)
             drop = 2.0 * gain - last_gain - next_gain
             if left and right and drop > 0.0:
                 cells[PHASE, kept] += 0.5 * width * (next_gain - last_gain) / drop
             kept += 1
-        last_phase, last_gain = phase, gain
+        last_phase, last_gain, i = phase, gain, i + 1
     return kept
 
 

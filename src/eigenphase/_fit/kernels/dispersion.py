@@ -5,7 +5,7 @@ Every kind raises its variances by one count, so that a single rare outcome prov
 
 import math
 
-from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.likelihood import evaluate_rows
 from eigenphase._fit.kernels.model import PHASES, REFINEMENTS, SLACK, Model, has
 from eigenphase._fit.kernels.records import Fit
 from eigenphase._simd.compiler import routine
@@ -26,7 +26,7 @@ def parameters(model: Model) -> float:
 @routine
 def residuals(fit: Fit, model: Model) -> tuple[float, float, bool]:
     """χ², its degrees of freedom, and whether the residuals are beyond chance."""
-    evaluate(fit, model, 0)
+    evaluate_rows(fit, model, 0)
     state = fit.state
     state.chi_square = state.freedom = state.excess = state.spread = 0.0
     call(fit.kind.residuals, fit, model)

@@ -15,7 +15,7 @@ from eigenphase._fit.kernels.model import (
     has,
 )
 from eigenphase._fit.kernels.prior import penalise
-from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, IN_PHASES, VALUES, Fit
+from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, IN_PHASES, ROOTS, VALUES, Fit
 from eigenphase._fit.kernels.rows import apply_noise, decay_exponent
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import log, maximum, minimum
@@ -23,7 +23,7 @@ from eigenphase._simd.lanes import LANES, Array, broadcast, load, store, total, 
 from eigenphase._simd.plugs import call
 
 ROUNDING = 1e-15  # The error of a log-likelihood, for each shot.
-_FLOOR = 1e-16  # A probability this far below that of coin tosses is rounding error.
+FLOOR = 1e-16  # A probability this far below that of coin tosses is rounding error.
 
 
 @inline
@@ -55,55 +55,106 @@ def chunk_of(fit: Fit) -> int:
 
 
 @inline
-def _dot(scores: Array, row: int, other: Array, length: int) -> float:
-    products = broadcast(0.0)
-    for i in range(0, length, LANES):
-        products += load(scores, row, i) * load(other, i)
-    return total(products)
-
-
-@routine
 def evaluate(fit: Fit, model: Model, free: int) -> float:
     """ℓ = Σ_i n_i·ln(2^R·p_i), less the cost of the priors.
 
     Here p = Σ_j w_j·p(φ_j) + slack·p(steady), as `Rows` has them.
-    Fills `rows.probability`, and the gradient, curvature and information of the first `free`
-    parameters of `fit.free`. These are the derivatives of ℓ − N·Σw, whose maximum has Σw = 1 by
-    itself, so that every constraint is a plain bound.
+    Fills the gradient, curvature and information of the first `free` parameters of `fit.free`.
+    These are the derivatives of ℓ − N·Σw, whose maximum has Σw = 1 by itself, so that every
+    constraint is a plain bound.
     """
+    return _evaluate(fit, model, free, True)
+
+
+@inline
+def evaluate_rows(fit: Fit, model: Model, free: int) -> float:
+    """`evaluate` row by row, which also fills `rows.probability`."""
+    return _evaluate(fit, model, free, False)
+
+
+@routine
+def _evaluate(fit: Fit, model: Model, free: int, may_condense: bool) -> float:
     apply_noise(fit, model)
-    rows, scores = fit.rows, fit.scores
-    places, gradient, information = fit.free, fit.gradient, fit.information
+    for a in range(free):
+        fit.gradient[a] = fit.curvature[a] = 0.0
+        for b in range(0, a + 1, LANES):
+            store(fit.information, a, b, 0.0)
+    fixed = (model.terms | fit.state.learned) & ~(1 << SLACK) == 0
+    if may_condense and fit.kind.condense and fixed:
+        likelihood = _by_columns(fit, model, free)
+    else:
+        likelihood = _by_rows(fit, model, free)
+    return likelihood - penalise(fit, model, free)
+
+
+@inline
+def _by_rows(fit: Fit, model: Model, free: int) -> float:
+    places, gradient = fit.free, fit.gradient
     noise, order = 0, IN_PHASES if free else VALUES
     for a in range(free):
-        gradient[a] = fit.curvature[a] = 0.0
         noise += places[a] < PHASES
         order = IN_NOISE if places[a] < PHASES and places[a] not in (SLACK, DECAY) else order
-        for b in range(a + 1):
-            information[a, b] = 0.0
     likelihood, chunk = 0.0, chunk_of(fit)
     for start in range(0, fit.state.rows, chunk):
         stop = min(start + chunk, fit.state.rows)
         for a in range(NOISE, FLIPS if order == IN_NOISE else 0):
             for i in range(0, stop - start, LANES):
-                store(scores, a, i, 0.0)
+                store(fit.scores, a, i, 0.0)
         call(fit.kind.respond, fit, model, start, stop, order)
         likelihood += _combine(fit, model, start, stop)
         if free:
             _score(fit, model, start, stop, noise)
-        for a in range(free):
-            own, roots = score_row(places[a]), rows.root[start:]
-            gradient[a] += _dot(scores, own, roots, stop - start)
-            if is_phase(places[a]):
-                fit.curvature[a] += _dot(scores, own + 1, roots, stop - start)
-            for b in range(a + 1):
-                information[a, b] += _dot(scores, own, scores[score_row(places[b])], stop - start)
+            _accumulate(fit, free, fit.rows.root[start:stop])
     shots = 0.0  # Those whose outcomes are possible.
     for a in range(free):
         shots += model.theta[places[a]] * gradient[a] if is_weight(places[a]) else 0.0
     for a in range(free):
         gradient[a] -= shots if is_weight(places[a]) else 0.0
-    return likelihood - penalise(fit, model, free)
+    return likelihood
+
+
+@inline
+def _by_columns(fit: Fit, model: Model, free: int) -> float:
+    """The condensed score of a weight is that of p_j − p, so the part of p itself is added here."""
+    state, gradient, likelihood, start = fit.state, fit.gradient, 0.0, 0
+    while start == 0 or start < state.columns:
+        call(fit.kind.condense, fit, model, start, IN_PHASES if free else VALUES)
+        _accumulate(fit, free, fit.scores[ROOTS, : min(2 * (state.columns - start), CHUNK)])
+        likelihood, start = likelihood + state.gain, start + CHUNK // 2
+    for a in range(free):
+        own = is_weight(fit.free[a])
+        for b in range(a + 1):
+            other = is_weight(fit.free[b])
+            fit.information[a, b] += own * (gradient[b] + other * state.shots) + other * gradient[a]
+    return likelihood
+
+
+@routine
+def _accumulate(fit: Fit, free: int, roots: Array) -> None:
+    """Add the products of the scores with `roots`, and with one another in blocks of two by two."""
+    scores, places, information = fit.scores, fit.free, fit.information
+    for a in range(free):
+        own, slope, bend = score_row(places[a]), broadcast(0.0), broadcast(0.0)
+        for i in range(0, len(roots), LANES):
+            slope += load(scores, own, i) * load(roots, i)
+            if is_phase(places[a]):
+                bend += load(scores, own + 1, i) * load(roots, i)
+        fit.gradient[a] += total(slope)
+        fit.curvature[a] += total(bend)
+    for a in range(0, free, 2):
+        upper, lower = score_row(places[a]), score_row(places[min(a + 1, free - 1)])
+        for b in range(0, a + 1, 2):
+            left, right = score_row(places[b]), score_row(places[min(b + 1, free - 1)])
+            upper_left = upper_right = lower_left = lower_right = broadcast(0.0)
+            for i in range(0, len(roots), LANES):
+                upper_left += load(scores, upper, i) * load(scores, left, i)
+                upper_right += load(scores, upper, i) * load(scores, right, i)
+                lower_left += load(scores, lower, i) * load(scores, left, i)
+                lower_right += load(scores, lower, i) * load(scores, right, i)
+            information[a, b] += total(upper_left)
+            information[a, b + 1] += total(upper_right)
+            information[a + 1, b] += total(lower_left)
+            information[a + 1, b + 1] += total(lower_right)
 
 
 @inline
@@ -117,7 +168,7 @@ def _combine(fit: Fit, model: Model, start: int, stop: int) -> float:
             pure += model.weights[j] * load(scores, PHASES + 3 * j, i - start)
         coherence = load(rows.coherence, i)
         p = coherence * pure + (1.0 - coherence) * chance
-        p = minimum(maximum(p, _FLOOR / tosses), 1.0)  # A baseline can carry it past either end.
+        p = minimum(maximum(p, FLOOR / tosses), 1.0)  # A baseline can carry it past either end.
         store(rows.probability, i, p)
         likelihood += load(rows.counts, i) * log(p * tosses)
     return total(likelihood)
@@ -126,7 +177,7 @@ def _combine(fit: Fit, model: Model, start: int, stop: int) -> float:
 @inline
 def _score(fit: Fit, model: Model, start: int, stop: int, noise: int) -> None:
     """Turn the responses in `fit.scores` into √n·∇p/p. `fit.free` begins with `noise` terms."""
-    rows, scores, least = fit.rows, fit.scores, math.ldexp(_FLOOR, -len(fit.rows.k))
+    rows, scores, least = fit.rows, fit.scores, math.ldexp(FLOOR, -len(fit.rows.k))
     for i in range(start, stop, LANES):
         p, chance, at = load(rows.probability, i), load(rows.chance, i), i - start
         # Where p was cut off it does not move, but an outcome that is certain still counts.

@@ -28,6 +28,10 @@ PARAMETERS = WEIGHTS + _ROOM
 NONE = -1
 SPREADS = PARAMETERS  # Stands for the variance of a cluster that the first phase may be, and so on.
 
+# Why no more phases were added: none pays; other causes of a misfit are tried first; no number of
+# them explains the data; or they lie as close together as the data can tell phases apart.
+COMPLETE, PAUSED, HOPELESS, SATURATED = range(4)
+
 # The terms that have a prior. They refine a signal that has been found, and seldom hide it.
 REFINEMENTS = sum(1 << PLACES[term.name] for term in SCALARS if term.prior)
 
@@ -41,6 +45,7 @@ _FIELDS = [
     ("log_likelihood", "f8", 2 * PARAMETERS),
     ("lines", "i8", 2 * PARAMETERS + 1),  # The number of phases.
     ("terms", "i8", 2 * PARAMETERS + 2),  # Bit a is set if θ[a] is fitted, for a < PHASES.
+    ("stage", "i8", 2 * PARAMETERS + 3),
 ]
 _LAYOUT: Any = {name: (kind, 8 * place) for name, kind, place in _FIELDS}
 MODEL = np.dtype(_LAYOUT)
@@ -60,7 +65,7 @@ def copy(source: Model, target: Model) -> None:
     for a in range(WEIGHTS, WEIGHTS + source.lines):
         target.theta[a], target.variance[a] = source.theta[a], source.variance[a]
     target.lines, target.terms = source.lines, source.terms
-    target.log_likelihood = source.log_likelihood
+    target.log_likelihood, target.stage = source.log_likelihood, source.stage
 
 
 @routine

@@ -17,9 +17,11 @@ from eigenphase._fit.kernels.model import (
     DECAY,
     FLIPS,
     NOISE,
+    PAUSED,
     PHASES,
     SCATTER,
     VISIBILITY,
+    WEIGHTS,
     Model,
     append,
     copy,
@@ -41,11 +43,13 @@ from eigenphase._fit.kernels.records import (
     Fit,
 )
 from eigenphase._fit.kernels.resolution import GAIN, WIDTH, spreads
+from eigenphase._fit.kernels.rows import apply_noise
 from eigenphase._fit.kernels.scatter import remember, reweigh
 from eigenphase._fit.kernels.selection import (
     NEAR_MISS,
     SMOOTHING,
     develop,
+    doubtful,
     drop_phase,
     extend,
     prune,
@@ -65,6 +69,10 @@ _ECHO = 0.25  # Of the greatest weight: a lighter phase may be only read-out err
 _WORTH_A_SPLIT = 2.0  # The estimated gain. Chance gives it once in 40 times.
 _BEYOND = 0.7  # In bins: from a phase between two bins to just past each of them.
 _REWEIGHINGS = 4
+_GROWTH = 4  # Of the phases, from one pause to the next.
+# The `overlap`, in strides of a turn, of depths that leave under a third of their range empty.
+# No other phase then has half the gain of a true one.
+_FILLED = 2.7
 
 
 @inline
@@ -127,6 +135,17 @@ def allow_for_scatter(fit: Fit) -> bool:
 
 
 @routine
+def resume(fit: Fit) -> bool:
+    """Go on adding phases, once no noise has been found to explain the misfit."""
+    best = fit.models[BEST]
+    if best.stage != PAUSED:
+        return False
+    fit.state.budget, fit.state.rivals = _GROWTH * best.lines, 0
+    develop(fit, best)
+    return True
+
+
+@routine
 def straddle(fit: Fit) -> bool:
     """In a register, a phase between two bins looks like two phases beyond them."""
     best = fit.models[BEST]
@@ -180,10 +199,17 @@ def _relocate(fit: Fit, j: int) -> bool:
 
 @routine
 def relocate(fit: Fit) -> bool:
-    """Try each phase at the other peaks of the likelihood."""
-    j, moved = 0, False
-    while j < fit.models[BEST].lines:
-        moved, j = _relocate(fit, j) | moved, j + 1
+    """Try each phase at the other peaks of the likelihood, unless it can have no rival there."""
+    best, state, j, moved = fit.models[BEST], fit.state, 0, False
+    if state.scanned and best.lines == 1 and best.slack == 0.0 and not suspected(fit, best):
+        return False
+    apply_noise(fit, best)
+    tame = fit.effort.trusting and len(fit.rows.k) == 1 and not state.learned
+    filled = tame and overlap(fit) < _FILLED * state.stride
+    while j < best.lines:
+        if not filled or doubtful(best, WEIGHTS + j, state.price):
+            moved |= _relocate(fit, j)
+        j += 1
     return moved
 
 

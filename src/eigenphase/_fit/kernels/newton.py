@@ -19,6 +19,9 @@ from eigenphase._simd.compiler import routine
 ANY_TARGET = -1e300
 
 _EVALUATIONS = 200
+# A rough climb ends at a step that promises over the first share of the one before it, but under
+# the second of what has been gained. Near a sharp maximum, steps shrink far faster.
+_SLOW, _LITTLE = 0.25, 0.05
 
 
 @routine
@@ -57,6 +60,7 @@ def maximise(fit: Fit, model: Model, n: int, target: float, tolerance: float) ->
     """
     normalise(model)
     best, length, noise = ANY_TARGET, 1.0, ROUNDING * fit.state.shots
+    first = gain = 0.0
     for evaluation in range(_EVALUATIONS):
         likelihood, last = evaluate(fit, model, n), evaluation >= _EVALUATIONS - 2
         if evaluation and not likelihood >= best - noise and length > 0.0:
@@ -64,11 +68,13 @@ def maximise(fit: Fit, model: Model, n: int, target: float, tolerance: float) ->
             move(fit, model, n, length)
             continue
         stalled = length == 0.0 or (likelihood <= best and noise > tolerance)
-        best = likelihood
+        best, first, before = likelihood, first if evaluation else likelihood, gain
         if stalled or last or n == 0:
             break
         gain, length = newton_step(fit, model, n)
         if evaluation and best + fit.effort.patience * gain + 2.0 < target:
+            break
+        if fit.state.rough and _SLOW * before < gain < _LITTLE * (best - first):
             break
         if not gain > tolerance:
             if length == 1.0:  # A step this small is safe to take unchecked.

@@ -1,5 +1,6 @@
 """The records that the kernels of the fit pass to one another."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +9,12 @@ from eigenphase._fit.kernels.model import MODEL, PHASES
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
 
 CHUNK = 512  # Rows evaluated together, so that their derivatives stay in the nearest caches.
+STACKED = 8  # The most rows in a column.
 FINALISTS = 8  # The most peaks of one scan that are climbed on the exact likelihood.
 KEPT_RIVALS = 8
 ENDLESS = 1e300  # The period of a frequency.
 VALUES, IN_PHASES, IN_NOISE = range(3)  # How far `Kind.respond` takes derivatives.
+ROOTS = 1  # The row of `Fit.scores` in which `Kind.condense` puts the root of each count.
 _NO_TAPER = np.empty((0, 0), complex)
 
 # The slots of `Fit.models`. Each routine of the search has its own, and so may call those below.
@@ -28,11 +31,14 @@ TRIAL_RECORD = np.dtype(
 _STATE = np.dtype(
     [
         ("rows", "i8"),  # In whole vectors: those that fill the last have no counts.
+        ("columns", "i8"),  # Those of `Fit.columns`, in whole vectors; none if it is out of date.
+        ("height", "i8"),  # The rows in each.
         ("shots", "f8"),
         ("shallowest", "f8"),  # The least Σ|k| of a row, and the greatest.
         ("deepest", "f8"),
         ("sharpness", "f8"),  # Σk² over all rounds and shots: no phase gets more information.
         ("stride", "f8"),  # A change of phase that moves a typical fringe by about a radian.
+        ("overlap", "f8"),  # That of `weak.overlap`; NaN if it is out of date.
         ("noise", "f8", PHASES),  # The part of θ that `Rows` and the stride are up to date with.
         ("low", "f8"),  # As in TRIAL_RECORD.
         ("span", "f8"),
@@ -46,16 +52,19 @@ _STATE = np.dtype(
         ("gain", "f8"),
         ("learned", "i8"),  # Those of `Kind.learned` that these depths can show.
         ("asked", "i8"),  # The phases that are free of charge.
+        ("budget", "i8"),  # The phases at which a model that still misfits is paused.
         ("scatter", "f8"),  # That which the counts are weighted for, and its variance.
         ("scatter_variance", "f8"),
         ("strays", "i8"),  # The settings that are set aside.
         ("widening", "f8"),  # Of every variance, for the uncertainty of the scatter.
         ("simplest", "f8"),  # The merit of the model in that slot, once it may scatter.
         ("written", "i8"),  # Into `Answers.correlations`.
+        ("units", "?"),  # Whether every row of the columns is one shot.
         ("mixing", "?"),  # Whether the noise or a taper mixes the outcomes of a register.
         ("guided", "?"),  # Whether the phase that a scan looks for must heed the prior.
+        ("scanned", "?"),  # Whether a scan has found one phase, and no rival to it.
         ("sure", "?"),  # Whether a start has left nothing to try.
-        ("hopeless", "?"),  # Whether the data are of a kind that no number of phases explains.
+        ("rough", "?"),  # Whether a climb may end once it has become slow.
         ("rivals", "i8"),  # How many are kept.
         ("plain", "?"),  # Whether the last scan could trust its highest peak.
         ("blind", "?"),  # Whether it dropped cells that it could not tell from the best.
@@ -105,6 +114,8 @@ class Kind(NamedTuple):
     `Fit.scores` of each phase; and adds ∂p/∂ν to the rows of the noise ν, but for its decay.
     `propose(weight, most)` is `beam.scan`, and `residuals()` fills in the state's χ².
     `sensitivity(weight)` sets the state's gain to that expected of a further phase anywhere.
+    `condense(start, order)`, if the kind has it, is a short cut for fixed noise. It sums the rows
+    of CHUNK/2 columns, sets the state's gain to their ℓ, and gives two scores for each column.
     """
 
     learned: int  # Bit a is set if θ[a] is learned.
@@ -118,6 +129,7 @@ class Kind(NamedTuple):
     propose: Any = 0
     residuals: Any = 0
     sensitivity: Any = 0
+    condense: Any = 0
 
 
 class Rows(NamedTuple):
@@ -162,10 +174,13 @@ class Fit(NamedTuple):
     gradient: Array
     curvature: Array  # Σ n·(∂²p/∂φ²)/p, for a phase.
     information: Array  # Σ n·∇p∇pᵀ/p², in its lower triangle.
-    cholesky: Array
+    cholesky: Array  # See that module.
     covariance: Array
     vectors: Array  # (6, free): scratch for the Newton step.
-    groups: Array  # (rows, 8): sums over the rows of each depth.
+    stacks: Array  # (5, any): single rounds in columns of one depth each. Under half are blanks.
+    columns: Array  # (7, rows): the depth of each column, and sums over its rows.
+    groups: Array  # (8, rows): sums over the rows of each depth, or of each setting.
+    grid: Array  # (2, any): room for a Fourier transform.
     cells: Array  # (6, beam): the phases that a scan is considering.
     peaks: Array  # (2·FINALISTS + 3, 3): the phases that it proposes, their gains and weights.
     hints: Array  # Those of the trial.
@@ -177,9 +192,9 @@ class Fit(NamedTuple):
 class Answers(NamedTuple):
     """What the fit of a batch writes, in radians."""
 
-    values: (
-        Array  # (5, trials, most): phases, std, weights, their std, resolution; as far as found.
-    )
+    # (6, trials, most), as far as found: phases, std, weights, their std and resolution; and if the
+    # model is rough, the std that shot noise alone would give.
+    values: Array
     noise: Array  # (trials, PHASES or 0, 2): the noise in θ and its std, as far as learned.
     flags: Array  # (trials,): the warnings.
     totals: Array  # (3, trials): the weakest further phase, the log-likelihood and the merit.
@@ -205,8 +220,10 @@ def workspace(
     parameters = PHASES + 3 * request.capacity
     models = np.zeros(RIVALS + KEPT_RIVALS, MODEL).view(np.recarray)
     models[STATED]["theta"][:PHASES] = stated
+    blank = partial(aligned, make=np.empty)
     gradient, curvature = np.empty((2, parameters))
-    information, cholesky, covariance = np.empty((3, parameters, parameters))
+    information, cholesky, covariance = blank(3, parameters + 1, padded(parameters) + odd)
+    single = rounds == 1 and cells > 0
     return Fit(
         request,
         effort,
@@ -214,7 +231,7 @@ def workspace(
         np.zeros(1, _STATE).view(np.recarray)[0],
         Rows(*aligned(6, rounds, length), *aligned(11, length)),
         models,
-        aligned(PHASES + 3 * request.capacity, length if kind.mixing else CHUNK + LANES // 2),
+        blank(PHASES + 3 * request.capacity, length if kind.mixing else CHUNK + LANES // 2),
         aligned(6, outcomes),
         np.empty(parameters, np.int64),
         gradient,
@@ -223,8 +240,11 @@ def workspace(
         cholesky,
         covariance,
         np.empty((6, parameters)),
-        np.empty((length if rounds == 1 else 1, 8)),
-        aligned(6, max(padded(cells) + LANES + odd, outcomes, length if kind.bin else 0)),
+        blank(5, (2 * length + STACKED * LANES) * single),
+        aligned(7, length * single),
+        aligned(8, length * single),
+        blank(2, 4 * (padded(cells) + LANES) * single),
+        blank(6, max(padded(cells) + LANES + odd, outcomes, length if kind.bin else 0)),
         np.empty((2 * FINALISTS + 3, 3)),
         np.empty(data.hints.shape[1]),
         prior,

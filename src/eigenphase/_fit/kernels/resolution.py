@@ -4,11 +4,10 @@ import math
 
 from eigenphase._fit.kernels import cholesky
 from eigenphase._fit.kernels.dispersion import parameters
-from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.likelihood import evaluate, evaluate_rows
 from eigenphase._fit.kernels.model import NONE, SPREADS, Model, copy
 from eigenphase._fit.kernels.newton import list_free
 from eigenphase._fit.kernels.records import TRIAL, Fit
-from eigenphase._fit.kernels.step import STEP
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.plugs import call
@@ -28,23 +27,23 @@ def spreads(fit: Fit, model: Model) -> float:
     distance between two equal phases whose v is just ruled out. That is at most one fringe: a phase
     further off is a matter for `weakest`. Returns ℓ.
     """
-    n, lower, cross = list_free(fit, model, NONE), fit.cholesky, fit.vectors[STEP]
+    n, upper, cross = list_free(fit, model, NONE), fit.cholesky, fit.covariance
     for j in range(model.lines):
         fit.free[n + j] = SPREADS + j
     likelihood = evaluate(fit, model, n + model.lines)
     for a in range(n):
         for b in range(a + 1):
-            lower[a, b] = fit.information[a, b]
-        lower[a, a] = lower[a, a] * (1.0 + _RIDGE) + 1e-300
-    known = cholesky.factor(lower, n)
+            upper[b, a] = fit.information[a, b]
+        upper[a, a] = upper[a, a] * (1.0 + _RIDGE) + 1e-300
+        for j in range(model.lines):
+            cross[a, j] = fit.information[n + j, a]
+    known = cholesky.factor(upper, n)
+    cholesky.solve_columns(upper, cross, n, model.lines * known)
     for j in range(model.lines):
         own, slope = fit.information[n + j], 0.5 * fit.gradient[n + j]
-        for a in range(n):
-            cross[a] = own[a]
-        cholesky.solve(lower, cross, 0, n * known)
         left = own[n + j]
         for a in range(n):
-            left -= own[a] * cross[a]
+            left -= own[a] * cross[a, j]
         information = 0.25 * max(left * known, 1e-300)
         best, doubt = max(slope, 0.0) / information, 2.0 * _RULED_OUT * information
         # Written so that a negative slope alone bounds v, as outcomes that never occurred do.
@@ -88,7 +87,8 @@ def weakest(fit: Fit, model: Model) -> float:
     The root of twice the gain is normal with unit variance, and about proportional to the weight.
     The parameters that are fitted anyway take their share of the degrees of freedom from it.
     """
-    evaluate(fit, model, 0)
+    if not fit.kind.condense:  # The residuals of single rounds leave the rows as they were.
+        evaluate_rows(fit, model, 0)
     share = 1.0 if fit.kind.bin else 1.0 - parameters(model) / max(harmonics(fit), 1e-9)
     needed, weight = math.sqrt(2.0 * fit.state.price) + _NINETY_FIVE, 0.1
     for _ in range(12):

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from eigenphase._fit.kernels.model import (
     DECAY,
     DELAY,
@@ -23,6 +25,7 @@ from eigenphase._simd.lanes import (
     absolute,
     broadcast,
     load,
+    sqrt,
     store,
     total,
     where,
@@ -38,31 +41,38 @@ def gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
     """Copy in the rows that occurred: an even sample, if the `share` of the shots is below one."""
     rows, state, own = fit.rows, fit.state, data.trials[trial]
     k, shift, sign, counts, depths = rows.k, rows.shift, rows.sign, rows.counts, rows.depth
+    times, shifts, bits, order, given = data.k, data.beta, data.m, data.order, data.counts
+    first_row, first_count, sources, outcomes = (
+        own.first_row,
+        own.first_count,
+        rows.source,
+        rows.outcome,
+    )
     size, shots, squares = 0, 0.0, 0.0
     for position in range(own.rows):
-        row = data.order[own.first_row + position]
-        count, source = float(data.counts[own.first_count + row]), own.first_row + row
+        row = order[np.uint64(first_row + position)]
+        count, source = given[np.uint64(first_count + row)], np.uint64(first_row + row)
         if share < 1.0:
             dither = position * _GOLDEN
             count = math.floor(count * share + dither) - math.floor(dither)
-        if count > 0.0:
-            depth, outcome = 0.0, 0
-            for r in range(len(k)):
-                time, m = data.k[source, r], data.m[source, r]
-                k[r, size], sign[r, size] = time, 1 - 2 * m
-                shift[r, size] = data.beta[source, r] * (1 / TAU)
-                depth, outcome = depth + abs(time), outcome | m << r
-                squares += count * time * time
-            counts[size], rows.root[size] = count, math.sqrt(count)
-            rows.raw[size], rows.source[size] = count, own.first_count + row
-            depths[size], rows.outcome[size] = depth, outcome
-            size, shots = size + 1, shots + count
+        # A row that did not occur is overwritten: a branch would be mispredicted.
+        depth, square, outcome, place = 0.0, 0.0, 0, np.uint64(size)
+        for r in range(len(k)):
+            time, m = times[source, r], bits[source, r]
+            k[r, place], sign[r, place] = time, 1 - 2 * m
+            shift[r, place] = shifts[source, r] * (1 / TAU)
+            depth, square, outcome = depth + abs(time), square + time * time, outcome | m << r
+        counts[place], sources[place] = count, first_count + row
+        depths[place], outcomes[place] = depth, outcome
+        size, shots, squares = size + (count > 0.0), shots + count, squares + count * square
     while size % LANES:
         for r in range(len(k)):
             k[r, size], shift[r, size], sign[r, size] = k[r, size - 1], 0.0, 1.0
-        counts[size] = rows.raw[size] = rows.root[size] = 0.0
-        depths[size], rows.outcome[size] = depths[size - 1], rows.outcome[size - 1]
+        counts[size], depths[size], outcomes[size] = 0.0, depths[size - 1], outcomes[size - 1]
         size += 1
+    for i in range(0, size, LANES):
+        store(rows.raw, i, load(counts, i))
+        store(rows.root, i, sqrt(load(counts, i)))
     state.rows, state.shots, state.sharpness = size, shots, squares
     state.low, state.span, state.period = own.low, own.span, own.period
     state.shallowest, state.deepest = depths[0], depths[size - 1] if squares > 0.0 else 1.0
@@ -125,6 +135,7 @@ def apply_noise(fit: Fit, model: Model) -> None:
         state.mixing |= model.theta[a] != 0.0
     if not changed:
         return
+    state.columns, state.overlap = 0, math.nan
     swing = 0.5 * model.visibility * fit.kind.contrast
     signal = moment = broadcast(0.0)
     for i in range(0, state.rows, LANES):

@@ -8,7 +8,7 @@ double binomial, and its shots count as n/f. A stray has a probability that is u
 import math
 
 from eigenphase._fit.kernels.dispersion import parameters
-from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.likelihood import evaluate_rows
 from eigenphase._fit.kernels.merit import BETTER, merit, penalty
 from eigenphase._fit.kernels.model import NOISE, SCATTER, Model, copy, has
 from eigenphase._fit.kernels.prior import penalise
@@ -16,7 +16,7 @@ from eigenphase._fit.kernels.records import SIMPLEST, Fit
 from eigenphase._model.terms import BY_NAME
 from eigenphase._simd.compiler import inline, routine
 
-# Columns of `Fit.groups`: a setting's first row, its shots, d, p(1 − p) and ln P if it is a stray.
+# Rows of `Fit.groups`: a setting's first row, its shots, d, p(1 − p) and ln P if it is a stray.
 _FIRST, _SHOTS, _DEVIANCE, _VARIANCE, _AS_STRAY = range(5)
 
 MOST_SCATTER, _USUAL = BY_NAME["scatter"].learned[1], BY_NAME["scatter"].prior
@@ -41,16 +41,16 @@ def _list_settings(fit: Fit) -> int:
                 i + 1,
             )
         p = rows.probability[first] if rows.sign[0, first] > 0.0 else 1.0 - rows.probability[first]
-        groups[n, _FIRST], groups[n, _SHOTS], groups[n, _VARIANCE] = first, shots, p * (1.0 - p)
-        groups[n, _DEVIANCE] = _deviance(zeros, shots * p) + _deviance(
+        groups[_FIRST, n], groups[_SHOTS, n], groups[_VARIANCE, n] = first, shots, p * (1.0 - p)
+        groups[_DEVIANCE, n] = _deviance(zeros, shots * p) + _deviance(
             shots - zeros, shots * (1 - p)
         )
         best = math.sqrt(math.tau * zeros * (1.0 - zeros / shots) + 1.0)  # 1/P at p = zeros/shots.
-        groups[n, _AS_STRAY] = math.log(_STRAYS * best / (shots + 1.0))
+        groups[_AS_STRAY, n] = math.log(_STRAYS * best / (shots + 1.0))
         n += 1
-    groups[n, _FIRST], among = i, math.log(n)
+    groups[_FIRST, n], among = i, math.log(n)
     for g in range(n):
-        groups[g, _AS_STRAY] -= among
+        groups[_AS_STRAY, g] -= among
     return n
 
 
@@ -63,15 +63,15 @@ def _deviance(count: float, mean: float) -> float:
 @inline
 def _inflation(fit: Fit, g: int, scatter: float) -> float:
     """f. Near 0 and 1, the probability itself lies about τ from the end."""
-    variance = max(fit.groups[g, _VARIANCE], scatter, 1e-300)
-    return 1.0 + (fit.groups[g, _SHOTS] - 1.0) * scatter * scatter / variance
+    variance = max(fit.groups[_VARIANCE, g], scatter, 1e-300)
+    return 1.0 + (fit.groups[_SHOTS, g] - 1.0) * scatter * scatter / variance
 
 
 @inline
 def _as_kept(fit: Fit, g: int, scatter: float, freedom: float) -> float:
     """`freedom` is the share of the settings that the parameters leave free to scatter."""
     f = _inflation(fit, g, scatter)
-    return -0.5 * (fit.groups[g, _DEVIANCE] / f + (freedom * math.log(f) if f > 1.0 else 0.0))
+    return -0.5 * (fit.groups[_DEVIANCE, g] / f + (freedom * math.log(f) if f > 1.0 else 0.0))
 
 
 @routine
@@ -80,7 +80,7 @@ def _weigh(fit: Fit, n: int, scatter: float, freedom: float) -> tuple[float, boo
     kept = relief = strays = 0.0
     for g in range(n):
         own = _as_kept(fit, g, scatter, freedom)
-        kept, gain = kept + own, max(fit.groups[g, _AS_STRAY] - own, 0.0)
+        kept, gain = kept + own, max(fit.groups[_AS_STRAY, g] - own, 0.0)
         relief, strays = relief + gain, strays + (gain > 0.0)
     aside = fit.request.strays and strays <= _MOST_STRAYS * n
     return kept + relief * aside - math.log1p((scatter / _USUAL) ** 2), aside
@@ -89,11 +89,11 @@ def _weigh(fit: Fit, n: int, scatter: float, freedom: float) -> tuple[float, boo
 @routine
 def _best_scatter(fit: Fit, model: Model) -> tuple[int, float, float, float]:
     """The settings, their share of freedom, the best τ for `model`, and its merit with that."""
-    evaluate(fit, model, 0)
+    evaluate_rows(fit, model, 0)
     n, steepest = _list_settings(fit), 0.0
     freedom = max(1.0 - parameters(model) / n, 0.0)
     for g in range(n):
-        steepest = max(steepest, fit.groups[g, _SHOTS] - 1.0)
+        steepest = max(steepest, fit.groups[_SHOTS, g] - 1.0)
     best, score, scatter = 0.0, _weigh(fit, n, 0.0, freedom)[0], MOST_SCATTER
     while n * freedom >= _LEAST_FREEDOM and 4.0 * steepest * scatter**2 > _SLIGHT:
         tried = _weigh(fit, n, scatter, freedom)[0]
@@ -135,12 +135,12 @@ def reweigh(fit: Fit, model: Model) -> bool:
     changed = False
     for g in range(n):
         f = _inflation(fit, g, scatter)
-        stray = aside and fit.groups[g, _AS_STRAY] > _as_kept(fit, g, scatter, freedom)
-        for i in range(int(fit.groups[g, _FIRST]), int(fit.groups[g + 1, _FIRST])):
+        stray = aside and fit.groups[_AS_STRAY, g] > _as_kept(fit, g, scatter, freedom)
+        for i in range(int(fit.groups[_FIRST, g]), int(fit.groups[_FIRST, g + 1])):
             changed |= rows.raw[i] > 0.0 and stray != (rows.counts[i] == 0.0)
             rows.counts[i] = 0.0 if stray else rows.raw[i] / f
             rows.root[i], shots = math.sqrt(rows.counts[i]), shots + rows.counts[i]
-        slope = (fit.groups[g, _SHOTS] - 1.0) / max(fit.groups[g, _VARIANCE], scatter, 1e-3) / f
+        slope = (fit.groups[_SHOTS, g] - 1.0) / max(fit.groups[_VARIANCE, g], scatter, 1e-3) / f
         information += 0.0 if stray else 0.5 * freedom * slope * slope  # About τ².
         strays, share = strays + stray, share + (1.0 - 1.0 / f) / n
     changed |= max(shots / state.shots, state.shots / shots) > _MATERIAL

@@ -6,9 +6,10 @@ from typing import Any
 
 from eigenphase._fit.kernels import moves, starts
 from eigenphase._fit.kernels.merit import slack_term
+from eigenphase._fit.kernels.model import COMPLETE, SCATTER, has
 from eigenphase._fit.kernels.newton import ANY_TARGET, climb
 from eigenphase._fit.kernels.records import BEST, Effort, Fit
-from eigenphase._fit.kernels.selection import develop
+from eigenphase._fit.kernels.selection import MANY, develop
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.lanes import lowest_bit
 
@@ -23,6 +24,7 @@ _STARTS = {
 MOVES: dict[str, Callable[[Fit], bool]] = _STARTS | {
     "scatter": moves.allow_for_scatter,
     "suspect": moves.suspect,
+    "more phases": moves.resume,
     "plain noise": starts.from_plain_noise,
     "milder noise": moves.under_milder_noise,
     "split": moves.split,
@@ -45,7 +47,13 @@ QUICK = Effort(2**11, 2**15, 2**11, 3e-2, 8.0, True, THOROUGH.moves)
 
 _ONCE = bits_of(*_STARTS, "plain noise")
 _AFTER_A_SAMPLE = ~bits_of("prior", "hints", "scan")
-_IF_HOPELESS = bits_of(*_STARTS, "scatter", "suspect")
+# The moves that are worth making, for each stage of the best model.
+_AT_STAGE = (
+    bits_of(*MOVES),
+    bits_of(*_STARTS, "suspect", "more phases"),
+    bits_of(*_STARTS, "scatter", "suspect"),
+    bits_of(*_STARTS, "scatter"),
+)
 _IMPROVEMENTS = 32  # An answer that still improves after this many is ambiguous.
 
 
@@ -75,8 +83,11 @@ def search(fit: Fit) -> bool:
     best, state, due = fit.models[BEST], fit.state, fit.effort.moves
     sampled, unrivalled, improvements = best.lines, state.rivals == 0, 0
     state.rivals, state.asked, state.simplest = 0, 1, -math.inf
-    state.sure = state.hopeless = False
-    if sampled:
+    state.sure = state.scanned = state.rough = False
+    if not sampled:  # A scatter is weighed against all the phases that could stand in for it.
+        best.stage = COMPLETE
+        state.budget = fit.request.capacity + 1 if has(state.learned, SCATTER) else MANY
+    else:
         best.terms |= slack_term(fit)
         climb(fit, best, ANY_TARGET)
         develop(fit, best)
@@ -86,7 +97,7 @@ def search(fit: Fit) -> bool:
         )
     while due and not state.sure and improvements < _IMPROVEMENTS:
         move, due = lowest_bit(due), due & (due - 1)
-        if state.hopeless and not _IF_HOPELESS >> move & 1:
+        if not _AT_STAGE[best.stage] >> move & 1:
             continue
         if _make(fit, move):
             due, improvements = due | fit.effort.moves & ~_ONCE, improvements + 1

@@ -6,6 +6,10 @@ from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT, scan
 from eigenphase._fit.kernels.dispersion import residuals
 from eigenphase._fit.kernels.merit import TERM_PRICE, doubt, merit, offer, penalty, slack_term
 from eigenphase._fit.kernels.model import (
+    COMPLETE,
+    HOPELESS,
+    PAUSED,
+    SATURATED,
     SLACK,
     WEIGHTS,
     Model,
@@ -28,8 +32,12 @@ SMOOTHING = 0.9
 NEAR_MISS = 3.0  # A phase that gains this much stays out, but widens the error bars: 1 time in 70.
 
 _HINT_OF_SLACK = 1.5  # Standard errors. A second phase that gains its price shows as three or more.
+_HOPE = 0.3  # Of its price. A study's best peak is not climbed if it promises less.
 _SURE = 4.0  # What is estimated to gain this many times its price needs no exact test.
 _FEW = 4  # From so many phases on, several are added at a time.
+MANY = 2 * _FEW  # Beyond so many, the residuals are watched.
+_FRINGE = math.tau / math.sqrt(3.0)  # In strides, where the depths are evenly spread.
+_STRETCH, _FULL = 30.0, 0.8  # In fringes, and in phases for each.
 _SIDE_LOBE = 1 / 8  # Of the gain of a peak: what is lower may be only that peak's misfit.
 _PROGRESS = 1 / 1024  # Of a misfit, for each phase fitted: a step that mends less is the last.
 
@@ -141,8 +149,9 @@ def extend(fit: Fit, model: Model, leader: Model) -> None:
     if model.lines >= _FEW and len(fit.rows.k) == 1 and _pursue(fit, model, leader):
         return
     trial, peaks, first = fit.models[TRIAL], fit.peaks, model.lines == 0
-    for i in range(scan(fit, model, 1.0 if first else 0.0, FINALISTS)):
-        lesser = i and not first and peaks[i, GAIN] < 0.5 * fit.state.price
+    for i in range(scan(fit, model, 1.0 if first else 0.0, 1 if fit.state.rough else FINALISTS)):
+        least = 0.5 if i else _HOPE * (fit.effort.trusting and model.lines >= fit.state.asked)
+        lesser = not first and least and peaks[i, GAIN] < least * fit.state.price
         if lesser and fit.state.plain and len(fit.rows.k) == 1:
             break
         copy(model, trial)
@@ -158,30 +167,63 @@ def extend(fit: Fit, model: Model, leader: Model) -> None:
 
 @inline
 def _complete(fit: Fit, model: Model) -> bool:
-    """Whether there is no room for another phase, or by a trusting effort, no sign of a second."""
+    """Whether there is no room for another phase, or no sign of a second.
+
+    That would show as slack if the stated noise is right, and gains at most about χ²/2 in any case.
+    """
     lone = model.lines == 1 == fit.state.asked and has(model.terms, SLACK) and not fit.kind.bin
-    if lone and fit.effort.trusting and model.slack**2 <= _HINT_OF_SLACK**2 * model.variance[SLACK]:
-        return overlap(fit) < FEW_DEPTHS
+    if lone and model.slack**2 <= _HINT_OF_SLACK**2 * model.variance[SLACK]:
+        quiet = fit.effort.trusting or (
+            len(fit.rows.k) == 1 and residuals(fit, model)[0] < 2.0 * fit.state.price
+        )
+        return quiet and overlap(fit) < FEW_DEPTHS
     return model.lines >= fit.request.capacity
+
+
+@inline
+def _saturated(fit: Fit, model: Model) -> bool:
+    """Whether a long stretch has nearly a phase in each fringe, and so could fit any spectrum."""
+    reach, most = 0.5 * _STRETCH * _FRINGE * fit.state.stride, 0
+    for j in range(model.lines if len(fit.rows.k) == 1 else 0):
+        near = 0
+        for i in range(model.lines):
+            near += abs(gap(model.phases[i], model.phases[j], fit.state.period)) < reach
+        most = max(most, near)
+    return most >= _FULL * _STRETCH
 
 
 @routine
 def develop(fit: Fit, model: Model) -> None:
-    """From a maximum, add and drop phases while that pays, or until the data look hopeless."""
-    leader, state = fit.models[LEADER], fit.state
-    state.hopeless = False
-    prune(fit, model)
+    """From a maximum, add and drop phases while that pays. `model.stage` says why it ended.
+
+    While many phases leave a misfit, they are neither climbed to the end nor tested one by one.
+    """
+    leader, state, gain, stage = fit.models[LEADER], fit.state, math.inf, COMPLETE
     for _ in range(2 * fit.request.capacity):
+        was_rough, state.rough = state.rough, False
+        if model.lines > MANY and model.lines > fit.request.least:
+            chi_square, _, state.rough = residuals(fit, model)
+            if state.rough and gain < 0.5 * chi_square * _PROGRESS * model.lines:
+                break
+            if state.rough and model.lines >= state.budget:
+                stage = PAUSED
+                break
+            if not state.rough and _saturated(fit, model):
+                stage = SATURATED
+                break
+        if not state.rough:
+            if was_rough:
+                climb(fit, model, ANY_TARGET)
+            prune(fit, model)
         remember(fit, model)
         copy(model, leader)
-        if not (state.hopeless or _complete(fit, model)):
+        if not _complete(fit, model):
             extend(fit, model, leader)
         if leader.lines == model.lines:
             break
         gain = leader.log_likelihood - model.log_likelihood
         copy(leader, model)
-        if model.lines > 2 * _FEW and model.lines > fit.request.least:
-            chi_square, _, misfit = residuals(fit, model)
-            state.hopeless = misfit and gain < 0.5 * chi_square * _PROGRESS * model.lines
-        prune(fit, model)
-    prune_slack(fit, model)
+    stage = HOPELESS if state.rough and stage == COMPLETE else stage
+    if stage == COMPLETE:
+        prune_slack(fit, model)
+    model.stage, state.rough = stage, False

@@ -132,7 +132,8 @@ def from_scan(fit: Fit) -> bool:
                 develop(fit, start)
                 improved |= offer(fit, best, start)
     lone = best.lines == 1 and best.slack == 0.0 and state.rivals == 0 and not state.blind
-    state.sure = lone and fit.effort.trusting and not state.learned
+    state.scanned = lone and not state.learned
+    state.sure = state.scanned and fit.effort.trusting
     return improved
 
 

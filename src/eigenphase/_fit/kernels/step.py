@@ -18,7 +18,7 @@ from eigenphase._fit.kernels.records import STATED, Fit
 from eigenphase._fit.kernels.rows import baseline
 from eigenphase._simd.compiler import routine
 from eigenphase._simd.elementary import TAU
-from eigenphase._simd.lanes import broadcast, lane
+from eigenphase._simd.lanes import LANES, broadcast, lane, lane_numbers, store, where
 
 STEP, ORIGIN, _LEAST, _MOST, _SCALE, _HELD = range(6)  # Rows of `Fit.vectors`.
 
@@ -54,19 +54,23 @@ def _factorise(fit: Fit, model: Model, n: int) -> bool:
     """Factor the observed information −∇²ℓ, with vectors[_HELD] on its diagonal, if that can be.
 
     The part from ∇²p is known for the phases, and is phased out where the sum is not positive.
+    In a rough climb it seldom is.
     """
-    lower, information, vectors = fit.cholesky, fit.information, fit.vectors
-    for attempt in range(12):
-        share, ridge = max(1.0 - 0.5 * attempt, 0.0), _RIDGE * 100.0 ** max(attempt - 2, 0)
+    upper, information, vectors = fit.cholesky, fit.information, fit.vectors
+    ridge = _RIDGE
+    for attempt in range(2 * fit.state.rough, 12):
+        share, ridge = max(1.0 - 0.5 * attempt, 0.0), 100.0 * ridge if attempt > 2 else ridge
         for a in range(n):
+            for b in range(a - a % LANES, n, LANES):
+                store(upper, a, b, 0.0)
             for b in range(a + 1):
-                lower[a, b] = information[a, b]
+                upper[b, a] = information[a, b]
             bend = fit.curvature[a] * (share if fit.curvature[a] > 0.0 else 1.0)
             floor = information[a, a] + 1.0 / (vectors[_SCALE, a] * vectors[_SCALE, a])
-            lower[a, a] += vectors[_HELD, a] + ridge * floor - bend
+            upper[a, a] += vectors[_HELD, a] + ridge * floor - bend
             if fit.free[a] >= WEIGHTS and fit.free[a - 1] == fit.free[a] - WEIGHTS + PHASES:
-                lower[a, a - 1] -= share * fit.gradient[a - 1] / model.theta[fit.free[a]]
-        if cholesky.factor(lower, n):
+                upper[a - 1, a] -= share * fit.gradient[a - 1] / model.theta[fit.free[a]]
+        if cholesky.factor(upper, n):
             return True
     return False
 
@@ -93,7 +97,7 @@ def newton_step(fit: Fit, model: Model, n: int) -> tuple[float, float]:
     while stopped and _factorise(fit, model, n):
         for a in range(n):
             step[a] = _FROZEN * step[a] if vectors[_HELD, a] == _FROZEN else gradient[a]
-        cholesky.solve(fit.cholesky, step, 0, n)
+        cholesky.solve(fit.cholesky, step, n)
         stopped = False
         for a in range(n):
             step[a] *= abs(step[a]) > _STILL
@@ -134,10 +138,10 @@ def record_variances(fit: Fit, model: Model, n: int) -> None:
     known = _factorise(fit, model, n)
     model.variance[SLACK] = model.variance[WEIGHTS] = 0.0
     for a in range(n):
-        for b in range(n):
-            covariance[a, b] = (a == b) * (1.0 if known else _UNKNOWN)
-        if known:
-            cholesky.solve(fit.cholesky, covariance[a], a, n)
+        for b in range(0, n, LANES):
+            store(covariance, a, b, where(lane_numbers() == a - b, 1.0 if known else _UNKNOWN, 0.0))
+    cholesky.solve_columns(fit.cholesky, covariance, n, n * known)
+    for a in range(n):
         place, variance = fit.free[a], covariance[a, a]
         if is_weight(place):  # The term N·Σw lets the total vary like a count, which it does not.
             variance = max(variance - model.theta[place] ** 2 / fit.state.shots, 0.0)

@@ -4,7 +4,7 @@ import math
 
 from eigenphase._fit.kernels.dispersion import residuals
 from eigenphase._fit.kernels.errors import TWO_SIGMA, error_bars
-from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.likelihood import evaluate, evaluate_rows
 from eigenphase._fit.kernels.merit import (
     slack_term,
     suspected,
@@ -14,6 +14,7 @@ from eigenphase._fit.kernels.model import (
     NOISE,
     NONE,
     PHASES,
+    SATURATED,
     SCATTER,
     VISIBILITY,
     WEIGHTS,
@@ -109,7 +110,7 @@ def _log_likelihood(fit: Fit, model: Model) -> float:
             probe.theta[a] = (
                 model.theta[a] if has(fit.state.learned, a) else fit.models[STATED].theta[a]
             )
-        evaluate(fit, probe, 0)
+        evaluate_rows(fit, probe, 0)
         for i in range(fit.state.rows):
             total += rows.raw[i] * math.log(rows.probability[i]) if rows.counts[i] else 0.0
         return total
@@ -176,7 +177,8 @@ def conclude(fit: Fit, settled: bool, padded: bool, answers: Answers, trial: int
     faint = (model.slack > 0.0 or not slack_term(fit)) and (
         model.log_likelihood - evaluate(fit, own, 0) < state.price
     )
-    if not (misfit or faint):
+    rough = misfit or model.stage == SATURATED
+    if not (rough or faint):
         error_bars(fit, model)
         if state.learned >> FLIPS and state.span >= state.period and not len(fit.kind.harmonics):
             _centre(fit, model)
@@ -186,6 +188,9 @@ def conclude(fit: Fit, settled: bool, padded: bool, answers: Answers, trial: int
     )
     flags = _warnings(fit, model, misfit, least) | _AMBIGUOUS * (not settled) | _PADDED * padded
     flags |= _AMBIGUOUS * allow_for_rivals(fit, model, answers.rivals[trial])
+    flags |= _AMBIGUOUS * (model.stage == SATURATED)
+    for j in range(lines * rough):
+        values[5, trial, j] = TAU * math.sqrt(model.variance[PHASES + j])
     allow_for_weak_phases(fit, model)
     widening = state.widening * (max(chi_square / freedom, 1.0) if misfit else 1.0)
     whole = TAU * (state.span if state.period > 1.0 else state.period)

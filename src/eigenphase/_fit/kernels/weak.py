@@ -25,6 +25,8 @@ def overlap(fit: Fit) -> float:
 
     It is ½ if all shots have one depth, and falls as one over the number of depths.
     """
+    if not math.isnan(fit.state.overlap):
+        return float(fit.state.overlap)
     rows, size, first = fit.rows, fit.state.rows, 0
     squares = signal = moment = 0.0
     while first < size:
@@ -36,7 +38,8 @@ def overlap(fit: Fit) -> float:
             squares, moment = squares + (strength * k) ** 2, moment + strength * k * k
             signal += strength * (k != 0.0)
         first = stop
-    return 0.5 * squares / (signal * moment)
+    fit.state.overlap = found = 0.5 * squares / (signal * moment)
+    return found
 
 
 @inline

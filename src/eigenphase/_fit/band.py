@@ -1,0 +1,120 @@
+"""A dense spectrum: the levels that stand clear of it, and a band that is left unresolved.
+
+The fit spreads phases over a band, which take up its signal but are no levels. What they leave
+looks like a misfit. At depths 1, 2, … K the two can be told apart, because a window whose transform
+is never negative turns the signal of any spectrum into a density that is never negative either.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from eigenphase._fit import predicted
+from eigenphase._fit.knowledge import Knowledge
+from eigenphase._model.caveats import Flag
+from eigenphase._model.estimate import Estimate
+from eigenphase._model.estimates import Estimates, selected
+from eigenphase._model.shots import Shots
+from eigenphase._simd.lanes import Array
+
+_FEWEST_DEPTHS = 30  # With fewer, a level and its surroundings would take the whole circle.
+_SURROUNDINGS = 6.0  # In fringes of the deepest setting, to each side.
+_CLEAR = 2.0  # A level has this many times the weight that surrounds it.
+_NEGATIVE = 5.0  # In σ: chance gives such a density once in 10,000 spectra of 200 depths.
+# Lost contrast passes for an even band, and would hide the faults beside it. So a band must have a
+# gap: as seen by so many depths, a density that is 3σ under this share of its mean.
+_GAP_DEPTHS, _GAP = 12, 0.75
+_OF_THE_BAND = int(Flag.MISFIT | Flag.AMBIGUOUS | Flag.FAINT)
+
+
+def could_show(shots: Shots) -> bool:
+    """Whether these are single rounds at enough depths, in equal steps from zero."""
+    depths = np.unique(np.abs(shots.k[(shots.count > 0) & (shots.k[:, 0] != 0)]))
+    steps = np.arange(1, len(depths) + 1)
+    enough = shots.m.shape[1] == 1 and len(depths) >= _FEWEST_DEPTHS
+    return enough and np.allclose(depths / depths[0], steps, rtol=0, atol=1e-3)
+
+
+class _Residuals:
+    """What an estimate leaves of the signal Z at depths 1, 2, … K. Angles are per step."""
+
+    def __init__(self, shots: Shots, estimate: Estimate) -> None:
+        rows = (shots.count > 0) & (shots.k[:, 0] != 0)
+        k, beta, m, n = shots.k[rows, 0], shots.beta[rows, 0], shots.m[rows, 0], shots.count[rows]
+        mean = shots._contrast * predicted.of_averages(estimate, k, beta)
+        self.step = np.abs(k).min()
+        place = np.rint(np.abs(k) / self.step).astype(np.int64) - 1
+        turn = np.exp(-1j * np.sign(k) * (beta + (estimate.noise.offset if estimate.noise else 0)))
+        terms, counts = n * (1 - 2 * m - mean) * turn, np.bincount(place, n)
+        sums = np.bincount(place, terms.real) + 1j * np.bincount(place, terms.imag)
+        self.depths = np.arange(1, len(counts) + 1)
+        self.signal = 2 * sums / (counts * shots._contrast)
+        self.variance = 2 / (counts * shots._contrast**2)  # Of each quadrature, at most.
+        self.shot_noise = self.variance * np.bincount(place, n * (1 - mean**2)) / counts
+        # One quadrature alone shows the spectrum together with its mirror image.
+        self.weight = estimate.unresolved * (1 + abs(n @ turn**2) / n.sum())
+
+    def window(self, length: float) -> Array:
+        """Bohman's, which ends at this depth."""
+        x = np.minimum(self.depths / length, 1.0)
+        return np.asarray((1 - x) * np.cos(math.pi * x) + np.sin(math.pi * x) / math.pi)
+
+    def least_density(self, length: float) -> tuple[float, float]:
+        """2π times the least density of the spectrum under that window, and its σ."""
+        window = self.window(length)
+        waves = np.fft.fft(np.append(0, window * self.signal), 8 * len(window)).real
+        return self.weight + 2 * waves.min(), 2 * math.sqrt(window**2 @ self.variance)
+
+    def excess(self, angles: Array) -> Array:
+        """The mean square of the score of a phase around each angle, over that of shot noise."""
+        fringe, weights = math.tau / len(self.depths), self.depths / self.variance
+        offsets = 0.5 * fringe * np.arange(1, 2 * _SURROUNDINGS)
+        around = np.exp(-1j * np.outer(self.depths, np.append(offsets, -offsets)))
+        centred = weights * self.signal * np.exp(-1j * np.outer(angles, self.depths))
+        scores = (centred @ around).imag
+        return np.asarray(np.mean(scores**2, axis=1) / (weights**2 @ self.shot_noise))
+
+
+def clear_levels(shots: Shots, found: Estimates, known: Knowledge) -> Estimates | None:
+    """Those of one rough fit, with error bars for the residuals around each; if there is a band."""
+    assert found._plain_std is not None and found.weakest is not None
+    if not np.isfinite(plain := found._plain_std[0])[0]:
+        return None
+    estimate = found[0]
+    left = _Residuals(shots, estimate)
+    angles = left.step * estimate.phases
+    located = left.step * plain[: len(angles)] * len(left.depths) < 1
+    heavy = estimate.weights > _CLEAR * _surroundings(left, angles, estimate.weights)
+    clear = np.flatnonzero(located & heavy)
+    if len(clear) < known.least:
+        return None
+    band = _Residuals(shots, selected(found, clear)[0])
+    least, error = band.least_density(len(band.depths))
+    gap, its_error = band.least_density(_GAP_DEPTHS)
+    if least < -_NEGATIVE * error or gap + 3 * its_error > _GAP * band.weight:
+        return None
+    kept = clear[: known.most]
+    result, std = (
+        selected(found, kept),
+        plain[kept] * np.sqrt(np.fmax(left.excess(angles[kept]), 1)),
+    )
+    scales = np.append(std / result.std, np.ones(len(kept)))
+    return replace(
+        result,
+        std=std[None],
+        covariance=result.covariance * np.outer(scales, scales),
+        weakest=np.maximum(found.weakest, np.delete(estimate.weights, clear).max(initial=0)),
+        flags=found.flags & ~_OF_THE_BAND | int(Flag.CROWDED) * (len(clear) > len(kept)),
+    )
+
+
+def _surroundings(left: _Residuals, angles: Array, weights: Array) -> Array:
+    """The weight around each phase, without the neighbour that counts most: a pair is no band."""
+    window = left.window(1.5 * len(left.depths) / _SURROUNDINGS)
+    reach = np.count_nonzero(window > 1e-12)
+    window, waves = window[:reach], np.exp(-1j * np.outer(angles, left.depths[:reach]))
+    others = (1 + 2 * ((waves * window) @ waves.conj().T).real) * weights
+    np.fill_diagonal(others, 0)
+    unfitted = left.weight + 2 * (waves @ (window * left.signal[:reach])).real
+    return np.asarray((others.sum(axis=1) - others.max(axis=1) + unfitted) / (1 + 2 * window.sum()))

@@ -1,0 +1,140 @@
+"""The likelihood of single rounds, summed depth by depth.
+
+The rows of one depth see the spectrum only through Z = Σ w·e^(2πikφ): p = level + a·Re Z − b·Im Z.
+With x = a/p and y = b/p, the sums of n·(1, x, y, x², xy, y²) hold all that they add to the gradient
+and the information. The rows are stacked in columns of one depth, and each lane takes a column.
+"""
+
+import math
+
+from eigenphase._fit.kernels.likelihood import FLOOR
+from eigenphase._fit.kernels.model import PHASES, SLACK, Model
+from eigenphase._fit.kernels.records import CHUNK, IN_PHASES, ROOTS, STACKED, VALUES, Fit
+from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos
+from eigenphase._simd.lanes import LANES, Array, Lanes, broadcast, load, sqrt, store, total, where
+from eigenphase._simd.plugs import plug
+
+K, SHOTS, X, Y, XX, XY, YY = range(7)  # Rows of `Fit.columns`.
+SUMS = -1  # The order at which `condense` gives those sums alone.
+
+_LEVEL, _A, _B, _P, _COUNT = range(5)  # Rows of `Fit.stacks`. All but the last are doubled.
+_FLAT, _EMPTY = 1e-15, 1e-100  # They keep the information of one setting, or of none, invertible.
+
+
+@routine
+def _stack(fit: Fit) -> None:
+    """Row r of column 16·i + l goes to place 16·(i·height + r) + l, under the present noise."""
+    rows, stacks, size = fit.rows, fit.stacks, fit.state.rows
+    depths, distinct = rows.k[0], 1
+    for i in range(1, size):
+        distinct += depths[i] != depths[i - 1]
+    while size > 1 and rows.raw[size - 1] == 0.0:
+        size -= 1
+    height = max(min(math.ceil(size / distinct - 0.25), STACKED), 1)
+    levels, cosines, sines = rows.level[0], rows.cosine[0], rows.sine[0]
+    counts, coherence, units = rows.counts, rows.coherence, True
+    i = column = 0
+    while i < size or column % LANES:
+        k = fit.columns[K, column] = depths[min(i, size - 1)]
+        first = (column - column % LANES) * height + column % LANES
+        for place in range(first, first + height * LANES, LANES):
+            level, a, b, count = 1.0, 0.0, 0.0, 0.0
+            if i < size and depths[i] == k:
+                level, count, swing = 2.0 * levels[i], counts[i], 2.0 * coherence[i]
+                a, b, units, i = swing * cosines[i], swing * sines[i], units & (count == 1.0), i + 1
+            stacks[_LEVEL, place], stacks[_COUNT, place] = level, count
+            stacks[_A, place], stacks[_B, place] = a, b
+        column += 1
+    fit.state.columns, fit.state.height, fit.state.units = column, height, units
+
+
+@plug
+def condense(fit: Fit, model: Model, start: int, order: int) -> None:
+    """`Kind.condense`. The sums go to `Fit.columns`."""
+    if not fit.state.columns:
+        _stack(fit)
+    stacks, columns, scores, height = fit.stacks, fit.columns, fit.scores, fit.state.height
+    likelihood = broadcast(0.0)
+    for i in range(start, min(start + CHUNK // 2, fit.state.columns), LANES):
+        k, at = load(columns, K, i), 2 * (i - start)
+        real, imaginary = where(k == 0.0, model.slack, 0.0), broadcast(0.0)
+        for j in range(model.lines):
+            sine, cosine = sincos((k + model.delay) * model.phases[j])
+            real, imaginary = real + model.weights[j] * cosine, imaginary + model.weights[j] * sine
+            store(scores, PHASES + 3 * j, at, cosine)
+            store(scores, PHASES + 3 * j, at + LANES, sine)
+        for place in range(i * height, (i + LANES) * height, LANES):
+            a, b = load(stacks, _A, place), load(stacks, _B, place)
+            p = load(stacks, _LEVEL, place) + a * real - b * imaginary
+            store(stacks, _P, place - i * height, minimum(maximum(p, FLOOR), 2.0))
+        if order != SUMS:
+            likelihood += _likelihood(fit, i * height)
+        if order != VALUES:
+            _sum(fit, i, order != SUMS)
+        if order == IN_PHASES:
+            _score(fit, model, i, at, real, imaginary)
+    fit.state.gain = total(likelihood)
+
+
+@inline
+def _likelihood(fit: Fit, first: int) -> Lanes:
+    """Σ n·ln 2p of the columns from this place on. Single shots share one logarithm."""
+    stacks, places = fit.stacks, range(0, fit.state.height * LANES, LANES)
+    likelihood, product = broadcast(0.0), broadcast(1.0)
+    if fit.state.units:
+        for place in places:
+            product *= load(stacks, _P, place)
+        return log(product)
+    for place in places:
+        likelihood += load(stacks, _COUNT, first + place) * log(load(stacks, _P, place))
+    return likelihood
+
+
+@inline
+def _sum(fit: Fit, i: int, cut: bool) -> None:
+    """The sums of sixteen columns. If `cut`, a p that was cut off does not move."""
+    stacks, columns, first = fit.stacks, fit.columns, i * fit.state.height
+    shots = nx = ny = nxx = nxy = nyy = broadcast(0.0)
+    low, high = (FLOOR, 2.0) if cut else (0.0, math.inf)
+    for place in range(first, first + fit.state.height * LANES, LANES):
+        p, n = load(stacks, _P, place - first), load(stacks, _COUNT, place)
+        inverse = where((p > low) & (p < high), 1.0 / p, 0.0)
+        x, y = load(stacks, _A, place) * inverse, load(stacks, _B, place) * inverse
+        shots, nx, ny = shots + n, nx + n * x, ny + n * y
+        nxx, nxy, nyy = nxx + n * x * x, nxy + n * x * y, nyy + n * y * y
+    store(columns, SHOTS, i, shots)
+    store(columns, X, i, nx)
+    store(columns, Y, i, ny)
+    store(columns, XX, i, nxx)
+    store(columns, XY, i, nxy)
+    store(columns, YY, i, nyy)
+
+
+@inline
+def _score(fit: Fit, model: Model, i: int, at: int, real: Lanes, imaginary: Lanes) -> None:
+    """Two rows stand for a column: those of U, where UᵀU is its matrix of x², xy and y²."""
+    columns, scores, k = fit.columns, fit.scores, load(fit.columns, K, i)
+    first, yy = sqrt(load(columns, XX, i) + _EMPTY), load(columns, YY, i)
+    cross = load(columns, XY, i) / first
+    upper = first, cross, sqrt(maximum(yy - cross * cross, _FLAT * yy + _EMPTY))
+    root = load(columns, X, i) / first
+    store(scores, ROOTS, at, root)
+    store(scores, ROOTS, at + LANES, (load(columns, Y, i) - cross * root) / upper[2])
+    _put(scores, SLACK, at, upper, where(k == 0.0, 1.0, 0.0) - real, -imaginary)
+    rate = (k + model.delay) * TAU
+    for j in range(model.lines):
+        row, turning = PHASES + 3 * j, model.weights[j] * rate
+        cosine, sine = load(scores, row, at), load(scores, row, at + LANES)
+        _put(scores, row, at, upper, cosine - real, sine - imaginary)
+        _put(scores, row + 1, at, upper, -turning * sine, turning * cosine)
+        _put(scores, row + 2, at, upper, -turning * rate * cosine, -turning * rate * sine)
+
+
+@inline
+def _put(
+    scores: Array, row: int, at: int, upper: tuple[Lanes, ...], real: Lanes, imaginary: Lanes
+) -> None:
+    """The two scores of a parameter that changes Z so."""
+    store(scores, row, at, upper[0] * real - upper[1] * imaginary)
+    store(scores, row, at + LANES, -upper[2] * imaginary)

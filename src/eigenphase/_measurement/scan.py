@@ -1,0 +1,189 @@
+"""The scan of single rounds for one more phase, on the sums of each depth.
+
+Under a model, let y_i = coherence·(P_i(φ) − steady)/p_i. A phase φ of weight w gains
+Σ n_i·ln(1 + w·y_i) ≈ wD − w²Q/2, where D = Σ n·y and Q = Σ n·y².
+"""
+
+import math
+
+from eigenphase._fit.kernels import beam
+from eigenphase._fit.kernels.beam import FINENESS, GAIN, NARROWEST, PHASE, WEIGHT, take_best
+from eigenphase._fit.kernels.model import Model
+from eigenphase._fit.kernels.records import CHUNK, FINALISTS, Fit
+from eigenphase._measurement.depths import SHOTS, SUMS, XX, XY, YY, K, X, Y
+from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.elementary import maximum, minimum, reduced, sincos
+from eigenphase._simd.lanes import (
+    LANES,
+    SINGLE,
+    Array,
+    Lanes,
+    broadcast,
+    double,
+    load,
+    store,
+    where,
+)
+from eigenphase._simd.plugs import call, plug
+from eigenphase._simd.sinusoids import sum_on_grid
+
+# Rows of `Fit.groups`, after K and SHOTS. At one depth, with x = 2πkφ,
+# D = COS·cos x − SIN·sin x, and Q = MEAN + COS2·cos 2x − SIN2·sin 2x.
+_COS, _SIN, _MEAN, _COS2, _SIN2, _TEMPER = range(2, 8)
+
+_EVEN_SHOTS = 16.0  # No depth is tempered to fewer shots than this.
+_REFINEMENTS = 3  # Newton steps, which leave a peak's height exact to 1e-8.
+_PROMISING = 0.4  # Of its price. A lesser peak is not climbed, if a higher one is.
+
+
+@plug
+def propose(fit: Fit, model: Model, weight: float, most: int) -> int:
+    """Shallow data are scored on one grid. For deep data a beam of cells is halved again and
+    again, each time seeing the depths that the cells can resolve, and keeping the best."""
+    state, cells, trusting = fit.state, fit.cells, fit.effort.trusting
+    depths, effort = group(fit, model), beam.effort_for(fit, weight)
+    # A study's single rounds can be trusted early, unless they crowd on a few depths.
+    tame = trusting and (state.plain or weight < 1.0)
+    levels, n = 0, math.ceil(max(FINENESS * state.deepest * state.span, 2.0 * LANES))
+    while n > NARROWEST:
+        seen = _depths_within(fit, 0, depths, n / (FINENESS * state.span))
+        # Scattered times have no shallow ones to guide a beam.
+        scattered = levels == 0 and 8 * seen > NARROWEST + 16 * math.log2(n)
+        if n <= beam.room(fit) and (scattered or n * seen <= effort):
+            break
+        levels, n = levels + 1, (n + 1) // 2
+    width, seen = beam.lay_out(fit, n), 0
+    for level in range(levels + 1):
+        limit = 1.0 / (FINENESS * width) if level < levels else math.inf
+        seen = _depths_within(fit, seen, depths, limit)
+        if level:
+            score_cells(fit, seen, n, weight)
+        else:
+            score_grid(fit, seen, n, weight, width)
+        if level < levels:
+            n, width = beam.narrow(fit, n, effort // max(seen, 1), tame, width), 0.5 * width
+    beam.heed_prior(fit, n, width)
+    low, high = beam.extremes(cells, n)
+    wants_rivals, hopeless = weight > 0.0 or not trusting, high < 0.75 * state.price
+    alone = most == 1 or (not wants_rivals and (state.plain or hopeless))
+    least = high if alone else beam.cut(low, high, tame)
+    if weight == 0.0 and state.plain and model.lines >= state.asked:
+        least = max(least, min(high, _PROMISING * state.price))
+    n = beam.keep_summits(cells, n, width, state.period, least)
+    if n > FINALISTS and not (alone or state.guided or (state.plain and model.lines >= FINALISTS)):
+        n = beam.keep_best(cells, n, max(effort // (128 * max(depths, 1)), 2 * LANES))
+        refine(fit, depths, n, weight, width)
+    return take_best(cells, n, fit.peaks, 1 if alone else most)
+
+
+@routine
+def _depths_within(fit: Fit, n: int, depths: int, limit: float) -> int:
+    """How many there are up to `limit`, given that there are at least n."""
+    while n < depths and abs(fit.groups[K, n]) <= limit:
+        n += 1
+    return n
+
+
+@routine
+def group(fit: Fit, model: Model) -> int:
+    """Sum the rows by depth under `model`, and return the number of depths.
+
+    A depth with far more shots than the others would turn a grid's coarseness into large errors,
+    so it gets a factor that tempers it. The data are `plain` if none needs it.
+    """
+    columns, groups, i = fit.columns, fit.groups, 0
+    while i == 0 or i < fit.state.columns:
+        call(fit.kind.condense, fit, model, i, SUMS)
+        i += CHUNK // 2
+    n, i, size, spread, product = 0, 0, fit.state.columns, 0.0, 1.0
+    while i < size:
+        k = columns[K, i]
+        shots = c = s = cc = cs = ss = 0.0
+        while i < size and columns[K, i] == k:
+            shots, c, s = shots + columns[SHOTS, i], c + columns[X, i], s + columns[Y, i]
+            cc, cs, ss = cc + columns[XX, i], cs + columns[XY, i], ss + columns[YY, i]
+            i += 1
+        if k != 0.0:
+            groups[K, n], groups[SHOTS, n] = k + model.delay, shots
+            groups[_COS, n], groups[_SIN, n] = c, s
+            groups[_MEAN, n], groups[_COS2, n] = 0.5 * (cc + ss), 0.5 * (cc - ss)
+            groups[_SIN2, n], product, n = cs, product * max(shots, 1.0), n + 1
+            if product > 1e200:
+                spread, product = spread + math.log(product), 1.0
+    most = max(_EVEN_SHOTS, 4.0 * math.exp((spread + math.log(product)) / max(n, 1)))
+    for g in range(n):
+        groups[_TEMPER, g] = most / max(groups[SHOTS, g], most)
+        fit.state.plain &= groups[SHOTS, g] <= most
+    return n
+
+
+@inline
+def _gain(d: Lanes, q: Lanes, weight: float) -> tuple[Lanes, Lanes]:
+    """The gain and the weight for this D and Q."""
+    w = minimum(d / maximum(q, 1e-300), 1.0) if weight == 0.0 else broadcast(weight)
+    gain = w * (d - 0.5 * w * q)
+    return where(w < 0.0, -gain, gain), w
+
+
+@routine
+def _score(fit: Fit, depths: int, phase: Lanes, weight: float, rough: bool) -> tuple[Lanes, Lanes]:
+    """The gain and the weight of these phases: `rough` and tempered, or else as they are."""
+    groups, d, q = fit.groups, broadcast(0.0), broadcast(0.0)
+    for g in range(depths):
+        if rough:
+            rough_sine, rough_cosine = sincos(reduced(phase * groups[K, g], SINGLE))
+            sine, cosine, share = double(rough_sine), double(rough_cosine), groups[_TEMPER, g]
+        else:
+            (sine, cosine), share = sincos(phase * groups[K, g]), 1.0
+        swing = 2.0 * sine * (groups[_COS2, g] * sine + groups[_SIN2, g] * cosine)
+        d += share * (groups[_COS, g] * cosine - groups[_SIN, g] * sine)
+        q += share * (groups[_MEAN, g] + groups[_COS2, g] - swing)
+    return _gain(d, q, weight)
+
+
+@inline
+def _keep(cells: Array, i: int, scored: tuple[Lanes, Lanes]) -> None:
+    store(cells, GAIN, i, scored[0])
+    store(cells, WEIGHT, i, scored[1])
+
+
+@inline
+def score_cells(fit: Fit, depths: int, n: int, weight: float) -> None:
+    """Score n cells roughly, tempered."""
+    for i in range(0, n, LANES):
+        _keep(fit.cells, i, _score(fit, depths, load(fit.cells, PHASE, i), weight, True))
+
+
+@routine
+def refine(fit: Fit, depths: int, n: int, weight: float, width: float) -> None:
+    """Climb each of n peaks, untempered, so that near ties are ranked fairly."""
+    cells, probe = fit.cells, width / 16.0
+    for i in range(0, n, LANES):
+        phase = load(cells, PHASE, i)
+        gain, w = _score(fit, depths, phase, weight, False)
+        for _ in range(_REFINEMENTS):
+            below = _score(fit, depths, phase - probe, weight, False)[0]
+            above = _score(fit, depths, phase + probe, weight, False)[0]
+            step = 0.5 * probe * (above - below) / maximum(2.0 * gain - above - below, 1e-300)
+            tried = phase + minimum(maximum(step, -0.5 * width), 0.5 * width)
+            its_gain, its_w = _score(fit, depths, tried, weight, False)
+            better = its_gain > gain
+            phase, w = where(better, tried, phase), where(better, its_w, w)
+            gain = maximum(its_gain, gain)
+        store(cells, PHASE, i, phase)
+        _keep(cells, i, (gain, w))
+
+
+@routine
+def score_grid(fit: Fit, depths: int, n: int, weight: float, spacing: float) -> None:
+    """Score n cells of an even `spacing`, tempered."""
+    groups, cells, constant = fit.groups, fit.cells, 0.0
+    for g in range(depths):
+        constant += groups[_TEMPER, g] * groups[_MEAN, g]
+    k, shares, first = groups[K, :depths], groups[_TEMPER], load(cells, PHASE, 0)
+    for harmonic in (1, 2):
+        cosines, out = (_COS, GAIN) if harmonic == 1 else (_COS2, WEIGHT)
+        waves, step = (k, shares, groups[cosines], groups[cosines + 1]), LANES * spacing
+        sum_on_grid(waves, harmonic * first, harmonic * step, fit.grid, cells[out, :n])
+    for i in range(0, n, LANES):
+        _keep(cells, i, _gain(load(cells, GAIN, i), load(cells, WEIGHT, i) + constant, weight))

@@ -1,0 +1,94 @@
+"""Dense spectra: the levels that stand clear are reported, and a faulty device is no band."""
+
+import math
+
+import numpy as np
+import pytest
+
+import eigenphase as ep
+
+STEPS = np.arange(100)
+
+
+def signal(rng, levels, weights, edges=(1.5, 4.5), k=STEPS):
+    """Z(k) of these levels, with the rest of the weight on 1,000 others between the edges."""
+    phases = np.append(levels, rng.uniform(*edges, 1000))
+    weights = np.append(weights, np.full(1000, (1 - sum(weights)) / 1000))
+    return np.exp(1j * np.outer(k, phases)) @ weights
+
+
+def measured(rng, exact, shots, k=STEPS):
+    x, y = (
+        2 * rng.binomial(shots, np.clip((1 + part) / 2, 0, 1)) / shots - 1
+        for part in (exact.real, exact.imag)
+    )
+    return ep.Shots.from_signal(k, x + 1j * y, shots)
+
+
+@pytest.mark.parametrize(("shots", "sets"), [(10**4, 200), (10**6, 60)])
+def test_a_level_below_a_band_has_honest_error_bars(shots, sets):
+    rng = np.random.default_rng(0)
+    levels = rng.uniform(0.5, 1.2, sets)
+    found = ep.fit([measured(rng, signal(rng, [level], [0.2]), shots) for level in levels])
+    assert np.mean(found.flags == 0) > 0.95
+    assert np.median([len(each.phases) for each in found]) == 1
+    assert np.median([each.unresolved for each in found]) == pytest.approx(0.8, abs=0.01)
+    z = (found.phases[:, 0] - levels) / found.std[:, 0]
+    assert 0.6 < np.sqrt(np.mean(z**2)) < 1.25
+    assert np.mean(np.abs(found.weights[:, 0] - 0.2) < 2 * found.weight_std[:, 0]) > 0.85
+    alone = 1 / (0.2 * math.sqrt(shots * np.sum(STEPS**2)))  # The bound, if there were no band.
+    assert np.sqrt(np.mean((found.phases[:, 0] - levels) ** 2)) < 1.8 * alone
+    np.testing.assert_allclose(found[0].covariance[0, 0], found.std[0, 0] ** 2)
+
+
+def test_a_close_pair_and_a_level_inside_the_band_stand_clear():
+    rng, levels = np.random.default_rng(1), [3.0, 0.8, 0.85]
+    shots = measured(rng, signal(rng, levels, [0.3, 0.15, 0.1]), 10**4)
+    estimate = ep.fit(shots)
+    assert not estimate.warnings
+    assert np.all(np.abs(estimate.phases - levels) < 4 * estimate.std)
+    assert not ep.fit(shots, components=3).warnings
+    fewer = ep.fit(shots, components=1)
+    assert fewer.phases == estimate.phases[:1] and "more phases" in fewer.warnings[0].message
+    assert len((more := ep.fit(shots, components=5)).phases) == 5 and more.warnings
+
+
+def test_real_times_and_stated_noise():
+    rng, k = np.random.default_rng(2), 0.3 * np.arange(-99, 100)
+    exact = signal(rng, [-8.0], [0.2], (-6, 5), k) * 0.9 * np.exp(-np.abs(k) / 60)
+    estimate = ep.fit(measured(rng, exact, 10**5, k), ep.Noise(k_err=60, visibility=0.9))
+    assert not estimate.warnings and len(estimate.phases) == 1
+    assert abs(estimate.phases[0] + 8) < 4 * estimate.std[0]
+
+
+def test_the_real_part_alone():
+    rng = np.random.default_rng(3)
+    zeros = rng.binomial(10**5, (1 + signal(rng, [0.6], [0.2], (0.9, 2.2))[1:].real) / 2)
+    batch = ep.Shots.batch(STEPS[1:], 0, [zeros], [10**5 - zeros])
+    estimate = ep.fit(batch[0], window=(0, math.pi))
+    assert not estimate.warnings and len(estimate.phases) == 1
+    assert abs(estimate.phases[0] - 0.6) < 4 * estimate.std[0]
+
+
+def test_a_band_with_no_level_warns():
+    rng = np.random.default_rng(4)
+    for shots in (10**4, 10**6):
+        assert ep.fit(measured(rng, signal(rng, [], []), shots)).warnings
+
+
+FAULTS = {
+    "decay": lambda rng, z, size: z * np.exp(-size * STEPS / 30),
+    "offset": lambda rng, z, size: z * np.exp(1j * size),
+    "scatter": lambda rng, z, size: z + 0.3 * size * rng.normal(size=(100, 2)) @ [1, 1j],
+    "baseline": lambda rng, z, size: z + 0.2 * size * (1 + 1j),
+}
+
+
+@pytest.mark.parametrize("visibility", [0.95, 0.7])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_of_the_device_is_still_a_misfit(fault, visibility):
+    rng, sizes = np.random.default_rng(5), np.geomspace(0.1, 0.5, 30)
+    exact = [visibility * np.exp(1j * STEPS * rng.uniform(0.5, 5.5)) for _ in sizes]
+    faulty = [FAULTS[fault](rng, z, size) for z, size in zip(exact, sizes, strict=True)]
+    found = ep.fit([measured(rng, z, 10**4) for z in faulty])
+    assert all(any(w.kind == "misfit" for w in each.warnings) for each in found)

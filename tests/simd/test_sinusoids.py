@@ -1,0 +1,25 @@
+"""Sums of sinusoids on a grid, against the sum written out."""
+
+import numba
+import numpy as np
+import pytest
+
+from eigenphase._simd.lanes import LANES, load, padded
+from eigenphase._simd.sinusoids import sum_on_grid
+
+
+@numba.njit
+def _summed(waves, x, step, room, out):
+    sum_on_grid(waves, load(x, 0), step, room, out)
+
+
+@pytest.mark.parametrize("points", [1, 33, 1025, 2048, 5000])
+@pytest.mark.parametrize("count", [0, 1, 7, 127, 128, 300])
+def test_against_the_plain_sum(count, points):
+    rng = np.random.default_rng(count + points)
+    k, share, a, b = rng.uniform(-1, 1, (4, count)) * [[points / 4], [1], [1], [1]]
+    x, out = -0.3 + np.arange(padded(points)) / points, np.full(padded(points), np.nan)
+    _summed((k, share, a, b), x, LANES / points, np.full((2, 4 * len(x)), np.nan), out[:points])
+    angles = 2 * np.pi * np.outer(x, k)
+    exact = (a * np.cos(angles) - b * np.sin(angles)) @ share
+    np.testing.assert_allclose(out, exact, atol=1e-7 * count)

@@ -34,6 +34,8 @@ NEAR_MISS = 3.0  # A phase that gains this much stays out, but widens the error 
 _HINT_OF_SLACK = 1.5  # Standard errors. A second phase that gains its price shows as three or more.
 _HOPE = 0.3  # Of its price. A study's best peak is not climbed if it promises less.
 _SURE = 4.0  # What is estimated to gain this many times its price needs no exact test.
+_PEAK = 2.0  # In strides: a phase that is dropped merges with one this close.
+_OUTSTANDING = 4.0  # Times the median weight.
 _FEW = 4  # From so many phases on, several are added at a time.
 MANY = 2 * _FEW  # Beyond so many, the residuals are watched.
 _FRINGE = math.tau / math.sqrt(3.0)  # In strides, where the depths are evenly spread.
@@ -86,18 +88,31 @@ def _try(fit: Fit, leader: Model, trial: Model, margin: float) -> bool:
     return climb(fit, trial, target) and offer(fit, leader, trial)
 
 
+@inline
+def _satellite(fit: Fit, model: Model, j: int) -> bool:
+    """Whether phase j lies within the peak of a heavier one that stands out among the rest."""
+    found, usual = False, model.weights[model.lines // 2]
+    for i in range(j):
+        near = (
+            abs(gap(model.phases[i], model.phases[j], fit.state.period)) < _PEAK * fit.state.stride
+        )
+        found |= near and model.weights[i] > _OUTSTANDING * usual
+    return found
+
+
 @routine
 def prune(fit: Fit, model: Model) -> None:
-    """Drop each phase that no longer gains its price."""
+    """Drop each phase that no longer gains its price; in a rough model, only a satellite."""
     trial, price = fit.models[TRIAL], fit.state.price
     for j in range(model.lines - 1, -1, -1):
         if (
             model.lines > fit.state.asked
             and j < model.lines
             and doubtful(model, WEIGHTS + j, price)
+            and (not fit.state.rough or _satellite(fit, model, j))
         ):
             copy(model, trial)
-            drop_phase(fit, trial, j, 2.0 * fit.state.stride)
+            drop_phase(fit, trial, j, _PEAK * fit.state.stride)
             if climb(fit, trial, model.log_likelihood - price):
                 copy(trial, model)
 
@@ -226,4 +241,7 @@ def develop(fit: Fit, model: Model) -> None:
     stage = HOPELESS if state.rough and stage == COMPLETE else stage
     if stage == COMPLETE:
         prune_slack(fit, model)
+    elif stage != PAUSED:
+        state.rough = True
+        prune(fit, model)
     model.stage, state.rough = stage, False

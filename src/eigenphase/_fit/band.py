@@ -22,9 +22,10 @@ _FEWEST_DEPTHS = 30  # With fewer, a level and its surroundings would take the w
 _SURROUNDINGS = 6.0  # In fringes of the deepest setting, to each side.
 _CLEAR = 2.0  # A level has this many times the weight that surrounds it.
 _NEGATIVE = 5.0  # In σ: chance gives such a density once in 10,000 spectra of 200 depths.
-# Lost contrast passes for an even band, and would hide the faults beside it. So a band must have a
-# gap: as seen by so many depths, a density that is 3σ under this share of its mean.
-_GAP_DEPTHS, _GAP = 12, 0.75
+# Lost contrast passes for an even band, and would cushion the faults of a device. So a band must
+# leave a gap. Seen by so many depths, the density there is under a share of its mean, which must be
+# so many σ; and seen by all, it is only shot noise over some part of the circle.
+_COARSE, _SHARE, _PLAIN, _GAP = 12, 0.25, 5.0, 1 / 8
 _OF_THE_BAND = int(Flag.MISFIT | Flag.AMBIGUOUS | Flag.FAINT)
 
 
@@ -60,11 +61,22 @@ class _Residuals:
         x = np.minimum(self.depths / length, 1.0)
         return np.asarray((1 - x) * np.cos(math.pi * x) + np.sin(math.pi * x) / math.pi)
 
-    def least_density(self, length: float) -> tuple[float, float]:
-        """2π times the least density of the spectrum under that window, and its σ."""
+    def density(self, length: float) -> tuple[Array, float]:
+        """2π times the density of the spectrum round the circle, under that window; and its σ."""
         window = self.window(length)
         waves = np.fft.fft(np.append(0, window * self.signal), 8 * len(window)).real
-        return self.weight + 2 * waves.min(), 2 * math.sqrt(window**2 @ self.variance)
+        return self.weight + 2 * waves, 2 * math.sqrt(window**2 @ self.variance)
+
+    def is_a_band(self) -> bool:
+        """Whether this is a spectrum with a gap."""
+        (fine, error), (coarse, its_error) = map(self.density, (len(self.depths), _COARSE))
+        width, freedom = round(_GAP * len(fine)), _GAP * len(self.depths)
+        sums = np.cumsum(np.append(fine, fine[:width]) ** 2)
+        quiet = (sums[width:] - sums[:-width]).min() / width < error**2 * (
+            1 + 3 / math.sqrt(freedom)
+        )
+        empty = coarse.min() < _SHARE * self.weight and self.weight > _PLAIN * its_error
+        return bool(quiet and empty and fine.min() > -_NEGATIVE * error)
 
     def excess(self, angles: Array) -> Array:
         """The mean square of the score of a phase around each angle, over that of shot noise."""
@@ -81,18 +93,14 @@ def clear_levels(shots: Shots, found: Estimates, known: Knowledge) -> Estimates 
     assert found._plain_std is not None and found.weakest is not None
     if not np.isfinite(plain := found._plain_std[0])[0]:
         return None
+    found = replace(found, flags=found.flags & ~_OF_THE_BAND)
     estimate = found[0]
     left = _Residuals(shots, estimate)
     angles = left.step * estimate.phases
     located = left.step * plain[: len(angles)] * len(left.depths) < 1
     heavy = estimate.weights > _CLEAR * _surroundings(left, angles, estimate.weights)
     clear = np.flatnonzero(located & heavy)
-    if len(clear) < known.least:
-        return None
-    band = _Residuals(shots, selected(found, clear)[0])
-    least, error = band.least_density(len(band.depths))
-    gap, its_error = band.least_density(_GAP_DEPTHS)
-    if least < -_NEGATIVE * error or gap + 3 * its_error > _GAP * band.weight:
+    if len(clear) < known.least or not _Residuals(shots, selected(found, clear)[0]).is_a_band():
         return None
     kept = clear[: known.most]
     result, std = (
@@ -105,7 +113,7 @@ def clear_levels(shots: Shots, found: Estimates, known: Knowledge) -> Estimates 
         std=std[None],
         covariance=result.covariance * np.outer(scales, scales),
         weakest=np.maximum(found.weakest, np.delete(estimate.weights, clear).max(initial=0)),
-        flags=found.flags & ~_OF_THE_BAND | int(Flag.CROWDED) * (len(clear) > len(kept)),
+        flags=found.flags | int(Flag.CROWDED) * (len(clear) > len(kept)),
     )
 
 

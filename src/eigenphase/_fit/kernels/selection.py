@@ -36,6 +36,7 @@ _HOPE = 0.3  # Of its price. A study's best peak is not climbed if it promises l
 _SURE = 4.0  # What is estimated to gain this many times its price needs no exact test.
 _PEAK = 2.0  # In strides: a phase that is dropped merges with one this close.
 _OUTSTANDING = 4.0  # Times the median weight.
+_HIDDEN = 3.0  # Times the least weight found: so much slack can hold a misfit's worth of others.
 _FEW = 4  # From so many phases on, several are added at a time.
 MANY = 2 * _FEW  # Beyond so many, the residuals are watched.
 _FRINGE = math.tau / math.sqrt(3.0)  # In strides, where the depths are evenly spread.
@@ -207,6 +208,23 @@ def _saturated(fit: Fit, model: Model) -> bool:
     return most >= _FULL * _STRETCH
 
 
+@inline
+def _stage(fit: Fit, model: Model, gain: float) -> int:
+    """That of a model whose last phases gained so much. It is `rough` if they leave a misfit."""
+    state = fit.state
+    if model.lines <= max(MANY, fit.request.least):
+        state.rough = False
+        return COMPLETE
+    chi_square, _, state.rough = residuals(fit, model)
+    if gain == 0.0 and model.slack < _HIDDEN * model.weights[model.lines - 1]:
+        state.rough = False  # It cannot be that of phases too weak to find.
+    if not state.rough:
+        return SATURATED if _saturated(fit, model) else COMPLETE
+    if gain < 0.5 * chi_square * _PROGRESS * model.lines:
+        return HOPELESS
+    return PAUSED if model.lines >= state.budget else COMPLETE
+
+
 @routine
 def develop(fit: Fit, model: Model) -> None:
     """From a maximum, add and drop phases while that pays. `model.stage` says why it ended.
@@ -215,33 +233,24 @@ def develop(fit: Fit, model: Model) -> None:
     """
     leader, state, gain, stage = fit.models[LEADER], fit.state, math.inf, COMPLETE
     for _ in range(2 * fit.request.capacity):
-        was_rough, state.rough = state.rough, False
-        if model.lines > MANY and model.lines > fit.request.least:
-            chi_square, _, state.rough = residuals(fit, model)
-            if state.rough and gain < 0.5 * chi_square * _PROGRESS * model.lines:
-                break
-            if state.rough and model.lines >= state.budget:
-                stage = PAUSED
-                break
-            if not state.rough and _saturated(fit, model):
-                stage = SATURATED
-                break
+        was_rough, stage = state.rough, _stage(fit, model, gain)
+        if stage != COMPLETE:
+            break
         if not state.rough:
             if was_rough:
                 climb(fit, model, ANY_TARGET)
             prune(fit, model)
         remember(fit, model)
         copy(model, leader)
-        if not _complete(fit, model):
+        if gain > 0.0 and not _complete(fit, model):
             extend(fit, model, leader)
-        if leader.lines == model.lines:
+        if leader.lines == model.lines and not state.rough:
             break
         gain = leader.log_likelihood - model.log_likelihood
         copy(leader, model)
-    stage = HOPELESS if state.rough and stage == COMPLETE else stage
+    state.rough = stage != COMPLETE
     if stage == COMPLETE:
         prune_slack(fit, model)
     elif stage != PAUSED:
-        state.rough = True
         prune(fit, model)
     model.stage, state.rough = stage, False

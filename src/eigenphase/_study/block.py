@@ -131,7 +131,10 @@ def _without_filter(
     starts = np.empty((len(trials), 0))
     for c, (data, spent) in enumerate(unfiltered.data_of(study, trials, watch)):
         watch.check()
-        found = _fit(study, data, starts)
+        brief, lacking = unfiltered.in_brief(study, data)
+        found = _fit(study, brief, starts)
+        assert found.log_likelihood is not None
+        found.log_likelihood[:] += lacking
         absent, depth[:, c] = np.isnan(found.phases), spent
         mean[:, c] = wrap(np.nan_to_num(np.where(absent, found.phases[:, :1], found.phases)))
         std[:, c] = np.where(absent, WIDEST, found.std)

@@ -14,6 +14,7 @@ from eigenphase._simd.lanes import LANES, Array, aligned
 from eigenphase._simd.random import seed_streams
 from eigenphase._specification.study import Specification, checkpoints_of, truth_of
 from eigenphase._study import counting, tallies
+from eigenphase._study.equivalent import equivalent
 from eigenphase._study.multinomial import add_counts
 from eigenphase._study.simulate import run_trials
 from eigenphase._study.watch import Watch
@@ -50,3 +51,11 @@ def data_of(study: Specification, trials: range, watch: Watch) -> Iterator[tuple
             np.broadcast_to((shots * depths.sum(axis=2, dtype=float)).sum(axis=1), len(trials)),
         )
         before = shots
+
+
+def in_brief(study: Specification, data: Trials) -> tuple[Trials, Array]:
+    """`equivalent`, if these are single rounds in bins of β, whose noise favours no outcome."""
+    layout = tallies.layout_of(study)
+    if data.k.shape[1] == 1 and layout.cells == layout.bins > 0:
+        return equivalent(data, layout.cells)
+    return data, np.zeros(len(data.trials))

@@ -107,6 +107,7 @@ def clear_levels(shots: Shots, found: Estimates, known: Knowledge) -> Estimates 
         selected(found, kept),
         plain[kept] * np.sqrt(np.fmax(left.excess(angles[kept]), 1)),
     )
+    assert result.covariance is not None
     scales = np.append(std / result.std, np.ones(len(kept)))
     return replace(
         result,

@@ -41,8 +41,8 @@ def equivalent(data: Trials, cells: int) -> tuple[Trials, Array]:
     k = np.tile(data.k[::cells, 0].repeat(_ROWS), count)
     order = np.tile((_ROWS * (data.order[::cells] // cells)[:, None] + range(_ROWS)).ravel(), count)
     columns = ((data.k, k), (data.beta, beta), (data.m, np.arange(len(k)) % 2), (data.order, order))
-    k, beta, m, order = (np.append(*pair)[:, None] for pair in columns)
-    return plain_trials(k, beta, m, order, np.append(shots, counts[kept]), trials), np.nan_to_num(
+    k, shifts, m, order = (np.append(*pair)[:, None] for pair in columns)
+    return plain_trials(k, shifts, m, order, np.append(shots, counts[kept]), trials), np.nan_to_num(
         lacking
     )
 

@@ -87,6 +87,47 @@ def convolve(
 
 
 @routine
+def convolve_all(
+    series: Array, keep: float, gain: float, c: Array, count: int, i: int, padded: Array
+) -> None:
+    """`convolve` for k_h = h.
+
+    Loads that straddle cache lines set the pace. So harmonics go in pairs, one vector apart, and
+    each load serves both. Real and imaginary parts take turns, so that AVX2 has registers enough.
+    """
+    length, zero, change = series.shape[1], 2 * series.shape[1], padded[1]
+    _copy_in(series, padded, count + LANES)
+    for n in range(zero, zero + length, LANES):
+        store(change, 0, n, 0.0)
+        store(change, 1, n, 0.0)
+    for part in range(2):
+        old, same, other = padded[0, part], change[part], change[1 - part]
+        for start in range(1, count + 1, 2 * LANES):
+            for h in range(start, min(start + LANES, count + 1)):
+                a, b = _coefficient(c, h, count, i, part)
+                far_a, far_b = _coefficient(c, h + LANES, count, i, part)
+                up, far_down = load(old, zero + h), load(old, zero - h - LANES)
+                for n in range(zero, zero + length, LANES):
+                    far_up, down = load(old, n + h + LANES), load(old, n - h)
+                    store(same, n, load(same, n) + a * (up + down) + far_a * (far_up + far_down))
+                    store(other, n, load(other, n) + b * (up - down) + far_b * (far_up - far_down))
+                    up, far_down = far_up, down
+    for part in range(2):
+        for n in range(0, length, LANES):
+            kept = keep * load(padded, 0, part, zero + n)
+            store(series, part, n, kept + 0.5 * gain * load(change, part, zero + n))
+
+
+@inline
+def _coefficient(c: Array, h: int, count: int, i: int, conjugate: int) -> tuple[Lanes, Lanes]:
+    """Re and Im of lane i's c_h or its conjugate, in every lane; zero beyond `count`."""
+    if h > count:
+        return cast(0.0, c), cast(0.0, c)
+    imag = c[1, np.uint64(h), np.uint64(i)]
+    return cast(c[0, np.uint64(h), np.uint64(i)], c), cast(-imag if conjugate else imag, c)
+
+
+@routine
 def multiply_rounds(
     series: Array, keep: float, gain: float, factors: Array, i: int, padded: Array
 ) -> None:

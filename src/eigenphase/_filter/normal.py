@@ -59,6 +59,13 @@ _NEGLIGIBLE = -40.0  # An exponent from which on harmonics are left out.
 def cosine_sums(turns: Lanes, k: Lanes, amplitude: Lanes, v: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """S, X and Y of one harmonic amplitude·cos(kφ + angle), given k ≥ 0 and turns = kμ + angle."""
     sine, cosine = sincos(reduced(turns, v))
+    decay, even, odd = envelope(k, amplitude, v)
+    return cosine * decay, cosine * even, -sine * odd
+
+
+@inline
+def envelope(k: Lanes, amplitude: Lanes, v: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """amplitude·e^(−k²v/2), times 1, cosh kv − 1 and sinh kv."""
     kv = k * v
     exponent, square = -0.5 * k * kv, kv * kv
     decay = amplitude * polynomial(exponent, by_precision(v, _EXP))
@@ -73,7 +80,7 @@ def cosine_sums(turns: Lanes, k: Lanes, amplitude: Lanes, v: Lanes) -> tuple[Lan
         decay = where(wide, peak * fall, decay)
         even = where(wide, 0.5 * peak * loss * loss, even)
         odd = where(wide, -0.5 * peak * loss * (2.0 + loss), odd)
-    return cosine * decay, cosine * even, -sine * odd
+    return decay, even, odd
 
 
 @routine

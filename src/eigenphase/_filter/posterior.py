@@ -87,6 +87,7 @@ def new_filter(method: Method, trials: int, experiments: int, working: type = np
     critical = critical_sigma(method.terms, method.epsilon)
     narrowest_series = {"fourier": 0.0, "mixed": critical, "normal": math.inf}
     fourier = std >= narrowest_series[method.representation]
+    expands = method.history is None and np.dtype(working) == np.float32  # See `nearby.py`.
     state = Filter(
         # Unused lanes hold normals of no width, which never move and never leave the fast path.
         mean=to_lanes(np.tile(mean / math.tau, (trials, 1))),
@@ -95,7 +96,7 @@ def new_filter(method: Method, trials: int, experiments: int, working: type = np
         switched=to_lanes(np.tile(np.where(fourier, math.inf, 0.0), (trials, 1))),
         series=aligned(trials, n, 2, series_length(method), dtype=working),
         history=aligned(trials, n, history_length(method, experiments), dtype=working),
-        model=aligned(groups, n + n * (n + 1) // 2, LANES),
+        model=aligned(groups, n + n * (n + 1) // 2 + (n + 2) * expands, LANES),
         status=aligned(groups, STATUS_ROWS, LANES),
         clock=np.zeros((groups, CLOCK_COLUMNS), np.int64),
         lock=aligned(groups, n, LOCK_ROWS, LANES),

@@ -5,14 +5,18 @@ With M = 2^R, the true outcome t has P(t | φ) = F(φ − 2πt/M), where F(x) = 
 
     Σ_t P(m | t)·e^(−2πiht/M) = Π_r (P(m_r | 0) + P(m_r | 1)·e^(−2πih·2ʳ/M)).
 
-So an experiment costs O(M), not O(M²).
+So the harmonics cost O(M), not O(M²). In a long register, normals do without them: see
+`quadrature.py`.
 """
 
 import numpy as np
 
-from eigenphase._filter.state import Channel
-from eigenphase._simd.compiler import routine
-from eigenphase._simd.lanes import Array, Lanes, cast, load, store, where
+from eigenphase._filter.fourier_stage import fourier_lanes
+from eigenphase._filter.quadrature import misread, octave_sums, tabulate_flips
+from eigenphase._filter.state import OVERLAP, SETTLED, SUM_X, SUM_Y, Channel, Run
+from eigenphase._simd.compiler import inline
+from eigenphase._simd.lanes import Array, cast, load, store, where
+from eigenphase._simd.plugs import by_value, plug
 
 
 def qft_fringe(rounds: int, channel: Channel) -> Array:
@@ -26,28 +30,48 @@ def qft_fringe(rounds: int, channel: Channel) -> Array:
     return np.array([2 * survival * f, np.cos(angle), np.sin(angle)])
 
 
-@routine
-def expand_qft(
-    series: Array, fringe: Array, m: Array, e: int, channel: Channel
-) -> tuple[Lanes, int]:
-    """Write c_h for k_h = h = 1..M − 1; return the offset and M − 1. Round r gives bit r."""
-    store(series, 0, 0, 0, 1.0)
-    store(series, 0, 1, 0, 0.0)
+@plug
+def expand_qft(run: Run, group: int, e: int) -> int:
+    """Write the offset as c₀, and the c_h that are needed; return their number.
+
+    With a quadrature, also write every normal's S, X and Y to `scratch.sums`.
+    """
+    state, likelihood, sums = run.state, run.likelihood, run.scratch.sums
+    rule, fringe, channel = likelihood.quadrature, likelihood.fringe, by_value(run.channel)
+    count = fringe.shape[1] - 1
+    if rule.points.size:
+        count = 0 if state.clock[group, SETTLED] else len(likelihood.shifts) - 1
+        tabulate_flips(rule, run.batch.m, e, channel)
+        for j in range(len(sums)):
+            v = where(fourier_lanes(state, group, j), 0.0, load(state.variance, group, j))
+            mean = load(state.mean, group, j)
+            s, x, y = octave_sums(rule, fringe, channel.visibility, mean, cast(v, sums))
+            store(sums, j, OVERLAP, s)
+            store(sums, j, SUM_X, x)
+            store(sums, j, SUM_Y, y)
+    _harmonics(likelihood.series[0], count, fringe, run.batch.m[e], channel)
+    return count
+
+
+@inline
+def _harmonics(c: Array, count: int, fringe: Array, m: Array, channel: Channel) -> None:
+    """Write c_h for k_h = h = 0..count. Round r gives bit r."""
+    store(c, 0, 0, 1.0)
+    store(c, 1, 0, 0.0)
     period = 1
-    for r in range(m.shape[1] - 1, -1, -1):  # Each bit's factor doubles the period in h.
-        one = load(m, e, r) > 0.5
-        from_zero = cast(where(one, channel.up, 1.0 - channel.up), series)
-        from_one = cast(where(one, 1.0 - channel.down, channel.down), series)
-        for h in range(period):
-            x, y = load(series, 0, 0, h), load(series, 0, 1, h)
-            turned_x = from_one * (x * fringe[1, h << r] - y * fringe[2, h << r])
-            turned_y = from_one * (x * fringe[2, h << r] + y * fringe[1, h << r])
-            store(series, 0, 0, h, from_zero * x + turned_x)
-            store(series, 0, 1, h, from_zero * y + turned_y)
-            store(series, 0, 0, h + period, from_zero * x - turned_x)
-            store(series, 0, 1, h + period, from_zero * y - turned_y)
+    for r in range(len(m) - 1, -1, -1):  # Each bit's factor doubles the period in h.
+        from_zero, from_one = misread(load(m, r), channel, c)
+        for h in range(min(period, count + 1)):
+            x, y = load(c, 0, h), load(c, 1, h)
+            cosine, sine = fringe[1, np.uint64(h << r)], fringe[2, np.uint64(h << r)]
+            turned_x, turned_y = x * cosine - y * sine, x * sine + y * cosine
+            store(c, 0, h, from_zero * x + from_one * turned_x)
+            store(c, 1, h, from_zero * y + from_one * turned_y)
+            if h + period <= count:
+                store(c, 0, h + period, from_zero * x - from_one * turned_x)
+                store(c, 1, h + period, from_zero * y - from_one * turned_y)
         period *= 2
-    for h in range(1, period):
-        store(series, 0, 0, h, fringe[0, h] * load(series, 0, 0, h))
-        store(series, 0, 1, h, fringe[0, h] * load(series, 0, 1, h))
-    return load(series, 0, 0, 0) * (1.0 / period), period - 1
+    store(c, 0, 0, load(c, 0, 0) * (1.0 / period))
+    for h in range(1, count + 1):
+        store(c, 0, h, fringe[0, h] * load(c, 0, h))
+        store(c, 1, h, fringe[0, h] * load(c, 1, h))

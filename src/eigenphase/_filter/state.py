@@ -39,6 +39,7 @@ class Filter(NamedTuple):
     series: Array  # (trials, n, 2, padded(terms + 1)), working: Re and Im of ⟨e^(ikφ)⟩, k ≥ 0
     history: Array  # (trials, n, padded capacity), working: the C values of the first experiments
     model: Array  # (G, n + n(n + 1)/2, L): Σu and the lower triangle of Σuuᵀ, u = C/⟨C, w⟩
+    # The paper's solves in singles have n + 2 more rows of `model`, for `nearby.py`.
     status: Array  # (G, STATUS_ROWS, L)
     clock: Array  # (G, CLOCK_COLUMNS), integers
     lock: Array  # (G, n, LOCK_ROWS, L): whether a moving phase is being lost
@@ -75,6 +76,16 @@ class Batch(NamedTuple):
     m: Array
 
 
+class Quadrature(NamedTuple):
+    """The working tables of `quadrature.py`, with N nodes: none unless a QFT is long."""
+
+    points: Array  # (2N,): h/K at the nodes of 0 ≤ h ≤ K, and of K ≤ h ≤ 2K
+    waves: Array  # (R, 2N, 2): cos and sin of π·points/2, π·points/4, …
+    merge: Array  # (N, 2N): from weights at the points to weights at the nodes of 0 ≤ h ≤ 2K
+    flips: Array  # (R, 3N, 2, L): Re and Im of what `tabulate_flips` describes
+    weights: Array  # (3N, 2, L): Re and Im at the nodes, and then at the points
+
+
 class Likelihood(NamedTuple):
     """One experiment's P(m | φ) = offset + Re Σ c_h e^(i k_h φ) in every lane, h = 1..H."""
 
@@ -85,6 +96,8 @@ class Likelihood(NamedTuple):
     shifts: Array  # (harmonics that reach a series + 1, L), integers: k_h, for `fourier.convolve`
     factors: Array  # (R + 1, 4, L), working: the product form that `expand_dense` describes
     fringe: Array  # (3, 2^R), working: the table of `qft_fringe`; if FEED_FORWARD
+    quadrature: Quadrature
+    expand_qft: Any  # The address of `qft.expand_qft`; if FEED_FORWARD
 
 
 class Scratch(NamedTuple):

@@ -10,8 +10,7 @@ from eigenphase._filter.likelihood import (
     expand_single,
     expand_sparse,
 )
-from eigenphase._filter.qft import expand_qft
-from eigenphase._filter.schedule import live_lanes, solve_weights, start_model
+from eigenphase._filter.schedule import keep_overlaps, live_lanes, solve_weights, start_model
 from eigenphase._filter.state import (
     BROKEN,
     DENSE,
@@ -28,7 +27,6 @@ from eigenphase._filter.state import (
     SUM_Y,
     VARIANCE,
     WEIGHT,
-    Batch,
     Channel,
     Filter,
     Likelihood,
@@ -55,7 +53,7 @@ from eigenphase._simd.lanes import (
     store,
     where,
 )
-from eigenphase._simd.plugs import by_value, plug
+from eigenphase._simd.plugs import by_value, call, plug
 
 # In singles and doubles: against the offset, a probability this small is 0.
 _ROUNDING = 1e-6, 2e-15
@@ -96,7 +94,7 @@ def _steps(one_round: bool, n: int, run: Run, first: int, stride: int, experimen
         group = first + e * stride
         if seldom(moving):
             tracking.diffuse(state, group, channel.diffusion)
-        offset, count = _expand(likelihood, batch, e, channel, one_round)
+        offset, count = _expand(run, group, e, channel, one_round)
         listed = one_round or likelihood.form == SPARSE
         any_series = _normal_sums(state, group, n, likelihood, listed, count, offset, scratch)
         if any_series:
@@ -132,13 +130,13 @@ def _steps(one_round: bool, n: int, run: Run, first: int, stride: int, experimen
 
 
 @inline
-def _expand(
-    likelihood: Likelihood, batch: Batch, e: int, channel: Channel, one_round: bool
-) -> tuple[Lanes, int]:
+def _expand(run: Run, group: int, e: int, channel: Channel, one_round: bool) -> tuple[Lanes, int]:
+    likelihood, batch = run.likelihood, run.batch
     if one_round:
         return expand_single(likelihood, batch, e, channel), 1
     if likelihood.form == FEED_FORWARD:
-        return expand_qft(likelihood.series, likelihood.fringe, batch.m, e, channel)
+        count = call(likelihood.expand_qft, run, group, e)
+        return load(likelihood.series, 0, 0, 0), count
     if likelihood.form == DENSE:
         return expand_dense(likelihood.series, likelihood.factors, batch, e, channel)
     return expand_sparse(likelihood.angles, likelihood.sizes, batch, e, channel)
@@ -180,6 +178,8 @@ def _normal_sums(
                 k, amplitude = load(sizes, h, DEPTH), load(sizes, h, AMPLITUDE)
                 ds, dx, dy = normal.cosine_sums(turns, k, amplitude, v)
                 s, x, y = (s + ds, x + dx, y + dy) if h > 1 else (s + ds, dx, dy)
+        elif likelihood.quadrature.points.size:
+            s, x, y = s + load(sums, j, OVERLAP), load(sums, j, SUM_X), load(sums, j, SUM_Y)
         else:
             s, x, y = normal.series_sums(likelihood.series, count, mean, v)
             s += offset
@@ -239,9 +239,7 @@ def _learn_weights(
     if done > rules.history:
         running.accumulate(state.model, group, scratch.sums, inverse)
     else:
-        for i in range(live_lanes(state, group)):
-            for j in range(scratch.sums.shape[0]):
-                state.history[group * LANES + i, j, done - 1] = scratch.sums[j, OVERLAP, i]
+        keep_overlaps(state, group, done, scratch.sums)
     due = done == state.clock[group, NEXT_SOLVE] or done == rules.last
     if seldom(due):
         solve_weights(state, group, done, rules, scratch)

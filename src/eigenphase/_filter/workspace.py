@@ -7,7 +7,8 @@ import numpy as np
 from eigenphase._advice import Name, Phrase, bad_input
 from eigenphase._filter.fourier import PADDING
 from eigenphase._filter.posterior import rules_of, series_length
-from eigenphase._filter.qft import qft_fringe
+from eigenphase._filter.qft import expand_qft, qft_fringe
+from eigenphase._filter.quadrature import new_quadrature
 from eigenphase._filter.state import (
     DENSE,
     FEED_FORWARD,
@@ -75,7 +76,11 @@ def batch_length(expansion: Expansion) -> int:
 
 def linked(run: Run) -> Run:
     """`run` with the address of the filter's step, which is compiled or loaded now."""
-    return run._replace(absorb=address_of(absorb_batch, (run, 0, 0), run.state.series.dtype))
+    example, working = (run, 0, 0), run.state.series.dtype
+    if run.likelihood.form == FEED_FORWARD:
+        address = address_of(expand_qft, example, working)
+        run = run._replace(likelihood=run.likelihood._replace(expand_qft=address))
+    return run._replace(absorb=address_of(absorb_batch, example, working))
 
 
 def new_run(
@@ -92,6 +97,7 @@ def new_run(
     listed, length = harmonics + 1 if form == SPARSE else 0, series_length(method)
     shifts = aligned(listed or min(harmonics, 2 * method.terms) + 1, LANES, dtype=np.int64)
     shifts[:] = np.arange(len(shifts))[:, None]
+    bits = rounds if form == FEED_FORWARD else 0
     likelihood = Likelihood(
         form=form,
         angles=aligned(listed, 2, LANES),
@@ -99,7 +105,9 @@ def new_run(
         series=aligned(2 if form == DENSE else 1, 2, harmonics + 1, LANES, dtype=working),
         shifts=shifts,
         factors=aligned(rounds + 1, 4, LANES, dtype=working),
-        fringe=qft_fringe(rounds if form == FEED_FORWARD else 0, channel).astype(working),
+        fringe=qft_fringe(bits, channel).astype(working),
+        quadrature=new_quadrature(bits, working),
+        expand_qft=0,
     )
     scratch = Scratch(
         sums=aligned(n, SUM_ROWS, LANES, dtype=working),

@@ -17,7 +17,7 @@ import numpy as np
 from eigenphase._advice import Name, Phrase, bad_input
 from eigenphase._fit.kernels.model import OFFSET, VISIBILITY, Model
 from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
-from eigenphase._measurement import register
+from eigenphase._measurement import mixing, register
 from eigenphase._measurement.base import Plugs, all_bits
 from eigenphase._model import tapers
 from eigenphase._model.noise import Noise
@@ -122,9 +122,9 @@ def _true_outcomes(fit: Fit, model: Model, phase: float, rows: int) -> None:
 def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
     for j in range(model.lines):
         _true_outcomes(fit, model, model.phases[j], 4 if order == IN_NOISE else 1 + 2 * order)
-        register.read_out(fit, model, j, stop, order)
+        mixing.read_out(fit, model, j, stop, order)
     if order == IN_NOISE:
-        register.noise_slopes(fit, model)
+        mixing.noise_slopes(fit, model)
 
 
 @plug

@@ -200,6 +200,33 @@ def reverse(value: Lanes) -> Lanes:
     return value[::-1]
 
 
+def _emit_partners(context: Any, builder: Any, given: Any, values: Any) -> Any:
+    value, bit = values
+    for each in range(LANES.bit_length() - 1):  # For a constant bit, one shuffle is left.
+        chosen = builder.icmp_signed("==", bit, bit.type(each))
+        value = builder.select(chosen, _swap(builder, values[0], 1 << each), value)
+    return value
+
+
+@native(lambda value, bit: value, _emit_partners)
+def partners(value: Lanes, bit: int) -> Lanes:
+    """In each lane, the lane whose number differs in this bit."""
+    return value[np.arange(LANES) ^ 1 << bit]
+
+
+def _emit_prefetch(context: Any, builder: Any, given: Any, values: Any) -> Any:
+    place = builder.bitcast(address(context, builder, given, values), cgutils.voidptr_t)
+    prototype = ir.FunctionType(ir.VoidType(), [place.type, INDEX, INDEX, INDEX])
+    hint = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+    builder.call(hint, [place, INDEX(0), INDEX(3), INDEX(1)])  # Read data into the nearest cache.
+    return context.get_dummy_value()
+
+
+@native(lambda *given: _stored_kind(*given) and types.none, _emit_prefetch)
+def prefetch(array: Array, *index: int) -> None:
+    """Start to bring what `load` would read into the cache."""
+
+
 def _emit_total(context: Any, builder: Any, given: Any, values: Any) -> Any:
     value, width = values[0], LANES
     while width := width // 2:

@@ -1,0 +1,167 @@
+"""The probabilities of a register's outcomes under read-out errors, and their derivatives.
+
+Each mixes the probabilities of all 2^R true outcomes, so all are computed at once.
+"""
+
+from eigenphase._fit.kernels.model import ASYMMETRY, FLIPS, PHASES, VISIBILITY, Model
+from eigenphase._fit.kernels.records import IN_NOISE, Fit
+from eigenphase._measurement import rounds
+from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.elementary import TAU, sincos
+from eigenphase._simd.lanes import (
+    LANES,
+    Array,
+    Lanes,
+    broadcast,
+    lane_numbers,
+    load,
+    partners,
+    store,
+    where,
+)
+from eigenphase._simd.plugs import plug
+
+# Rows of `Fit.outcomes`: P(φ) and its derivatives in φ, φ² and V; then the mixture of all phases,
+# and its derivative in V.
+_VALUE, _SLOPE, _BEND, _BY_VISIBILITY, _MIXTURE, _MIXTURE_BY_VISIBILITY = range(6)
+_BLOCK_BITS = 11  # So many outcomes stay in the nearest cache.
+
+
+@inline
+def flip_rates(model: Model, bit: int) -> tuple[float, float]:
+    """P(0 is read as 1) and P(1 is read as 0)."""
+    return model.flips[bit] * (1.0 - model.asymmetry), model.flips[bit] * (1.0 + model.asymmetry)
+
+
+@inline
+def _flip_matrix(model: Model, bit: int, backward: int) -> tuple[float, float, float, float]:
+    """P(read | true) of one bit as [[a, b], [c, d]], or what `mix` takes for it."""
+    c, b = flip_rates(model, bit)
+    a, d = 1.0 - c, 1.0 - b
+    if backward == 2:
+        return a * a, c * c, b * b, d * d
+    return (a, c, b, d) if backward else (a, b, c, d)
+
+
+@routine
+def mix(values: Array, model: Model, bits: int, backward: int) -> None:
+    """Turn a function of the true outcome into one of the outcome read, a bit at a time.
+
+    If `backward` is 1 or 2, apply instead the transpose of P(read | true), or of its square.
+    """
+    low = min(bits, _BLOCK_BITS)
+    for first, last in ((0, low), (low, bits)):
+        for start in range(0, 1 << bits, 1 << last):
+            for bit in range(first, last):
+                matrix = _flip_matrix(model, bit, backward)
+                _mix_bit(values[start : start + max(1 << last, LANES)], bit, matrix)
+
+
+@inline
+def _mix_bit(values: Array, bit: int, matrix: tuple[float, float, float, float]) -> None:
+    """Apply the matrix to the pairs of values whose places differ in this bit."""
+    (a, b, c, d), gap = matrix, 1 << bit
+    if gap >= LANES:
+        for pair in range(0, values.size >> 1, LANES):
+            i = pair + (pair & -gap)
+            zeros, ones = load(values, i), load(values, i + gap)
+            store(values, i, a * zeros + b * ones)
+            store(values, i + gap, c * zeros + d * ones)
+        return
+    is_one = partners(lane_numbers(), bit) < lane_numbers()
+    own, other = where(is_one, d, a), where(is_one, c, b)
+    if bit == 0:  # A loop for each constant has a fixed shuffle.
+        _mix_lanes(values, 0, own, other)
+    elif bit == 1:
+        _mix_lanes(values, 1, own, other)
+    elif bit == 2:
+        _mix_lanes(values, 2, own, other)
+    else:
+        _mix_lanes(values, 3, own, other)
+
+
+@inline
+def _mix_lanes(values: Array, bit: int, own: Lanes, other: Lanes) -> None:
+    for i in range(0, values.size, LANES):
+        store(values, i, own * load(values, i) + other * partners(load(values, i), bit))
+
+
+@routine
+def _true_outcomes(out: Array, model: Model, phase: float, bits: int, derivatives: bool) -> None:
+    """P(t | φ) = Π_r (1 + V cos 2π(k_r·φ + offset − t/2^(r+1)))/2, with k_r = 2^(R−1−r).
+
+    The product of the first r rounds repeats every 2^r outcomes, so only one period is computed.
+    """
+    swing = 0.5 * model.visibility
+    for r in range(bits):
+        k, half = float(1 << bits - 1 - r), max(1 << r, LANES)
+        angle, rate = k * phase % 1.0 + model.offset, k * TAU
+        for i in range(0, half, LANES):
+            sine, cosine = sincos(angle - (i + lane_numbers()) * (0.5 / (1 << r)))
+            value, slope, bend = broadcast(1.0), broadcast(0.0), broadcast(0.0)
+            by_visibility = broadcast(0.0)
+            if r:
+                value = load(out, _VALUE, i)
+                if derivatives:
+                    slope, bend = load(out, _SLOPE, i), load(out, _BEND, i)
+                    by_visibility = load(out, _BY_VISIBILITY, i)
+            for t in range(i, 2 << r, half):  # Bit r is 0, and then 1.
+                factor, its_slope = 0.5 + swing * cosine, -rate * swing * sine
+                store(out, _VALUE, t, value * factor)
+                if derivatives:
+                    its_bend = -rate * rate * swing * cosine
+                    store(out, _SLOPE, t, slope * factor + value * its_slope)
+                    store(out, _BEND, t, bend * factor + 2.0 * slope * its_slope + value * its_bend)
+                    store(out, _BY_VISIBILITY, t, by_visibility * factor + 0.5 * value * cosine)
+                sine, cosine = -sine, -cosine
+
+
+@plug
+def respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
+    """Under read-out errors, all rows are evaluated at once."""
+    if not fit.state.mixing:
+        rounds.products(fit, model, start, stop, order)
+        return
+    for j in range(model.lines):
+        _true_outcomes(fit.outcomes, model, model.phases[j], len(fit.rows.k), order > 0)
+        read_out(fit, model, j, stop, order)
+    if order == IN_NOISE:
+        noise_slopes(fit, model)
+
+
+@inline
+def read_out(fit: Fit, model: Model, j: int, stop: int, order: int) -> None:
+    """Turn the true outcomes of phase j into its scores, and add them to the mixture."""
+    dense, outcomes, bits = fit.outcomes, fit.rows.outcome, len(fit.rows.k)
+    for row in range(3 if order else 1):
+        mix(dense[row], model, bits, 0)
+        out = fit.scores[PHASES + 3 * j + row]
+        for i in range(stop):
+            out[i] = dense[row, int(outcomes[i])]
+    for t in range(0, 1 << bits if order == IN_NOISE else 0, LANES):
+        for row, own in ((_MIXTURE, _VALUE), (_MIXTURE_BY_VISIBILITY, _BY_VISIBILITY)):
+            before = load(dense, row, t) if j else broadcast(0.0)
+            store(dense, row, t, before + model.weights[j] * load(dense, own, t))
+
+
+@routine
+def noise_slopes(fit: Fit, model: Model) -> None:
+    """Add ∂p/∂ν to the scores of the visibility and the flips, once each phase has responded.
+
+    Undoing the flips of one bit gives the probabilities of a row with that bit truly as read, and
+    truly the other. A rate moves probability from the one to the other.
+    """
+    rows, scores, dense = fit.rows, fit.scores, fit.outcomes
+    mix(dense[_MIXTURE_BY_VISIBILITY], model, len(rows.k), 0)
+    for i in range(fit.state.rows):
+        t, coherence = int(rows.outcome[i]), rows.coherence[i]
+        scores[VISIBILITY, i] = coherence * dense[_MIXTURE_BY_VISIBILITY, t]
+        for bit in range(len(rows.k)):
+            up, down = flip_rates(model, bit)
+            zero, one = dense[_MIXTURE, t & ~(1 << bit)], dense[_MIXTURE, t | 1 << bit]
+            blind = 0.5 * (1.0 - coherence) * rows.chance[i] / rows.level[bit, i]
+            scale, sign = coherence / (1.0 - up - down), rows.sign[bit, i]
+            by_up = -sign * (blind + scale * ((1.0 - down) * zero - down * one))
+            by_down = sign * (blind + scale * ((1.0 - up) * one - up * zero))
+            scores[FLIPS + bit, i] = by_up + by_down + model.asymmetry * (by_down - by_up)
+            scores[ASYMMETRY, i] += model.flips[bit] * (by_down - by_up)

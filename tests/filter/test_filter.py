@@ -86,6 +86,19 @@ def test_depths_beyond_the_terms_see_a_truncated_series(k):
     np.testing.assert_allclose(after[17:], 0, atol=1e-14)
 
 
+@pytest.mark.parametrize("terms", [9, 15, 16, 40])
+@pytest.mark.parametrize("m", [[1, 0, 1, 0, 0], [0, 1, 1, 0, 1, 0, 0]])
+def test_a_qft_sees_a_truncated_series(terms, m):
+    choices = {"representation": "fourier", "terms": terms, "prior": ep.Prior([1, 4], 0.2)}
+    estimator = ep.Estimator(ep.Method(2, solve_start=9, **choices), NOISES[3])
+    before = estimator.pdf(GRID)
+    estimator.update(ep.Shots.from_qft_outcomes(["".join(map(str, reversed(m)))]))
+    likelihood = oracle.probability(GRID, 2 ** np.arange(len(m))[::-1], 0, m, NOISES[3], qft=True)
+    other = before[0] @ likelihood / before[0].sum()
+    expected = oracle.moments(before[1] * (other + likelihood), terms)
+    np.testing.assert_allclose(oracle.moments(estimator.pdf(GRID)[1], terms), expected, atol=1e-12)
+
+
 @pytest.mark.parametrize("make", [ep.Method, ep.Method.paper])
 def test_the_switch_comes_at_the_critical_sigma(make):
     shots = oracle.draw(np.random.default_rng(2), [5.0], [1], np.arange(400) % 6 + 1)

@@ -66,16 +66,15 @@ def add_overlaps(
     else:
         count = min(count, length - 1, len(shifts) - 1)
     for j in range(sums.shape[0]):
-        pending, own = scratch.fourier[j], sums[j, OVERLAP]
+        lanes, own = scratch.fourier[j], sums[j, OVERLAP]
         store(own, where(fourier_lanes(state, group, j), offset, load(own)))
-        while pending:  # Unsigned indices need no test of their sign.
-            i, pending = np.uint64(lowest_bit(pending)), pending & (pending - 1)
-            overlap, real, imag = own[i], series[i, j, 0], series[i, j, 1]
-            for h in range(np.uint64(1), np.uint64(count + 1)):
-                if shifts[h, i] < length:
-                    k = np.uint64(shifts[h, i])
-                    overlap += c[0, h, i] * real[k] - c[1, h, i] * imag[k]
-            own[i] = overlap
+        for h in range(1, count + 1 if lanes else 0):
+            real, imag, depths, pending = c[0, h], c[1, h], shifts[h], lanes
+            while pending:  # Unsigned indices need no test of their sign.
+                i, pending = np.uint64(lowest_bit(pending)), pending & (pending - 1)
+                if depths[i] < length:
+                    k = np.uint64(depths[i])
+                    own[i] += real[i] * series[i, j, 0, k] - imag[i] * series[i, j, 1, k]
 
 
 @routine

@@ -11,6 +11,7 @@ from eigenphase._filter.state import (
     BROKEN,
     DENSE,
     DONE,
+    FEED_FORWARD,
     OVERLAP,
     SETTLED,
     SPARSE,
@@ -114,7 +115,9 @@ def update_series(
         while pending:
             i, pending = lowest_bit(pending), pending & (pending - 1)
             series, level, scale = state.series[group * LANES + i, j], lane(flat, i), lane(gain, i)
-            if not by_rounds:
+            if likelihood.form == FEED_FORWARD and count > LANES:
+                fourier.convolve_all(series, level, scale, c, count, i, padded)
+            elif not by_rounds:
                 fourier.convolve(series, level, scale, c, shifts, count, i, padded)
             elif _square(fourier.first_moment(series, level, scale, c, shifts, count, i)) < point:
                 scale *= factors[rounds, SURVIVAL, i]

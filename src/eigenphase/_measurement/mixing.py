@@ -87,7 +87,7 @@ def _mix_lanes(values: Array, bit: int, own: Lanes, other: Lanes) -> None:
 
 
 @routine
-def _true_outcomes(out: Array, model: Model, phase: float, bits: int, derivatives: bool) -> None:
+def _true_outcomes(out: Array, model: Model, phase: float, bits: int, order: int) -> None:
     """P(t | φ) = Π_r (1 + V cos 2π(k_r·φ + offset − t/2^(r+1)))/2, with k_r = 2^(R−1−r).
 
     The product of the first r rounds repeats every 2^r outcomes, so only one period is computed.
@@ -102,16 +102,18 @@ def _true_outcomes(out: Array, model: Model, phase: float, bits: int, derivative
             by_visibility = broadcast(0.0)
             if r:
                 value = load(out, _VALUE, i)
-                if derivatives:
+                if order:
                     slope, bend = load(out, _SLOPE, i), load(out, _BEND, i)
+                if order == IN_NOISE:
                     by_visibility = load(out, _BY_VISIBILITY, i)
             for t in range(i, 2 << r, half):  # Bit r is 0, and then 1.
                 factor, its_slope = 0.5 + swing * cosine, -rate * swing * sine
                 store(out, _VALUE, t, value * factor)
-                if derivatives:
+                if order:
                     its_bend = -rate * rate * swing * cosine
                     store(out, _SLOPE, t, slope * factor + value * its_slope)
                     store(out, _BEND, t, bend * factor + 2.0 * slope * its_slope + value * its_bend)
+                if order == IN_NOISE:
                     store(out, _BY_VISIBILITY, t, by_visibility * factor + 0.5 * value * cosine)
                 sine, cosine = -sine, -cosine
 
@@ -123,7 +125,7 @@ def respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
         rounds.products(fit, model, start, stop, order)
         return
     for j in range(model.lines):
-        _true_outcomes(fit.outcomes, model, model.phases[j], len(fit.rows.k), order > 0)
+        _true_outcomes(fit.outcomes, model, model.phases[j], len(fit.rows.k), order)
         read_out(fit, model, j, stop, order)
     if order == IN_NOISE:
         noise_slopes(fit, model)

@@ -47,9 +47,10 @@ def backend_jobs(study: ep.Study):
 
     Both start from filters that have settled, and are called from compiled loops.
     """
+    from eigenphase._filter import posterior, workspace
     from eigenphase._filter.state import Batch, Run
-    from eigenphase._filter.step import absorb
     from eigenphase._simd.lanes import LANES
+    from eigenphase._simd.plugs import call
     from eigenphase._simd.reference import by_reference
 
     update = ep.kernels.update_filters
@@ -60,19 +61,21 @@ def backend_jobs(study: ep.Study):
             update(filters, k[e], beta[e], m[e])
 
     @numba.njit
-    def own(filters, lanes):
-        at = filters.memory.run
+    def own(at, lanes):
         for group in range(len(lanes)):
             batch = Batch(lanes[group, 0], lanes[group, 1], lanes[group, 2])
-            run = Run(at.state, at.rules, at.channel, batch, at.likelihood, at.scratch, 0)
-            absorb(by_reference(run), group, 0, len(batch.k))
+            run = Run(at.state, at.rules, at.channel, batch, *at[4:])
+            call(at.absorb, by_reference(run), group, 0, len(batch.k))
 
+    method = study.method
+    state = posterior.new_filter(method, study.trials, method.history, np.float32)
+    run = workspace.new_run(state, method, ep.Noise(), workspace.expansion_for(1, 1), 1)
     filters = ep.kernels.new_filters(study.trials, study.method)
     k, beta, m = (np.ascontiguousarray(values.T) for values in shots_of(study))
     lanes = np.array([k, beta / (2 * np.pi), m]).reshape(3, len(k), 1, -1, LANES)
     jobs = (
         partial(host, filters, k, beta, m),
-        partial(own, filters, np.moveaxis(lanes, 3, 0).copy()),
+        partial(own, workspace.linked(run), np.moveaxis(lanes, 3, 0).copy()),
     )
     for job in jobs * 20:
         job()

@@ -12,7 +12,7 @@ LAYERS = [
     {"_version", "_extras", "_progress", "_moved", "_advice"},
     {"_files"},
     {"_model", "_simd"},
-    {"_filter", "_fit.kernels"},
+    {"_filter", "_fit.kernels", "_helper"},
     {"_measurement"},
     {"_fit"},
     {"_design"},
@@ -20,6 +20,7 @@ LAYERS = [
     {"_estimator", "_study"},
     {"_io", "_plot"},
     {"baselines", "kernels", "plot", "problems", "qiskit"},
+    {"_compile"},
     {""},  # The public namespace.
     {"_paper"},
     {"_cli"},

@@ -13,6 +13,7 @@ __version__ = _VERSION
 _register()
 
 if TYPE_CHECKING:
+    from eigenphase._compile import compile as compile
     from eigenphase._design import QFT as QFT
     from eigenphase._design import Adaptive as Adaptive
     from eigenphase._design import AdaptiveCyclic as AdaptiveCyclic
@@ -69,6 +70,7 @@ _HOMES = {
     "Shots": "_model.shots",
     "Spectrum": "_model.spectrum",
     "cheapest": "_study.cheapest",
+    "compile": "_compile",
     "cramer_rao": "_design.bound",
     "Study": "_study.study",
     "Sweep": "_study.sweep",
@@ -82,7 +84,7 @@ _HOMES = {
 }
 _MODULES = ("baselines", "kernels", "plot", "problems", "qiskit")
 
-__all__ = sorted(_HOMES)
+__all__ = sorted(_HOMES.keys() - {"compile"})  # `import *` must not hide the built-in of that name.
 
 
 def __getattr__(name: str) -> Any:
@@ -95,4 +97,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*_HOMES, "__version__"]

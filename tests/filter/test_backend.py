@@ -1,16 +1,37 @@
 """Many filters in singles, against `Estimator` in doubles and against quadrature."""
 
+import copy
+import sys
+
 import numba
 import numpy as np
 import oracle
 import pytest
 from oracle import GRID
+from study_tools import output_of
 
 import eigenphase as ep
 from eigenphase import kernels
 
 PRIOR = ep.Prior([0.1, 2.5, 4.0], [0.3, 1.2, 0.05], [0.5, 0.3, 0.2])
 NOISE = ep.Noise(k_err=50, readout=(0.1, 0.05), visibility=0.8, offset=0.3)
+
+
+CACHED_HOST = """
+import gc, numba, numpy as np
+from eigenphase.kernels import new_filters, update_filters
+
+@numba.njit(cache=True, parallel=True)
+def host(many, ones):
+    for i in numba.prange(len(many)):
+        update_filters(many[np.int64(i)], ones, ones, ones)
+
+many = numba.typed.List([new_filters(3), new_filters(3)])
+gc.collect()
+litter = [np.full(size, np.nan) for size in range(2000)]
+host(many, np.ones(3))
+print(sum(host.stats.cache_hits.values()), *(each.mean[0, 0] for each in many))
+"""
 
 
 @numba.njit
@@ -96,6 +117,20 @@ def test_bad_shots_change_nothing(k, beta, m, message):
     with pytest.raises(ValueError, match=message):
         kernels.update_filters(filters, *(np.array(values, float) for values in (k, beta, m)))
     np.testing.assert_array_equal(filters[:3], before)
+
+
+def test_filters_are_not_copied_away_from_their_code():
+    with pytest.raises(TypeError, match="cannot be copied or pickled"):
+        copy.deepcopy(kernels.new_filters(2))
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+def test_a_parallel_host_is_cached_and_owns_its_filters(tmp_path):
+    (tmp_path / "own.py").write_text(CACHED_HOST)
+    runs = [output_of(sys.executable, tmp_path / "own.py").stdout.split() for _ in range(2)]
+    filters = kernels.new_filters(3)
+    kernels.update_filters(filters, *np.ones((3, 3)))
+    assert runs == [[hits, *[str(filters.mean[0, 0])] * 2] for hits in "01"]
 
 
 def test_filters_that_would_have_to_grow_are_refused():

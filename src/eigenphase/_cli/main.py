@@ -16,6 +16,7 @@ _COMMANDS: dict[str, str] = {
     "fit": "Estimate phases and energies from a file of measured data.",
     "plot": "Draw the errors, spectrum and trajectories of a stored result.",
     "reproduce": "Redo the figures and tables of the paper, and compare them.",
+    "compile": "Compile all the numerical code now, and keep it for later runs.",
 }
 
 

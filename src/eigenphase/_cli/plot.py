@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import eigenphase as ep
+from eigenphase._cli.flags import add_judging
 from eigenphase._plot import canvas
 
 if TYPE_CHECKING:
@@ -38,16 +39,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
         choices=("experiments", "depth"),
         help="the cost that the error is drawn against (default: experiments, or a sweep's axis)",
     )
-    parser.add_argument(
-        "--tolerance",
-        type=float,
-        default=0.02,
-        metavar="RAD",
-        help="for failure: the error that counts as a miss (default: %(default)s)",
-    )
-    parser.add_argument(
-        "--phase", type=int, metavar="N", help="draw the error of this true phase, counted from 0"
-    )
+    add_judging(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:

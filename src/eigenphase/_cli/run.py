@@ -4,7 +4,6 @@ import argparse
 import atexit
 import contextlib
 import dataclasses
-import decimal
 import json
 import logging
 import os
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eigenphase._cli.examples import examples
+from eigenphase._cli.flags import add_judging, whole
 from eigenphase._extras import require
 
 if TYPE_CHECKING:
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 _OVERRIDES = ("trials", "experiments", "seed")
 _INTERRUPTED = 130  # The exit status after Ctrl-C.
-_MOST_DIGITS = 40  # Of a whole number: a seed has up to 39.
 _DASK_LOGGERS = ("distributed", "tornado", "asyncio")
 
 
@@ -44,20 +43,20 @@ def describe(parser: argparse.ArgumentParser) -> None:
     )
     changes = parser.add_argument_group("in place of the file's values")
     for name in _OVERRIDES:
-        changes.add_argument(f"--{name}", type=_whole, metavar="N")
+        changes.add_argument(f"--{name}", type=whole, metavar="N")
     _describe_running(parser.add_argument_group("running"))
     _describe_output(parser.add_argument_group("output"))
 
 
 def _describe_running(group: argparse._ArgumentGroup) -> None:
-    group.add_argument("--threads", type=_whole, metavar="N", help="default: one for each core")
+    group.add_argument("--threads", type=whole, metavar="N", help="default: one for each core")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     group.add_argument(
         "--out", metavar="FOLDER", help="store trials as they finish; the same command resumes"
     )
     stopping = group.add_mutually_exclusive_group()
     stopping.add_argument(
-        "--max-failures", type=_whole, metavar="N", help="end at the trial that is the Nth failure"
+        "--max-failures", type=whole, metavar="N", help="end at the trial that is the Nth failure"
     )
     stopping.add_argument(
         "--cheapest",
@@ -70,16 +69,7 @@ def _describe_running(group: argparse._ArgumentGroup) -> None:
 def _describe_output(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--json", action="store_true", help="print JSON instead of tables")
     group.add_argument("--csv", metavar="FILE", help="also write a row for each trial")
-    group.add_argument(
-        "--tolerance",
-        type=float,
-        default=0.02,
-        metavar="RAD",
-        help="the error that counts as a miss (default: %(default)s)",
-    )
-    group.add_argument(
-        "--phase", type=_whole, metavar="N", help="judge only this true phase, counted from 0"
-    )
+    add_judging(group)
     group.add_argument(
         "--progress",
         action=argparse.BooleanOptionalAction,
@@ -130,14 +120,6 @@ def _run_and_report(arguments: argparse.Namespace) -> None:
         print(as_table(result, run, arguments))
     if arguments.csv is not None:
         result.to_csv(arguments.csv)
-
-
-def _whole(text: str) -> int:
-    with contextlib.suppress(ArithmeticError, ValueError):
-        number = decimal.Decimal(text)
-        if number.adjusted() < _MOST_DIGITS and number == int(number):
-            return int(number)
-    raise argparse.ArgumentTypeError(f"write a whole number, such as 1000 or 1e6, not {text!r}")
 
 
 def _check_output(arguments: argparse.Namespace) -> None:

@@ -15,6 +15,7 @@ from eigenphase._model.functions import Function
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_K
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
+from eigenphase._model.shots import Shots
 from eigenphase._simd.compiler import inline
 from eigenphase._simd.elementary import log, maximum
 from eigenphase._simd.lanes import LANES, Array, Lanes, aligned, load, store, where
@@ -84,7 +85,7 @@ def note_outcome(run: Run, group: int, p: Lanes) -> None:
 @plug
 def filter_outcomes(run: Run, plan: Plan, group: int, experiments: int) -> None:
     """The `update` of a design that leaves its outcomes to the filter."""
-    call(run.absorb, run, group, experiments)
+    call(run.absorb, run, group, 0, experiments)
 
 
 class Design:
@@ -97,6 +98,7 @@ class Design:
     # Whether an estimator must keep its plan's memory, and write the first `PAST_ROWS` of that.
     _remembers: ClassVar = False
     _window: ClassVar[tuple[float, float] | None] = None  # Where it takes the phases to lie.
+    _saved_by: ClassVar[str | None] = None  # The one field that stands for it in a saved estimator.
 
     def _depths(self) -> tuple[int, ...]:
         """The largest k of each round."""
@@ -136,6 +138,10 @@ class Design:
         """The first experiments, in which it keeps the exact posterior in place of the filter."""
         return 0
 
+    def _saved(self, plan: Plan) -> dict[str, Array]:
+        """Views of that posterior, by the names and in the shapes of a saved estimator."""
+        return {"grid": plan.memory}
+
     def _count(self) -> int | None:
         """How many `_settings` it chooses from; None if they cannot be listed."""
         return 1
@@ -155,6 +161,10 @@ class Design:
     def _setting_after(self, done: int, trials: int) -> tuple[Array, Array] | None:
         """For an estimator, k and β of shape (trials, rounds); None to ask the compiled step."""
         return None
+
+    def _as_shots(self, k: Array, beta: Array, m: Array, count: Array | None) -> Shots:
+        """Its experiments, which have shape (rows, rounds), as the user gets them."""
+        return Shots(k, beta, m, count)
 
     def _trials(self) -> int | None:
         """How many trials it is for, if each has settings of its own."""

@@ -76,6 +76,7 @@ class Heisenberg(Responsive):
     _deepest: ClassVar = MAX_HEISENBERG_K
     _random_shifts: ClassVar = False
     _most_components: ClassVar = 1
+    _saved_by: ClassVar = "k_max"
 
     def _steps(self) -> tuple[Any, Any]:
         return _choose, _update
@@ -101,6 +102,10 @@ class Heisenberg(Responsive):
         return int(self._stages(noise)[-1, _END])
 
     _exact_length = _length
+
+    def _saved(self, plan: Plan) -> dict[str, Array]:
+        moments = plan.memory[:, _MOMENTS:].reshape(len(plan.memory), -1, 2, LANES)
+        return {"stage_k": plan.memory[:, _STAGE_K], "stage_moments": moments}
 
     def _count(self) -> None:
         return None
@@ -128,12 +133,6 @@ class Heisenberg(Responsive):
         return np.column_stack([depths, contrasts, doubts, ends])
 
 
-def saved(plan: Plan) -> dict[str, Array]:
-    """Views of what the trials remember, by the names and in the shapes of a saved estimator."""
-    moments = plan.memory[:, _MOMENTS:].reshape(len(plan.memory), -1, 2, LANES)
-    return {"stage_k": plan.memory[:, _STAGE_K], "stage_moments": moments}
-
-
 @plug
 def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     """The first stage measures on the slope of the fringe, and the others on its top."""
@@ -155,7 +154,7 @@ def _update(run: Run, plan: Plan, group: int, experiments: int) -> None:
     """Absorb one experiment, and show the posterior as the filter's one normal."""
     state, batch, channel, stages = run.state, run.batch, by_value(run.channel), plan.table[0]
     if state.clock[group, DONE] >= plan.values[_LENGTH]:
-        call(run.absorb, run, group, 1)
+        call(run.absorb, run, group, 0, 1)
         return
     rho, k = plan.memory[group, _MOMENTS:], load(plan.memory, group, _STAGE_K)
     done = state.clock[group, DONE] = state.clock[group, DONE] + 1

@@ -10,6 +10,8 @@ from eigenphase._measurement import Measurement, of_register
 from eigenphase._model import checks, tapers
 from eigenphase._model.limits import MAX_QFT_BITS
 from eigenphase._model.method import Method
+from eigenphase._model.shots import Shots
+from eigenphase._simd.lanes import Array
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,9 @@ class QFT(Design):
         if self.taper is not None and method.estimate == "filter":
             remedy = ("use ", Name("estimate", "fit"))
             raise bad_input("the filter cannot take a tapered register", remedy)
+
+    def _as_shots(self, k: Array, beta: Array, m: Array, count: Array | None) -> Shots:
+        return Shots._from_qft(m[:, ::-1].astype("int64"), count, self.taper)
 
     def _setting_after(self, done: int, trials: int) -> None:
         raise ValueError("design QFT has no setting to choose: its β follows the bits measured")

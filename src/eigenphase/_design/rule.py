@@ -239,4 +239,4 @@ def _update(run: Run, plan: Plan, group: int, experiments: int) -> None:
     store(rows, _K, load(batch.k, 0, 0))
     store(rows, _BETA, math.tau * load(batch.beta, 0, 0))
     store(rows, _M, load(batch.m, 0, 0))
-    call(run.absorb, run, group, 1)
+    call(run.absorb, run, group, 0, 1)

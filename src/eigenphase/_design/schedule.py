@@ -277,4 +277,4 @@ def _update(run: Run, plan: Plan, group: int, experiments: int) -> None:
             k, beta = load(batch.k, e, r), load(batch.beta, e, r)
             store(batch.k, e, r, absolute(k))
             store(batch.beta, e, r, where(k < 0.0, -beta - 2.0 * run.channel.offset, beta))
-    call(run.absorb, run, group, experiments)
+    call(run.absorb, run, group, 0, experiments)

@@ -3,21 +3,22 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from eigenphase._estimator.staging import Experiments
 from eigenphase._filter import posterior, workspace
-from eigenphase._filter.feed import ACCEPTED, MALFORMED, feed
+from eigenphase._filter.feed import ACCEPTED, MALFORMED, call_feed, feed
 from eigenphase._filter.state import DONE, Filter, Run
 from eigenphase._model.limits import MAX_K
 from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
-from eigenphase._simd.compiler import entry_point
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
+from eigenphase._simd.plugs import address_of, pinned
 
 # Rounds copied for one call of the kernel: few enough to stay in the L2 cache, and to
 # let Ctrl-C through.
@@ -27,32 +28,37 @@ _REMEDY = "leave it out here, or give the shots to ep.fit"
 _SMALL_ARRAYS = ("mean", "variance", "weight", "switched", "model", "status", "clock", "lock")
 
 
+class Linked(NamedTuple):
+    """The working memory for experiments of one form."""
+
+    run: Run
+    pinned: Any
+    feed: Callable[[Array, int], int]  # The plug of that name, on this run.
+
+
 class Feeder:
     """A filter's state, with the memory that it takes to update it."""
 
     def __init__(self, method: Method, noise: Noise, state: Filter) -> None:
         workspace.check_noise(noise, _REMEDY)
         self.method, self.noise, self.state = method, noise, state
-        self._runs: dict[
-            workspace.Expansion, Run
-        ] = {}  # For single rounds, and for the last other.
-        self._single: Run | None = None  # The first of those, to spare each shot the look-up.
+        self._runs: dict[workspace.Expansion, Linked] = {}  # For single rounds, and the last other.
+        self._single: Linked | None = None  # The first of those, to spare each shot the look-up.
         self._shot = np.zeros((3, 1, 1, 1))
         self._shot_cells = self._shot.reshape(3).data
-        self._feed: Callable[..., int] | None = None
         self._make_room(0)
 
-    def run(self, expansion: workspace.Expansion = _SINGLE) -> Run:
-        """The working memory for experiments of one form."""
-        if (run := self._runs.get(expansion)) is None:
-            length, rules = (
-                workspace.batch_length(expansion),
-                posterior.rules_of(self.method, 0, True),
-            )
+    def linked(self, expansion: workspace.Expansion = _SINGLE) -> Linked:
+        """The working memory for experiments of one form, whose code is compiled or loaded now."""
+        if expansion not in self._runs:
+            length = workspace.batch_length(expansion)
+            rules = posterior.rules_of(self.method, 0, True)
             run = workspace.new_run(self.state, self.method, self.noise, expansion, length, rules)
+            run = workspace.linked(run)
+            code, held = address_of(feed, (run, self._shot, 0), None), pinned(run)
             self._runs = {form: each for form, each in self._runs.items() if form == _SINGLE}
-            run = self._runs[expansion] = workspace.linked(run)
-        return run
+            self._runs[expansion] = Linked(run, held, partial(call_feed, code, held))
+        return self._runs[expansion]
 
     def absorb_shot(self, k: Any, beta: Any, m: Any) -> bool:
         """Absorb one round into a lone trial, the quick way; or change nothing and say False."""
@@ -63,12 +69,12 @@ class Feeder:
             return False
         if self.state.clock[0, DONE] >= self._room:
             self._make_room(1)
-        self._single = self._single or self.run()
+        self._single = self._single or self.linked()
         if not self.noise.diffusion:
-            return self._call(self._single, self._shot, 0) == ACCEPTED
+            return self._single.feed(self._shot, 0) == ACCEPTED
         # The step comes before the outcome is judged.
         variance, series = self.state.variance.copy(), self.state.series.copy()
-        if not (accepted := self._call(self._single, self._shot, 0) == ACCEPTED):
+        if not (accepted := self._single.feed(self._shot, 0) == ACCEPTED):
             self.state.variance[:], self.state.series[:] = variance, series
         return accepted
 
@@ -80,23 +86,18 @@ class Feeder:
         data.kind.check_for_filter(self.noise, _REMEDY)
         expansion = self._expansion(data)
         self._make_room(experiments)
-        run, cells = self.run(expansion), _CHUNK // max(rounds, expansion.harmonics // LANES)
+        run, cells = self.linked(expansion), _CHUNK // max(rounds, expansion.harmonics // LANES)
         length = max(min(experiments, cells // LANES), 1)
         width = padded(max(cells // length, 1))
         with self._all_or_nothing():
             for first, start in product(range(0, trials, width), range(0, experiments, length)):
                 shots = _stage(data, slice(first, first + width), slice(start, start + length))
-                code = self._call(run, shots, first // LANES)
+                code = run.feed(shots, first // LANES)
                 if code == MALFORMED:
                     data.check()
                 if code != ACCEPTED:
                     trial, e = divmod(code, shots.shape[2])
                     raise _impossible(data, first + trial, start + e)
-
-    def _call(self, run: Run, shots: Array, group: int) -> int:
-        if self._feed is None:
-            self._feed = entry_point(feed, run, shots, group)
-        return self._feed(run, shots, group)
 
     def _expansion(self, data: Experiments) -> workspace.Expansion:
         rounds = data.m.shape[2]

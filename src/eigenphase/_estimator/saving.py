@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eigenphase import _files
-from eigenphase._design import Heisenberg, heisenberg
+from eigenphase._design import DESIGNS
 from eigenphase._estimator.feeder import Feeder
 from eigenphase._estimator.steering import Steering
 from eigenphase._filter import posterior
@@ -47,8 +47,9 @@ def pack(parts: Parts) -> _files.Arrays:
         **{name: int(state.clock[0, column]) for name, column in _CLOCK.items()},
     }
     if parts.steering.exact:
-        design = to_plain(parts.steering.exact[0])
-        header[design["kind"]] = design["k_max"] if design["kind"] == "heisenberg" else design
+        design = parts.steering.exact[0]
+        plain = to_plain(design)
+        header[plain["kind"]] = plain[design._saved_by] if design._saved_by else plain
     if parts.steering.memories:
         header["memories"] = {name: x.shape[1] for name, x in parts.steering.memories.items()}
     lanes = _in_lanes(parts.feeder, parts.steering).items()
@@ -101,8 +102,9 @@ def _restored(header: dict[str, Any], arrays: _files.Arrays) -> Parts:
         state.clock[:, column] = clock[name]
     feeder = Feeder(method, noise, state)
     steering = Steering(feeder, streams)
-    if "heisenberg" in header or "amplitude" in header:
-        design = part_from("design", header.get("amplitude") or Heisenberg(header["heisenberg"]))
+    for kind in DESIGNS.keys() & header.keys():
+        field = DESIGNS[kind]._saved_by
+        design = part_from("design", {"kind": kind, field: header[kind]} if field else header[kind])
         steering.exact = design, design._plan(method, noise, streams)
     for name, rows in header.get("memories", {}).items():
         steering.memories[name] = aligned(len(streams), checks.integer(name, rows, 0, 2**17), LANES)
@@ -119,12 +121,8 @@ def _restored(header: dict[str, Any], arrays: _files.Arrays) -> Parts:
 def _in_lanes(feeder: Feeder, steering: Steering) -> _files.Arrays:
     """Views of shape (groups, …, LANES), by their saved names."""
     state = feeder.state
-    exact = {}
-    if steering.exact:
-        design, plan = steering.exact
-        exact = heisenberg.saved(plan) if isinstance(design, Heisenberg) else {"grid": plan.memory}
     return {
-        **exact,
+        **(steering.exact[0]._saved(steering.exact[1]) if steering.exact else {}),
         **{f"memory_{i}": rows for i, rows in enumerate(steering.memories.values())},
         "mean_turns": state.mean,
         "variance": state.variance,

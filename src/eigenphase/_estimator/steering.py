@@ -9,10 +9,10 @@ from eigenphase._design.base import PAST_ROWS, Design, Plan, linked_plan
 from eigenphase._estimator.feeder import Feeder
 from eigenphase._estimator.staging import Experiments
 from eigenphase._filter import posterior
-from eigenphase._filter.state import DONE, Batch, Run
-from eigenphase._simd.compiler import entry_point, kernel
+from eigenphase._filter.state import DONE, Batch
+from eigenphase._simd.compiler import kernel
 from eigenphase._simd.lanes import LANES, Array, aligned, load, store
-from eigenphase._simd.plugs import call
+from eigenphase._simd.plugs import call, pinned
 from eigenphase._simd.reference import by_reference
 from eigenphase._specification.study import check_follows
 
@@ -34,7 +34,7 @@ class Steering:
         self.depth: Any = 0.0
         self.last: Any = (0.0, 0.0, 0.0)
         self.memories: dict[str, Array] = {}
-        self._each_group: Any = None
+        self._known: tuple[Design, Plan] | None = None  # The last linked plan that has no memory.
 
     def choose(self, design: Design) -> tuple[Array, Array]:
         """k and β of every trial's next experiment, with shape (trials, rounds)."""
@@ -95,12 +95,17 @@ class Steering:
             )
 
     def _plan(self, design: Design, done: int) -> Plan:
-        method, noise = self._feeder.method, self._feeder.noise
+        feeder = self._feeder
+        method, noise = feeder.method, feeder.noise
         if done and self.exact is not None and self.exact[0] == design:
             return self.exact[1]
+        if done and self._known is not None and self._known[0] is design:
+            return self._known[1]
         design._check(method)
         check_follows(design, noise)
-        plan, length = design._plan(method, noise, self.streams), design._exact_length(noise)
+        plan = linked_plan(design, design._plan(method, noise, self.streams), feeder.linked().run)
+        self._known = None if plan.memory.size else (design, plan)
+        length = design._exact_length(noise)
         if done == 0:
             self.exact = (design, plan) if length else None
         elif length and (self.exact is not None or done < length):
@@ -111,25 +116,25 @@ class Steering:
         return plan
 
     def _step(self, design: Design, plan: Plan, name: str, rows: Array) -> None:
-        run = self._feeder.run()
+        run, held, _ = self._feeder.linked()
         if rows.shape[2] > 1:
             run = run._replace(batch=Batch(*aligned(3, 1, *rows.shape[2:])))
-        plan = linked_plan(design, plan, run)
-        arguments = getattr(plan, name), run, plan, rows
-        self._each_group = self._each_group or entry_point(_each_group, *arguments)
-        self._each_group(*arguments)
+            held = pinned(run)
+        if not plan.choose:  # It was loaded from a file.
+            plan = linked_plan(design, plan, run)
+        _each_group(getattr(plan, name), held, run.batch, plan, rows)
 
 
 @kernel
-def _each_group(step: Any, given: Run, design: Plan, rows: Array) -> None:
-    """Step every group. `rows` (G, 3, R, L) are k, β and m of an experiment, in and out."""
-    run, plan = by_reference(given), by_reference(design)
+def _each_group(step: Any, run: Any, batch: Batch, design: Plan, rows: Array) -> None:
+    """Step every group of a `pinned` run. `rows` (G, 3, R, L) are k, β and m, in and out."""
+    plan = by_reference(design)
     for group in range(len(rows)):
         for r in range(rows.shape[2]):
-            store(run.batch.k, 0, r, load(rows, group, 0, r))
-            store(run.batch.beta, 0, r, load(rows, group, 1, r))
-            store(run.batch.m, 0, r, load(rows, group, 2, r))
+            store(batch.k, 0, r, load(rows, group, 0, r))
+            store(batch.beta, 0, r, load(rows, group, 1, r))
+            store(batch.m, 0, r, load(rows, group, 2, r))
         call(step, run, plan, group, 1)
         for r in range(rows.shape[2]):
-            store(rows, group, 0, r, load(run.batch.k, 0, r))
-            store(rows, group, 1, r, load(run.batch.beta, 0, r))
+            store(rows, group, 0, r, load(batch.k, 0, r))
+            store(rows, group, 1, r, load(batch.beta, 0, r))

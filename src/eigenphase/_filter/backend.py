@@ -1,6 +1,6 @@
 """Many filters that a host's compiled code updates in place, by the step that a study takes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -8,13 +8,12 @@ from eigenphase._filter import posterior, workspace
 from eigenphase._filter.feed import well_formed
 from eigenphase._filter.fourier_stage import refresh
 from eigenphase._filter.state import BROKEN, DONE, NEXT_SOLVE, Batch, Run
-from eigenphase._filter.step import absorb
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_K, MAX_ROUNDS, MAX_TRIALS
 from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
-from eigenphase._simd.compiler import inline, public_routine
+from eigenphase._simd.compiler import inline, public_routine, routine
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import (
     LANES,
@@ -31,15 +30,28 @@ from eigenphase._simd.lanes import (
     total,
     where,
 )
-from eigenphase._simd.reference import by_reference
+from eigenphase._simd.plugs import address_of, call, pinned, plug
+
+_MALFORMED, _TOO_DEEP = -1, -2
 
 
-class _Memory(NamedTuple):
+class _Work(NamedTuple):
     """All that `update_filters` works with, so that it allocates nothing."""
 
     run: Run  # Its batch has an experiment for each group
     values: Array  # (3, n, G·L): what the arrays of `Filters` are views of
     depth: int  # The greatest Σk
+
+
+class _Memory(NamedTuple):
+    """A host compiles this much and no more. The rest of an update is called by its address."""
+
+    batch: Batch  # That of the run
+    work: Any  # `pinned`
+    update: Any  # The address of `_update`
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("filters cannot be copied or pickled: call new_filters where they are used")
 
 
 class Filters(NamedTuple):
@@ -83,14 +95,16 @@ def new_filters(
     require_memory(trials * posterior.filter_bytes(method, room), "the filters", "use fewer trials")
     state = posterior.new_filter(method, trials, room, working)
     expansion = workspace.expansion_for(rounds, depth)
-    run = workspace.new_run(state, method, noise, expansion, len(state.mean))
+    run = workspace.linked(workspace.new_run(state, method, noise, expansion, len(state.mean)))
     values = aligned(3, n, padded(trials))
     values[:] = np.transpose(
         [TAU * state.mean, state.variance, state.weight], (0, 2, 1, 3)
     ).reshape(values.shape)
     mean, variance, weight = values[..., :trials]
     weight.setflags(write=False)
-    return Filters(mean, variance, weight, _Memory(run, values, depth))
+    work = _Work(run, values, depth)
+    update = address_of(_update, (work,), working)
+    return Filters(mean, variance, weight, _Memory(run.batch, pinned(work), update))
 
 
 @public_routine
@@ -100,22 +114,31 @@ def update_filters(filters: Filters, k: Array, beta: Array, m: Array) -> int:
     Returns the number of trials whose outcome had no positive probability, or whose series broke
     down. After a ValueError nothing has changed.
     """
-    memory, trials = by_reference(filters.memory), filters.mean.shape[1]
-    state, batch, values, rules = (
-        memory.run.state,
-        memory.run.batch,
-        memory.values,
-        memory.run.rules,
-    )
-    _stage(k, 1.0, batch.k, trials)
-    _stage(beta, 1 / TAU, batch.beta, trials)
-    _stage(m, 1.0, batch.m, trials)
-    _check(batch, memory.depth)
+    memory, trials = filters.memory, filters.mean.shape[1]
+    _stage(k, 1.0, memory.batch.k, trials)
+    _stage(beta, 1 / TAU, memory.batch.beta, trials)
+    _stage(m, 1.0, memory.batch.m, trials)
+    failures = call(memory.update, memory.work)
+    if failures == _MALFORMED:
+        raise ValueError("k must be whole, from 0 to 2^32; beta finite; and m 0 or 1")
+    if failures == _TOO_DEEP:
+        raise ValueError("k adds up to more than the depth that new_filters was given")
+    return failures
+
+
+@plug
+def _update(work: _Work) -> int:
+    """Absorb the batch. The result is that of `update_filters`, or else a `_fault`."""
+    run, values = work.run, work.values
+    fault = _fault(run.batch, work.depth)
+    if fault:
+        return fault
+    state, rules, trials = run.state, run.rules, len(run.state.series)
     groups, n, _ = state.mean.shape
     _to_lanes(values[0], 1 / TAU, state.mean)
     _to_lanes(values[1], 1.0, state.variance)
     due = state.clock[0, NEXT_SOLVE]
-    absorb(memory.run, 0, 1, groups)
+    call(run.absorb, run, 0, 1, groups)
     failures, now = 0, state.clock[0, DONE]
     for group in range(groups):
         refresh(state, group, rules.holevo)
@@ -138,7 +161,7 @@ def _to_lanes(flat: Array, scale: float, lanes: Array) -> None:
             store(lanes, group, j, scale * load(flat, j, group * LANES))
 
 
-@inline
+@routine
 def _stage(given: Array, scale: float, lanes: Array, trials: int) -> None:
     """Copy an argument into the batch. Unused lanes repeat the last trial."""
     groups, rounds, _ = lanes.shape
@@ -153,13 +176,14 @@ def _stage(given: Array, scale: float, lanes: Array, trials: int) -> None:
 
 
 @inline
-def _check(batch: Batch, depth: int) -> None:
+def _fault(batch: Batch, depth: int) -> int:
     for group in range(len(batch.k)):
         used = broadcast(0.0)
         for r in range(batch.k.shape[1]):
             k = load(batch.k, group, r)
             used += k
             if not well_formed(k, load(batch.beta, group, r), load(batch.m, group, r)):
-                raise ValueError("k must be whole, from 0 to 2^32; beta finite; and m 0 or 1")
+                return _MALFORMED
         if any_lane(used > depth):
-            raise ValueError("k adds up to more than the depth that new_filters was given")
+            return _TOO_DEEP
+    return 0

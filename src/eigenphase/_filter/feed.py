@@ -1,6 +1,7 @@
 """The way into the filter for a caller's own shots."""
 
 import math
+from typing import Any
 
 from eigenphase._filter.fourier_stage import refresh
 from eigenphase._filter.state import Batch, Run
@@ -8,14 +9,19 @@ from eigenphase._model.limits import MAX_K
 from eigenphase._simd.compiler import inline, kernel
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import LANES, Array, Lanes, absolute, any_lane, floor, load, rint, store
-from eigenphase._simd.plugs import call
-from eigenphase._simd.reference import by_reference
+from eigenphase._simd.plugs import call, plug
 
 ACCEPTED, MALFORMED = -1, -2
 
 
 @kernel
-def feed(given: Run, shots: Array, first_group: int) -> int:
+def call_feed(code: Any, run: Any, shots: Array, first_group: int) -> int:
+    """`feed`, from its address and a `pinned` run."""
+    return call(code, run, shots, first_group)
+
+
+@plug
+def feed(run: Run, shots: Array, first_group: int) -> int:
     """Absorb `shots` into the groups from `first_group` on, a batch at a time.
 
     `shots` has shape (3, trials, experiments, R): k, β in radians, and m. The result is ACCEPTED,
@@ -23,7 +29,6 @@ def feed(given: Run, shots: Array, first_group: int) -> int:
     stay applied.
     """
     _, trials, experiments, _ = shots.shape
-    run = by_reference(given)
     batch = run.batch
     for first in range(0, trials, LANES):
         group = first_group + first // LANES
@@ -31,7 +36,7 @@ def feed(given: Run, shots: Array, first_group: int) -> int:
             count = min(batch.k.shape[0], experiments - start)
             if not _fill(batch, shots, first, start, count):
                 return MALFORMED
-            stop = call(run.absorb, run, group, count)
+            stop = call(run.absorb, run, group, 0, count)
             if stop >= 0:
                 return (first + stop % LANES) * experiments + start + stop // LANES
         refresh(run.state, group, run.rules.holevo)

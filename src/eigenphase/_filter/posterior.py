@@ -17,7 +17,7 @@ from eigenphase._filter.state import (
     Filter,
     Rules,
 )
-from eigenphase._model.angles import difference, wrap
+from eigenphase._model.angles import difference
 from eigenphase._model.method import WIDEST, Method, initial_prior
 from eigenphase._model.truncation import critical_sigma
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
@@ -89,10 +89,10 @@ def new_filter(method: Method, trials: int, experiments: int, working: type = np
     fourier = std >= narrowest_series[method.representation]
     state = Filter(
         # Unused lanes hold normals of no width, which never move and never leave the fast path.
-        mean=to_lanes(np.tile(mean / math.tau, (trials, 1))),
-        variance=to_lanes(np.tile(std**2, (trials, 1))),
-        weight=to_lanes(np.tile(np.divide(prior.weight, sum(prior.weight)), (groups * LANES, 1))),
-        switched=to_lanes(np.tile(np.where(fourier, math.inf, 0.0), (trials, 1))),
+        mean=_in_every_trial(mean / math.tau, trials),
+        variance=_in_every_trial(std**2, trials),
+        weight=_in_every_trial(np.divide(prior.weight, sum(prior.weight)), groups * LANES),
+        switched=_in_every_trial(np.where(fourier, math.inf, 0.0), trials),
         series=aligned(trials, n, 2, series_length(method), dtype=working),
         history=aligned(trials, n, history_length(method, experiments), dtype=working),
         model=aligned(groups, n + n * (n + 1) // 2, LANES),
@@ -108,6 +108,13 @@ def new_filter(method: Method, trials: int, experiments: int, working: type = np
         moments[np.abs(moments) < _NEGLIGIBLE] = 0
         state.series[..., : k.size] = np.stack([moments.real, moments.imag], axis=1)
     return state
+
+
+def _in_every_trial(row: Array, trials: int) -> Array:
+    lanes = aligned(padded(trials) // LANES, len(row), LANES)
+    lanes[:] = row[:, None]
+    lanes[-1, :, (trials - 1) % LANES + 1 :] = 0.0
+    return lanes
 
 
 def to_lanes(values: Array) -> Array:
@@ -128,7 +135,8 @@ def from_lanes(values: Array, trials: int) -> Array:
 
 def radians(turns: Array) -> NDArray[np.float64]:
     """The kernels' angles as the user's."""
-    return wrap(math.tau * (turns - np.floor(turns)))
+    angles = math.tau * (turns - np.floor(turns))
+    return np.where(angles == math.tau, 0.0, angles)  # A tiny negative turn rounds up to 2π.
 
 
 def broken(state: Filter) -> NDArray[np.bool_]:

@@ -3,9 +3,10 @@
 import math
 
 from eigenphase._filter import running, weights
-from eigenphase._filter.state import NEXT_SOLVE, UNBOUNDED, Filter, Rules, Scratch
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._filter.state import DONE, NEXT_SOLVE, Filter, Run
+from eigenphase._simd.compiler import inline
 from eigenphase._simd.lanes import LANES, Array
+from eigenphase._simd.plugs import plug
 
 _RUNNING_SPACING = 1.5
 # Noise alone gives a spare component a weight of about 2/√N. Until the experiment below, that is
@@ -19,24 +20,49 @@ def live_lanes(state: Filter, group: int) -> int:
     return min(LANES, state.series.shape[0] - group * LANES)
 
 
-@routine
-def solve_weights(state: Filter, group: int, done: int, rules: Rules, scratch: Scratch) -> None:
-    """Solve the weights of a group after `done` experiments, and set the time of the next solve."""
-    n, vectors, model = state.weight.shape[1], scratch.vectors, state.model[group]
+@plug
+def solve_history(run: Run, group: int, due: bool) -> None:
+    """Solve the weights of a group from all its experiments, as the paper does."""
+    state, scratch, done = run.state, run.scratch, run.state.clock[group, DONE]
+    w, curvilinear = scratch.vectors[weights.WEIGHTS], run.rules.curvilinear
     for i in range(live_lanes(state, group)):
         history = state.history[group * LANES + i]
-        for j in range(n):
-            vectors[weights.WEIGHTS, j] = state.weight[group, j, i]
-        if rules.history >= UNBOUNDED:
-            weights.solve(history, done, rules.curvilinear, vectors, scratch.overlaps, scratch.halt)
-        elif done <= rules.history:
-            running.solve(model, i, history, done, scratch)
-        else:
-            running.minimise(model, i, n, vectors, running.FINE)
+        _copy(state.weight[group, :, i], w, len(history))
+        weights.solve(history, done, curvilinear, scratch.vectors, scratch.overlaps, scratch.halt)
+        _copy(w, state.weight[group, :, i], len(history))
+    _set_next_solve(run, group, done)
+
+
+@plug
+def solve_running(run: Run, group: int, due: bool) -> None:
+    """Solve the weights of a group if `due`. A full history then turns into the running model."""
+    state, scratch, done = run.state, run.scratch, run.state.clock[group, DONE]
+    n, w, model = state.weight.shape[1], scratch.vectors[weights.WEIGHTS], state.model[group]
+    for i in range(live_lanes(state, group)):
+        history = state.history[group * LANES + i]
+        _copy(state.weight[group, :, i], w, n)
+        if done > run.rules.history:
+            running.minimise(model, i, n, scratch.vectors, running.FINE)
             if done >= _REST_FROM:
-                _rest_spares(vectors[weights.WEIGHTS, :n], state.switched[group], i, done)
-        for j in range(n):
-            state.weight[group, j, i] = vectors[weights.WEIGHTS, j]
+                _rest_spares(w[:n], state.switched[group], i, done)
+        elif due:
+            running.solve(model, i, history, done, scratch)
+        _copy(w, state.weight[group, :, i], n)
+        if done == run.rules.history:
+            running.rebuild(model, i, history, done, scratch)
+    if due:
+        _set_next_solve(run, group, done)
+
+
+@inline
+def _copy(source: Array, target: Array, n: int) -> None:
+    for j in range(n):
+        target[j] = source[j]
+
+
+@inline
+def _set_next_solve(run: Run, group: int, done: int) -> None:
+    state, rules = run.state, run.rules
     spacing = rules.solve_spacing if done < rules.history else _RUNNING_SPACING
     due = done + 1 if done < rules.solve_first else max(done + 1, int(done * spacing))
     state.clock[group, NEXT_SOLVE] = min(due, rules.history) if done < rules.history else due
@@ -58,12 +84,3 @@ def _rest_spares(w: Array, switched: Array, i: int, done: int) -> None:
         kept += w[j]
     for j in range(w.size):
         w[j] /= kept
-
-
-@routine
-def start_model(state: Filter, group: int, done: int, scratch: Scratch) -> None:
-    """Turn the full history into the running model."""
-    for i in range(live_lanes(state, group)):
-        for j in range(state.weight.shape[1]):
-            scratch.vectors[weights.WEIGHTS, j] = state.weight[group, j, i]
-        running.rebuild(state.model[group], i, state.history[group * LANES + i], done, scratch)

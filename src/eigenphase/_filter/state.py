@@ -108,4 +108,6 @@ class Run(NamedTuple):
     batch: Batch
     likelihood: Likelihood
     scratch: Scratch
-    absorb: Any  # The address of `step.absorb_batch`, once `workspace.linked` has given it
+    # Addresses, once `workspace.linked` has given them: a plug of `step`, and one of `schedule`.
+    absorb: Any = 0
+    solve: Any = 0

@@ -11,7 +11,7 @@ from eigenphase._filter.likelihood import (
     expand_sparse,
 )
 from eigenphase._filter.qft import expand_qft
-from eigenphase._filter.schedule import live_lanes, solve_weights, start_model
+from eigenphase._filter.schedule import live_lanes
 from eigenphase._filter.state import (
     BROKEN,
     DENSE,
@@ -55,7 +55,7 @@ from eigenphase._simd.lanes import (
     store,
     where,
 )
-from eigenphase._simd.plugs import by_value, plug
+from eigenphase._simd.plugs import by_value, call, plug
 
 # In singles and doubles: against the offset, a probability this small is 0.
 _ROUNDING = 1e-6, 2e-15
@@ -63,12 +63,6 @@ _TINY_EVIDENCE = 1e-200
 
 
 @plug
-def absorb_batch(run: Run, group: int, experiments: int) -> int:
-    """`absorb` into one group. Studies and estimators share this machine code."""
-    return absorb(run, group, 0, experiments)
-
-
-@routine
 def absorb(run: Run, first: int, stride: int, experiments: int) -> int:
     """Absorb the first `experiments` of the batch, of which number e is for group first + e·stride.
 
@@ -76,29 +70,32 @@ def absorb(run: Run, first: int, stride: int, experiments: int) -> int:
     An impossible outcome flags its trial and is skipped. Under strict rules nothing but the step of
     a diffusion is applied, and e·LANES + lane is returned; otherwise the result is −1.
     """
+    return _steps(run.likelihood.form, len(run.scratch.sums), run, first, stride, experiments)
+
+
+@plug
+def absorb_single(run: Run, first: int, stride: int, experiments: int) -> int:
+    """`absorb` for single rounds, on phases that do not move."""
     # The same code in copies from which the compiler drops every loop of one pass. The test is the
     # same for all trials, so none gets other bits in other company.
     n = len(run.scratch.sums)
-    if run.batch.k.shape[1] > 1 or run.likelihood.form != SPARSE or run.channel.diffusion > 0.0:
-        return _steps(False, n, run, first, stride, experiments)
     if n > 1:
-        return _steps(True, n, run, first, stride, experiments)
-    return _steps(True, 1, run, first, stride, experiments)
+        return _steps(None, n, run, first, stride, experiments)
+    return _steps(None, 1, run, first, stride, experiments)
 
 
 @inline
-def _steps(one_round: bool, n: int, run: Run, first: int, stride: int, experiments: int) -> int:
+def _steps(form: int | None, n: int, run: Run, first: int, stride: int, experiments: int) -> int:
+    """`form` is None for `absorb_single`. Numba then never compiles what that rules out."""
     state, batch, likelihood, scratch = run.state, run.batch, run.likelihood, run.scratch
     rules, channel = by_value(run.rules), by_value(run.channel)
     sums, status = scratch.sums, state.status
-    moving = not one_round and channel.diffusion > 0.0  # The test would slow the quick copies.
     for e in range(experiments):
         group = first + e * stride
-        if seldom(moving):
+        if form is not None and seldom(channel.diffusion > 0.0):
             tracking.diffuse(state, group, channel.diffusion)
-        offset, count = _expand(likelihood, batch, e, channel, one_round)
-        listed = one_round or likelihood.form == SPARSE
-        any_series = _normal_sums(state, group, n, likelihood, listed, count, offset, scratch)
+        offset, count = _expand(likelihood, batch, e, channel, form)
+        any_series = _normal_sums(state, group, n, likelihood, form, count, offset, scratch)
         if any_series:
             add_overlaps(state, group, likelihood, count, offset, scratch)
         mixture, least = (
@@ -115,7 +112,7 @@ def _steps(one_round: bool, n: int, run: Run, first: int, stride: int, experimen
         if rules.strict:
             _add_evidence(status, group, double(absolute(mixture)))
         inverse = 1.0 / mixture
-        if n > 1 and _learn_weights(state, group, inverse, rules, scratch):
+        if n > 1 and _learn_weights(run, group, inverse, rules):
             mixture = _mixture(state.weight, group, n, sums)
             inverse = 1.0 / mixture
         inverse = where(usable, inverse, 0.0)
@@ -123,7 +120,7 @@ def _steps(one_round: bool, n: int, run: Run, first: int, stride: int, experimen
         if any_series:
             lanes = bits(usable)
             update_series(state, group, likelihood, count, offset, mixture, lanes, rules, scratch)
-        if seldom(moving):
+        if form is not None and seldom(channel.diffusion > 0.0):
             tracking.widen_lost(state, group, sums, offset, inverse, channel.diffusion)
             if any_series and n == 1 and rules.switch < 1.0:
                 tracking.restart_broken(state, group)
@@ -133,13 +130,13 @@ def _steps(one_round: bool, n: int, run: Run, first: int, stride: int, experimen
 
 @inline
 def _expand(
-    likelihood: Likelihood, batch: Batch, e: int, channel: Channel, one_round: bool
+    likelihood: Likelihood, batch: Batch, e: int, channel: Channel, form: int | None
 ) -> tuple[Lanes, int]:
-    if one_round:
+    if form is None:
         return expand_single(likelihood, batch, e, channel), 1
-    if likelihood.form == FEED_FORWARD:
+    if form == FEED_FORWARD:
         return expand_qft(likelihood.series, likelihood.fringe, batch.m, e, channel)
-    if likelihood.form == DENSE:
+    if form == DENSE:
         return expand_dense(likelihood.series, likelihood.factors, batch, e, channel)
     return expand_sparse(likelihood.angles, likelihood.sizes, batch, e, channel)
 
@@ -155,7 +152,7 @@ def _normal_sums(
     group: int,
     n: int,
     likelihood: Likelihood,
-    listed: bool,
+    form: int | None,
     count: int,
     offset: Lanes,
     scratch: Scratch,
@@ -174,7 +171,7 @@ def _normal_sums(
                 continue
             v = where(fourier, 0.0, v)  # A normal of no width is cheap, and never moves.
         s, x, y = offset, cast(0.0, v), cast(0.0, v)
-        if listed:
+        if form is None or form == SPARSE:
             for h in range(1, count + 1):
                 turns = load(angles, h, DEPTH) * mean + load(angles, h, ANGLE)
                 k, amplitude = load(sizes, h, DEPTH), load(sizes, h, AMPLITUDE)
@@ -231,10 +228,9 @@ def _add_evidence(status: Array, group: int, probability: Lanes) -> None:
 
 
 @inline
-def _learn_weights(
-    state: Filter, group: int, inverse: Lanes, rules: Rules, scratch: Scratch
-) -> bool:
+def _learn_weights(run: Run, group: int, inverse: Lanes, rules: Rules) -> bool:
     """Keep this experiment's C, and solve the weights if that is due; say whether it was."""
+    state, scratch = run.state, run.scratch
     done = state.clock[group, DONE]
     if done > rules.history:
         running.accumulate(state.model, group, scratch.sums, inverse)
@@ -243,10 +239,8 @@ def _learn_weights(
             for j in range(scratch.sums.shape[0]):
                 state.history[group * LANES + i, j, done - 1] = scratch.sums[j, OVERLAP, i]
     due = done == state.clock[group, NEXT_SOLVE] or done == rules.last
-    if seldom(due):
-        solve_weights(state, group, done, rules, scratch)
-    if seldom(done == rules.history):
-        start_model(state, group, done, scratch)
+    if seldom(due or done == rules.history):
+        call(run.solve, run, group, due)
     return due
 
 

@@ -8,11 +8,13 @@ from eigenphase._advice import Name, Phrase, bad_input
 from eigenphase._filter.fourier import PADDING
 from eigenphase._filter.posterior import rules_of, series_length
 from eigenphase._filter.qft import qft_fringe
+from eigenphase._filter.schedule import solve_history, solve_running
 from eigenphase._filter.state import (
     DENSE,
     FEED_FORWARD,
     SPARSE,
     SUM_ROWS,
+    UNBOUNDED,
     Batch,
     Channel,
     Filter,
@@ -21,7 +23,7 @@ from eigenphase._filter.state import (
     Run,
     Scratch,
 )
-from eigenphase._filter.step import absorb_batch
+from eigenphase._filter.step import absorb, absorb_single
 from eigenphase._model.limits import MAX_HARMONICS
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise, inner_values, present
@@ -74,8 +76,15 @@ def batch_length(expansion: Expansion) -> int:
 
 
 def linked(run: Run) -> Run:
-    """`run` with the address of the filter's step, which is compiled or loaded now."""
-    return run._replace(absorb=address_of(absorb_batch, (run, 0, 0), run.state.series.dtype))
+    """`run` with the addresses of the code that it needs, which is compiled or loaded now."""
+    single = run.batch.k.shape[1] == 1 and run.likelihood.form == SPARSE
+    step = absorb_single if single and not run.channel.diffusion else absorb
+    solver = solve_history if run.rules.history >= UNBOUNDED else solve_running
+    precision, several = run.state.series.dtype, len(run.scratch.sums) > 1
+    return run._replace(
+        absorb=address_of(step, (run, 0, 0, 0), precision),
+        solve=address_of(solver, (run, 0, True), precision) if several else 0,
+    )
 
 
 def new_run(
@@ -114,4 +123,4 @@ def new_run(
     rules = rules or rules_of(method)
     if noise.diffusion:  # A damped variance would settle too high, and the error bars with it.
         rules = rules._replace(damping=1.0)
-    return Run(state, rules, channel, batch, likelihood, scratch, 0)
+    return Run(state, rules, channel, batch, likelihood, scratch)

@@ -23,6 +23,7 @@ from eigenphase._simd.plugs import address_of
 from eigenphase._simd.random import Stream, seed_streams, uniform
 
 DEVICE_STREAM = 1  # The purpose that keys the generators behind the outcomes.
+_WALK_STREAM = DEVICE_STREAM + 2  # The next after that of the counts.
 
 
 class Hardware(NamedTuple):
@@ -32,6 +33,7 @@ class Hardware(NamedTuple):
     below: Array  # (G, phases + 1, L): the total weight of the phases before each
     channel: Channel
     streams: Array  # (G, 4, L)
+    walk: Array  # (G or 0, 4, L): those behind a diffusion, whose path is the same under any design
 
 
 def new_hardware(truth: Spectrum, noise: Noise, seed: int, trials: range) -> Hardware:
@@ -43,6 +45,7 @@ def new_hardware(truth: Spectrum, noise: Noise, seed: int, trials: range) -> Har
         below=to_lanes(np.column_stack([np.zeros(len(trials)), upto / upto[:, -1:]])),
         channel=channel_of(noise),
         streams=seed_streams(seed, DEVICE_STREAM, trials.start, len(trials)),
+        walk=seed_streams(seed, _WALK_STREAM, trials.start, len(trials) * bool(noise.diffusion)),
     )
 
 

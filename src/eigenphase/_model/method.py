@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -170,5 +171,9 @@ def initial_prior(method: Method) -> Prior:
     """The method's prior, spelt out."""
     if isinstance(method.prior, Prior):
         return method.prior
-    n = method.components
-    return Prior(math.tau * np.arange(n) / (n + 1), 3.0 if method.prior == "paper" else WIDEST)
+    return _spread_prior(method.components, 3.0 if method.prior == "paper" else WIDEST)
+
+
+@cache
+def _spread_prior(n: int, std: float) -> Prior:
+    return Prior(math.tau * np.arange(n) / (n + 1), std)

@@ -81,7 +81,8 @@ def terms_named(name: str, value: Any) -> tuple[str, ...]:
 
 def without(noise: Noise, names: Collection[str]) -> Noise:
     """`noise` with these terms at their defaults."""
-    return replace(noise, **{term.name: term.default for term in STATED if term.name in names})
+    defaults = {term.name: term.default for term in STATED if term.name in names}
+    return replace(noise, **defaults) if defaults else noise
 
 
 def flip_rates(noise: Noise) -> tuple[float, float]:

@@ -12,6 +12,7 @@ import logging
 import os
 import re
 import sys
+import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -23,6 +24,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite.binding import get_host_cpu_name
 
 from eigenphase._version import IMPORTED
 
@@ -32,6 +34,8 @@ _IMPORT = re.compile(r"^import (eigenphase\.[\w.]+)", re.MULTILINE)
 _DIGEST_BYTES = 32
 _FOLDER_BYTES = 2**27  # Room for all the kernels of over ten versions or kinds of processor.
 
+UNSAVED: set[str] = set()  # The kernels that this process compiled, and could not keep.
+
 
 class KernelCache:
     """The machine code of one function: a file for each source, `target`, compiler and options."""
@@ -40,9 +44,16 @@ class KernelCache:
         self._name = f"{function.__module__}.{function.__qualname__}"
         # Taken at import, so that it describes the code that was imported.
         self._stamp = _stamp(function.__module__)
+        self.before_reading: Callable[[], None] | None = None
+
+    def folder(self) -> Path | None:
+        """Where there is code from this source for this kind of processor, if there is any."""
+        return next((f for f in _folders() if any(f.glob(f"{self._prefix()}-*.kernel"))), None)
 
     def read(self, target: str) -> bytes | None:
         """What `write` kept, if it is undamaged and from the same source."""
+        if wait := self.before_reading:
+            wait()
         for folder in _folders():
             path = folder / self._file_name(target)
             with contextlib.suppress(OSError):
@@ -61,14 +72,46 @@ class KernelCache:
             if _write(folder / self._file_name(target), self._seal(payload) + payload):
                 _trim(folder)
                 return
+        UNSAVED.add(self._name)
 
     def _seal(self, payload: bytes) -> bytes:
         return hashlib.sha256((self._stamp or b"") + payload).digest()
 
-    def _file_name(self, target: str) -> str:
+    def _prefix(self) -> str:
         tools = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-        key = repr((self._stamp, target, tools, numba.config.BOUNDSCHECK, int(numba.config.OPT)))
-        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.kernel"
+        options = numba.config.BOUNDSCHECK, int(numba.config.OPT)
+        processor = numba.config.CPU_NAME or get_host_cpu_name()
+        return f"{self._name}-{_digest(repr((self._stamp, tools, options, processor)))}"
+
+    def _file_name(self, target: str) -> str:
+        return f"{self._prefix()}-{_digest(target)}.kernel"
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def writable_folder() -> Path | None:
+    """Where new kernels would go."""
+    for folder in _folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=folder):
+                return folder
+    return None
+
+
+def unwritable() -> OSError:
+    """The error for whoever needs the kernels to be kept."""
+    if folder := writable_folder():
+        return OSError(
+            f"compiled code could not be kept in {folder}: its disk is full, or the source of "
+            "eigenphase is missing or has changed since it was imported"
+        )
+    return OSError(
+        f"compiled code cannot be written to {' or '.join(map(str, _folders()))}: set "
+        "NUMBA_CACHE_DIR to a folder that can be written, now and for later runs"
+    )
 
 
 def _folders() -> Iterator[Path]:

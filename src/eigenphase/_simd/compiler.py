@@ -39,16 +39,6 @@ def _from_python(function: F, **private: bool) -> F:
     return cast(F, compiled)
 
 
-def entry_point(function: F, *example: Any) -> F:
-    """The machine code of a `kernel` for arguments of exactly these types, which it does not check.
-
-    Finding the types of named tuples takes Numba longer than a small kernel takes to run.
-    """
-    if numba.config.DISABLE_JIT:
-        return function
-    return cast(F, internals.entry_point(function, tuple(map(numba.typeof, example))))
-
-
 def routine(function: F) -> F:
     """Compile a function that only kernels call (from Python it would crash).
 

@@ -5,6 +5,7 @@ Numba's public means instead, and the user is told once that start-up will be sl
 """
 
 import contextlib
+import gc
 import logging
 import os
 import pickle
@@ -18,6 +19,7 @@ import numba
 from eigenphase._simd.cache import KernelCache
 
 _failures: list[Exception] = []
+_caches: dict[Any, KernelCache] = {}
 
 
 @contextlib.contextmanager
@@ -51,16 +53,6 @@ def options(**private: bool) -> dict[str, Any]:
     return known
 
 
-def entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
-    """The machine code for one signature, which checks no types; or else the dispatcher."""
-    with _optional():
-        code = dispatcher.compile(signature)
-        if not callable(code):
-            raise TypeError(f"Dispatcher.compile gave {code!r}")
-        return code
-    return dispatcher
-
-
 def address(dispatcher: Any, signature: tuple[Any, ...]) -> int:
     """Where the machine code for one signature lies, as a C function."""
     with _optional():
@@ -72,7 +64,8 @@ def address(dispatcher: Any, signature: tuple[Any, ...]) -> int:
 @cache  # The code lasts only as long as this object.
 def _callback(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
     flags = {"fastmath": {"contract"}, "error_model": "numpy"}
-    return numba.cfunc(signature, **flags)(dispatcher.py_func)
+    (whole,) = numba.njit(signature, **flags)(dispatcher.py_func).nopython_signatures
+    return numba.cfunc(whole, **flags)(dispatcher.py_func)
 
 
 def ignore_literals(dispatcher: Any) -> None:
@@ -91,7 +84,13 @@ def keep_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
     with _optional():
         if not isinstance(dispatcher._cache, _part("caching", "NullCache")):
             raise TypeError(f"Dispatcher._cache is {dispatcher._cache!r}")
-        dispatcher._cache = _disk_cache()(function)
+        files = _caches[dispatcher] = KernelCache(function)
+        dispatcher._cache = _disk_cache()(files)
+
+
+def cache_of(dispatcher: Any) -> KernelCache | None:
+    """The files of a kernel; None if they may not be in use."""
+    return None if _failures else _caches.get(dispatcher)
 
 
 @cache
@@ -101,8 +100,8 @@ def _disk_cache() -> Any:
         getattr(base, hook)
 
     class DiskCache(base):
-        def __init__(self, function: Callable[..., Any]) -> None:
-            self._files = KernelCache(function)
+        def __init__(self, files: KernelCache) -> None:
+            self._files = files
 
         def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
             _guard_forks()
@@ -155,6 +154,19 @@ def linked_only() -> dict[str, Any]:
     return {}
 
 
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Put off collecting garbage, which the compiler's many objects set off again and again."""
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
 def _linking_compiler(wrappers: dict[str, Any]) -> Any:
     library: Any = _part("codegen", "JITCodeLibrary")
     compiler: Any = _part("compiler", "Compiler")
@@ -193,7 +205,8 @@ def _linking_compiler(wrappers: dict[str, Any]) -> Any:
         def compile_extra(self, function: Any) -> Any:
             codegen = self.state.targetctx.codegen()
             self.state.library = LinkedLibrary(codegen, function.__qualname__)
-            return super().compile_extra(function)
+            with _without_collection():
+                return super().compile_extra(function)
 
     @cache
     def works() -> bool:

@@ -11,6 +11,8 @@ The Python body of each function here is its definition, in doubles; the compile
 `native` decorator above it.
 """
 
+import ctypes
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -44,12 +46,8 @@ _RETYPED = dict(zip(REALS + INTEGERS, INTEGERS + REALS, strict=True))
 
 def aligned(*shape: int, dtype: Any = np.float64) -> Array:
     """Zeros that start on a cache line, where vector loads are fastest."""
-    size = np.dtype(dtype).itemsize
-    for length in shape:
-        size *= length
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.__array_interface__["data"][0] % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+    raw = np.zeros(np.dtype(dtype).itemsize * math.prod(shape) + 64, np.uint8)
+    return np.ndarray(shape, dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64)
 
 
 def padded(length: int) -> int:

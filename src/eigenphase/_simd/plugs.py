@@ -3,21 +3,25 @@
 A kernel that calls a `plug` is compiled once for all of them, and each plug only when it is used.
 """
 
+import weakref
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from llvmlite import ir
 
 from eigenphase._simd import internals
-from eigenphase._simd.compiler import public_routine
+from eigenphase._simd.compiler import kernel, public_routine
+from eigenphase._simd.lanes import Array
 from eigenphase._simd.reference import Reference
-from eigenphase._simd.vectors import native
+from eigenphase._simd.vectors import address, native
 
 T = TypeVar("T")
 
 plug = public_routine  # It takes named tuples `by_reference`, and returns an integer or nothing.
 
+_PINNED, _PINNED_BYTES = numba.uint64[::1], 8192  # No plug takes such an array as itself.
 _ADDRESSES: dict[tuple[Any, Hashable], int] = {}
 
 
@@ -38,17 +42,51 @@ def _type_of(value: Any) -> Any:
 
 
 def _emit_call(context: Any, builder: Any, given: Any, values: Any) -> Any:
-    prototype = ir.FunctionType(ir.IntType(64), [value.type for value in values[1:]])
-    return builder.call(builder.inttoptr(values[0], ir.PointerType(prototype)), values[1:])
+    arguments = [
+        address(context, builder, [kind], [value]) if kind == _PINNED else value
+        for kind, value in zip(given[1:], values[1:], strict=True)
+    ]
+    prototype = ir.FunctionType(ir.IntType(64), [value.type for value in arguments])
+    return builder.call(builder.inttoptr(values[0], ir.PointerType(prototype)), arguments)
 
 
 @native(lambda *given: numba.int64, _emit_call)
-def call(address: Any, *arguments: Any) -> int:
-    """Run the plug at `address`. Nothing checks the types, and no exception comes back."""
-    return address(*arguments)
+def call(code: Any, *arguments: Any) -> int:
+    """Run the plug at the address `code`. Nothing checks the types, and no exception comes back."""
+    return code(*arguments)
 
 
 @native(lambda reference: reference.record, lambda c, builder, given, v: builder.load(v[0]))
 def by_value(record: T) -> T:
     """A copy of a named tuple of scalars that came `by_reference`, which can stay in registers."""
     return record
+
+
+def pinned(record: Any) -> Any:
+    """An array that stands for a named tuple in a `call`, and keeps the tuple's arrays alive.
+
+    Taking in a tuple of many arrays costs a kernel most of a second to compile, and microseconds
+    in every call. One array costs next to nothing.
+    """
+    if numba.config.DISABLE_JIT:
+        return record
+    memory = np.zeros(_PINNED_BYTES // 8, np.uint64)
+    _pin(record, memory)
+    weakref.finalize(memory, id, record).atexit = False
+    return memory
+
+
+def _emit_copy(context: Any, builder: Any, given: Any, values: Any) -> Any:
+    assert context.get_abi_sizeof(values[0].type) <= _PINNED_BYTES
+    builder.store(values[0], builder.inttoptr(values[1], ir.PointerType(values[0].type)))
+    return context.get_dummy_value()
+
+
+@native(lambda record, place: numba.none, _emit_copy)
+def _copy(record: Any, place: int) -> None:
+    raise NotImplementedError
+
+
+@kernel
+def _pin(record: Any, memory: Array) -> None:
+    _copy(record, memory.ctypes.data)

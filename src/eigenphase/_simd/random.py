@@ -1,13 +1,17 @@
 """Chris Doty-Humphrey's SFC64 generator, one independent stream in each lane."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from eigenphase._simd.compiler import inline
+from eigenphase._simd.compiler import inline, kernel
 from eigenphase._simd.lanes import LANES, Array, Lanes, as_reals, load, padded, store
 
 Stream = tuple[Lanes, Lanes, Lanes, Lanes]
 
 _ONE_BITS = 0x3FF0000000000000
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _WARM_UP = 12  # Outputs that SFC64's own seeding throws away.
 
 
@@ -17,17 +21,32 @@ def seed_streams(seed: int, purpose: int, first: int, trials: int) -> Array:
     The three state words of trial i are output i of three SplitMix64 generators, keyed by
     `seed` and `purpose`. So a trial's stream does not depend on which others are run.
     """
-    keys = np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(3, np.uint64)
-    index = np.arange(first + 1, first + 1 + padded(trials), dtype=np.uint64)
-    z = keys[:, None] + index * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
-    a, b, c = z ^ (z >> 31)
-    stream = a, b, c, np.ones_like(index)
-    step = getattr(next_word, "py_func", next_word)
-    for _ in range(_WARM_UP):
-        stream = step(stream)[1]
-    return np.array(stream).reshape(4, -1, LANES).transpose(1, 0, 2).copy()
+    states = np.empty((padded(trials) // LANES, 4, LANES), np.uint64)
+    if trials:
+        with np.errstate(over="ignore"):  # Without the compiler, NumPy warns as the words wrap.
+            _seed(states, _keys(seed, purpose), np.uint64(first))
+    return states
+
+
+@lru_cache(16)
+def _keys(seed: int, purpose: int) -> Array:
+    return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(3, np.uint64)
+
+
+@kernel
+def _seed(states: Array, keys: Array, first: int) -> None:
+    for group in range(len(states)):
+        for i in range(LANES):
+            states[group, 3, i] = 1
+            for word in range(3):
+                z = keys[word] + (first + np.uint64(group * LANES + i + 1)) * _GOLDEN
+                z = (z ^ (z >> np.uint64(30))) * _MIXERS[0]
+                z = (z ^ (z >> np.uint64(27))) * _MIXERS[1]
+                states[group, word, i] = z ^ (z >> np.uint64(31))
+        stream = open_stream(states, group)
+        for _ in range(_WARM_UP):
+            stream = next_word(stream)[1]
+        close_stream(states, group, stream)
 
 
 @inline

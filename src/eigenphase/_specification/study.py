@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -187,11 +188,16 @@ def filter_noise(study: Specification) -> Noise:
 
 def checkpoints_of(study: Specification) -> NDArray[np.int64]:
     """The recorded experiment counts: log-spaced, with every power of ten and the last."""
-    if not (density := study.checkpoints_per_decade):
-        return np.array([study.experiments])
-    steps = np.arange(math.ceil(density * math.log10(study.experiments)) + 1)
+    return _log_spaced(study.experiments, study.checkpoints_per_decade).copy()
+
+
+@lru_cache(16)
+def _log_spaced(last: int, density: int) -> NDArray[np.int64]:
+    if not density:
+        return np.array([last])
+    steps = np.arange(math.ceil(density * math.log10(last)) + 1)
     counts = np.rint(10.0 ** (steps / density)).astype(np.int64)
-    return np.unique(np.append(np.minimum(counts, study.experiments), study.experiments))
+    return np.unique(np.append(np.minimum(counts, last), last))
 
 
 def truth_of(study: Specification, trials: range) -> tuple[NDArray[np.float64], ...]:

@@ -19,7 +19,7 @@ from eigenphase._simd.compiler import kernel
 from eigenphase._simd.lanes import LANES, Array
 from eigenphase._simd.plugs import call
 from eigenphase._simd.reference import by_reference
-from eigenphase._study.walk import take_step, walk_streams
+from eigenphase._study.walk import take_step
 
 
 class Device:
@@ -53,7 +53,6 @@ class Device:
         require_memory(size, "the device", "use fewer trials")
         seed, numbers = checks.seed(seed), range(math.prod(self._trials))
         self._hardware = new_hardware(truth, noise, seed, numbers)
-        self._steps = walk_streams(seed, numbers)
 
     def measure(self, k: ArrayLike, beta: ArrayLike) -> NDArray[np.int64]:
         """The bits m of experiments at these settings, shaped as `Estimator.update` takes them.
@@ -72,7 +71,7 @@ class Device:
         )
         bits = np.empty_like(depths)
         draw = draw_of(of_rounds(full[2]), self._hardware)
-        _measure_all(draw, self._hardware, self._steps, depths, shifts - np.floor(shifts), bits)
+        _measure_all(draw, self._hardware, depths, shifts - np.floor(shifts), bits)
         return from_lanes(bits, count).reshape(shape).astype(np.int64)
 
     def _shape(self, k: tuple[int, ...], beta: tuple[int, ...]) -> tuple[int, ...]:
@@ -96,15 +95,13 @@ class Device:
 
 
 @kernel
-def _measure_all(
-    draw: Any, hardware: Hardware, steps: Array, k: Array, beta: Array, m: Array
-) -> None:
+def _measure_all(draw: Any, hardware: Hardware, k: Array, beta: Array, m: Array) -> None:
     """The arrays have shape (G, experiments, R, L)."""
     device, moving = by_reference(hardware), hardware.channel.diffusion > 0.0
     count = 1 if moving else max(k.shape[1], 1)
     for group in range(len(k)):
         for e in range(0, k.shape[1], count):
             if moving:
-                take_step(device, steps, group)
+                take_step(device, group)
             batch = by_reference(Batch(k[group][e:], beta[group][e:], m[group][e:]))
             call(draw, device, batch, group, count)

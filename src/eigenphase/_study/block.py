@@ -154,10 +154,11 @@ def _with_filter(
     )
     stops = np.union1d(checkpoints, window)
     state, records, kept = run_trials(study, trials, stops, watch, log_all)
-    means, variance, weight = (posterior.from_lanes(values, count) for values in records.values)
-    means, shown = posterior.radians(means), stops.searchsorted(checkpoints)
-    mean, std, weight = means[:, shown], np.sqrt(variance[:, shown]), weight[:, shown]
-    drift = postprocess.drift(means[:, stops.searchsorted(window)])
+    shown = stops.searchsorted(checkpoints)
+    turns, variance, weight = (posterior.from_lanes(x, count) for x in records.values[:, :, shown])
+    mean, std = posterior.radians(turns), np.sqrt(variance)
+    lately = posterior.from_lanes(records.values[0][:, stops.searchsorted(window)], count)
+    drift = postprocess.drift(posterior.radians(lately))
     fault = Flag.DIVERGED
     if tallies.layout_of(study) == tallies.NO_TALLY or (exact and not learns(study)):
         estimates = postprocess.filter_estimates(mean[:, -1], std[:, -1], weight[:, -1], drift)
@@ -170,12 +171,12 @@ def _with_filter(
         starts = np.where((weight[:, -1] > 0) & (std[:, -1] < _VAGUE), mean[:, -1], np.nan)
         estimates = _fit(study, trials_of(*tallies.rows_of(kept, study.design, count)), starts)
     estimates.flags[:] |= int(fault) * posterior.broken(state)
-    depth = posterior.from_lanes(records.depth, count)[:, shown]
+    depth = posterior.from_lanes(records.depth[:, shown], count)
     arrays = {"mean": mean, "std": std, "weight": weight, "depth": depth, "drift": drift}
     arrays["switched"] = posterior.from_lanes(state.switched, count)
-    arrays["moved_phases"] = posterior.radians(posterior.from_lanes(records.phases, count))[
-        :, shown
-    ]
+    if moves(study):
+        moved = posterior.from_lanes(records.phases[:, shown], count)
+        arrays["moved_phases"] = posterior.radians(moved)
     return arrays, estimates, partial(shots.from_log, kept, study.design)
 
 

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 from eigenphase._advice import Name, advised
 from eigenphase._design import Cyclic
 from eigenphase._filter.posterior import precision_of
+from eigenphase._fit.ahead import search_compiling
 from eigenphase._model import checks
+from eigenphase._model.functions import Function
 from eigenphase._model.limits import MAX_THREADS
 from eigenphase._model.machine import core_count, machine_memory, require_memory
 from eigenphase._model.method import Method
@@ -18,8 +20,8 @@ from eigenphase._model.spectrum import Spectrum
 from eigenphase._progress import Progress
 from eigenphase._simd.lanes import LANES, padded
 from eigenphase._specification.excerpt import excerpt
-from eigenphase._specification.study import Specification, filters
-from eigenphase._study import block
+from eigenphase._specification.study import Specification, filter_noise, filters
+from eigenphase._study import block, tallies
 from eigenphase._study.cluster import LostClusterError
 from eigenphase._study.executors import Pool
 from eigenphase._study.jobs import Job
@@ -70,6 +72,8 @@ def run_studies(
     _require_result_memory([study for study, folder in targets if folder is None and not stops])
     for target, own in zip(targets, limits, strict=True):
         _require_functions(*target, own)
+        if not _absent_functions(target[0]):
+            target[0].design._helper()  # Refuses a rule that does not compile.
     affordable = min(_affordable_threads(study) for study, _ in targets)
     workers = pool.workers() if pool else min(threads or core_count(), affordable)
     with contextlib.ExitStack() as locks:
@@ -111,7 +115,7 @@ def _run(
     """The experiments simulated, and the seconds that they took."""
     if pool is None:
         for keeper, _ in todo:
-            _load_kernels(keeper.study)
+            _load_kernels(keeper.study, workers)
     start, total = time.perf_counter(), sum(len(gap) * each.study.experiments for each, gap in todo)
     with Progress(total, progress) as bar:
         if pool is None:
@@ -134,12 +138,14 @@ def _blocks(todo: list[tuple[Keeper, range]], workers: int) -> Iterator[Job]:
 
 
 def _require_functions(study: Specification, folder: Path | None, limit: Limit) -> None:
-    """Refuse a rule that does not compile, and trials that need the code which no store holds."""
-    absent = [f for f in (*study.design._functions(), *study.estimators.values()) if f.absent]
-    if not absent:
-        study.design._helper()
-    elif folder is None or not folder.is_dir() or _lacks_trials(folder, study, limit):
+    """Refuse trials that need the user's code, which no store holds."""
+    absent = _absent_functions(study)
+    if absent and (folder is None or not folder.is_dir() or _lacks_trials(folder, study, limit)):
         absent[0].code()
+
+
+def _absent_functions(study: Specification) -> list[Function]:
+    return [f for f in (*study.design._functions(), *study.estimators.values()) if f.absent]
 
 
 def _lacks_trials(folder: Path, study: Specification, limit: Limit) -> bool:
@@ -150,14 +156,24 @@ def _lacks_trials(folder: Path, study: Specification, limit: Limit) -> bool:
     return any(gap.start < end for gap in blocks.gaps())
 
 
-def _load_kernels(study: Specification) -> None:
+def _load_kernels(study: Specification, workers: int) -> None:
     """Run one experiment of a new kind of study, lest compiling be taken for slow progress."""
     method, kind = study.method, study.design._measurement().plugs()
-    key = type(study.design), kind, precision_of(method), method.estimate, filters(study)
+    key: tuple[Any, ...] = (
+        type(study.design),
+        kind,
+        precision_of(method),
+        method.estimate,
+        filters(study),
+    )
+    key += method.components > 1, method.history is None, bool(filter_noise(study).diffusion)
     if key not in _LOADED:
         short = replace(excerpt(study, range(1)), experiments=1, estimators={})
-        for each in [short] if filters(study) else [short, _COUNTED]:
-            run_on_threads([Job(each, range(1), InMemory(1).write)], 1, Progress(1, shown=False))
+        jobs = [short] if filters(study) else [short, _COUNTED]
+        helped = workers > 1 and tallies.layout_of(study) != tallies.NO_TALLY
+        with search_compiling() if helped else contextlib.nullcontext():
+            ones = (Job(each, range(1), InMemory(1).write) for each in jobs)
+            run_on_threads(ones, 1, Progress(1, shown=False))
         _LOADED.add(key)
 
 

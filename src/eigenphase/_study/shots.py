@@ -7,7 +7,6 @@ import numpy as np
 
 from eigenphase._advice import bad_input
 from eigenphase._design.base import Design
-from eigenphase._design.qft import QFT
 from eigenphase._fit.kernels.records import Trials
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
@@ -23,7 +22,7 @@ ShotsOf = Callable[[int], Shots | None]  # By a trial's place in its block. None
 def from_log(kept: TallyBuffer, design: Design, i: int) -> Shots | None:
     """The experiments of a trial, one by one and in their order."""
     k, turns, m = kept.log[:, i, : int(kept.lengths[i])]
-    return _shots(design, k, 2 * np.pi * turns, m, None) if len(m) else None
+    return design._as_shots(k, 2 * np.pi * turns, m, None) if len(m) else None
 
 
 def from_rows(data: Trials, design: Design, i: int) -> Shots:
@@ -31,13 +30,7 @@ def from_rows(data: Trials, design: Design, i: int) -> Shots:
     own = data.trials[i]
     counts = data.counts[own["first_count"] :][: own["rows"]]
     rows = own["first_row"] + np.flatnonzero(counts)
-    return _shots(design, data.k[rows], data.beta[rows], data.m[rows], counts[counts > 0])
-
-
-def _shots(design: Design, k: Array, beta: Array, m: Array, count: Array | None) -> Shots:
-    if isinstance(design, QFT):
-        return Shots._from_qft(m[:, ::-1].astype(np.int64), count, design.taper)
-    return Shots(k, beta, m, count)
+    return design._as_shots(data.k[rows], data.beta[rows], data.m[rows], counts[counts > 0])
 
 
 def estimator_phases(

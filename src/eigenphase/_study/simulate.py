@@ -33,7 +33,7 @@ from eigenphase._simd.reference import by_reference
 from eigenphase._specification.study import Specification, filter_noise, filters, moves
 from eigenphase._study import tallies
 from eigenphase._study.counting import TallyBuffer, count_batch
-from eigenphase._study.walk import take_step, walk_streams
+from eigenphase._study.walk import take_step
 from eigenphase._study.watch import Watch
 
 _WITHOUT_IT = ("give ", Name("assumed", "fit")), (Name("an assumed Noise"), " without it")
@@ -76,7 +76,7 @@ def run_trials(
     if filters(study):
         run = workspace.linked(run)
     else:
-        run = run._replace(absorb=address_of(_pass_over, (run, 0, 0), None))
+        run = run._replace(absorb=address_of(_pass_over, (run, 0, 0, 0), None))
     device, shape = (
         new_hardware(study.truth, study.noise, study.seed, trials),
         (len(streams), stops.size),
@@ -85,8 +85,7 @@ def run_trials(
     phases = aligned(*shape, device.phases.shape[1] * moves(study), LANES)
     records = Records(stops, values, aligned(*shape, LANES), phases, design._ends)
     kept = tallies.new_buffer(study, len(trials), ahead, log_all)
-    steps = walk_streams(study.seed, trials) if moves(study) else device.streams  # Unused if not.
-    simulate(run, plan, draw_of(design._measurement(), device), device, steps, kept, records)
+    simulate(run, plan, draw_of(design._measurement(), device), device, kept, records)
     watch.check()
     design._raise_fault(plan, trials.start)
     if design._ends:
@@ -104,7 +103,7 @@ def _rewind(state: Filter, records: Records, lengths: Array) -> None:
 
 
 @plug
-def _pass_over(run: Run, group: int, experiments: int) -> None:
+def _pass_over(run: Run, group: int, stride: int, experiments: int) -> None:
     """Stands in for the filter's step."""
     run.state.clock[group, DONE] += experiments
 
@@ -115,13 +114,12 @@ def simulate(
     design: Plan,
     draw: Any,
     hardware: Hardware,
-    steps: Array,
     kept: TallyBuffer,
     records: Records,
 ) -> None:
     """Run every group to the last stop, a batch at a time, or until `scratch.halt` is set.
 
-    If the phases move, by the generators `steps`, a batch must be one experiment.
+    If the phases move, a batch must be one experiment.
     """
     run, plan = by_reference(given), by_reference(design)
     device, buffer = by_reference(hardware), by_reference(kept)
@@ -139,7 +137,7 @@ def simulate(
                 if records.ends and not _go_on(run, device, buffer, trajectory, group, s, depth):
                     break
                 if seldom(device.channel.diffusion > 0.0):
-                    take_step(device, steps, group)
+                    take_step(device, group)
                 call(draw, device, batch, group, count)
                 count_batch(buffer, group, batch, plan.chosen, done, count)
                 for e in range(count):

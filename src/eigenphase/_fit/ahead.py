@@ -1,0 +1,31 @@
+"""Compiling the fit's search, which is the longest wait of a first run, on another core."""
+
+import contextlib
+
+import numpy as np
+
+from eigenphase._fit.kernels.batch import fit_batch
+from eigenphase._fit.kernels.records import Answers, Request, workspace
+from eigenphase._fit.kernels.search import QUICK
+from eigenphase._fit.noise import theta_of
+from eigenphase._fit.trials import trials_of
+from eigenphase._helper import meanwhile
+from eigenphase._measurement import of_rounds
+from eigenphase._model.noise import Noise
+from eigenphase._simd.internals import cache_of
+
+
+def search_compiling() -> contextlib.AbstractContextManager[None]:
+    """A block during which a helper compiles the search, unless the cache has it."""
+    kept = cache_of(fit_batch)
+    return meanwhile(compile_search, None if kept is None or kept.folder() else kept)
+
+
+def compile_search() -> None:
+    """Fit no trials. That has the types of every fit, and needs none of the plugs."""
+    rows, line, table, cube = np.ones((1, 1, 1)), np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
+    data, traits = trials_of(rows, rows, rows, rows[0]), of_rounds(1).traits(Noise(), ())
+    stated = theta_of(Noise(), traits.mixing)
+    fit = workspace(data, 1, Request(1, 1, 1, False), QUICK, traits, stated, table)
+    answers = Answers(cube, cube, line.astype(np.int64), table, table, line, line.astype(bool))
+    fit_batch(fit, data._replace(trials=data.trials[:0]), answers)

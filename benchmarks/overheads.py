@@ -68,7 +68,6 @@ def _processes() -> Rows:
         "small study, from process start",
         f"{seconds(lambda: _python('-c', probes.SMALL_STUDY)):.2f} s",
     )
-    yield "the same, first run ever", f"{seconds(lambda: _python('-c', probes.FIRST_RUN)):.0f} s"
     if sys.platform == "linux":
         for trials, power in ((32, 6), (32, 7), (1000, 6)):
             kilobytes = int(_python("-c", _PEAK.format(trials, 10**power)))

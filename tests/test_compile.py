@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import numba
 import pytest
@@ -11,7 +12,7 @@ from study_tools import COMMAND, PATIENCE, exit_code, forked, output_of, posix, 
 
 import eigenphase as ep
 from eigenphase import _compile, _helper
-from eigenphase._design import DESIGNS
+from eigenphase._design import DESIGNS, examples
 from eigenphase._fit import ahead
 from eigenphase._fit.kernels.batch import fit_batch
 from eigenphase._simd import cache
@@ -22,7 +23,7 @@ pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is com
 # Whatever the cache holds already, a kernel that `compile` left out shows as a new signature.
 EVERYTHING = """
 import numpy as np, eigenphase as ep
-from eigenphase._compile import examples
+from eigenphase._design import examples
 from eigenphase._simd import internals
 
 def loaded():
@@ -55,7 +56,7 @@ print(*loaded() - before)
 
 
 def test_nothing_built_in_compiles_afterwards():
-    assert {type(design) for design in _compile.examples()} == set(DESIGNS.values())
+    assert {type(design) for design in examples()} == set(DESIGNS.values())
     assert output_of(sys.executable, "-c", EVERYTHING).stdout.split() == []
 
 
@@ -103,7 +104,6 @@ def write_toy():
 
 
 def hang():
-    print("begun", flush=True)
     time.sleep(PATIENCE)
 
 
@@ -125,7 +125,9 @@ def read_with(job):
 
 
 def test_a_kernel_is_awaited_from_the_helper(helpers):
-    assert read_with(write_toy) == b"code"
+    with _helper.meanwhile(write_toy, kept := toy()), _helper.meanwhile(hang, toy()):
+        assert kept.read("target") == b"code"
+    assert [helper.returncode is not None for helper in helpers] == [True]
 
 
 def test_a_helper_that_fails_or_hangs_is_done_without(helpers, monkeypatch, capfd):
@@ -166,14 +168,22 @@ def test_a_worker_starts_no_helper(helpers):
     assert exit_code(forked(lambda: sys.exit(_helper._may_start()))) == 0
 
 
-@pytest.mark.parametrize(("threads", "expected"), [(1, 0), (2, 1)])
-def test_a_study_has_a_helper_only_with_threads_and_a_cold_cache(request, threads, expected):
-    tiny().run()
-    runner._LOADED.clear()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_helper, "_start", lambda job: pytest.fail("the cache has the search"))
-        tiny().run(threads=threads)
-    helpers = request.getfixturevalue("helpers")
-    runner._LOADED.clear()
-    tiny().run(threads=threads)
-    assert [helper.returncode is not None for helper in helpers] == [True] * expected
+@pytest.mark.parametrize(
+    ("changes", "threads", "cold", "expected"),
+    [
+        ({}, 2, True, 1),
+        ({}, 1, True, 0),
+        ({}, 2, False, 0),
+        ({"method": ep.Method(2, estimate="filter")}, 2, True, 0),
+    ],
+)
+def test_a_study_has_a_helper_if_that_can_help(monkeypatch, changes, threads, cold, expected):
+    tiny(**changes).run()
+    jobs, kept = [], toy() if cold else ahead.cache_of(fit_batch)
+    monkeypatch.setattr(runner, "_LOADED", set())
+    monkeypatch.setattr(ahead, "fit_batch", SimpleNamespace(signatures=[]))
+    monkeypatch.setattr(ahead, "cache_of", lambda kernel: kept)
+    monkeypatch.setattr(_helper, "_may_start", lambda: True)
+    monkeypatch.setattr(_helper, "_start", jobs.append)
+    tiny(**changes).run(threads=threads)
+    assert jobs == [ahead.compile_search] * expected

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from eigenphase import _design, kernels
-from eigenphase._design.base import Design
 from eigenphase._design.bound import cramer_rao
 from eigenphase._estimator.estimator import Estimator
 from eigenphase._filter import posterior, workspace
@@ -69,22 +68,6 @@ def _from_the_end() -> None:
         part()
 
 
-def examples() -> list[Design]:
-    """A design of each kind."""
-    return [
-        _design.Fixed([1, 2]),
-        _design.Cyclic(2),
-        _design.Adaptive(2),
-        _design.AdaptiveCyclic(2),
-        _design.Optimal(2),
-        _design.Heisenberg(2),
-        _design.QFT(2),
-        _design.Schedule.robust(2),
-        _design.Rule(lambda trial, parameters: (1.0, 0.0)),
-        _design.Amplitude(1, 4),
-    ]
-
-
 def _filters(method: Method) -> None:
     """Each form of the step, with each solver of the weights."""
     for design, history in ((_design.Cyclic(2), 16), (_design.Fixed([1, 2]), None)):
@@ -95,7 +78,7 @@ def _filters(method: Method) -> None:
 def _designs(method: Method) -> None:
     state = posterior.new_filter(method, 1, 1, posterior.precision_of(method))
     run = workspace.new_run(state, method, Noise(), workspace.expansion_for(1, 1), 1)
-    for design in examples():
+    for design in _design.examples():
         plan = design._plan(method, Noise(), seed_streams(0, 0, 0, 1))
         for step in design._steps():
             address_of(step, (run, plan, 0, 0), state.series.dtype)
@@ -109,10 +92,10 @@ def _estimator() -> None:
 
 def _backend() -> None:
     """A host's function needs these for the types of its own arrays. They are the usual ones."""
-    for method, trials, whole in product(_PRECISIONS.values(), (LANES, 2), (int, float)):
+    for method, trials, whole in product(_PRECISIONS.values(), (LANES, 2), (np.int64, np.float64)):
         several = Method(2, representation=method.representation)
-        filters, ones = kernels.new_filters(trials, several), np.ones(trials, whole)
-        kernels.update_filters(filters, ones, np.zeros(trials), ones)
+        shots = np.ones(trials, whole), np.zeros(trials), np.zeros(trials, whole)
+        kernels.update_filters(kernels.new_filters(trials, several), *shots)
     likelihood = kernels.expand_likelihood(np.array([1]), np.array([1.0]), np.array([0]))
     moments = np.array([1, 0j])
     kernels.fourier_overlap(moments, *likelihood)

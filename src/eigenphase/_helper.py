@@ -4,6 +4,7 @@ Nothing depends on it. Whatever it has not written by the time it is needed is c
 """
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import subprocess
@@ -11,6 +12,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -22,6 +24,7 @@ from eigenphase._simd.cache import KernelCache, writable_folder
 _LEAST_MEMORY = 2**31  # Each of the two takes up to 0.6 GB.
 _PATIENCE = 120.0  # Seconds after which a helper is taken to be stuck. A kernel takes about 15.
 _POLL = 0.05
+_ONLY_ONE = threading.Lock()
 
 
 @contextlib.contextmanager
@@ -30,22 +33,21 @@ def meanwhile(job: Callable[[], None], kept: KernelCache | None) -> Iterator[Non
 
     The job compiles the kernel of `kept`, for which the block waits when it comes to need that.
     """
-    if kept is None or not _may_start() or (helper := _start(job)) is None:
+    with contextlib.ExitStack() as stack:
+        if kept is not None and _may_start() and _ONLY_ONE.acquire(blocking=False):
+            stack.callback(_ONLY_ONE.release)
+            if helper := _start(job):
+                stack.enter_context(helper)
+                stack.callback(helper.kill)
+                stack.callback(setattr, kept, "before_reading", None)
+                kept.before_reading = partial(_wait, helper, kept)
         yield
-        return
 
-    def wait() -> None:
-        end = time.monotonic() + _PATIENCE
-        while helper.poll() is None and kept.folder() is None and time.monotonic() < end:
-            time.sleep(_POLL)
 
-    with helper:
-        try:
-            kept.before_reading = wait
-            yield
-        finally:
-            kept.before_reading = None
-            helper.kill()
+def _wait(helper: subprocess.Popen[bytes], kept: KernelCache) -> None:
+    end = time.monotonic() + _PATIENCE
+    while helper.poll() is None and kept.folder() is None and time.monotonic() < end:
+        time.sleep(_POLL)
 
 
 def _may_start() -> bool:
@@ -78,5 +80,6 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    gc.disable()  # Its life is short.
     getattr(import_module(sys.argv[1]), sys.argv[2])()
     os._exit(0)

@@ -31,3 +31,10 @@ MAKERS: dict[str, Callable[..., Design]] = {
     "robust": Schedule.robust,
     "deep": Schedule.deep,
 }
+
+
+def examples() -> list[Design]:
+    """A design of each kind, for `compile`."""
+    fixed = [Fixed([1, 2]), Cyclic(2), QFT(2), Schedule.robust(2)]
+    adapting = [Adaptive(2), AdaptiveCyclic(2), Optimal(2), Heisenberg(2), Amplitude(1, 4)]
+    return [*fixed, *adapting, Rule(lambda trial, parameters: (1.0, 0.0))]

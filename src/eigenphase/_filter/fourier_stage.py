@@ -81,6 +81,7 @@ def update_series(
     state: Filter,
     group: int,
     likelihood: Likelihood,
+    form: int | None,
     count: int,
     offset: Lanes,
     mixture: Lanes,
@@ -92,7 +93,7 @@ def update_series(
 
     `usable` has a bit for each lane to update. A density that has become narrow turns into a
     normal. An update that truncation has made meaningless, |ρ₁| > 1, is skipped as in the author's
-    program, and the trial is flagged.
+    program, and the trial is flagged. `form` is as in `step._steps`.
     """
     c, shifts, factors = likelihood.series[0], likelihood.shifts, likelihood.factors
     rounds, terms, padded = factors.shape[0] - 1, rules.terms, scratch.padded
@@ -114,7 +115,7 @@ def update_series(
         while pending:
             i, pending = lowest_bit(pending), pending & (pending - 1)
             series, level, scale = state.series[group * LANES + i, j], lane(flat, i), lane(gain, i)
-            if not by_rounds:
+            if form is None or not by_rounds:
                 fourier.convolve(series, level, scale, c, shifts, count, i, padded)
             elif _square(fourier.first_moment(series, level, scale, c, shifts, count, i)) < point:
                 scale *= factors[rounds, SURVIVAL, i]

@@ -118,8 +118,9 @@ def _steps(form: int | None, n: int, run: Run, first: int, stride: int, experime
         inverse = where(usable, inverse, 0.0)
         _update_normals(state, group, n, scratch, inverse, rules)
         if any_series:
-            lanes = bits(usable)
-            update_series(state, group, likelihood, count, offset, mixture, lanes, rules, scratch)
+            update_series(
+                state, group, likelihood, form, count, offset, mixture, bits(usable), rules, scratch
+            )
         if form is not None and seldom(channel.diffusion > 0.0):
             tracking.widen_lost(state, group, sums, offset, inverse, channel.diffusion)
             if any_series and n == 1 and rules.switch < 1.0:

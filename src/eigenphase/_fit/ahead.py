@@ -16,8 +16,8 @@ from eigenphase._simd.internals import cache_of
 
 
 def search_compiling() -> contextlib.AbstractContextManager[None]:
-    """A block during which a helper compiles the search, unless the cache has it."""
-    kept = cache_of(fit_batch)
+    """A block during which a helper compiles the search, unless that has been done."""
+    kept = None if getattr(fit_batch, "signatures", True) else cache_of(fit_batch)
     return meanwhile(compile_search, None if kept is None or kept.folder() else kept)
 
 

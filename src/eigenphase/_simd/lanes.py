@@ -47,7 +47,8 @@ _RETYPED = dict(zip(REALS + INTEGERS, INTEGERS + REALS, strict=True))
 def aligned(*shape: int, dtype: Any = np.float64) -> Array:
     """Zeros that start on a cache line, where vector loads are fastest."""
     raw = np.zeros(np.dtype(dtype).itemsize * math.prod(shape) + 64, np.uint8)
-    return np.ndarray(shape, dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64
+    return np.ndarray(shape, dtype, raw, start)
 
 
 def padded(length: int) -> int:

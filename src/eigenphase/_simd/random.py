@@ -34,7 +34,7 @@ def _keys(seed: int, purpose: int) -> Array:
 
 
 @kernel
-def _seed(states: Array, keys: Array, first: int) -> None:
+def _seed(states: Array, keys: Array, first: np.uint64) -> None:
     for group in range(len(states)):
         for i in range(LANES):
             states[group, 3, i] = 1

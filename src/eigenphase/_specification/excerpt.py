@@ -1,7 +1,6 @@
 """Parts of a study, with only their own rows of whatever differs from trial to trial."""
 
 import copy
-from dataclasses import replace
 from typing import TypeVar
 
 from eigenphase._model import checks
@@ -13,12 +12,14 @@ S = TypeVar("S", bound=Specification)
 
 def excerpt(study: S, trials: range) -> S:
     """A study of just these trials, which it numbers from zero."""
-    return replace(
-        study,
+    part = copy.copy(study)  # It needs no checking again.
+    checks.settle(
+        part,
         truth=rows_of(study.truth, trials) if study.truth.phases.ndim > 1 else study.truth,
         design=rows_of(study.design, trials) if study.design._trials() else study.design,
         trials=len(trials),
     )
+    return part
 
 
 def rows_of(record: T, trials: range) -> T:

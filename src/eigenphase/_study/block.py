@@ -3,6 +3,7 @@
 A trial depends only on the study and its own number, so any split into blocks gives the same bits.
 """
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -157,8 +158,8 @@ def _with_filter(
     shown = stops.searchsorted(checkpoints)
     turns, variance, weight = (posterior.from_lanes(x, count) for x in records.values[:, :, shown])
     mean, std = posterior.radians(turns), np.sqrt(variance)
-    lately = posterior.from_lanes(records.values[0][:, stops.searchsorted(window)], count)
-    drift = postprocess.drift(posterior.radians(lately))
+    lately = math.tau * records.values[0][:, stops.searchsorted(window)]
+    drift = posterior.from_lanes(postprocess.drift(lately), count)
     fault = Flag.DIVERGED
     if tallies.layout_of(study) == tallies.NO_TALLY or (exact and not learns(study)):
         estimates = postprocess.filter_estimates(mean[:, -1], std[:, -1], weight[:, -1], drift)

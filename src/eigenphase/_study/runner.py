@@ -158,22 +158,15 @@ def _lacks_trials(folder: Path, study: Specification, limit: Limit) -> bool:
 
 def _load_kernels(study: Specification, workers: int) -> None:
     """Run one experiment of a new kind of study, lest compiling be taken for slow progress."""
-    method, kind = study.method, study.design._measurement().plugs()
-    key: tuple[Any, ...] = (
-        type(study.design),
-        kind,
-        precision_of(method),
-        method.estimate,
-        filters(study),
-    )
-    key += method.components > 1, method.history is None, bool(filter_noise(study).diffusion)
+    design, method, noise = study.design, study.method, filter_noise(study)
+    step = precision_of(method), method.components > 1, method.history is None, noise.diffusion > 0
+    key = type(design), design._measurement().plugs(), step, method.estimate, filters(study)
     if key not in _LOADED:
         short = replace(excerpt(study, range(1)), experiments=1, estimators={})
-        jobs = [short] if filters(study) else [short, _COUNTED]
-        helped = workers > 1 and tallies.layout_of(study) != tallies.NO_TALLY
-        with search_compiling() if helped else contextlib.nullcontext():
-            ones = (Job(each, range(1), InMemory(1).write) for each in jobs)
-            run_on_threads(ones, 1, Progress(1, shown=False))
+        fits = tallies.layout_of(study) != tallies.NO_TALLY and not design._exact_length(noise)
+        with search_compiling() if fits and workers > 1 else contextlib.nullcontext():
+            for each in [short] if filters(study) else [short, _COUNTED]:
+                run_on_threads([Job(each, range(1), InMemory(1).write)], 1, Progress(1, False))
         _LOADED.add(key)
 
 

@@ -77,10 +77,8 @@ def run_trials(
         run = workspace.linked(run)
     else:
         run = run._replace(absorb=address_of(_pass_over, (run, 0, 0, 0), None))
-    device, shape = (
-        new_hardware(study.truth, study.noise, study.seed, trials),
-        (len(streams), stops.size),
-    )
+    device = new_hardware(study.truth, study.noise, study.seed, trials)
+    shape = len(streams), stops.size
     values = aligned(3, *shape, method.components, LANES)
     phases = aligned(*shape, device.phases.shape[1] * moves(study), LANES)
     records = Records(stops, values, aligned(*shape, LANES), phases, design._ends)

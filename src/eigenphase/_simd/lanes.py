@@ -179,7 +179,7 @@ def seldom(condition: bool) -> bool:
 @native(lambda word: types.int64, lambda c, b, given, v: b.cttz(v[0], ir.IntType(1)(1)))
 def lowest_bit(word: int) -> int:
     """The position of the lowest bit that is set in a non-zero integer."""
-    return (word & -word).bit_length() - 1
+    return int(word & -word).bit_length() - 1
 
 
 @native(lambda value, index: value.scalar, lambda c, b, given, v: b.extract_element(*v))

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -53,6 +53,7 @@ def spread(context: Any, builder: Any, value: Any, given: Any, kind: _LanesType)
 def _declare(function: Any, result: Callable[..., Any]) -> None:
     class Template(AbstractTemplate):
         key = function
+        metadata: ClassVar = {"target": "cpu"}  # Tried before the many generic rules of an operator.
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
             given = [types.unliteral(argument) for argument in arguments]

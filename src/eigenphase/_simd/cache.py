@@ -163,37 +163,35 @@ def _stamp(module: str) -> bytes | None:
 
     It is None where the source is missing, or may not be the one that this process imported.
     """
-    sources: dict[str, str] = {}
-    pending = [module]
+    sources: dict[str, bytes] = {}
+    pending = {module}
     try:
         while pending:
             name = pending.pop()
-            if name not in sources and (path := _source_file(name)):
-                sources[name] = path.read_text("utf-8")
+            file = getattr(sys.modules.get(name), "__file__", None)
+            if file and name.startswith("eigenphase."):
+                path = f"{os.path.splitext(file)[0]}.py"
+                sources[name], imports = _read(path, sys.modules[name].__package__)
                 if _changed_since_import(path):
                     return None
-                pending += _imports(sources[name], sys.modules[name].__package__)
+                pending |= imports - sources.keys()
     except (OSError, ImportError):
         return None
     return hashlib.sha256(repr(sorted(sources.items())).encode()).digest() if sources else None
 
 
-def _source_file(name: str) -> Path | None:
-    """The source of an imported module of the package; None if `name` is anything else."""
-    file = getattr(sys.modules.get(name), "__file__", None)
-    return Path(file).with_suffix(".py") if file and name.startswith("eigenphase.") else None
-
-
-def _changed_since_import(path: Path) -> bool:
+def _changed_since_import(path: str) -> bool:
     # An installer may set the time of modification back, but not the time of change.
-    status = path.stat()
+    status = os.stat(path)
     return any(IMPORTED <= t <= time.time() for t in (status.st_mtime, status.st_ctime))
 
 
-def _imports(source: str, package: str | None) -> Iterator[str]:
-    """Every name in the imports of `source` that could be a module of the package."""
-    yield from _IMPORT.findall(source)
+@cache
+def _read(path: str, package: str | None) -> tuple[bytes, set[str]]:
+    """A source's digest, and every name in its imports that could be a module of the package."""
+    source = Path(path).read_text("utf-8")
+    imports = set(_IMPORT.findall(source))
     for parent, names in _FROM.findall(source):
         parent = resolve_name(parent, package)
-        yield parent
-        yield from (f"{parent}.{word}" for word in re.findall(r"\w+", names))
+        imports |= {parent, *(f"{parent}.{word}" for word in re.findall(r"\w+", names))}
+    return hashlib.sha256(source.encode()).digest(), imports

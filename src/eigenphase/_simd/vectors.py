@@ -53,7 +53,7 @@ def spread(context: Any, builder: Any, value: Any, given: Any, kind: _LanesType)
 def _declare(function: Any, result: Callable[..., Any]) -> None:
     class Template(AbstractTemplate):
         key = function
-        metadata: ClassVar = {"target": "cpu"}  # Tried before the many generic rules of an operator.
+        metadata: ClassVar = {"target": "cpu"}  # Tried before an operator's many generic rules.
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
             given = [types.unliteral(argument) for argument in arguments]

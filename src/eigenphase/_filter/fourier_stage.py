@@ -82,6 +82,7 @@ def update_series(
     state: Filter,
     group: int,
     likelihood: Likelihood,
+    form: int | None,
     count: int,
     offset: Lanes,
     mixture: Lanes,
@@ -93,7 +94,7 @@ def update_series(
 
     `usable` has a bit for each lane to update. A density that has become narrow turns into a
     normal. An update that truncation has made meaningless, |ρ₁| > 1, is skipped as in the author's
-    program, and the trial is flagged.
+    program, and the trial is flagged. `form` is as in `step._steps`.
     """
     c, shifts, factors = likelihood.series[0], likelihood.shifts, likelihood.factors
     rounds, terms, padded = factors.shape[0] - 1, rules.terms, scratch.padded
@@ -115,9 +116,9 @@ def update_series(
         while pending:
             i, pending = lowest_bit(pending), pending & (pending - 1)
             series, level, scale = state.series[group * LANES + i, j], lane(flat, i), lane(gain, i)
-            if likelihood.form == FEED_FORWARD and count > LANES:
+            if form is not None and form == FEED_FORWARD and count > LANES:
                 fourier.convolve_all(series, level, scale, c, count, i, padded)
-            elif not by_rounds:
+            elif form is None or not by_rounds:
                 fourier.convolve(series, level, scale, c, shifts, count, i, padded)
             elif _square(fourier.first_moment(series, level, scale, c, shifts, count, i)) < point:
                 scale *= factors[rounds, SURVIVAL, i]

@@ -9,11 +9,13 @@ from eigenphase._filter.fourier import PADDING
 from eigenphase._filter.posterior import rules_of, series_length
 from eigenphase._filter.qft import expand_qft, qft_fringe
 from eigenphase._filter.quadrature import new_quadrature
+from eigenphase._filter.schedule import solve_history, solve_running
 from eigenphase._filter.state import (
     DENSE,
     FEED_FORWARD,
     SPARSE,
     SUM_ROWS,
+    UNBOUNDED,
     Batch,
     Channel,
     Filter,
@@ -22,7 +24,7 @@ from eigenphase._filter.state import (
     Run,
     Scratch,
 )
-from eigenphase._filter.step import absorb_batch
+from eigenphase._filter.step import absorb, absorb_single
 from eigenphase._model.limits import MAX_HARMONICS
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise, inner_values, present
@@ -75,12 +77,18 @@ def batch_length(expansion: Expansion) -> int:
 
 
 def linked(run: Run) -> Run:
-    """`run` with the address of the filter's step, which is compiled or loaded now."""
-    example, working = (run, 0, 0), run.state.series.dtype
+    """`run` with the addresses of the code that it needs, which is compiled or loaded now."""
+    single = run.batch.k.shape[1] == 1 and run.likelihood.form == SPARSE
+    step = absorb_single if single and not run.channel.diffusion else absorb
+    solver = solve_history if run.rules.history >= UNBOUNDED else solve_running
+    precision, several = run.state.series.dtype, len(run.scratch.sums) > 1
     if run.likelihood.form == FEED_FORWARD:
-        address = address_of(expand_qft, example, working)
+        address = address_of(expand_qft, (run, 0, 0), precision)
         run = run._replace(likelihood=run.likelihood._replace(expand_qft=address))
-    return run._replace(absorb=address_of(absorb_batch, example, working))
+    return run._replace(
+        absorb=address_of(step, (run, 0, 0, 0), precision),
+        solve=address_of(solver, (run, 0, True), precision) if several else 0,
+    )
 
 
 def new_run(
@@ -122,4 +130,4 @@ def new_run(
     rules = rules or rules_of(method)
     if noise.diffusion:  # A damped variance would settle too high, and the error bars with it.
         rules = rules._replace(damping=1.0)
-    return Run(state, rules, channel, batch, likelihood, scratch, 0)
+    return Run(state, rules, channel, batch, likelihood, scratch)

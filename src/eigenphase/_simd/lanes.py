@@ -11,6 +11,8 @@ The Python body of each function here is its definition, in doubles; the compile
 `native` decorator above it.
 """
 
+import ctypes
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -44,12 +46,9 @@ _RETYPED = dict(zip(REALS + INTEGERS, INTEGERS + REALS, strict=True))
 
 def aligned(*shape: int, dtype: Any = np.float64, make: Any = np.zeros) -> Array:
     """A new array that starts on a cache line, where vector loads are fastest."""
-    size = np.dtype(dtype).itemsize
-    for length in shape:
-        size *= length
-    raw: Array = make(size + 64, np.uint8)
-    start = -raw.__array_interface__["data"][0] % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+    raw = make(np.dtype(dtype).itemsize * math.prod(shape) + 64, np.uint8)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64
+    return np.ndarray(shape, dtype, raw, start)
 
 
 def padded(length: int) -> int:
@@ -180,7 +179,7 @@ def seldom(condition: bool) -> bool:
 @native(lambda word: types.int64, lambda c, b, given, v: b.cttz(v[0], ir.IntType(1)(1)))
 def lowest_bit(word: int) -> int:
     """The position of the lowest bit that is set in a non-zero integer."""
-    return (word & -word).bit_length() - 1
+    return int(word & -word).bit_length() - 1
 
 
 @native(lambda value, index: value.scalar, lambda c, b, given, v: b.extract_element(*v))

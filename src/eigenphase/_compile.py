@@ -106,7 +106,7 @@ def _backend() -> None:
 
 
 def _counts() -> None:
-    for design, experiments in product((_design.Cyclic(1), _design.QFT(2)), (1, 1000)):
+    for design, experiments in product((_design.Cyclic(1), _design.QFT(2)), (1, 10_000)):
         study = Study(_TRUTH, design, Method(filter=False), trials=1, experiments=experiments)
         study.run(progress=False)
     cramer_rao(_TRUTH, _design.Cyclic(2), experiments=1)

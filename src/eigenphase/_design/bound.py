@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from eigenphase._design.base import Design
 from eigenphase._design.qft import QFT
 from eigenphase._design.schedule import Schedule
-from eigenphase._fit.kernels.batch import information
+from eigenphase._fit.kernels.batch import at_spectra
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.trials import prepared, trials_of
 from eigenphase._measurement.base import Measurement, Settings
@@ -96,7 +96,8 @@ def _information(
         space = prepared(data, kind, Knowledge(noise, most=n))
         nudge = _NUDGE / max(np.abs(data.k).max(), 1e-300)
         for nudged in (phases[own] - nudge, phases[own] + nudge):
-            information(space, data, nudged / math.tau, weights[own].copy(), lower[own])
+            turns, shares = nudged / math.tau, weights[own].copy()
+            at_spectra(space, data, turns, shares, np.empty((0, 0)), lower[own])
     return (lower + np.tril(lower, -1).swapaxes(1, 2)) / 2
 
 

@@ -15,9 +15,9 @@ from eigenphase._model.noise import Noise
 from eigenphase._simd.internals import cache_of
 
 
-def search_compiling() -> contextlib.AbstractContextManager[None]:
-    """A block during which a helper compiles the search, unless that has been done."""
-    kept = None if getattr(fit_batch, "signatures", True) else cache_of(fit_batch)
+def search_compiling(cores: int) -> contextlib.AbstractContextManager[None]:
+    """A block during which a helper compiles the search, unless that is done or one core is all."""
+    kept = None if cores < 2 or getattr(fit_batch, "signatures", True) else cache_of(fit_batch)
     return meanwhile(compile_search, None if kept is None or kept.folder() else kept)
 
 

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any, overload
 
 import numpy as np
 
 from eigenphase._fit import second_looks
+from eigenphase._fit.ahead import search_compiling
 from eigenphase._fit.averaged import fit_averages
 from eigenphase._fit.datasets import Share, joined, listed, shares, units
 from eigenphase._fit.kernels.records import Trials
@@ -98,13 +100,12 @@ def fit(
     threads = (
         core_count() if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
     )
-    if isinstance(shots, Data):
-        return _gathered(_examine(([0], datasets), known, "shots"))[0]
-    work = partial(_examine, known=known, name="shots[{}]")
-    with ThreadPoolExecutor(threads, "eigenphase-fit") as pool:
-        return _gathered(
-            [part for parts in pool.map(work, shares(datasets, threads)) for part in parts]
-        )
+    with search_compiling(threads):
+        if isinstance(shots, Data):
+            return _gathered(_examine(([0], datasets), known, "shots"))[0]
+        work = partial(_examine, known=known, name="shots[{}]")
+        with ThreadPoolExecutor(threads, "eigenphase-fit") as pool:
+            return _gathered(list(chain(*pool.map(work, shares(datasets, threads)))))
 
 
 def _examine(share: Share, known: Knowledge, name: str) -> list[Part]:

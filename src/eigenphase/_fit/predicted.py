@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from eigenphase._fit.kernels.batch import predict
-from eigenphase._fit.kernels.likelihood import evaluate
+from eigenphase._fit.kernels.batch import at_spectra
+from eigenphase._fit.kernels.likelihood import evaluate_rows
 from eigenphase._fit.kernels.records import STATED, Fit, Trials
 from eigenphase._fit.kernels.rows import gather
 from eigenphase._fit.knowledge import Knowledge
@@ -35,7 +35,8 @@ def probabilities(
     out = np.zeros((len(phases), rows[0].shape[1]))
     data = trials_of(rows[0], rows[1], rows[2], np.ones(out.shape))
     shares = np.array(weights, np.float64, order="C")
-    predict(_workspace(data, kind, noise, 1), data, phases / math.tau, shares, out)
+    space = _workspace(data, kind, noise, 1)
+    at_spectra(space, data, phases / math.tau, shares, out, np.empty((0, 0, 0)))
     return out.clip(0, 1)
 
 
@@ -98,7 +99,7 @@ def _first_rounds(space: Fit, given: Trials, out: Array) -> None:
     """out[row, r] = the probability of the row's first r outcomes, under the model STATED."""
     fit, data = by_reference(space), by_reference(given)
     gather(fit, data, 0, 1.0)
-    evaluate(fit, fit.models[STATED], 0)
+    evaluate_rows(fit, fit.models[STATED], 0)
     for r in range(out.shape[1]):
         if r < len(fit.rows.k):
             earlier_rounds(fit, fit.models[STATED], r)

@@ -164,7 +164,7 @@ def _load_kernels(study: Specification, workers: int) -> None:
     if key not in _LOADED:
         short = replace(excerpt(study, range(1)), experiments=1, estimators={})
         fits = tallies.layout_of(study) != tallies.NO_TALLY and not design._exact_length(noise)
-        with search_compiling() if fits and workers > 1 else contextlib.nullcontext():
+        with search_compiling(workers if fits else 1):
             for each in [short] if filters(study) else [short, _COUNTED]:
                 run_on_threads([Job(each, range(1), InMemory(1).write)], 1, Progress(1, False))
         _LOADED.add(key)

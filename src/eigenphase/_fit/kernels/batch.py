@@ -1,6 +1,8 @@
 """The kernels that Python calls: the whole fit, the Fisher information and the probabilities."""
 
-from eigenphase._fit.kernels.likelihood import chunk_of, evaluate
+import math
+
+from eigenphase._fit.kernels.likelihood import chunk_of, evaluate_rows
 from eigenphase._fit.kernels.merit import price_of_a_phase
 from eigenphase._fit.kernels.model import PHASES, SLACK, copy
 from eigenphase._fit.kernels.newton import list_free
@@ -50,46 +52,54 @@ def fit_batch(space: Fit, given: Trials, wanted: Answers) -> None:
 
 
 @kernel
-def information(space: Fit, given: Trials, phases: Array, weights: Array, out: Array) -> None:
-    """Add Σ n·∇p∇pᵀ/p to out (trials, 2n, 2n), where the rows are all outcomes of n shots each.
+def at_spectra(
+    space: Fit, given: Trials, phases: Array, weights: Array, chances: Array, information: Array
+) -> None:
+    """For each trial's spectrum, add to whichever of the last two arrays is not empty."""
+    fit, data = by_reference(space), by_reference(given)
+    for trial in range(len(data.trials)):
+        gather(fit, data, trial, 1.0)
+        if len(chances):
+            order = data.order[data.trials[trial].first_row :]
+            _predict(fit, order, phases[trial], weights[trial], chances[trial])
+        if len(information):
+            _inform(fit, phases[trial], weights[trial], information[trial])
+
+
+@inline
+def _inform(fit: Fit, phases: Array, weights: Array, out: Array) -> None:
+    """Add Σ n·∇p∇pᵀ/p to out (2n, 2n), where the rows are all outcomes of n shots each.
 
     That is the observed information of the expected counts n·p. It is about φ_1, w_1, φ_2, …, and
     only its lower triangle is written.
     """
-    fit, data = by_reference(space), by_reference(given)
     model, rows = fit.models[BEST], fit.rows
-    for trial in range(len(data.trials)):
-        gather(fit, data, trial, 1.0)
-        copy(fit.models[STATED], model)
-        model.terms, model.lines = 1 << SLACK, phases.shape[1]
-        for j in range(model.lines):
-            model.phases[j], model.weights[j] = phases[trial, j], weights[trial, j]
-        evaluate(fit, model, 0)
-        for i in range(fit.state.rows):
-            rows.root[i] *= rows.probability[i] ** 0.5
-        n = list_free(fit, model, SLACK)
-        evaluate(fit, model, n)
-        for a in range(n):
-            for b in range(a + 1):
-                out[trial, a, b] += fit.information[a, b]
+    copy(fit.models[STATED], model)
+    model.terms, model.lines = 1 << SLACK, len(phases)
+    for j in range(model.lines):
+        model.phases[j], model.weights[j] = phases[j], weights[j]
+    evaluate_rows(fit, model, 0)
+    for i in range(fit.state.rows):
+        rows.root[i] *= math.sqrt(rows.probability[i])
+    n = list_free(fit, model, SLACK)
+    evaluate_rows(fit, model, n)
+    for a in range(n):
+        for b in range(a + 1):
+            out[a, b] += fit.information[a, b]
 
 
-@kernel
-def predict(space: Fit, given: Trials, phases: Array, weights: Array, out: Array) -> None:
-    """Add Σ_j w_j·p(φ_j) to out (trials, rows), not cut off. Every row must have a count."""
-    fit, data = by_reference(space), by_reference(given)
+@inline
+def _predict(fit: Fit, order: Array, phases: Array, weights: Array, out: Array) -> None:
+    """Add Σ_j w_j·p(φ_j) to out (rows,), not cut off. Every row must have a count."""
     model, rows = fit.models[STATED], fit.rows
     model.lines, model.weights[0] = 1, 1.0
-    for trial in range(len(data.trials)):
-        gather(fit, data, trial, 1.0)
-        apply_noise(fit, model)
-        order, chunk = data.order[data.trials[trial].first_row :], chunk_of(fit)
-        for start in range(0, fit.state.rows, chunk):
-            stop = min(start + chunk, fit.state.rows)
-            for j in range(phases.shape[1]):
-                model.phases[0] = phases[trial, j]
-                call(fit.kind.respond, fit, model, start, stop, VALUES)
-                for i in range(start, min(stop, out.shape[1])):
-                    pure, coherence = fit.scores[PHASES, i - start], rows.coherence[i]
-                    p = coherence * pure + (1.0 - coherence) * rows.chance[i]
-                    out[trial, order[i]] += weights[trial, j] * p
+    apply_noise(fit, model)
+    for start in range(0, fit.state.rows, chunk_of(fit)):
+        stop = min(start + chunk_of(fit), fit.state.rows)
+        for j in range(len(phases)):
+            model.phases[0] = phases[j]
+            call(fit.kind.respond, fit, model, start, stop, VALUES)
+            for i in range(start, min(stop, len(out))):
+                pure, coherence = fit.scores[PHASES, i - start], rows.coherence[i]
+                p = coherence * pure + (1.0 - coherence) * rows.chance[i]
+                out[order[i]] += weights[j] * p

@@ -49,7 +49,7 @@ def jobs():
             lambda shots: ep.Estimator(three.method, trials=three.trials).update(*shots),
             probes.shots_of(three),
         ),
-        "update: backend": lambda: probes.backend_jobs(WORKLOADS["three"].study(500, 256))[0],
+        "update: backend": lambda: probes.hosted(WORKLOADS["three"].study(500, 256)),
         **{f"fit: {name}": partial(fits.job, name) for name in fits.CASES},
     }
 

@@ -57,7 +57,7 @@ def _estimator(name: str) -> Rows:
     batch = seconds(lambda: ep.Estimator(study.method, trials=study.trials).update(*shots))
     ratio = 1e9 * batch / shots[0].size / study_cost(study)
     yield f'batched `Estimator` against a study, "{name}"', f"{ratio:.2f}× the time"
-    jobs = probes.backend_jobs(WORKLOADS[name].study(500, 256))
+    jobs = [make(WORKLOADS[name].study(500, 256)) for make in (probes.hosted, probes.stepped)]
     host, own = in_turns(50, *(partial(seconds, job, 1) for job in jobs))
     cost = f"{1e9 * host / (500 * 256):.1f} ns, {host / own:.2f}× a study's step"
     yield f'`update_filters` from a compiled loop, "{name}"', cost

@@ -42,23 +42,29 @@ def listed_shots(study: ep.Study) -> list[tuple[int, float, int]]:
     return list(zip(*(values[0].tolist() for values in shots_of(study)), strict=True))
 
 
-def backend_jobs(study: ep.Study):
-    """The study's shots through `update_filters`, and through the step that a study takes.
-
-    Both start from filters that have settled, and are called from compiled loops.
-    """
-    from eigenphase._filter import posterior, workspace
-    from eigenphase._filter.state import Batch, Run
-    from eigenphase._simd.lanes import LANES
-    from eigenphase._simd.plugs import call
-    from eigenphase._simd.reference import by_reference
-
+def hosted(study: ep.Study):
+    """The study's shots through `update_filters`, from a compiled loop, on settled filters."""
     update = ep.kernels.update_filters
 
     @numba.njit
     def host(filters, k, beta, m):
         for e in range(len(k)):
             update(filters, k[e], beta[e], m[e])
+
+    filters = ep.kernels.new_filters(study.trials, study.method)
+    job = partial(host, filters, *(np.ascontiguousarray(values.T) for values in shots_of(study)))
+    for _ in range(20):
+        job()
+    return job
+
+
+def stepped(study: ep.Study):
+    """Likewise, through the step that a study takes."""
+    from eigenphase._filter import posterior, workspace
+    from eigenphase._filter.state import Batch, Run
+    from eigenphase._simd.lanes import LANES
+    from eigenphase._simd.plugs import call
+    from eigenphase._simd.reference import by_reference
 
     @numba.njit
     def own(at, lanes):
@@ -70,13 +76,9 @@ def backend_jobs(study: ep.Study):
     method = study.method
     state = posterior.new_filter(method, study.trials, method.history, np.float32)
     run = workspace.new_run(state, method, ep.Noise(), workspace.expansion_for(1, 1), 1)
-    filters = ep.kernels.new_filters(study.trials, study.method)
-    k, beta, m = (np.ascontiguousarray(values.T) for values in shots_of(study))
+    k, beta, m = (values.T for values in shots_of(study))
     lanes = np.array([k, beta / (2 * np.pi), m]).reshape(3, len(k), 1, -1, LANES)
-    jobs = (
-        partial(host, filters, k, beta, m),
-        partial(own, workspace.linked(run), np.moveaxis(lanes, 3, 0).copy()),
-    )
-    for job in jobs * 20:
+    job = partial(own, workspace.linked(run), np.moveaxis(lanes, 3, 0).copy())
+    for _ in range(20):
         job()
-    return jobs
+    return job

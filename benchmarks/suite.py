@@ -103,7 +103,7 @@ class Designs:
 class Backend:
     def setup(self):
         _skip_first_release()
-        self.job = probes.backend_jobs(WORKLOADS["three"].study(500, 256))[0]
+        self.job = probes.hosted(WORKLOADS["three"].study(500, 256))
 
     def time_update_filters(self):
         self.job()

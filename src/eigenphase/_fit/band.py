@@ -90,7 +90,7 @@ class _Residuals:
 
 def clear_levels(shots: Shots, found: Estimates, known: Knowledge) -> Estimates | None:
     """Those of one rough fit, with error bars for the residuals around each; if there is a band."""
-    assert found._plain_std is not None and found.weakest is not None
+    assert found._plain_std is not None
     if not np.isfinite(plain := found._plain_std[0])[0]:
         return None
     found = replace(found, flags=found.flags & ~_OF_THE_BAND)
@@ -113,7 +113,7 @@ def clear_levels(shots: Shots, found: Estimates, known: Knowledge) -> Estimates 
         result,
         std=std[None],
         covariance=result.covariance * np.outer(scales, scales),
-        weakest=np.maximum(found.weakest, np.delete(estimate.weights, clear).max(initial=0)),
+        weakest=np.maximum([estimate.weakest], np.delete(estimate.weights, clear).max(initial=0)),
         flags=found.flags | int(Flag.CROWDED) * (len(clear) > len(kept)),
     )
 

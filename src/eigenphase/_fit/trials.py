@@ -129,9 +129,9 @@ def trials_of(k: Array, beta: Array, m: Array, counts: Array) -> Trials:
     trials = np.zeros(count, TRIAL_RECORD).view(np.recarray)
     trials["first_count"], trials["rows"] = rows * np.arange(count), rows
     trials["first_row"] = trials["first_count"] * (len(k) > 1)
-    depths = np.einsum("tir->ti", np.abs(k))
-    if depths.dtype.kind == "i" and depths.max() < 2**16:  # NumPy sorts these by radix.
-        depths = depths.astype(np.uint16)
+    depths = np.abs(k[..., 0]) if k.shape[2] == 1 else np.einsum("tir->ti", np.abs(k))
+    if depths.max() < 2**16 and ((short := depths.astype(np.uint16)) == depths).all():
+        depths = short  # NumPy sorts these by radix.
     order = np.argsort(depths, axis=1, kind="stable")
     return plain_trials(k, beta, m, order, counts, trials)
 

@@ -15,10 +15,10 @@ from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import maximum, minimum, reduced, sincos
 from eigenphase._simd.lanes import (
     LANES,
-    SINGLE,
     Array,
     Lanes,
     broadcast,
+    cast,
     double,
     load,
     store,
@@ -32,6 +32,7 @@ from eigenphase._simd.sinusoids import sum_on_grid
 _COS, _SIN, _MEAN, _COS2, _SIN2, _TEMPER = range(2, 8)
 
 _EVEN_SHOTS = 16.0  # No depth is tempered to fewer shots than this.
+_SCALE = 2.0**40  # Of `Fit.tempered`, so that singles hold even the Q of a forbidden outcome.
 _REFINEMENTS = 3  # Newton steps, which leave a peak's height exact to 1e-8.
 _PROMISING = 0.4  # Of its price. A lesser peak is not climbed, if a higher one is.
 
@@ -114,6 +115,10 @@ def group(fit: Fit, model: Model) -> int:
     for g in range(n):
         groups[_TEMPER, g] = most / max(groups[SHOTS, g], most)
         fit.state.plain &= groups[SHOTS, g] <= most
+    for g in range(0, n, LANES):
+        share = load(groups, _TEMPER, g) * (1.0 / _SCALE)
+        for row in range(_COS, _TEMPER):
+            store(fit.tempered, row, g, share * load(groups, row, g))
     return n
 
 
@@ -126,18 +131,20 @@ def _gain(d: Lanes, q: Lanes, weight: float) -> tuple[Lanes, Lanes]:
 
 
 @routine
-def _score(fit: Fit, depths: int, phase: Lanes, weight: float, rough: bool) -> tuple[Lanes, Lanes]:
-    """The gain and the weight of these phases: `rough` and tempered, or else as they are."""
-    groups, d, q = fit.groups, broadcast(0.0), broadcast(0.0)
+def _score(fit: Fit, depths: int, terms: Array, phase: Lanes) -> tuple[Lanes, Lanes]:
+    """D and Q of these phases, in the precision of `terms`, which has the rows of `Fit.groups`."""
+    d = q = cast(0.0, terms)
     for g in range(depths):
-        if rough:
-            rough_sine, rough_cosine = sincos(reduced(phase * groups[K, g], SINGLE))
-            sine, cosine, share = double(rough_sine), double(rough_cosine), groups[_TEMPER, g]
-        else:
-            (sine, cosine), share = sincos(phase * groups[K, g]), 1.0
-        swing = 2.0 * sine * (groups[_COS2, g] * sine + groups[_SIN2, g] * cosine)
-        d += share * (groups[_COS, g] * cosine - groups[_SIN, g] * sine)
-        q += share * (groups[_MEAN, g] + groups[_COS2, g] - swing)
+        sine, cosine = sincos(reduced(phase * fit.groups[K, g], terms))
+        swing = 2.0 * sine * (terms[_COS2, g] * sine + terms[_SIN2, g] * cosine)
+        d += terms[_COS, g] * cosine - terms[_SIN, g] * sine
+        q += terms[_MEAN, g] + terms[_COS2, g] - swing
+    return double(d), double(q)
+
+
+@inline
+def _exact(fit: Fit, depths: int, phase: Lanes, weight: float) -> tuple[Lanes, Lanes]:
+    d, q = _score(fit, depths, fit.groups, phase)
     return _gain(d, q, weight)
 
 
@@ -151,7 +158,8 @@ def _keep(cells: Array, i: int, scored: tuple[Lanes, Lanes]) -> None:
 def score_cells(fit: Fit, depths: int, n: int, weight: float) -> None:
     """Score n cells roughly, tempered."""
     for i in range(0, n, LANES):
-        _keep(fit.cells, i, _score(fit, depths, load(fit.cells, PHASE, i), weight, True))
+        d, q = _score(fit, depths, fit.tempered, load(fit.cells, PHASE, i))
+        _keep(fit.cells, i, _gain(_SCALE * d, _SCALE * q, weight))
 
 
 @routine
@@ -160,13 +168,13 @@ def refine(fit: Fit, depths: int, n: int, weight: float, width: float) -> None:
     cells, probe = fit.cells, width / 16.0
     for i in range(0, n, LANES):
         phase = load(cells, PHASE, i)
-        gain, w = _score(fit, depths, phase, weight, False)
+        gain, w = _exact(fit, depths, phase, weight)
         for _ in range(_REFINEMENTS):
-            below = _score(fit, depths, phase - probe, weight, False)[0]
-            above = _score(fit, depths, phase + probe, weight, False)[0]
+            below = _exact(fit, depths, phase - probe, weight)[0]
+            above = _exact(fit, depths, phase + probe, weight)[0]
             step = 0.5 * probe * (above - below) / maximum(2.0 * gain - above - below, 1e-300)
             tried = phase + minimum(maximum(step, -0.5 * width), 0.5 * width)
-            its_gain, its_w = _score(fit, depths, tried, weight, False)
+            its_gain, its_w = _exact(fit, depths, tried, weight)
             better = its_gain > gain
             phase, w = where(better, tried, phase), where(better, its_w, w)
             gain = maximum(its_gain, gain)

@@ -118,8 +118,7 @@ def rows_of(buffer: counting.TallyBuffer, design: Design, trials: int) -> Outcom
 
 def logged_rows(log: Array, design: Design) -> Outcomes:
     """The rows of a `TallyBuffer.log`, or of its beginning."""
-    k = log[0] if design._timed() else log[0].astype(np.int64)
-    return design._measurement().logged(k, math.tau * log[1], log[2].astype(np.int64))
+    return design._measurement().logged(log[0], math.tau * log[1], log[2].astype(np.int64))
 
 
 def table_of(layout: Layout, design: Design) -> tuple[Array, Array, Array]:

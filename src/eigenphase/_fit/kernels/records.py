@@ -180,6 +180,7 @@ class Fit(NamedTuple):
     stacks: Array  # (5, any): single rounds in columns of one depth each. Under half are blanks.
     columns: Array  # (7, rows): the depth of each column, and sums over its rows.
     groups: Array  # (8, rows): sums over the rows of each depth, or of each setting.
+    tempered: Array  # Those of each depth, as the scan's beam uses them: in singles.
     grid: Array  # (2, any): room for a Fourier transform.
     cells: Array  # (6, beam): the phases that a scan is considering.
     peaks: Array  # (2·FINALISTS + 3, 3): the phases that it proposes, their gains and weights.
@@ -243,6 +244,7 @@ def workspace(
         blank(5, (2 * length + STACKED * LANES) * single),
         aligned(7, length * single),
         aligned(8, length * single),
+        aligned(8, length * single, dtype=np.float32),
         blank(2, 4 * (padded(cells) + LANES) * single),
         blank(6, max(padded(cells) + LANES + odd, outcomes, length if kind.bin else 0)),
         np.empty((2 * FINALISTS + 3, 3)),

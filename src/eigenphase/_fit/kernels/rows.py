@@ -85,7 +85,7 @@ def gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
         state.sharpness += 1.0 / (TAU * fit.prior[row, 1]) ** 2
 
 
-@routine
+@inline
 def end_of_run(k: Array, first: int, size: int, skip: int) -> int:
     """The next of every `skip`-th row whose depths k (rounds, rows) differ from row `first`'s."""
     for r in range(len(k)):

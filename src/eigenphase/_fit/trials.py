@@ -123,13 +123,13 @@ def _estimates(
 
 
 def trials_of(k: Array, beta: Array, m: Array, counts: Array) -> Trials:
-    """Rows of shape (1 or trials, rows, rounds), with counts (trials, rows) that may be zero."""
+    """Rows of shape (1 or trials, rows, rounds), with counts (1 or trials, rows), maybe zero."""
     k, beta, m = np.broadcast_arrays(k, beta, m)
-    count, rows = counts.shape
+    count, rows = max(len(k), len(counts)), counts.shape[1]
     trials = np.zeros(count, TRIAL_RECORD).view(np.recarray)
-    trials["first_count"], trials["rows"] = rows * np.arange(count), rows
-    trials["first_row"] = trials["first_count"] * (len(k) > 1)
-    depths = np.abs(k[..., 0]) if k.shape[2] == 1 else np.einsum("tir->ti", np.abs(k))
+    starts, trials["rows"] = rows * np.arange(count), rows
+    trials["first_row"], trials["first_count"] = starts * (len(k) > 1), starts * (len(counts) > 1)
+    depths = k[..., 0] if k.shape[2] == 1 and k.min() >= 0 else np.einsum("tir->ti", np.abs(k))
     if depths.max() < 2**16 and ((short := depths.astype(np.uint16)) == depths).all():
         depths = short  # NumPy sorts these by radix.
     order = np.argsort(depths, axis=1, kind="stable")
@@ -144,7 +144,7 @@ def plain_trials(
     return Trials(
         _plain(k, np.float64).reshape(flat),
         _plain(beta, np.float64).reshape(flat),
-        _plain(m, np.int64).reshape(flat),
+        _plain(m, np.float64).reshape(flat),
         _plain(order, np.int64).ravel(),
         _plain(counts, np.float64).ravel(),
         trials,

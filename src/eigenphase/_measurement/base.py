@@ -72,7 +72,7 @@ class Measurement:
 
     def logged(self, k: Array, beta: Array, m: Array) -> Outcomes:
         """The rows of single shots, which have shape (trials, shots, rounds)."""
-        return k, beta, m, np.ones(k.shape[:2])
+        return k, beta, m, np.ones((1, k.shape[1]))
 
     def check(self, name: str, noise: Noise) -> None:
         """Refuse the noise that has no meaning here."""

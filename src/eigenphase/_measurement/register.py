@@ -101,7 +101,7 @@ class Register(Measurement):
 
     def logged(self, k: Array, beta: Array, m: Array) -> Outcomes:
         """A histogram: the first row of each outcome has its count, and the others none."""
-        outcomes = np.sort(m @ 2 ** np.arange(self.rounds), axis=1)
+        outcomes = np.sort(m.astype(np.int64) @ 2 ** np.arange(self.rounds), axis=1)
         firsts = np.flatnonzero(np.diff(outcomes, axis=1, prepend=-1))
         counts, m = np.zeros(outcomes.shape), outcomes[..., None] >> np.arange(self.rounds) & 1
         counts.flat[firsts] = np.diff(firsts, append=counts.size)

@@ -188,10 +188,10 @@ def score_grid(fit: Fit, depths: int, n: int, weight: float, spacing: float) -> 
     groups, cells, constant = fit.groups, fit.cells, 0.0
     for g in range(depths):
         constant += groups[_TEMPER, g] * groups[_MEAN, g]
-    k, shares, first = groups[K, :depths], groups[_TEMPER], load(cells, PHASE, 0)
+    k, shares, first = groups[K], groups[_TEMPER], load(cells, PHASE, 0)
     for harmonic in (1, 2):
         cosines, out = (_COS, GAIN) if harmonic == 1 else (_COS2, WEIGHT)
-        waves, step = (k, shares, groups[cosines], groups[cosines + 1]), LANES * spacing
+        waves, step = (depths, k, shares, groups[cosines], groups[cosines + 1]), LANES * spacing
         sum_on_grid(waves, harmonic * first, harmonic * step, fit.grid, cells[out, :n])
     for i in range(0, n, LANES):
         _keep(cells, i, _gain(load(cells, GAIN, i), load(cells, WEIGHT, i) + constant, weight))

@@ -6,7 +6,8 @@ from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import exp_parts, sincos
 from eigenphase._simd.lanes import LANES, Array, Lanes, lane, lane_numbers, load, store
 
-Waves = tuple[Array, ...]  # k, share, a and b of each share·(a·cos 2πkx − b·sin 2πkx).
+# How many there are; then k, share, a and b of each share·(a·cos 2πkx − b·sin 2πkx), padded.
+Waves = tuple[int, Array, Array, Array, Array]
 
 _STRETCH = 64  # Steps of a recurrence. So few lose no digits that matter.
 _MANY = 128  # From so many sinusoids on, several stretches cost less by a Fourier transform.
@@ -19,29 +20,33 @@ def sum_on_grid(waves: Waves, first: Lanes, step: float, room: Array, out: Array
 
     `out` is written up to whole vectors, and `room` has two rows of four times that length.
     """
-    if len(waves[0]) >= _MANY and len(out) > _STRETCH * LANES:
+    if waves[0] >= _MANY and len(out) > _STRETCH * LANES:
         _by_transform(waves, first, step, room, out)
         return
     for start in range(0, len(out), _STRETCH * LANES):
         stop, x = min(start + _STRETCH * LANES, len(out)), first + start // LANES * step
         for i in range(start, stop, LANES):
             store(out, i, 0.0)
-        for g in range(0, len(waves[0]), 4):  # Four at a time hide one another's latency.
-            a, b = _begin(waves, g, x, step), _begin(waves, g + 1, x, step)
-            c, d = _begin(waves, g + 2, x, step), _begin(waves, g + 3, x, step)
+        for g in range(0, waves[0], 4):  # Four at a time hide one another's latency.
+            if g % LANES == 0:
+                sine, cosine = sincos(load(waves[1], g) * step)
+                store(room, 0, 0, cosine)
+                store(room, 1, 0, sine)
+            a, b = _begin(waves, g, x, room), _begin(waves, g + 1, x, room)
+            c, d = _begin(waves, g + 2, x, room), _begin(waves, g + 3, x, room)
             for i in range(start, stop, LANES):
                 store(out, i, load(out, i) + ((a[0] + b[0]) + (c[0] + d[0])))
                 a, b, c, d = _advance(a), _advance(b), _advance(c), _advance(d)
 
 
 @inline
-def _begin(waves: Waves, g: int, x: Lanes, step: float) -> tuple[Lanes, Lanes, float]:
+def _begin(waves: Waves, g: int, x: Lanes, turns: Array) -> tuple[Lanes, Lanes, float]:
     """Sinusoid g at x and a step before, and twice the cosine of that step; or zeros."""
-    k, shares, a, b = waves
-    share, g = shares[g] if g < len(k) else 0.0, min(g, len(k) - 1)
-    (sine, cosine), (last_sine, last_cosine) = sincos(x * k[g]), sincos((x - step) * k[g])
-    now, before = a[g] * cosine - b[g] * sine, a[g] * last_cosine - b[g] * last_sine
-    return share * now, share * before, 2.0 * lane(cosine * last_cosine + sine * last_sine, 0)
+    count, k, shares, a, b = waves
+    share, g = shares[g] if g < count else 0.0, min(g, count - 1)
+    (sine, cosine), turn = sincos(x * k[g]), (turns[0, g % LANES], turns[1, g % LANES])
+    now, across = share * (a[g] * cosine - b[g] * sine), share * (a[g] * sine + b[g] * cosine)
+    return now, turn[0] * now + turn[1] * across, 2.0 * turn[0]
 
 
 @inline
@@ -56,7 +61,7 @@ def _by_transform(waves: Waves, first: Lanes, step: float, room: Array, out: Arr
 
     A Gaussian spreads each sinusoid over sixteen frequencies, and is divided out at the end.
     """
-    k, shares, a, b = waves
+    count, k, shares, a, b = waves
     points, size = (len(out) + LANES - 1) // LANES, 2
     while size < 2 * points:
         size *= 2
@@ -64,7 +69,7 @@ def _by_transform(waves: Waves, first: Lanes, step: float, room: Array, out: Arr
     for i in range(0, size * LANES, LANES):
         store(real, i, 0.0)
         store(imaginary, i, 0.0)
-    for g in range(len(k)):
+    for g in range(count):
         sine, cosine = sincos((first + middle * step) * k[g])
         its_real, its_imaginary = a[g] * cosine - b[g] * sine, a[g] * sine + b[g] * cosine
         place = k[g] * step * size

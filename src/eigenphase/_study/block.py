@@ -37,8 +37,8 @@ from eigenphase._study.sources import ESTIMATE_FIELDS, unknown
 from eigenphase._study.watch import Watch
 
 _VAGUE = 0.5  # The mean of a component with a larger σ is no hint for the fit.
-_BLOCK_SHOTS = 2**19  # Or rows fitted: enough work to dwarf the cost of setting up a block.
-_BLOCK_TRIALS = 1024
+_BLOCK_SHOTS = 2**20  # Or rows fitted: enough work to dwarf the cost of setting up a block.
+_BLOCK_TRIALS = 2048
 _BLOCK_BYTES = 2**26  # Beyond this a block is one group of lanes, or as much of one as fits.
 _MEMORY_SHARE = 8  # A block takes at most this fraction of the machine's memory, if it can.
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from eigenphase._filter.state import Batch
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import whole
+from eigenphase._simd.elementary import TAU, whole
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -35,10 +35,10 @@ class TallyBuffer(NamedTuple):
     strides: (
         Array  # (R + 1,): the rows of the table for one cell of each round, and for one setting
     )
-    counts: Array  # (G·L, all cells), integers: multiples of 256
+    counts: Array  # (G·L, all cells): multiples of 256
     units: Array  # (G·L, all cells), bytes
     places: Array  # (batch·L,), words: scratch
-    log: Array  # (3, trials, experiments or 0, R): k, β and m. A table may have one beside it.
+    log: Array  # (3, trials, experiments or 0, R): k, β in radians, m. A table may have one too.
     lengths: Array  # (G·L,): the experiments of each trial
 
 
@@ -53,7 +53,7 @@ def count_batch(
             for e in range(experiments):
                 for r in range(rounds):
                     buffer.log[0, first + i, done + e, r] = batch.k[e, r, i]
-                    buffer.log[1, first + i, done + e, r] = batch.beta[e, r, i]
+                    buffer.log[1, first + i, done + e, r] = TAU * batch.beta[e, r, i]
                     buffer.log[2, first + i, done + e, r] = batch.m[e, r, i]
     if buffer.kind == TABLE:
         start = (first + lane_numbers()) * buffer.counts.shape[1]

@@ -21,8 +21,8 @@ ShotsOf = Callable[[int], Shots | None]  # By a trial's place in its block. None
 
 def from_log(kept: TallyBuffer, design: Design, i: int) -> Shots | None:
     """The experiments of a trial, one by one and in their order."""
-    k, turns, m = kept.log[:, i, : int(kept.lengths[i])]
-    return design._as_shots(k, 2 * np.pi * turns, m, None) if len(m) else None
+    k, beta, m = kept.log[:, i, : int(kept.lengths[i])]
+    return design._as_shots(k, beta, m, None) if len(m) else None
 
 
 def from_rows(data: Trials, design: Design, i: int) -> Shots:

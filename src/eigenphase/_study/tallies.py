@@ -75,7 +75,7 @@ def _table(study: Specification) -> Layout | None:
 
 def tally_bytes(layout: Layout, design: Design) -> int:
     """The memory of one trial's buffer, and of the tally made from it."""
-    # A table has a count and a byte in the buffer, and their sum in the tally.
+    # A table has a count and a byte in the buffer, or two counts where it is drawn.
     # Rows of its own, or so many that few trials share them, also cost the fit's arrays.
     own = layout.kind == counting.LOG or design._trials() is not None or layout.rows > MAX_CELLS
     return layout.rows * (17 + own * 96 * (len(design._depths()) + 1))
@@ -87,7 +87,7 @@ def new_buffer(
     """An empty buffer, for up to `batch` experiments at a time. `log_all` adds a log to any."""
     layout, rounds = layout_of(study), len(study.design._depths())
     logged = study.experiments if log_all or layout.kind == counting.LOG else 0
-    counts = np.zeros((padded(trials), layout.rows * (layout.kind == counting.TABLE)), np.int64)
+    counts = np.zeros((padded(trials), layout.rows * (layout.kind == counting.TABLE)))
     units, places = np.zeros(counts.shape, np.uint8), aligned(batch * LANES, dtype=np.uint64)
     log, lengths = np.empty((3, trials, logged, rounds)), aligned(len(counts))
     lengths[:] = study.experiments
@@ -103,22 +103,20 @@ def measurement_of(layout: Layout, design: Design) -> Measurement:
 
 def rows_of(buffer: counting.TallyBuffer, design: Design, trials: int) -> Outcomes:
     """The rows that the entries of a buffer stand for, and their counts."""
+    kind = design._measurement()
     if design._ends:
         lengths = buffer.lengths[:trials, None]
         log = buffer.log[:, :, : max(int(lengths.max()), _FEWEST_ROWS)]
         taken = np.arange(log.shape[2]) < lengths
-        k, beta, m, counts = logged_rows(np.where(taken[..., None], log, 0.0), design)
+        k, beta, m, counts = kind.logged(*np.where(taken[..., None], log, 0.0))
         taken[:, 0] = True  # The fit needs a row, and one of k = 0 shows no phase.
         return k, beta, m, counts * taken
     if buffer.kind == counting.LOG:
-        return logged_rows(buffer.log, design)
-    counts = buffer.counts[:trials] + buffer.units[:trials]
+        return kind.logged(*buffer.log)
+    counts = buffer.counts[:trials]
+    counts += buffer.units[:trials]
+    buffer.units[:] = 0
     return *table_of(Layout(*buffer[:3], counts.shape[1]), design), counts
-
-
-def logged_rows(log: Array, design: Design) -> Outcomes:
-    """The rows of a `TallyBuffer.log`, or of its beginning."""
-    return design._measurement().logged(log[0], math.tau * log[1], log[2].astype(np.int64))
 
 
 def table_of(layout: Layout, design: Design) -> tuple[Array, Array, Array]:

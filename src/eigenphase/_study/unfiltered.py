@@ -28,12 +28,10 @@ def data_of(study: Specification, trials: range, watch: Watch) -> Iterator[tuple
     `study` is an excerpt, whose `trials` have these numbers in the whole.
     """
     layout, design, checkpoints = tallies.layout_of(study), study.design, checkpoints_of(study)
-    if (
-        layout.kind == counting.LOG
-    ):  # With fewer shots than cells, the shots are the cheaper to draw.
+    if layout.kind == counting.LOG:  # With fewer shots than cells, they are the cheaper to draw.
         _, records, kept = run_trials(study, trials, checkpoints, watch)
         for n, depth in zip(checkpoints, from_lanes(records.depth, len(trials)).T, strict=True):
-            yield trials_of(*tallies.logged_rows(kept.log[:, :, :n], design)), depth
+            yield trials_of(*design._measurement().logged(*kept.log[:, :, :n])), depth
         return
     table, counts = tallies.table_of(layout, design), np.zeros((len(trials), layout.rows))
     alike = study.truth.phases.ndim == 1 and not design._trials()

@@ -25,6 +25,7 @@ from eigenphase._simd.lanes import (
     absolute,
     broadcast,
     load,
+    seldom,
     sqrt,
     store,
     total,
@@ -36,39 +37,49 @@ _OF_DEPTHS = 1 << DECAY | 1 << POWER | 1 << DRIFT | 1 << RELAXATION | 1 << DELAY
 _SLIGHT = 1e-9  # Stands in for a rate of zero, times the depth, where a formula has 0/0.
 
 
-@routine
-def gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
-    """Copy in the rows that occurred: an even sample, if the `share` of the shots is below one."""
-    rows, state, own = fit.rows, fit.state, data.trials[trial]
+@inline
+def _occurred(
+    fit: Fit, data: Trials, trial: int, share: float, rounds: int
+) -> tuple[int, float, float]:
+    """Copy the rows in, and give their number, their shots and Σk² over those."""
+    rows, own = fit.rows, data.trials[trial]
     k, shift, sign, counts, depths = rows.k, rows.shift, rows.sign, rows.counts, rows.depth
-    times, shifts, bits, order, given = data.k, data.beta, data.m, data.order, data.counts
-    first_row, first_count, sources, outcomes = (
-        own.first_row,
-        own.first_count,
-        rows.source,
-        rows.outcome,
-    )
+    times, shifts, bits, sources, outcomes = data.k, data.beta, data.m, rows.source, rows.outcome
+    first_row, first_count, order, given = own.first_row, own.first_count, data.order, data.counts
     size, shots, squares = 0, 0.0, 0.0
     for position in range(own.rows):
         row = order[np.uint64(first_row + position)]
         count, source = given[np.uint64(first_count + row)], np.uint64(first_row + row)
-        if share < 1.0:
+        if seldom(share < 1.0):
             dither = position * _GOLDEN
             count = math.floor(count * share + dither) - math.floor(dither)
-        # A row that did not occur is overwritten: a branch would be mispredicted.
         depth, square, outcome, place = 0.0, 0.0, 0, np.uint64(size)
-        for r in range(len(k)):
-            time, m = times[source, r], bits[source, r]
+        for r in range(rounds):
+            time, m = times[source, r], int(bits[source, r])
             k[r, place], sign[r, place] = time, 1 - 2 * m
             shift[r, place] = shifts[source, r] * (1 / TAU)
             depth, square, outcome = depth + abs(time), square + time * time, outcome | m << r
         counts[place], sources[place] = count, first_count + row
         depths[place], outcomes[place] = depth, outcome
+        # A row that did not occur is overwritten, since a branch would often be mispredicted.
         size, shots, squares = size + (count > 0.0), shots + count, squares + count * square
+    return size, shots, squares
+
+
+@routine
+def gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
+    """Copy in the rows that occurred: an even sample, if the `share` of the shots is below one."""
+    rows, state, own = fit.rows, fit.state, data.trials[trial]
+    k, shift, sign, counts, depths = rows.k, rows.shift, rows.sign, rows.counts, rows.depth
+    if len(k) == 1:  # The compiler then drops the loop over the rounds.
+        size, shots, squares = _occurred(fit, data, trial, share, 1)
+    else:
+        size, shots, squares = _occurred(fit, data, trial, share, len(k))
     while size % LANES:
         for r in range(len(k)):
             k[r, size], shift[r, size], sign[r, size] = k[r, size - 1], 0.0, 1.0
-        counts[size], depths[size], outcomes[size] = 0.0, depths[size - 1], outcomes[size - 1]
+        counts[size], depths[size] = 0.0, depths[size - 1]
+        rows.outcome[size] = rows.outcome[size - 1]
         size += 1
     for i in range(0, size, LANES):
         store(rows.raw, i, load(counts, i))

@@ -70,7 +70,8 @@ def _from_the_end() -> None:
 
 def _filters(method: Method) -> None:
     """Each form of the step, with each solver of the weights."""
-    for design, history in ((_design.Cyclic(2), 16), (_design.Fixed([1, 2]), None)):
+    forms = (_design.Cyclic(2), 16), (_design.Fixed([1, 2]), None), (_design.QFT(2), None)
+    for design, history in forms:
         own = Method(2, representation=method.representation, history=history, estimate="filter")
         Study(_TRUTH, design, own, trials=1, experiments=1).run(progress=False)
 

@@ -25,6 +25,7 @@ SOURCES = {
     "_measurement/*.py _study/**/*.py _filter/workspace.py _io/study_file.py",
     "plot": "_plot/*.py _study/store/*.py _files.py",
     "reproduce": "_paper/driver.py _paper/catalogue.py _study/store/*.py",
+    "compile": "_compile.py _simd/cache.py",
 }
 PYTHON = re.compile(
     r"\bep\.\w|\w=(?!=)|\w\(\)|\b(load_sweep|read_\w+|True|False|None|Prior|Noise|Schedule)\b"
@@ -42,7 +43,7 @@ UNREACHABLE = (
 )
 
 
-WORDS = {"fit": ["x"], "run": ["x"], "plot": ["x"], "reproduce": ["--out", "x"]}
+WORDS = {"fit": ["x"], "run": ["x"], "plot": ["x"], "reproduce": ["--out", "x"], "compile": []}
 
 
 def wording(command):

@@ -70,6 +70,15 @@ def test_the_real_part_alone():
     assert abs(estimate.phases[0] - 0.6) < 4 * estimate.std[0]
 
 
+def test_averages():
+    rng = np.random.default_rng(6)
+    values = signal(rng, [0.6], [0.2]) + rng.normal(0, 0.003, (100, 2)) @ [1, 1j]
+    settings = np.tile(STEPS, 2), np.repeat([0, -math.pi / 2], 100)
+    estimate = ep.fit(ep.Averages(*settings, np.append(values.real, values.imag), 0.003))
+    assert not estimate.warnings and len(estimate.phases) == 1
+    assert abs(estimate.phases[0] - 0.6) < 4 * estimate.std[0] < 2e-4
+
+
 def test_a_band_with_no_level_warns():
     rng = np.random.default_rng(4)
     for shots in (10**4, 10**6):

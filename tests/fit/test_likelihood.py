@@ -127,6 +127,11 @@ def test_single_rounds_under_stated_noise(rows, depths, most, cells):
     assert_agrees(shots, WEAK, False, cells)
 
 
+def test_depths_that_rise_evenly_but_for_a_gap():
+    k = np.delete(np.arange(700), [400, 401]).repeat(2)
+    assert_agrees(ep.Shots(k, 1 + np.sin(k), [0, 1] * 698, 1 + k % 3), WEAK, False)
+
+
 @pytest.mark.parametrize("learns", [False, True])
 @pytest.mark.parametrize("bits", [2, 3, 4, 5, 7, 12])
 def test_qft(bits, learns):

@@ -20,7 +20,7 @@ def test_against_the_plain_sum(count, points):
     k, share, a, b = rng.uniform(-1, 1, (4, count)) * [[points / 4], [1], [1], [1]]
     x, out = -0.3 + np.arange(padded(points)) / points, np.full(padded(points), np.nan)
     waves = np.pad([k, share, a, b], [(0, 0), (0, LANES)], constant_values=np.nan)
-    _summed((count, *waves), x, LANES / points, np.full((2, 4 * len(x)), np.nan), out[:points])
+    _summed((count, *waves), x, LANES / points, np.full((2, 4 * len(x)), np.nan), out)
     angles = 2 * np.pi * np.outer(x, k)
     exact = (a * np.cos(angles) - b * np.sin(angles)) @ share
     np.testing.assert_allclose(out, exact, atol=1e-7 * count)

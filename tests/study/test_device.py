@@ -34,6 +34,7 @@ def tallied(design, noise, experiments, filtered=True):
     else:
         *_, (data, _) = unfiltered.data_of(study, range(1), Watch())
         *rows, counts = data.k, data.beta, data.m, data.counts
+    rows[2] = rows[2].astype(int)
     return rows, counts, tallies.measurement_of(tallies.layout_of(study), design).contrast
 
 

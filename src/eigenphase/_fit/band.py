@@ -12,13 +12,15 @@ import numpy as np
 
 from eigenphase._fit import predicted
 from eigenphase._fit.knowledge import Knowledge
+from eigenphase._measurement import of_shots
 from eigenphase._model.caveats import Flag
-from eigenphase._model.estimate import Estimate
 from eigenphase._model.estimates import Estimates, selected
+from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
 
 _FEWEST_DEPTHS = 30  # With fewer, a level and its surroundings would take the whole circle.
+_FADED = 1.5  # Depths whose contrast has fallen by e to this power would add mostly noise.
 _SURROUNDINGS = 6.0  # In fringes of the deepest setting, to each side.
 _CLEAR = 2.0  # A level has this many times the weight that surrounds it.
 _NEGATIVE = 5.0  # In σ: chance gives such a density once in 10,000 spectra of 200 depths.
@@ -29,32 +31,52 @@ _COARSE, _SHARE, _PLAIN, _GAP = 12, 0.25, 5.0, 1 / 8
 _OF_THE_BAND = int(Flag.MISFIT | Flag.AMBIGUOUS | Flag.FAINT)
 
 
-def could_show(shots: Shots) -> bool:
+def could_show(shots: Shots, noise: Noise) -> bool:
     """Whether these are single rounds at enough depths, in equal steps from zero."""
-    depths = np.unique(np.abs(shots.k[(shots.count > 0) & (shots.k[:, 0] != 0)]))
+    depths = np.unique(np.abs(shots.k[_telling(shots, noise)]))
     steps = np.arange(1, len(depths) + 1)
-    enough = shots.m.shape[1] == 1 and len(depths) >= _FEWEST_DEPTHS
+    enough = shots.m.shape[1] == 1 and len(depths) >= _FEWEST_DEPTHS and not noise.delay
     return enough and np.allclose(depths / depths[0], steps, rtol=0, atol=1e-3)
 
 
-class _Residuals:
-    """What an estimate leaves of the signal Z at depths 1, 2, … K. Angles are per step."""
+def _telling(shots: Shots, noise: Noise) -> Array:
+    """The rows that occurred, and show a phase through the decay."""
+    reach = (noise.k_err or math.inf) * _FADED ** (1 / noise.decay_power)
+    return (shots.count > 0) & (shots.k[:, 0] != 0) & (np.abs(shots.k[:, 0]) < reach)
 
-    def __init__(self, shots: Shots, estimate: Estimate) -> None:
-        rows = (shots.count > 0) & (shots.k[:, 0] != 0)
-        k, beta, m, n = shots.k[rows, 0], shots.beta[rows, 0], shots.m[rows, 0], shots.count[rows]
-        mean = shots._contrast * predicted.of_averages(estimate, k, beta)
-        self.step = np.abs(k).min()
-        place = np.rint(np.abs(k) / self.step).astype(np.int64) - 1
-        turn = np.exp(-1j * np.sign(k) * (beta + (estimate.noise.offset if estimate.noise else 0)))
-        terms, counts = n * (1 - 2 * m - mean) * turn, np.bincount(place, n)
+
+class _Series:
+    """The rows at depths 1, 2, … K, each with P(0) − P(1) = `level` + Re(`response`·Z)."""
+
+    def __init__(self, shots: Shots, noise: Noise) -> None:
+        rows = _telling(shots, noise)
+        k, beta, self.counts = shots.k[rows, 0], shots.beta[rows, 0], shots.count[rows]
+        shifts, one = (beta + math.pi / 2 * np.arange(3)[:, None])[..., None], np.ones((3, 1))
+        settings = np.broadcast_arrays(k[None, :, None], shifts, 0)
+        chances = predicted.probabilities(settings, of_shots(shots), 0 * one, one, noise)
+        self.level = chances[0] + chances[2] - 1
+        response = chances[0] - chances[2] - 1j * (2 * chances[1] - 1 - self.level)
+        self.response = np.where(k < 0, response.conj(), response)  # Z(−k) is the conjugate.
+        self.step, self.values = np.abs(k).min(), 1 - 2 * shots.m[rows, 0]
+        self.place = np.rint(np.abs(k) / self.step).astype(np.int64) - 1
+        self.times = np.bincount(self.place, np.abs(k)) / np.bincount(self.place)
+
+
+class _Residuals:
+    """What some phases leave of the signal Z at each depth. Angles are per step."""
+
+    def __init__(self, series: _Series, phases: Array, weights: Array) -> None:
+        fitted = (np.exp(1j * np.outer(series.times, phases)) * weights).sum(axis=1)
+        n, place, response = series.counts, series.place, series.response
+        mean, power = series.level + (response * fitted[place]).real, n * np.abs(response) ** 2
+        terms = n * (series.values - mean) * response.conj()
         sums = np.bincount(place, terms.real) + 1j * np.bincount(place, terms.imag)
-        self.depths = np.arange(1, len(counts) + 1)
-        self.signal = 2 * sums / (counts * shots._contrast)
-        self.variance = 2 / (counts * shots._contrast**2)  # Of each quadrature, at most.
-        self.shot_noise = self.variance * np.bincount(place, n * (1 - mean**2)) / counts
+        self.depths = np.arange(1, len(sums) + 1)
+        self.variance = 2 / np.bincount(place, power)  # Of each quadrature, at most.
+        self.signal = sums * self.variance
+        self.shot_noise = self.variance**2 / 2 * np.bincount(place, power * (1 - mean**2))
         # One quadrature alone shows the spectrum together with its mirror image.
-        self.weight = estimate.unresolved * (1 + abs(n @ turn**2) / n.sum())
+        self.weight = (1 - weights.sum()) * (1 + abs((n * response**2).sum()) / power.sum())
 
     def window(self, length: float) -> Array:
         """Bohman's, which ends at this depth."""
@@ -72,9 +94,8 @@ class _Residuals:
         (fine, error), (coarse, its_error) = map(self.density, (len(self.depths), _COARSE))
         width, freedom = round(_GAP * len(fine)), _GAP * len(self.depths)
         sums = np.cumsum(np.append(fine, fine[:width]) ** 2)
-        quiet = (sums[width:] - sums[:-width]).min() / width < error**2 * (
-            1 + 3 / math.sqrt(freedom)
-        )
+        least = (sums[width:] - sums[:-width]).min() / width
+        quiet = least < error**2 * (1 + 3 / math.sqrt(freedom))
         empty = coarse.min() < _SHARE * self.weight and self.weight > _PLAIN * its_error
         return bool(quiet and empty and fine.min() > -_NEGATIVE * error)
 
@@ -84,37 +105,36 @@ class _Residuals:
         offsets = 0.5 * fringe * np.arange(1, 2 * _SURROUNDINGS)
         around = np.exp(-1j * np.outer(self.depths, np.append(offsets, -offsets)))
         centred = weights * self.signal * np.exp(-1j * np.outer(angles, self.depths))
-        scores = (centred @ around).imag
+        scores = np.einsum("jk,ko->jo", centred, around).imag  # `@` would wake the threads of BLAS.
         return np.asarray(np.mean(scores**2, axis=1) / (weights**2 @ self.shot_noise))
 
 
 def clear_levels(shots: Shots, found: Estimates, known: Knowledge) -> Estimates | None:
     """Those of one rough fit, with error bars for the residuals around each; if there is a band."""
-    assert found._plain_std is not None
-    if not np.isfinite(plain := found._plain_std[0])[0]:
+    assert found._plain_std is not None and found.weakest is not None
+    fitted = np.isfinite(found._plain_std[0])
+    phases, weights, std = (x[0, fitted] for x in (found.phases, found.weights, found._plain_std))
+    if not len(phases):
         return None
-    found = replace(found, flags=found.flags & ~_OF_THE_BAND)
-    estimate = found[0]
-    left = _Residuals(shots, estimate)
-    angles = left.step * estimate.phases
-    located = left.step * plain[: len(angles)] * len(left.depths) < 1
-    heavy = estimate.weights > _CLEAR * _surroundings(left, angles, estimate.weights)
-    clear = np.flatnonzero(located & heavy)
-    if len(clear) < known.least or not _Residuals(shots, selected(found, clear)[0]).is_a_band():
+    series = _Series(shots, known.noise)
+    left, angles = _Residuals(series, phases, weights), series.step * phases
+    located = series.step * std * len(left.depths) < 1
+    clear = np.flatnonzero(located & (weights > _CLEAR * _surroundings(left, angles, weights)))
+    if (
+        len(clear) < known.least
+        or not _Residuals(series, phases[clear], weights[clear]).is_a_band()
+    ):
         return None
     kept = clear[: known.most]
-    result, std = (
-        selected(found, kept),
-        plain[kept] * np.sqrt(np.fmax(left.excess(angles[kept]), 1)),
-    )
+    result, std = selected(found, kept), std[kept] * np.sqrt(np.fmax(left.excess(angles[kept]), 1))
     assert result.covariance is not None
     scales = np.append(std / result.std, np.ones(len(kept)))
     return replace(
         result,
         std=std[None],
         covariance=result.covariance * np.outer(scales, scales),
-        weakest=np.maximum([estimate.weakest], np.delete(estimate.weights, clear).max(initial=0)),
-        flags=found.flags | int(Flag.CROWDED) * (len(clear) > len(kept)),
+        weakest=np.maximum(found.weakest, np.delete(weights, clear).max(initial=0)),
+        flags=found.flags & ~_OF_THE_BAND | int(Flag.CROWDED) * (len(clear) > len(kept)),
     )
 
 
@@ -123,7 +143,7 @@ def _surroundings(left: _Residuals, angles: Array, weights: Array) -> Array:
     window = left.window(1.5 * len(left.depths) / _SURROUNDINGS)
     reach = np.count_nonzero(window > 1e-12)
     window, waves = window[:reach], np.exp(-1j * np.outer(angles, left.depths[:reach]))
-    others = (1 + 2 * ((waves * window) @ waves.conj().T).real) * weights
+    others = (1 + 2 * np.einsum("ik,jk->ij", waves * window, waves.conj()).real) * weights
     np.fill_diagonal(others, 0)
-    unfitted = left.weight + 2 * (waves @ (window * left.signal[:reach])).real
+    unfitted = left.weight + 2 * (waves * window * left.signal[:reach]).real.sum(axis=1)
     return np.asarray((others.sum(axis=1) - others.max(axis=1) + unfitted) / (1 + 2 * window.sum()))

@@ -66,7 +66,7 @@ def beside_a_band(
     assert found._plain_std is not None
     better, rough = {}, np.flatnonzero(np.isfinite(found._plain_std[:, 0])).tolist()
     for i in rough if known.learn == () else []:
-        if band.could_show(shots := datasets[i]):
+        if band.could_show(shots := datasets[i], known.noise):
             free = replace(known, least=1, most=MAX_COMPONENTS)
             whole = (
                 found[i : i + 1]

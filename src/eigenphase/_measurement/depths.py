@@ -12,7 +12,18 @@ from eigenphase._fit.kernels.model import PHASES, SLACK, Model
 from eigenphase._fit.kernels.records import CHUNK, IN_PHASES, ROOTS, STACKED, VALUES, Fit
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos
-from eigenphase._simd.lanes import LANES, Array, Lanes, broadcast, load, sqrt, store, total, where
+from eigenphase._simd.lanes import (
+    LANES,
+    Array,
+    Lanes,
+    any_lane,
+    broadcast,
+    load,
+    sqrt,
+    store,
+    total,
+    where,
+)
 from eigenphase._simd.plugs import plug
 
 K, SHOTS, X, Y, XX, XY, YY = range(7)  # Rows of `Fit.columns`.
@@ -54,16 +65,12 @@ def condense(fit: Fit, model: Model, start: int, order: int) -> None:
     """`Kind.condense`. The sums go to `Fit.columns`."""
     if not fit.state.columns:
         _stack(fit)
-    stacks, columns, scores, height = fit.stacks, fit.columns, fit.scores, fit.state.height
-    likelihood = broadcast(0.0)
-    for i in range(start, min(start + CHUNK // 2, fit.state.columns), LANES):
-        k, at = load(columns, K, i), 2 * (i - start)
-        real, imaginary = where(k == 0.0, model.slack, 0.0), broadcast(0.0)
-        for j in range(model.lines):
-            sine, cosine = sincos((k + model.delay) * model.phases[j])
-            real, imaginary = real + model.weights[j] * cosine, imaginary + model.weights[j] * sine
-            store(scores, PHASES + 3 * j, at, cosine)
-            store(scores, PHASES + 3 * j, at + LANES, sine)
+    stacks, scores, height, likelihood = fit.stacks, fit.scores, fit.state.height, broadcast(0.0)
+    stop = min(start + CHUNK // 2, fit.state.columns)
+    _signal(fit, model, start, stop)
+    for i in range(start, stop, LANES):
+        at = 2 * (i - start)
+        real, imaginary = load(scores, ROOTS, at), load(scores, ROOTS, at + LANES)
         for place in range(i * height, (i + LANES) * height, LANES):
             a, b = load(stacks, _A, place), load(stacks, _B, place)
             p = load(stacks, _LEVEL, place) + a * real - b * imaginary
@@ -75,6 +82,38 @@ def condense(fit: Fit, model: Model, start: int, order: int) -> None:
         if order == IN_PHASES:
             _score(fit, model, i, at, real, imaginary)
     fit.state.gain = total(likelihood)
+
+
+@inline
+def _signal(fit: Fit, model: Model, start: int, stop: int) -> None:
+    """Put e^(2πikφ) in the first scores of each phase, and Z in the row of the roots.
+
+    Where the depths rise evenly, each vector is the one before it turned by one angle.
+    """
+    scores, depths = fit.scores, fit.columns[K]
+    for i in range(start, stop, LANES):
+        store(scores, ROOTS, 2 * (i - start), where(load(depths, i) == 0.0, model.slack, 0.0))
+        store(scores, ROOTS, 2 * (i - start) + LANES, 0.0)
+    rise = depths[start + LANES] - depths[start] if stop - start > 2 * LANES else 0.0
+    even = rise != 0.0 and depths[start + 2 * LANES] - depths[start + LANES] == rise
+    sine = cosine = turn_sine = turn_cosine = broadcast(0.0)
+    for j in range(model.lines):
+        phase, weight = model.phases[j], model.weights[j]
+        if even:
+            turn_sine, turn_cosine = sincos(broadcast(rise * phase))
+        for i in range(start, stop, LANES):
+            k, at = load(depths, i), 2 * (i - start)
+            if even and at and not any_lane(~(k - load(depths, i - LANES) == rise)):
+                sine, cosine = (
+                    sine * turn_cosine + cosine * turn_sine,
+                    cosine * turn_cosine - sine * turn_sine,
+                )
+            else:
+                sine, cosine = sincos((k + model.delay) * phase)
+            store(scores, PHASES + 3 * j, at, cosine)
+            store(scores, PHASES + 3 * j, at + LANES, sine)
+            store(scores, ROOTS, at, load(scores, ROOTS, at) + weight * cosine)
+            store(scores, ROOTS, at + LANES, load(scores, ROOTS, at + LANES) + weight * sine)
 
 
 @inline

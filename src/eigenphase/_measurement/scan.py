@@ -33,6 +33,7 @@ _COS, _SIN, _MEAN, _COS2, _SIN2, _TEMPER = range(2, 8)
 
 _EVEN_SHOTS = 16.0  # No depth is tempered to fewer shots than this.
 _SCALE = 2.0**40  # Of `Fit.tempered`, so that singles hold even the Q of a forbidden outcome.
+_ROUNDING = 1e-12
 _REFINEMENTS = 3  # Newton steps, which leave a peak's height exact to 1e-8.
 _PROMISING = 0.4  # Of its price. A lesser peak is not climbed, if a higher one is.
 
@@ -185,13 +186,18 @@ def refine(fit: Fit, depths: int, n: int, weight: float, width: float) -> None:
 @routine
 def score_grid(fit: Fit, depths: int, n: int, weight: float, spacing: float) -> None:
     """Score n cells of an even `spacing`, tempered."""
-    groups, cells, constant = fit.groups, fit.cells, 0.0
+    groups, cells, constant, swing = fit.groups, fit.cells, 0.0, 0.0
     for g in range(depths):
         constant += groups[_TEMPER, g] * groups[_MEAN, g]
+        swing += groups[_TEMPER, g] * (abs(groups[_COS2, g]) + abs(groups[_SIN2, g]))
+    flat = swing < _ROUNDING * constant  # So is Q for the first phase, if X and Y have equal shots.
     k, shares, first = groups[K], groups[_TEMPER], load(cells, PHASE, 0)
     for harmonic in (1, 2):
         cosines, out = (_COS, GAIN) if harmonic == 1 else (_COS2, WEIGHT)
-        waves, step = (depths, k, shares, groups[cosines], groups[cosines + 1]), LANES * spacing
-        sum_on_grid(waves, harmonic * first, harmonic * step, fit.grid, cells[out, :n])
+        count = 0 if flat and harmonic == 2 else depths
+        waves, step = (count, k, shares, groups[cosines], groups[cosines + 1]), LANES * spacing
+        sum_on_grid(
+            waves, harmonic * first, harmonic * step, fit.grid, cells[out, : n + -n % LANES]
+        )
     for i in range(0, n, LANES):
         _keep(cells, i, _gain(load(cells, GAIN, i), load(cells, WEIGHT, i) + constant, weight))

@@ -18,7 +18,7 @@ _VARIANCE = 1.7  # Of the Gaussian: its lost tails then equal its aliases, at tw
 def sum_on_grid(waves: Waves, first: Lanes, step: float, room: Array, out: Array) -> None:
     """out[16m + l] = the sum at x = first[l] + m·step.
 
-    `out` is written up to whole vectors, and `room` has two rows of four times that length.
+    `out` holds whole vectors, and `room` has two rows of four times its length.
     """
     if waves[0] >= _MANY and len(out) > _STRETCH * LANES:
         _by_transform(waves, first, step, room, out)
@@ -62,7 +62,7 @@ def _by_transform(waves: Waves, first: Lanes, step: float, room: Array, out: Arr
     A Gaussian spreads each sinusoid over sixteen frequencies, and is divided out at the end.
     """
     count, k, shares, a, b = waves
-    points, size = (len(out) + LANES - 1) // LANES, 2
+    points, size = len(out) // LANES, 2
     while size < 2 * points:
         size *= 2
     real, imaginary, middle = room[0], room[1], points // 2

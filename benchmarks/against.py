@@ -37,7 +37,10 @@ def jobs():
     """By name, a function that prepares the work."""
     three = WORKLOADS["three"].study(10_000)
     return {
-        **{f"paper: {name}": partial(_running, w.study()) for name, w in WORKLOADS.items()},
+        **{
+            f"paper: {name}": partial(_running, w.study(trials=w.trials // 4))
+            for name, w in WORKLOADS.items()
+        },
         **{f"study: {name}": partial(_running, study) for name, study in STUDIES.items()},
         "study: counts": lambda: _running(counts.study(1024)),
         "study: short, one phase": lambda: _running(WORKLOADS["one"].study(1000, 4096)),

@@ -80,8 +80,7 @@ def main() -> None:
     for m, measure in enumerate(_MEASURES):
         ours, *base = (median(turn[c][m] for turn in turns) for c in range(len(checkouts)))
         print(f"| {measure} | {ours:.2f} |", *(f"{x:.2f} | {ours / x:.2f} |" for x in base))
-    whole = median(_compile(here) for _ in range(options.repeats))
-    print(f"| `ep.compile()`, which covers every design and kind of data | {whole:.2f} |")
+    print(f"| one `ep.compile()`, for every design and kind of data | {_compile(here):.2f} |")
 
 
 if __name__ == "__main__":

@@ -42,9 +42,8 @@ def equivalent(data: Trials, cells: int) -> tuple[Trials, Array]:
     order = np.tile((_ROWS * (data.order[::cells] // cells)[:, None] + range(_ROWS)).ravel(), count)
     columns = ((data.k, k), (data.beta, beta), (data.m, np.arange(len(k)) % 2), (data.order, order))
     k, shifts, m, order = (np.append(*pair)[:, None] for pair in columns)
-    return plain_trials(k, shifts, m, order, np.append(shots, counts[kept]), trials), np.nan_to_num(
-        lacking
-    )
+    brief = plain_trials(k, shifts, m, order, np.append(shots, counts[kept]), trials)
+    return brief, np.nan_to_num(lacking)
 
 
 @kernel

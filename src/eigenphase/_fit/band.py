@@ -86,7 +86,8 @@ class _Residuals:
     def density(self, length: float) -> tuple[Array, float]:
         """2π times the density of the spectrum round the circle, under that window; and its σ."""
         window = self.window(length)
-        waves = np.fft.fft(np.append(0, window * self.signal), 8 * len(window)).real
+        points = 4 << len(window).bit_length()
+        waves = np.fft.fft(np.append(0, window * self.signal), points).real
         return self.weight + 2 * waves, 2 * math.sqrt(window**2 @ self.variance)
 
     def is_a_band(self) -> bool:

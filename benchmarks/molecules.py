@@ -39,14 +39,14 @@ def spectra(folder, rng):
     return made
 
 
-def odmd(signal, threshold):
-    """The least phase of the linear map that takes each stretch of the signal to the next."""
+def odmd(signal):
+    """The least phase of the linear map that takes each stretch to the next, by threshold."""
     rows = len(signal) // 3 + 1
     hankel = scipy.linalg.hankel(signal[:rows], signal[rows - 1 :])
-    left, values, right = np.linalg.svd(hankel[:, :-1], full_matrices=False)
-    kept = values > threshold * values[0]
-    step = left[:, kept].conj().T @ hankel[:, 1:] @ right[kept].conj().T / values[kept]
-    return np.angle(np.linalg.eigvals(step)).min()
+    left, values, right = scipy.linalg.svd(hankel[:, :-1], False, lapack_driver="gesvd")
+    step = left.conj().T @ hankel[:, 1:] @ right.conj().T / values
+    ranks = [np.sum(values > threshold * values[0]) for threshold in THRESHOLDS]
+    return [np.angle(np.linalg.eigvals(step[:rank, :rank])).min() for rank in ranks]
 
 
 def row(rng, phases, weights, shots, draws):
@@ -58,8 +58,8 @@ def row(rng, phases, weights, shots, draws):
     seconds = (time.process_time() - start) / draws
     errors = np.array([-each.energies(1).max() for each in found]) - phases[0]
     std = np.array([each.std[each.energies(1).argmax()] for each in found])
-    theirs = [[odmd(signal, each) - phases[0] for signal in signals] for each in THRESHOLDS]
-    ours, theirs = np.median(np.abs(errors)), np.median(np.abs(theirs), axis=1).min()
+    theirs = np.array([odmd(signal) for signal in signals]) - phases[0]
+    ours, theirs = np.median(np.abs(errors)), np.median(np.abs(theirs), axis=0).min()
     misfits = np.mean([any(w.kind == "misfit" for w in each.warnings) for each in found])
     return (
         f"{ours:.1e} | {theirs / ours:.1f} | {np.mean(np.abs(errors) < 1.96 * std):.0%} | "

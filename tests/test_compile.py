@@ -3,11 +3,11 @@
 import os
 import subprocess
 import sys
-import time
 from types import SimpleNamespace
 
 import numba
 import pytest
+from helper_jobs import fail, hang, toy, write_toy
 from study_tools import COMMAND, PATIENCE, exit_code, forked, output_of, posix, tiny
 
 import eigenphase as ep
@@ -83,6 +83,12 @@ def test_a_kernel_that_was_not_kept_is_an_error(monkeypatch):
         ep.compile(progress=False)
 
 
+def test_a_kernel_from_outside_the_package_need_not_be_kept(monkeypatch):
+    monkeypatch.setattr(cache, "UNSAVED", set())
+    cache.KernelCache(fail).write("target", b"")
+    assert not cache.UNSAVED
+
+
 def test_import_star_leaves_the_built_in_compile_alone():
     assert "compile" in dir(ep)
     assert "compile" not in ep.__all__
@@ -92,19 +98,6 @@ def test_the_helper_compiles_the_search_that_a_fit_uses():
     tiny().run()
     ahead.compile_search()
     assert len(fit_batch.signatures) == 1
-
-
-def toy():
-    return cache.KernelCache(cache.unwritable)
-
-
-def write_toy():
-    time.sleep(0.2)
-    toy().write("target", b"code")
-
-
-def hang():
-    time.sleep(PATIENCE)
 
 
 @pytest.fixture
@@ -131,7 +124,7 @@ def test_a_kernel_is_awaited_from_the_helper(helpers):
 
 
 def test_a_helper_that_fails_or_hangs_is_done_without(helpers, monkeypatch, capfd):
-    assert read_with(read_with) is None  # It lacks an argument.
+    assert read_with(fail) is None
     monkeypatch.setattr(_helper, "_PATIENCE", 0.1)
     assert read_with(hang) is None
     assert [helper.returncode is not None for helper in helpers] == [True, True]
@@ -144,6 +137,8 @@ def test_a_helper_ends_with_its_parent(helpers):
     with _helper._start(hang) as helper:
         helper.stdin.close()  # As the system does, however the parent ends.
         assert helper.wait(PATIENCE / 2) == 1
+    with _helper._start(write_toy) as helper:
+        assert helper.wait(PATIENCE / 2) == 0
 
 
 @pytest.mark.parametrize(

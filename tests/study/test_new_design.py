@@ -11,6 +11,7 @@ from eigenphase._design.base import Design, draw_shifts, filter_outcomes
 from eigenphase._filter.state import DONE
 from eigenphase._simd.lanes import store
 from eigenphase._simd.plugs import plug
+from eigenphase._specification import plain
 
 TRUTH = ep.Spectrum([2.0, 4.0], [0.7, 0.3])
 
@@ -53,6 +54,8 @@ def _choose(run, plan, group, experiments):
 def listed(monkeypatch):
     for table in (_design.DESIGNS, _design.MAKERS):
         monkeypatch.setitem(table, "odd", Odd)
+    # An entry in the tables gives its keys at import, which is over by now.
+    monkeypatch.setitem(plain.KEYS, "design", [*plain.KEYS["design"], "count"])
 
 
 @pytest.mark.parametrize("filtered", [True, False])

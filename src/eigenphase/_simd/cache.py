@@ -34,7 +34,7 @@ _IMPORT = re.compile(r"^import (eigenphase\.[\w.]+)", re.MULTILINE)
 _DIGEST_BYTES = 32
 _FOLDER_BYTES = 2**27  # Room for all the kernels of over ten versions or kinds of processor.
 
-UNSAVED: set[str] = set()  # The kernels that this process compiled, and could not keep.
+UNSAVED: set[str] = set()  # The built-in kernels that this process compiled, and could not keep.
 
 
 class KernelCache:
@@ -72,7 +72,8 @@ class KernelCache:
             if _write(folder / self._file_name(target), self._seal(payload) + payload):
                 _trim(folder)
                 return
-        UNSAVED.add(self._name)
+        if self._name.startswith("eigenphase."):
+            UNSAVED.add(self._name)
 
     def _seal(self, payload: bytes) -> bytes:
         return hashlib.sha256((self._stamp or b"") + payload).digest()

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from eigenphase._filter import fourier
+from eigenphase._filter import fourier, grid
 from eigenphase._filter.likelihood import DEPTH, FLOOR, SURVIVAL, cosine_to_series
 from eigenphase._filter.normal import MAX_VARIANCE
 from eigenphase._filter.state import (
@@ -116,7 +116,9 @@ def update_series(
         while pending:
             i, pending = lowest_bit(pending), pending & (pending - 1)
             series, level, scale = state.series[group * LANES + i, j], lane(flat, i), lane(gain, i)
-            if form is not None and form == FEED_FORWARD and count > LANES:
+            if form is not None and len(likelihood.grid):
+                grid.multiply(series, lane(keep, i), scale, likelihood, i)
+            elif form is not None and form == FEED_FORWARD and count > LANES:
                 fourier.convolve_all(series, level, scale, c, count, i, padded)
             elif form is None or not by_rounds:
                 fourier.convolve(series, level, scale, c, shifts, count, i, padded)
@@ -126,7 +128,8 @@ def update_series(
             else:  # Rounds are dear enough to be worth this look ahead.
                 _note_skip(state, group, i, lane(w, i))
                 continue
-            fourier.truncate(series, terms)
+            if form is None or not len(likelihood.grid):
+                fourier.truncate(series, terms)
             size = _square(fourier.moment(series, 1))
             if not size < point:
                 fourier.undo(series, padded)

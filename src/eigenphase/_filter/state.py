@@ -97,6 +97,8 @@ class Likelihood(NamedTuple):
     factors: Array  # (R + 1, 4, L), working: the product form that `expand_dense` describes
     fringe: Array  # (3, 2^R), working: the table of `qft_fringe`; if FEED_FORWARD
     quadrature: Quadrature
+    grid: Array  # (2^R + 1, 2, points/2), working: the table of `grid.py`; empty without a grid
+    outcome: Array  # (L,): the row of that table
     expand_qft: Any  # The address of `qft.expand_qft`; if FEED_FORWARD
 
 

@@ -1,6 +1,6 @@
 """The filter step, which simulated and measured experiments both go through (section 2)."""
 
-from eigenphase._filter import normal, running, tracking
+from eigenphase._filter import grid, normal, running, tracking
 from eigenphase._filter.fourier_stage import add_overlaps, fourier_lanes, update_series
 from eigenphase._filter.likelihood import (
     AMPLITUDE,
@@ -94,7 +94,9 @@ def _steps(form: int | None, n: int, run: Run, first: int, stride: int, experime
             tracking.diffuse(state, group, channel.diffusion)
         offset, count = _expand(run, group, e, channel, form)
         any_series = _normal_sums(state, group, n, likelihood, form, count, offset, scratch)
-        if any_series:
+        if form is not None and len(likelihood.grid) and any_series:
+            grid.set_overlaps(state.series[group * LANES :], likelihood, batch.m[e], scratch)
+        elif any_series:
             add_overlaps(state, group, likelihood, count, offset, scratch)
         mixture, least = (
             _mixture(state.weight, group, n, sums),

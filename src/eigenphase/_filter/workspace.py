@@ -115,6 +115,8 @@ def new_run(
         factors=aligned(rounds + 1, 4, LANES, dtype=working),
         fringe=qft_fringe(bits, channel).astype(working),
         quadrature=new_quadrature(bits, working),
+        grid=np.zeros((0, 0, 0), working),
+        outcome=aligned(LANES),
         expand_qft=0,
     )
     scratch = Scratch(

@@ -6,7 +6,7 @@ import numpy as np
 
 from eigenphase._advice import Name
 from eigenphase._design.base import SETTINGS_STREAM, Plan, linked_plan
-from eigenphase._filter import posterior, workspace
+from eigenphase._filter import grid, posterior, workspace
 from eigenphase._filter.fourier_stage import refresh
 from eigenphase._filter.schedule import live_lanes
 from eigenphase._filter.state import BROKEN, DONE, SPARSE, Filter, Run
@@ -74,7 +74,7 @@ def run_trials(
     streams = seed_streams(study.seed, SETTINGS_STREAM, trials.start, len(trials))
     plan = linked_plan(design, design._plan(method, noise, streams), run)
     if filters(study):
-        run = workspace.linked(run)
+        run = workspace.linked(grid.on_grid(run))
     else:
         run = run._replace(absorb=address_of(_pass_over, (run, 0, 0, 0), None))
     device = new_hardware(study.truth, study.noise, study.seed, trials)

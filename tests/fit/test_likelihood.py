@@ -15,7 +15,7 @@ from eigenphase._fit.kernels.records import BEST
 from eigenphase._fit.kernels.rows import gather
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.trials import prepared
-from eigenphase._measurement import of_shots
+from eigenphase._measurement import halves, of_shots
 from eigenphase._measurement.scan import group, refine, score_cells, score_grid
 from eigenphase._simd.reference import by_reference
 
@@ -40,7 +40,7 @@ def _evaluate(space, data, share, free, spacing):
     return likelihood
 
 
-def compiled(shots, theta, learns, share=1.0, spacing=-1.0, cells=1500):
+def compiled(shots, theta, learns, share=1.0, spacing=-1.0, cells=1500, stated=()):
     """ℓ at `theta`, and the workspace with its derivatives in those parameters."""
     kind, known = of_shots(shots), Knowledge(ep.Noise(), None if learns else (), most=2)
     data = joined([shots], kind)
@@ -48,14 +48,16 @@ def compiled(shots, theta, learns, share=1.0, spacing=-1.0, cells=1500):
     model = fit.models[BEST]
     model.visibility, model.power, model.lines = 1, 1, 2
     model.theta[list(theta)], fit.free[: len(theta)] = list(theta.values()), list(theta)
+    for a, value in stated:
+        model.theta[a] = value
     model.terms = sum(1 << a for a in theta if a < places.PHASES)
     fit.cells[0] = np.arange(fit.cells.shape[1]) / 1500
     return _evaluate(fit, data, share, len(theta), spacing), fit
 
 
-def plain(shots, theta):
+def plain(shots, theta, stated=()):
     """The probability of each row. The slack is a spread of phases over the whole circle."""
-    get, rounds = theta.get, shots.k.shape[1]
+    get, rounds = (dict(stated) | theta).get, shots.k.shape[1]
     bias, visibility = get(places.BIAS, 0), get(places.VISIBILITY, 1)
     noise = ep.Noise(
         k_err=1 / get(places.DECAY, 1e-300),
@@ -72,7 +74,8 @@ def plain(shots, theta):
 
     def p(phase):
         if shots.qft:
-            return qft_probability(rounds, [phase], [1], noise, flips)
+            outcomes = shots.m @ 2 ** np.arange(rounds)
+            return qft_probability(rounds, [phase], [1], noise, flips)[outcomes]
         return probability(shots.k, shots.beta, shots.m, [phase], [1], noise)
 
     fringes = np.where(shots.k == 0, np.cos(shots.beta) * (1 - 2 * shots.m), 0)
@@ -80,11 +83,12 @@ def plain(shots, theta):
     return sum(lines) + get(places.SLACK, 0) * ((1 + fringes) / 2).prod(axis=1)
 
 
-def assert_agrees(shots, theta, learns, cells=1500):
-    likelihood, fit = compiled(shots, theta, learns, cells=cells)
-    p, n, step = plain(shots, theta), len(theta), 1e-4 / max(np.abs(shots.k).max(), 10)
+def assert_agrees(shots, theta, learns, cells=1500, stated=()):
+    likelihood, fit = compiled(shots, theta, learns, cells=cells, stated=stated)
+    p, n, step = plain(shots, theta, stated), len(theta), 1e-4 / max(np.abs(shots.k).max(), 10)
     above, below = (
-        np.array([plain(shots, theta | {a: theta[a] + h}) for a in theta]) for h in (step, -step)
+        np.array([plain(shots, theta | {a: theta[a] + h}, stated) for a in theta])
+        for h in (step, -step)
     )
     scores, bends = (above - below) / (2 * step * p), (above + below - 2 * p) / (step**2 * p)
     weights = np.array([a == places.SLACK or a >= places.WEIGHTS for a in theta])
@@ -140,6 +144,21 @@ def test_qft(bits, learns):
     flips = {places.FLIPS + r: 0.02 + 0.03 * r for r in range(bits)}
     noise = {places.DECAY: 0.3 / 2**bits, places.VISIBILITY: 0.8, places.ASYMMETRY: 0.3} | flips
     assert_agrees(shots, noise | LINES if learns else WEAK, learns)
+
+
+@pytest.mark.parametrize("blurred", [False, True])
+@pytest.mark.parametrize("rate", [1e-6, 0.02])
+@pytest.mark.parametrize("bits", [10, 11, 14])
+def test_the_few_outcomes_of_a_long_qft(bits, rate, blurred):
+    """Some lie on the peaks, and the others anywhere."""
+    peaks = np.rint(np.add.outer([0.31, 0.72], np.arange(-5, 6) / 2**bits) * 2**bits).astype(int)
+    outcomes = [*peaks.flat, *np.random.default_rng(bits).integers(0, 2**bits, 200)]
+    shots = ep.Shots.from_qft_outcomes([f"{t:0{bits}b}" for t in outcomes])
+    noise = {places.FLIPS + r: rate * (1 + r) for r in range(bits)} | {places.ASYMMETRY: 0.3}
+    if blurred:
+        noise |= {places.DECAY: 0.3 / 2**bits, places.VISIBILITY: 0.8, places.OFFSET: 0.1}
+    assert getattr(halves.pays, "py_func", halves.pays)(bits, len(outcomes) + 15)
+    assert_agrees(shots, LINES, False, stated=noise.items())
 
 
 def second_order_gain(shots, turns):

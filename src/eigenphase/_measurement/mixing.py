@@ -5,7 +5,6 @@ Each mixes the probabilities of all 2^R true outcomes, so all are computed at on
 
 from eigenphase._fit.kernels.model import ASYMMETRY, FLIPS, PHASES, VISIBILITY, Model
 from eigenphase._fit.kernels.records import IN_NOISE, Fit
-from eigenphase._measurement import rounds
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, sincos
 from eigenphase._simd.lanes import (
@@ -19,7 +18,6 @@ from eigenphase._simd.lanes import (
     store,
     where,
 )
-from eigenphase._simd.plugs import plug
 
 # Rows of `Fit.outcomes`: P(φ) and its derivatives in φ, φ² and V; then the mixture of all phases,
 # and its derivative in V.
@@ -57,17 +55,30 @@ def mix(values: Array, model: Model, bits: int, backward: int) -> None:
                 _mix_bit(values[start : start + max(1 << last, LANES)], bit, matrix)
 
 
+@routine
+def mix_lanewise(values: Array, model: Model, first: int, bits: int) -> None:
+    """`mix` a vector for each outcome of these many `bits`, which begin at the `first`."""
+    for bit in range(bits):
+        _mix_pairs(values[: LANES << bits], LANES << bit, _flip_matrix(model, first + bit, 0))
+
+
+@inline
+def _mix_pairs(values: Array, gap: int, matrix: tuple[float, float, float, float]) -> None:
+    a, b, c, d = matrix
+    for pair in range(0, values.size >> 1, LANES):
+        i = pair + (pair & -gap)
+        zeros, ones = load(values, i), load(values, i + gap)
+        store(values, i, a * zeros + b * ones)
+        store(values, i + gap, c * zeros + d * ones)
+
+
 @inline
 def _mix_bit(values: Array, bit: int, matrix: tuple[float, float, float, float]) -> None:
     """Apply the matrix to the pairs of values whose places differ in this bit."""
-    (a, b, c, d), gap = matrix, 1 << bit
-    if gap >= LANES:
-        for pair in range(0, values.size >> 1, LANES):
-            i = pair + (pair & -gap)
-            zeros, ones = load(values, i), load(values, i + gap)
-            store(values, i, a * zeros + b * ones)
-            store(values, i + gap, c * zeros + d * ones)
+    if 1 << bit >= LANES:
+        _mix_pairs(values, 1 << bit, matrix)
         return
+    a, b, c, d = matrix
     is_one = partners(lane_numbers(), bit) < lane_numbers()
     own, other = where(is_one, d, a), where(is_one, c, b)
     if bit == 0:  # A loop for each constant has a fixed shuffle.
@@ -87,7 +98,7 @@ def _mix_lanes(values: Array, bit: int, own: Lanes, other: Lanes) -> None:
 
 
 @routine
-def _true_outcomes(out: Array, model: Model, phase: float, bits: int, order: int) -> None:
+def true_outcomes(out: Array, model: Model, phase: float, bits: int, order: int) -> None:
     """P(t | φ) = Π_r (1 + V cos 2π(k_r·φ + offset − t/2^(r+1)))/2, with k_r = 2^(R−1−r).
 
     The product of the first r rounds repeats every 2^r outcomes, so only one period is computed.
@@ -116,19 +127,6 @@ def _true_outcomes(out: Array, model: Model, phase: float, bits: int, order: int
                 if order == IN_NOISE:
                     store(out, _BY_VISIBILITY, t, by_visibility * factor + 0.5 * value * cosine)
                 sine, cosine = -sine, -cosine
-
-
-@plug
-def respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
-    """Under read-out errors, all rows are evaluated at once."""
-    if not fit.state.mixing:
-        rounds.products(fit, model, start, stop, order)
-        return
-    for j in range(model.lines):
-        _true_outcomes(fit.outcomes, model, model.phases[j], len(fit.rows.k), order)
-        read_out(fit, model, j, stop, order)
-    if order == IN_NOISE:
-        noise_slopes(fit, model)
 
 
 @inline

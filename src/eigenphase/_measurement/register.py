@@ -23,10 +23,11 @@ from eigenphase._fit.kernels.model import (
     VISIBILITY,
     Model,
 )
-from eigenphase._fit.kernels.records import Fit, Kind
+from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
+from eigenphase._measurement import halves, rounds
 from eigenphase._measurement.base import Measurement, Misread, Outcomes, Plugs, Settings, all_bits
 from eigenphase._measurement.device import Hardware, collapse, half_contrast, read
-from eigenphase._measurement.mixing import mix, respond
+from eigenphase._measurement.mixing import mix, noise_slopes, read_out, true_outcomes
 from eigenphase._model.angles import difference
 from eigenphase._model.caveats import Flag
 from eigenphase._model.limits import MAX_HARMONICS, MAX_NOISY_QFT_BITS
@@ -60,7 +61,7 @@ class Register(Measurement):
     mirrors: ClassVar = False
 
     def plugs(self) -> Plugs:
-        return Plugs(_draw, respond, _propose, _residuals, _sensitivity)
+        return Plugs(_draw, _respond, _propose, _residuals, _sensitivity)
 
     def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
         self.check("noise", noise)
@@ -74,7 +75,8 @@ class Register(Measurement):
         learnable = self.learnable(noise, learn)
         learned = self.places(learnable, learnable if learn is None else learn)
         flips = learnable.get("readout", 0) & ~(1 << ASYMMETRY)
-        return Kind(learned, flips & ~learned, bin=0.5**self.rounds, mixing=mixing)
+        kind = Kind(learned, flips & ~learned, bin=0.5**self.rounds, mixing=mixing)
+        return kind._replace(lagrange=halves.lagrange(self.rounds)) if mixing else kind
 
     def learnable(self, noise: Noise, learn: Sequence[str] | None) -> dict[str, int]:
         """The bits in θ of each term that can be learned beside this noise and these terms."""
@@ -196,6 +198,22 @@ def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
             store(batch.m, e, r, m)
             beta = 0.5 * beta - 0.25 * true
     close_stream(device.streams, group, stream)
+
+
+@plug
+def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
+    """Under read-out errors, all rows are evaluated at once."""
+    if not fit.state.mixing:
+        rounds.products(fit, model, start, stop, order)
+        return
+    for j in range(model.lines):
+        if order != IN_NOISE and halves.pays(len(fit.rows.k), stop):
+            halves.respond(fit, model, j, stop, order)
+        else:
+            true_outcomes(fit.outcomes, model, model.phases[j], len(fit.rows.k), order)
+            read_out(fit, model, j, stop, order)
+    if order == IN_NOISE:
+        noise_slopes(fit, model)
 
 
 @plug

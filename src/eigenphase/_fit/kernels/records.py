@@ -123,6 +123,7 @@ class Kind(NamedTuple):
     contrast: float = 1.0  # A known factor on every fringe, such as binning β costs.
     bin: float = 0.0  # If the outcomes stand for phases, their spacing.
     mixing: bool = False  # Whether read-out errors can mix all 2^R outcomes.
+    lagrange: Array = np.empty((0, 0))  # If they can, the table of `halves.py`.
     harmonics: Array = _NO_TAPER  # Of a tapered register,
     waves: Array = _NO_TAPER  # and the room to sum them in.
     respond: Any = 0

@@ -94,7 +94,7 @@ def weakest(fit: Fit, model: Model) -> float:
     for _ in range(12):
         call(fit.kind.sensitivity, fit, model, weight)
         factor = needed / math.sqrt(max(2.0 * share * fit.state.gain, 1e-300))
-        weight = min(weight * factor, 1.0)
-        if abs(factor - 1.0) < 0.02 or (weight == 1.0 and factor > 2.0):
+        before, weight = weight, min(weight * factor, 1.0)
+        if abs(factor - 1.0) < 0.02 or (weight == 1.0 and (factor > 2.0 or before == 1.0)):
             break
     return weight

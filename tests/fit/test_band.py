@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import eigenphase as ep
+from eigenphase._fit import band
 
 STEPS = np.arange(100)
 
@@ -87,6 +88,7 @@ def test_a_band_with_no_level_warns():
 
 FAULTS = {
     "decay": lambda rng, z, size: z * np.exp(-size * STEPS / 30),
+    "slow noise": lambda rng, z, size: z * np.exp(-((size * STEPS / 20) ** 2)),
     "offset": lambda rng, z, size: z * np.exp(1j * size),
     "scatter": lambda rng, z, size: z + 0.3 * size * rng.normal(size=(100, 2)) @ [1, 1j],
     "baseline": lambda rng, z, size: z + 0.2 * size * (1 + 1j),
@@ -94,10 +96,29 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("visibility", [0.95, 0.7])
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_of_the_device_is_still_a_misfit(fault, visibility):
+@pytest.mark.parametrize(
+    ("fault", "first"), [*((fault, 0) for fault in FAULTS), ("decay", 1), ("scatter", 1)]
+)
+def test_a_fault_of_the_device_is_still_a_misfit(fault, first, visibility):
+    """Without the step of no depth, nothing shows the lost visibility directly."""
     rng, sizes = np.random.default_rng(5), np.geomspace(0.1, 0.5, 30)
     exact = [visibility * np.exp(1j * STEPS * rng.uniform(0.5, 5.5)) for _ in sizes]
     faulty = [FAULTS[fault](rng, z, size) for z, size in zip(exact, sizes, strict=True)]
-    found = ep.fit([measured(rng, z, 10**4) for z in faulty])
+    found = ep.fit([measured(rng, z[first:], 10**4, STEPS[first:]) for z in faulty])
     assert all(any(w.kind == "misfit" for w in each.warnings) for each in found)
+
+
+@pytest.mark.parametrize(
+    ("weights", "expected"),
+    [([0.54, 0.16, 0.14, 0.04], []), ([0.5, 0.3, 0.01, 0.01], [0, 1]), ([0.8, 0.1, 0.1, 0.0], [0])],
+)
+def test_a_neighbour_is_left_out_only_if_it_stands_clear_too(weights, expected):
+    """The first weights are those of the phases that mimic one line with a decay."""
+    angles, weights = np.array([2.0, 1.96, 2.04, 1.9]), np.array(weights)
+    exact = signal(np.random.default_rng(0), angles, weights, (4, 5))
+    series = band._Series(ep.Shots.from_signal(STEPS, exact, 10**6), ep.Noise())
+    left = band._Residuals(series, angles, weights)
+    assert (
+        np.flatnonzero(band._standing_clear(left, angles, weights, weights > 0)).tolist()
+        == expected
+    )

@@ -24,6 +24,7 @@ _FADED = 1.5  # Depths whose contrast has fallen by e to this power would add mo
 _SURROUNDINGS = 6.0  # In fringes of the deepest setting, to each side.
 _CLEAR = 2.0  # A level has this many times the weight that surrounds it.
 _NEGATIVE = 5.0  # In σ: chance gives such a density once in 10,000 spectra of 200 depths.
+_LOST = 3.5  # In the σ of coin tosses, which no device exceeds: chance gives it once in 4,000.
 # Lost contrast passes for an even band, and would cushion the faults of a device. So a band must
 # leave a gap. Seen by so many depths, the density there is under a share of its mean, which must be
 # so many σ; and seen by all, it is only shot noise over some part of the circle.
@@ -43,6 +44,17 @@ def _telling(shots: Shots, noise: Noise) -> Array:
     """The rows that occurred, and show a phase through the decay."""
     reach = (noise.k_err or math.inf) * _FADED ** (1 / noise.decay_power)
     return (shots.count > 0) & (shots.k[:, 0] != 0) & (np.abs(shots.k[:, 0]) < reach)
+
+
+def _starts_whole(shots: Shots, noise: Noise) -> bool:
+    """Whether the rows of no depth, if any, have the full signal, as under every spectrum."""
+    rows, one = shots.k[:, 0] == 0, np.ones((1, 1))
+    if not (counts := shots.count[rows]).any():
+        return True
+    settings = np.broadcast_arrays(0.0, shots.beta[None, rows], 0)
+    mean = 2 * predicted.probabilities(settings, of_shots(shots), 0 * one, one, noise)[0] - 1
+    lost = counts * mean @ (mean - (1 - 2 * shots.m[rows, 0]))
+    return bool(lost <= _LOST * math.sqrt(counts @ mean**2))
 
 
 class _Series:
@@ -115,12 +127,12 @@ def clear_levels(shots: Shots, found: Estimates, known: Knowledge) -> Estimates 
     assert found._plain_std is not None and found.weakest is not None
     fitted = np.isfinite(found._plain_std[0])
     phases, weights, std = (x[0, fitted] for x in (found.phases, found.weights, found._plain_std))
-    if not len(phases):
+    if not (len(phases) and _starts_whole(shots, known.noise)):
         return None
     series = _Series(shots, known.noise)
     left, angles = _Residuals(series, phases, weights), series.step * phases
     located = series.step * std * len(left.depths) < 1
-    clear = np.flatnonzero(located & (weights > _CLEAR * _surroundings(left, angles, weights)))
+    clear = np.flatnonzero(_standing_clear(left, angles, weights, located))
     if (
         len(clear) < known.least
         or not _Residuals(series, phases[clear], weights[clear]).is_a_band()
@@ -139,12 +151,21 @@ def clear_levels(shots: Shots, found: Estimates, known: Knowledge) -> Estimates 
     )
 
 
-def _surroundings(left: _Residuals, angles: Array, weights: Array) -> Array:
-    """The weight around each phase, without the neighbour that counts most: a pair is no band."""
+def _standing_clear(left: _Residuals, angles: Array, weights: Array, levels: Array) -> Array:
+    """Those of the `levels` that far outweigh what lies around them.
+
+    A pair is no band, so one neighbour is left out if it stands clear too. Any other may be the
+    shoulder of a line that decays.
+    """
     window = left.window(1.5 * len(left.depths) / _SURROUNDINGS)
     reach = np.count_nonzero(window > 1e-12)
     window, waves = window[:reach], np.exp(-1j * np.outer(angles, left.depths[:reach]))
     others = (1 + 2 * np.einsum("ik,jk->ij", waves * window, waves.conj()).real) * weights
     np.fill_diagonal(others, 0)
     unfitted = left.weight + 2 * (waves * window * left.signal[:reach]).real.sum(axis=1)
-    return np.asarray((others.sum(axis=1) - others.max(axis=1) + unfitted) / (1 + 2 * window.sum()))
+    while True:
+        around = others.sum(axis=1) - (others * levels).max(axis=1) + unfitted
+        clear = levels & (weights * (1 + 2 * window.sum()) > _CLEAR * around)
+        if np.array_equal(clear, levels):
+            return levels
+        levels = clear

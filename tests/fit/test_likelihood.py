@@ -32,7 +32,7 @@ def _evaluate(space, data, share, free, spacing):
     fit.state.learned = 0  # The priors have a test of their own.
     likelihood = evaluate(fit, fit.models[BEST], free)
     if spacing == 0:
-        score_cells(fit, group(fit, fit.models[BEST]), 1500, 0.01)
+        score_cells(fit, group(fit, fit.models[BEST]), 1500, 0.01, 1 / 1500)
     elif spacing > 0:
         score_grid(fit, group(fit, fit.models[BEST]), 1500, 0.01, spacing)
     elif spacing < -1:

@@ -30,7 +30,6 @@ from eigenphase._simd.lanes import (
     bits,
     by_precision,
     lane,
-    lane_numbers,
     load,
     lowest_bit,
     store,
@@ -110,7 +109,7 @@ def update_series(
         keep, gain = others / (others + own), w / (others + own)
         kept = 1.0 - minimum(by_precision(w, _SPREAD) * gain, _MOST_SPREAD)
         keep, gain = kept * keep, kept * gain
-        flat = keep + gain * offset
+        flat, narrow = keep + gain * offset, 0
         if by_rounds:
             keep += gain * load(factors, rounds, FLOOR)
         while pending:
@@ -135,8 +134,10 @@ def update_series(
                 fourier.undo(series, padded)
                 _note_skip(state, group, i, lane(w, i))
             elif size > rules.switch:
-                _summarise(state, group, j, lane_numbers() == i, rules.holevo)
-                state.switched[group, j, i] = state.clock[group, DONE]
+                state.switched[group, j, i], narrow = state.clock[group, DONE], 1
+        if narrow:
+            now = load(state.switched, group, j) == state.clock[group, DONE]
+            _summarise(state, group, j, now, rules.holevo)
 
 
 @inline

@@ -48,18 +48,32 @@ def accumulate(model: Array, group: int, sums: Array, inverse: Lanes) -> None:
 @routine
 def rebuild(model: Array, lane: int, history: Array, count: int, scratch: Scratch) -> None:
     """Make one lane's model that of its `history`, around the weights in scratch.vectors[0]."""
-    w, partial, overlaps = scratch.vectors[_WEIGHTS], scratch.model, scratch.overlaps
+    w, u, n = scratch.vectors[_WEIGHTS], scratch.ratios, len(history)
     for row in range(len(model)):
-        store(partial, 0, row, 0.0)
-    for e in range(0, count, LANES):  # Here each lane takes an experiment.
-        mixture = cast(0.0, history)
-        for j in range(len(history)):
-            store(overlaps, j, OVERLAP, load(history, j, e))
-            mixture += w[j] * load(history, j, e)
-        used = (mixture > _LEAST) & (cast(lane_numbers(), history) < count - e)
-        accumulate(partial, 0, overlaps, where(used, 1.0 / mixture, 0.0))
-    for row in range(len(model)):
-        model[row, lane] = total(load(partial, 0, row))
+        model[row, lane] = 0.0
+    for start in range(0, count, u.shape[1]):
+        size, row = min(count - start, u.shape[1]), n
+        for e in range(0, size, LANES):  # Here each lane takes an experiment.
+            mixture = cast(0.0, history)
+            for j in range(n):
+                mixture += w[j] * load(history, j, start + e)
+            used = (mixture > _LEAST) & (cast(lane_numbers(), history) < size - e)
+            inverse = where(used, 1.0 / mixture, 0.0)
+            for j in range(n):
+                store(u, j, e, load(history, j, start + e) * inverse)
+        for i in range(n):
+            model[i, lane] += _sum(u[i], None, size)
+            for j in range(i + 1):
+                model[row, lane] += _sum(u[i], u[j], size)
+                row += 1
+
+
+@inline
+def _sum(values: Array, factors: Array | None, size: int) -> float:
+    found = cast(0.0, values)
+    for e in range(0, size, LANES):
+        found += load(values, e) if factors is None else load(values, e) * load(factors, e)
+    return total(found)
 
 
 @routine

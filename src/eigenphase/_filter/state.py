@@ -109,7 +109,7 @@ class Scratch(NamedTuple):
     fourier: Array  # (n,), integers: bit i is set if the component is a Fourier series in lane i
     padded: Array  # (3, 2, 6·padded(terms + 1)), working: series with room on both sides
     overlaps: Array  # (n, 2, L), working: for sixteen past experiments at a time
-    model: Array  # (1, n + n(n + 1)/2, L), working: their part of a lane's `Filter.model`
+    ratios: Array  # (n, any), working: C/⟨C, w⟩ of a stretch of them
     vectors: Array  # (n + 6, n·L): for the weight solvers
     halt: Array  # (1,): another thread sets it to stop a kernel early
 

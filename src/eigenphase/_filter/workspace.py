@@ -33,6 +33,7 @@ from eigenphase._simd.plugs import address_of
 
 _COSINE_COST = 3  # A listed cosine takes as long as this many harmonics of a recurrence.
 _BATCH_ROUNDS = 64  # 24 kB, which stays in the L1 cache.
+_STRETCH = 17 * LANES  # Of the history at a time. An odd count spreads the rows over the cache.
 _BATCH_HARMONICS = 2**13  # Keeps a batch short, and Ctrl-C quick, where experiments are costly.
 
 
@@ -124,7 +125,7 @@ def new_run(
         fourier=np.zeros(n, np.int64),
         padded=aligned(3, 2, PADDING * length, dtype=working),
         overlaps=aligned(n, 2, LANES, dtype=working),
-        model=aligned(1, n + n * (n + 1) // 2, LANES, dtype=working),
+        ratios=aligned(n, _STRETCH, dtype=working),
         vectors=aligned(n + 6, n * LANES),
         halt=np.zeros(1, np.int64),
     )

@@ -130,10 +130,18 @@ def trials_of(k: Array, beta: Array, m: Array, counts: Array) -> Trials:
     starts, trials["rows"] = rows * np.arange(count), rows
     trials["first_row"], trials["first_count"] = starts * (len(k) > 1), starts * (len(counts) > 1)
     depths = k[..., 0] if k.shape[2] == 1 and k.min() >= 0 else np.einsum("tir->ti", np.abs(k))
-    if depths.max() < 2**16 and ((short := depths.astype(np.uint16)) == depths).all():
-        depths = short  # NumPy sorts these by radix.
-    order = np.argsort(depths, axis=1, kind="stable")
-    return plain_trials(k, beta, m, order, counts, trials)
+    return plain_trials(k, beta, m, _by_depth(depths), counts, trials)
+
+
+def _by_depth(depths: Array) -> Array:
+    """The stable order of each row. Whole numbers that carry their places sort far faster."""
+    bits = depths.shape[1].bit_length()
+    if depths.max() >= 2 ** (31 - bits) or ((keys := depths.astype(np.int32)) != depths).any():
+        return np.argsort(depths, axis=1, kind="stable")
+    keys <<= bits
+    keys |= np.arange(depths.shape[1], dtype=np.int32)
+    keys.sort(axis=1)
+    return keys & (1 << bits) - 1
 
 
 def plain_trials(

@@ -30,6 +30,7 @@ K, SHOTS, X, Y, XX, XY, YY = range(7)  # Rows of `Fit.columns`.
 SUMS = -1  # The order at which `condense` gives those sums alone.
 
 _LEVEL, _A, _B, _P, _COUNT = range(5)  # Rows of `Fit.stacks`. All but the last are doubled.
+_FACTORS = 19  # A double holds this power of FLOOR.
 _FLAT, _EMPTY = 1e-15, 1e-100  # They keep the information of one setting, or of none, invertible.
 
 
@@ -37,9 +38,9 @@ _FLAT, _EMPTY = 1e-15, 1e-100  # They keep the information of one setting, or of
 def _stack(fit: Fit) -> None:
     """Row r of column 16·i + l goes to place 16·(i·height + r) + l, under the present noise."""
     rows, stacks, size = fit.rows, fit.stacks, fit.state.rows
-    depths, distinct = rows.k[0], 1
-    for i in range(1, size):
-        distinct += depths[i] != depths[i - 1]
+    depths, distinct = rows.k[0], 0.0
+    for i in range(0, size, LANES):
+        distinct += total(load(rows.last, i))
     while size > 1 and rows.raw[size - 1] == 0.0:
         size -= 1
     height = max(min(math.ceil(size / distinct - 0.25), STACKED), 1)
@@ -57,6 +58,11 @@ def _stack(fit: Fit) -> None:
             stacks[_LEVEL, place], stacks[_COUNT, place] = level, count
             stacks[_A, place], stacks[_B, place] = a, b
         column += 1
+    for i in range(0, column, LANES):
+        shots = broadcast(0.0)
+        for place in range(i * height, (i + LANES) * height, LANES):
+            shots += load(stacks, _COUNT, place)
+        store(fit.columns, SHOTS, i, shots)
     fit.state.columns, fit.state.height, fit.state.units = column, height, units
 
 
@@ -66,17 +72,23 @@ def condense(fit: Fit, model: Model, start: int, order: int) -> None:
     if not fit.state.columns:
         _stack(fit)
     stacks, scores, height, likelihood = fit.stacks, fit.scores, fit.state.height, broadcast(0.0)
-    stop = min(start + CHUNK // 2, fit.state.columns)
+    stop, product, factors = min(start + CHUNK // 2, fit.state.columns), broadcast(1.0), 0
     _signal(fit, model, start, stop)
     for i in range(start, stop, LANES):
         at = 2 * (i - start)
         real, imaginary = load(scores, ROOTS, at), load(scores, ROOTS, at + LANES)
         for place in range(i * height, (i + LANES) * height, LANES):
             a, b = load(stacks, _A, place), load(stacks, _B, place)
-            p = load(stacks, _LEVEL, place) + a * real - b * imaginary
-            store(stacks, _P, place - i * height, minimum(maximum(p, FLOOR), 2.0))
-        if order != SUMS:
-            likelihood += _likelihood(fit, i * height)
+            p = minimum(maximum(load(stacks, _LEVEL, place) + a * real - b * imaginary, FLOOR), 2.0)
+            store(stacks, _P, place - i * height, p)
+            product *= p
+        factors += height
+        if factors + height > _FACTORS or i + LANES == stop:
+            if fit.state.units:  # Single shots share a logarithm.
+                likelihood += log(product)
+            product, factors = broadcast(1.0), 0
+        for r in range(0, height * LANES if order != SUMS and not fit.state.units else 0, LANES):
+            likelihood += load(stacks, _COUNT, i * height + r) * log(load(stacks, _P, r))
         if order != VALUES:
             _sum(fit, i, order != SUMS)
         if order == IN_PHASES:
@@ -117,32 +129,17 @@ def _signal(fit: Fit, model: Model, start: int, stop: int) -> None:
 
 
 @inline
-def _likelihood(fit: Fit, first: int) -> Lanes:
-    """Σ n·ln 2p of the columns from this place on. Single shots share one logarithm."""
-    stacks, places = fit.stacks, range(0, fit.state.height * LANES, LANES)
-    likelihood, product = broadcast(0.0), broadcast(1.0)
-    if fit.state.units:
-        for place in places:
-            product *= load(stacks, _P, place)
-        return log(product)
-    for place in places:
-        likelihood += load(stacks, _COUNT, first + place) * log(load(stacks, _P, place))
-    return likelihood
-
-
-@inline
 def _sum(fit: Fit, i: int, cut: bool) -> None:
     """The sums of sixteen columns. If `cut`, a p that was cut off does not move."""
     stacks, columns, first = fit.stacks, fit.columns, i * fit.state.height
-    shots = nx = ny = nxx = nxy = nyy = broadcast(0.0)
+    nx = ny = nxx = nxy = nyy = broadcast(0.0)
     low, high = (FLOOR, 2.0) if cut else (0.0, math.inf)
     for place in range(first, first + fit.state.height * LANES, LANES):
         p, n = load(stacks, _P, place - first), load(stacks, _COUNT, place)
         inverse = where((p > low) & (p < high), 1.0 / p, 0.0)
         x, y = load(stacks, _A, place) * inverse, load(stacks, _B, place) * inverse
-        shots, nx, ny = shots + n, nx + n * x, ny + n * y
+        nx, ny = nx + n * x, ny + n * y
         nxx, nxy, nyy = nxx + n * x * x, nxy + n * x * y, nyy + n * y * y
-    store(columns, SHOTS, i, shots)
     store(columns, X, i, nx)
     store(columns, Y, i, ny)
     store(columns, XX, i, nxx)
@@ -155,9 +152,9 @@ def _score(fit: Fit, model: Model, i: int, at: int, real: Lanes, imaginary: Lane
     """Two rows stand for a column: those of U, where UᵀU is its matrix of x², xy and y²."""
     columns, scores, k = fit.columns, fit.scores, load(fit.columns, K, i)
     first, yy = sqrt(load(columns, XX, i) + _EMPTY), load(columns, YY, i)
-    cross = load(columns, XY, i) / first
+    inverse = 1.0 / first
+    cross, root = load(columns, XY, i) * inverse, load(columns, X, i) * inverse
     upper = first, cross, sqrt(maximum(yy - cross * cross, _FLAT * yy + _EMPTY))
-    root = load(columns, X, i) / first
     store(scores, ROOTS, at, root)
     store(scores, ROOTS, at + LANES, (load(columns, Y, i) - cross * root) / upper[2])
     _put(scores, SLACK, at, upper, where(k == 0.0, 1.0, 0.0) - real, -imaginary)

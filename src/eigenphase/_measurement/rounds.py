@@ -313,7 +313,7 @@ def _round(fit: Fit, model: Model, r: int) -> None:
     cosine and sine of each depth's fringe, so that no setting needs to be repeated. Rounds go from
     last to first, since each leaves `rows.probability` for the one before it.
     """
-    rows, size, first = fit.rows, fit.state.rows, 0
+    rows, size = fit.rows, fit.state.rows
     earlier_rounds(fit, model, r)
     given, counts, cosines, sines = rows.earlier, rows.counts, rows.cosine[r], rows.sine[r]
     for i in range(0, size, LANES):
@@ -321,24 +321,24 @@ def _round(fit: Fit, model: Model, r: int) -> None:
         store(given, i, minimum(load(rows.probability, i) / maximum(earlier, 1e-300), 1.0))
         if r:
             store(rows.probability, i, earlier)
-    chi_square = freedom = excess = spread = 0.0
+    chi_square = freedom = excess = spread = c = s = cc = cs = ss = 0.0
+    depths, levels = rows.k[r], rows.level[r]
     unit = 1.0 / max(0.5 * model.visibility * fit.kind.contrast, 1e-300)
-    while first < size:
-        stop = end_of_run(rows.k[r : r + 1], first, size, 1)
-        c = s = cc = cs = ss = 0.0
-        for i in range(first, stop):
-            p, a, b = given[i], unit * cosines[i], unit * sines[i]
-            residual, signal = counts[i] * (1.0 - p), p - rows.level[r, i]
-            variance = residual * p
-            c, s = c + residual * a, s + residual * b
-            cc, cs, ss = cc + variance * a * a, cs + variance * a * b, ss + variance * b * b
-            excess, spread = excess + residual * signal, spread + variance * signal * signal
+    for i in range(size):
+        p, a, b = given[i], unit * cosines[i], unit * sines[i]
+        residual, signal = counts[i] * (1.0 - p), p - levels[i]
+        variance = residual * p
+        c, s = c + residual * a, s + residual * b
+        cc, cs, ss = cc + variance * a * a, cs + variance * a * b, ss + variance * b * b
+        excess, spread = excess + residual * signal, spread + variance * signal * signal
+        if i + 1 < size and depths[i + 1] == depths[i]:
+            continue
         # Counts near 10¹² would otherwise leave only rounding error in a one-sided fringe.
         floor = 1.0 + 1e-12 * (cc + ss)
         determinant = max(cc * ss - cs * cs, 0.0) + floor * (cc + ss + floor)
         chi_square += (c * c * (ss + floor) - 2.0 * c * s * cs + s * s * (cc + floor)) / determinant
         freedom += 2.0 - floor * (cc + ss + 2.0 * floor) / determinant
-        first = stop
+        c = s = cc = cs = ss = 0.0
     state = fit.state
     state.chi_square, state.freedom = state.chi_square + chi_square, state.freedom + freedom
     state.excess, state.spread = state.excess + excess, state.spread + spread

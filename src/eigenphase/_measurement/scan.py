@@ -19,9 +19,10 @@ from eigenphase._simd.lanes import (
     Lanes,
     broadcast,
     cast,
-    double,
+    lane_numbers,
     load,
     store,
+    total,
     where,
 )
 from eigenphase._simd.plugs import call, plug
@@ -30,6 +31,7 @@ from eigenphase._simd.sinusoids import sum_on_grid
 # Rows of `Fit.groups`, after K and SHOTS. At one depth, with x = 2πkφ,
 # D = COS·cos x − SIN·sin x, and Q = MEAN + COS2·cos 2x − SIN2·sin 2x.
 _COS, _SIN, _MEAN, _COS2, _SIN2, _TEMPER = range(2, 8)
+_TURN_SIN, _TURN_COS = range(2)  # Rows of `Fit.tempered`, before those above.
 
 _EVEN_SHOTS = 16.0  # No depth is tempered to fewer shots than this.
 _SCALE = 2.0**40  # Of `Fit.tempered`, so that singles hold even the Q of a forbidden outcome.
@@ -49,8 +51,9 @@ def propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     levels, n = 0, math.ceil(max(FINENESS * state.deepest * state.span, 2.0 * LANES))
     while n > NARROWEST:
         seen = _depths_within(fit, 0, depths, n / (FINENESS * state.span))
-        # Scattered times have no shallow ones to guide a beam.
+        # Scattered times have no shallow ones to guide a beam, and crowded ones need none.
         scattered = levels == 0 and 8 * seen > NARROWEST + 16 * math.log2(n)
+        scattered &= not trusting or n <= 2.0 * FINENESS * seen
         if n <= beam.room(fit) and (scattered or n * seen <= effort):
             break
         levels, n = levels + 1, (n + 1) // 2
@@ -58,8 +61,8 @@ def propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     for level in range(levels + 1):
         limit = 1.0 / (FINENESS * width) if level < levels else math.inf
         seen = _depths_within(fit, seen, depths, limit)
-        if level:
-            score_cells(fit, seen, n, weight)
+        if level or (levels and n <= 2 * NARROWEST):
+            score_cells(fit, seen, n, weight, width)
         else:
             score_grid(fit, seen, n, weight, width)
         if level < levels:
@@ -117,9 +120,9 @@ def group(fit: Fit, model: Model) -> int:
         groups[_TEMPER, g] = most / max(groups[SHOTS, g], most)
         fit.state.plain &= groups[SHOTS, g] <= most
     for g in range(0, n, LANES):
-        share = load(groups, _TEMPER, g) * (1.0 / _SCALE)
+        share, used = load(groups, _TEMPER, g) * (1.0 / _SCALE), lane_numbers() < n - g
         for row in range(_COS, _TEMPER):
-            store(fit.tempered, row, g, share * load(groups, row, g))
+            store(fit.tempered, row, g, where(used, share * load(groups, row, g), 0.0))
     return n
 
 
@@ -132,20 +135,14 @@ def _gain(d: Lanes, q: Lanes, weight: float) -> tuple[Lanes, Lanes]:
 
 
 @routine
-def _score(fit: Fit, depths: int, terms: Array, phase: Lanes) -> tuple[Lanes, Lanes]:
-    """D and Q of these phases, in the precision of `terms`, which has the rows of `Fit.groups`."""
-    d = q = cast(0.0, terms)
-    for g in range(depths):
-        sine, cosine = sincos(reduced(phase * fit.groups[K, g], terms))
-        swing = 2.0 * sine * (terms[_COS2, g] * sine + terms[_SIN2, g] * cosine)
-        d += terms[_COS, g] * cosine - terms[_SIN, g] * sine
-        q += terms[_MEAN, g] + terms[_COS2, g] - swing
-    return double(d), double(q)
-
-
-@inline
 def _exact(fit: Fit, depths: int, phase: Lanes, weight: float) -> tuple[Lanes, Lanes]:
-    d, q = _score(fit, depths, fit.groups, phase)
+    """The gain and the weight of these phases."""
+    groups, d, q = fit.groups, broadcast(0.0), broadcast(0.0)
+    for g in range(depths):
+        sine, cosine = sincos(phase * groups[K, g])
+        swing = 2.0 * sine * (groups[_COS2, g] * sine + groups[_SIN2, g] * cosine)
+        d += groups[_COS, g] * cosine - groups[_SIN, g] * sine
+        q += groups[_MEAN, g] + groups[_COS2, g] - swing
     return _gain(d, q, weight)
 
 
@@ -155,12 +152,54 @@ def _keep(cells: Array, i: int, scored: tuple[Lanes, Lanes]) -> None:
     store(cells, WEIGHT, i, scored[1])
 
 
-@inline
-def score_cells(fit: Fit, depths: int, n: int, weight: float) -> None:
-    """Score n cells roughly, tempered."""
+@routine
+def score_cells(fit: Fit, depths: int, n: int, weight: float, width: float) -> None:
+    """Score n cells of this `width` roughly: tempered, and in singles.
+
+    Each lane takes a depth. A cell's wave is that of its neighbour, turned by one angle.
+    """
+    cells, terms, sums, constant = fit.cells, fit.tempered, fit.partial, cast(0.0, fit.partial)
+    for g in range(0, depths, LANES):
+        used = cast(lane_numbers(), terms) < depths - g
+        constant += where(used, load(terms, _MEAN, g) + load(terms, _COS2, g), 0.0)
+        sine, cosine = sincos(reduced(load(fit.groups, K, g) * width, terms))
+        store(terms, _TURN_SIN, g, sine)
+        store(terms, _TURN_COS, g, cosine)
+    for first in range(0, n, LANES):
+        phases = cells[PHASE, first : min(first + LANES, n)]
+        for i in range(len(phases)):
+            store(sums, i, 0, 0.0)
+            store(sums, i, 1, constant)
+        for g in range(0, depths, LANES):
+            _add_depths(fit, g, depths - g, phases, width)
+        for i in range(len(phases)):
+            cells[GAIN, first + i] = total(load(sums, i, 0))
+            cells[WEIGHT, first + i] = total(load(sums, i, 1))
     for i in range(0, n, LANES):
-        d, q = _score(fit, depths, fit.tempered, load(fit.cells, PHASE, i))
-        _keep(fit.cells, i, _gain(_SCALE * d, _SCALE * q, weight))
+        d, q = _SCALE * load(cells, GAIN, i), _SCALE * load(cells, WEIGHT, i)
+        _keep(cells, i, _gain(d, q, weight))
+
+
+@inline
+def _add_depths(fit: Fit, g: int, most: int, phases: Array, width: float) -> None:
+    """Add to D and Q of these phases what a vector of depths gives, or the first `most` in it."""
+    terms, sums = fit.tempered, fit.partial
+    used = cast(lane_numbers(), terms) < most
+    sine = cosine = cast(0.0, terms)
+    for i in range(len(phases)):
+        if i and abs(phases[i] - phases[i - 1] - width) < 0.5 * width:
+            turn_sine, turn_cosine = load(terms, _TURN_SIN, g), load(terms, _TURN_COS, g)
+            sine, cosine = (
+                sine * turn_cosine + cosine * turn_sine,
+                cosine * turn_cosine - sine * turn_sine,
+            )
+        else:
+            sine, cosine = sincos(reduced(load(fit.groups, K, g) * phases[i], terms))
+            sine, cosine = where(used, sine, 0.0), where(used, cosine, 0.0)
+        swing = sine * (load(terms, _COS2, g) * sine + load(terms, _SIN2, g) * cosine)
+        d = load(sums, i, 0) + load(terms, _COS, g) * cosine - load(terms, _SIN, g) * sine
+        store(sums, i, 0, d)
+        store(sums, i, 1, load(sums, i, 1) - 2.0 * swing)
 
 
 @routine

@@ -46,6 +46,17 @@ _COSINE = (
 )
 _SHORT_SINE = (6.28318528, -41.3416806, 81.6024764, -76.5811726, 39.7598271)
 _SHORT_COSINE = (1.0, -19.7392088, 64.9393826, -85.4553575, 60.1790383, -25.2181622)
+# A Chebyshev fit in t² of atanh(t)/t, for a fraction between √½ and √2.
+_ATANH = (
+    1.0,
+    0.3333333333333335,
+    0.19999999999949722,
+    0.14285714313001635,
+    0.11111105565129939,
+    0.09091444727837474,
+    0.07665855309105386,
+    0.07308292712444311,
+)
 # Taylor series: (eʳ − 1)/r on |r| ≤ ln(2)/2, and atanh(t)/t or atan(t)/t in ±t² on |t| < 0.2.
 _EXPM1 = tuple(1 / math.factorial(n + 1) for n in range(13))
 _ODD = tuple(1 / (2 * n + 1) for n in range(11))
@@ -128,18 +139,29 @@ def exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
 @inline
 def log_scaled(x: Lanes, excess: Lanes) -> Lanes:
     """ln x for positive, normal x, given also `excess` = x − 1, which keeps the digits near 1."""
-    digits, bias, root_half = by_precision(x, (_SINGLE_FORMAT, _DOUBLE_FORMAT))
-    exponent = (as_words(x) + ((bias << digits) - root_half)) >> digits
-    n = as_reals(exponent | (bias + digits) << digits) - ((1 << digits) + bias)
-    fraction = where(n == 0.0, excess, as_reals(as_words(x) - ((exponent - bias) << digits)) - 1.0)
-    t = fraction / (2.0 + fraction)
-    return n * _LN2 + 2.0 * t * polynomial(t * t, by_precision(x, (_SHORT_ODD, _ODD)))
+    n, fraction = _binary(x)
+    return _log_of_parts(n, where(n == 0.0, excess, fraction))
 
 
 @inline
 def log(x: Lanes) -> Lanes:
     """ln x for positive, normal x."""
-    return log_scaled(x, x - 1.0)
+    return _log_of_parts(*_binary(x))
+
+
+@inline
+def _binary(x: Lanes) -> tuple[Lanes, Lanes]:
+    """n and f, where x = 2ⁿ·(1 + f) and √½ ≤ 1 + f < √2."""
+    digits, bias, root_half = by_precision(x, (_SINGLE_FORMAT, _DOUBLE_FORMAT))
+    exponent = (as_words(x) + ((bias << digits) - root_half)) >> digits
+    n = as_reals(exponent | (bias + digits) << digits) - ((1 << digits) + bias)
+    return n, as_reals(as_words(x) - ((exponent - bias) << digits)) - 1.0
+
+
+@inline
+def _log_of_parts(n: Lanes, fraction: Lanes) -> Lanes:
+    t = fraction / (2.0 + fraction)
+    return n * _LN2 + 2.0 * t * polynomial(t * t, by_precision(t, (_SHORT_ODD, _ATANH)))
 
 
 @inline

@@ -66,9 +66,18 @@ def _emit_load(context: Any, builder: Any, given: Any, values: Any) -> Any:
     return builder.load(place, align=element.bitwidth // 8, typ=OF_ELEMENT[element].vector)
 
 
+def _intrinsic(builder: Any, name: str, kind: Any, value: Any) -> Any:
+    prototype = ir.FunctionType(kind.vector, [kind.vector])
+    symbol = f"llvm.{name}.v{LANES}f{kind.scalar.bitwidth}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, symbol), [value])
+
+
 def _emit_store(context: Any, builder: Any, given: Any, values: Any) -> Any:
     element, place = given[0].dtype, address(context, builder, given[:-1], values[:-1])
     value = spread(context, builder, values[-1], given[-1], OF_ELEMENT[element])
+    if OF_ELEMENT[element] in REALS:
+        # Without a fence, LLVM makes a masked store of `where`, which is very slow up to Zen 3.
+        value = _intrinsic(builder, "arithmetic.fence", OF_ELEMENT[element], value)
     builder.store(value, place, align=element.bitwidth // 8)
     return context.get_dummy_value()
 
@@ -247,11 +256,7 @@ def lane_numbers() -> Lanes:
 
 def _elementwise(name: str) -> Callable[[F], F]:
     def emit(context: Any, builder: Any, given: Any, values: Any) -> Any:
-        prototype = ir.FunctionType(given[0].vector, [given[0].vector])
-        symbol = f"llvm.{name}.v{LANES}f{given[0].scalar.bitwidth}"
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, prototype, symbol), values
-        )
+        return _intrinsic(builder, name, given[0], values[0])
 
     return native(lambda value: value if value in REALS else None, emit)
 
@@ -305,14 +310,14 @@ def _emit_polynomial(context: Any, builder: Any, given: Any, values: Any) -> Any
             builder.fmul(high, power, flags=("contract",)), low, flags=("contract",)
         )
 
-    power = values[0]
-    while len(terms) > 1:
-        joined = [join(terms[i], terms[i + 1], power) for i in range(0, len(terms) - 1, 2)]
-        terms, power = joined + terms[2 * len(joined) :], builder.fmul(power, power)
-    return join(constant, terms[0], values[0])
+    square, value = builder.fmul(values[0], values[0]), None
+    for i in reversed(range(0, len(terms), 2)):
+        pair = join(terms[i], terms[i + 1], values[0]) if i + 1 < len(terms) else terms[i]
+        value = pair if value is None else join(pair, value, square)
+    return join(constant, value, values[0])
 
 
 @native(lambda x, coefficients: x if x in REALS else None, _emit_polynomial)
 def polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
-    """Σ coefficients[n]·xⁿ, by Estrin's scheme, whose chain of dependent steps is short."""
+    """Σ coefficients[n]·xⁿ, by Horner's rule in x², which needs few registers and few steps."""
     return np.polyval(coefficients[::-1], x)

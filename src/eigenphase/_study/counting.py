@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from eigenphase._filter.state import Batch
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, whole
@@ -49,12 +51,15 @@ def count_batch(
     """Tally a batch that follows `done` earlier experiments. `settings` is `Plan.chosen`."""
     rounds, first = batch.k.shape[1], group * LANES
     if buffer.log.shape[2]:
-        for i in range(min(LANES, buffer.log.shape[1] - first)):
-            for e in range(experiments):
-                for r in range(rounds):
-                    buffer.log[0, first + i, done + e, r] = batch.k[e, r, i]
-                    buffer.log[1, first + i, done + e, r] = TAU * batch.beta[e, r, i]
-                    buffer.log[2, first + i, done + e, r] = batch.m[e, r, i]
+        depths, shifts, bits = buffer.log[0, first:], buffer.log[1, first:], buffer.log[2, first:]
+        for e in range(experiments):
+            for r in range(rounds):
+                for i in range(np.uint64(min(LANES, len(bits)))):
+                    depths[i, done + e, r], bits[i, done + e, r] = (
+                        batch.k[e, r, i],
+                        batch.m[e, r, i],
+                    )
+                    shifts[i, done + e, r] = TAU * batch.beta[e, r, i]
     if buffer.kind == TABLE:
         start = (first + lane_numbers()) * buffer.counts.shape[1]
         for e in range(experiments):

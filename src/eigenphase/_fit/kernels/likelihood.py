@@ -76,7 +76,7 @@ def evaluate_rows(fit: Fit, model: Model, free: int) -> float:
 def _evaluate(fit: Fit, model: Model, free: int, may_condense: bool) -> float:
     apply_noise(fit, model)
     for a in range(free):
-        fit.gradient[a] = fit.curvature[a] = 0.0
+        fit.gradient[a], fit.curvature[a], fit.state.informed = 0.0, 0.0, math.nan
         for b in range(0, a + 1, LANES):
             store(fit.information, a, b, 0.0)
     fixed = (model.terms | fit.state.learned) & ~(1 << SLACK) == 0

@@ -57,11 +57,10 @@ from eigenphase._fit.kernels.selection import (
 )
 from eigenphase._fit.kernels.starts import FEW_FLIPS, redo
 from eigenphase._fit.kernels.step import limits
-from eigenphase._fit.kernels.weak import overlap
+from eigenphase._fit.kernels.weak import MANY_DEPTHS, overlap
 from eigenphase._simd.compiler import inline, routine
 
 _ALIASED = 0.25  # In turns: two fringes this close at some depth can be taken for each other.
-_DENSE = 1 / 256  # The overlap of some 150 depths, among which no swap of fringes goes unseen.
 _SPARSE = 1 / 32  # That of some 20 depths, among which two wrong phases can pass for the right two.
 _PAIRED, _PAIR_STARTS = 6, 8  # The heaviest phases that move in pairs, and the starts of each pair.
 _CLUSTER = 3.0  # In strides: phases this close can mimic one that decays.
@@ -160,7 +159,7 @@ def straddle(fit: Fit) -> bool:
 def split(fit: Fit) -> bool:
     """Make two phases of the one that looks most like a cluster."""
     best, j = fit.models[BEST], 0
-    spreads(fit, best)
+    fit.state.informed = spreads(fit, best)
     for i in range(best.lines):
         j = i if fit.spreads[i, GAIN] > fit.spreads[j, GAIN] else j
     if not fit.spreads[j, GAIN] > _WORTH_A_SPLIT or best.lines >= fit.request.capacity:
@@ -240,7 +239,7 @@ def exchange(fit: Fit) -> bool:
     the other's deeper fringes, and then neither phase can be mended alone.
     """
     best, rival = fit.models[BEST], fit.models[CONTENDER]
-    if not _sparse(fit, _SPARSE if fit.state.plain else _DENSE):
+    if not _sparse(fit, _SPARSE if fit.state.plain else MANY_DEPTHS):
         return False
     for j in range(best.lines):
         for other in range(j):

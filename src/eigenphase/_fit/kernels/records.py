@@ -50,6 +50,7 @@ _STATE = np.dtype(
         ("excess", "f8"),  # The residuals' part along the signal, and its variance.
         ("spread", "f8"),
         ("gain", "f8"),
+        ("informed", "f8"),  # ℓ of the best model while `spreads` has left its information, or NaN.
         ("learned", "i8"),  # Those of `Kind.learned` that these depths can show.
         ("asked", "i8"),  # The phases that are free of charge.
         ("budget", "i8"),  # The phases at which a model that still misfits is paused.
@@ -152,6 +153,7 @@ class Rows(NamedTuple):
     counts: Array  # That, weighted down for scatter.
     root: Array  # √count
     depth: Array  # Σ_r |k|
+    last: Array  # 1 if the next row has other depths, or there is none; else 0.
     outcome: Array  # Of a QFT.
     coherence: Array
     chance: Array
@@ -182,6 +184,7 @@ class Fit(NamedTuple):
     columns: Array  # (7, rows): the depth of each column, and sums over its rows.
     groups: Array  # (8, rows): sums over the rows of each depth, or of each setting.
     tempered: Array  # Those of each depth, as the scan's beam uses them: in singles.
+    partial: Array  # (LANES, 2, LANES), singles: the beam's sums for some cells, lane by lane.
     grid: Array  # (2, any): room for a Fourier transform.
     cells: Array  # (6, beam): the phases that a scan is considering.
     peaks: Array  # (2·FINALISTS + 3, 3): the phases that it proposes, their gains and weights.
@@ -231,7 +234,7 @@ def workspace(
         effort,
         kind,
         np.zeros(1, _STATE).view(np.recarray)[0],
-        Rows(*aligned(6, rounds, length), *aligned(11, length)),
+        Rows(*aligned(6, rounds, length), *aligned(12, length)),
         models,
         blank(PHASES + 3 * request.capacity, length if kind.mixing else CHUNK + LANES // 2),
         aligned(6, outcomes),
@@ -246,6 +249,7 @@ def workspace(
         aligned(7, length * single),
         aligned(8, length * single),
         aligned(8, length * single, dtype=np.float32),
+        aligned(LANES, 2, LANES, dtype=np.float32),
         blank(2, 4 * (padded(cells) + LANES) * single),
         blank(6, max(padded(cells) + LANES + odd, outcomes, length if kind.bin else 0)),
         np.empty((2 * FINALISTS + 3, 3)),

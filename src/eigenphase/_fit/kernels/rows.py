@@ -24,6 +24,7 @@ from eigenphase._simd.lanes import (
     Lanes,
     absolute,
     broadcast,
+    lane_numbers,
     load,
     seldom,
     sqrt,
@@ -84,6 +85,10 @@ def gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
     for i in range(0, size, LANES):
         store(rows.raw, i, load(counts, i))
         store(rows.root, i, sqrt(load(counts, i)))
+        same = lane_numbers() < size - 1 - i
+        for r in range(len(k)):
+            same = same & (load(k, r, i) == load(k, r, i + 1))
+        store(rows.last, i, where(same, 0.0, 1.0))
     state.rows, state.shots, state.sharpness = size, shots, squares
     state.low, state.span, state.period = own.low, own.span, own.period
     state.shallowest, state.deepest = depths[0], depths[size - 1] if squares > 0.0 else 1.0

@@ -24,7 +24,7 @@ from eigenphase._fit.kernels.newton import ANY_TARGET, climb
 from eigenphase._fit.kernels.records import FINALISTS, LEADER, TRIAL, Fit
 from eigenphase._fit.kernels.scatter import remember
 from eigenphase._fit.kernels.step import limits
-from eigenphase._fit.kernels.weak import FEW_DEPTHS, overlap
+from eigenphase._fit.kernels.weak import FEW_DEPTHS, MANY_DEPTHS, overlap
 from eigenphase._simd.compiler import inline, routine
 
 # Starts keep some slack or lose some contrast, which smooths over the zeros of the likelihood.
@@ -159,6 +159,12 @@ def _pursue(fit: Fit, model: Model, leader: Model) -> bool:
     return trial.lines > model.lines and _try(fit, leader, trial, 0.0)
 
 
+@inline
+def _scores_hold(fit: Fit) -> bool:
+    """Whether the gain that a scan promises is about what a climb would find."""
+    return fit.state.plain or (fit.effort.trusting and overlap(fit) < MANY_DEPTHS)
+
+
 @routine
 def extend(fit: Fit, model: Model, leader: Model) -> None:
     """Offer `leader` the models that have one more phase than `model`, or many more."""
@@ -168,7 +174,7 @@ def extend(fit: Fit, model: Model, leader: Model) -> None:
     for i in range(scan(fit, model, 1.0 if first else 0.0, 1 if fit.state.rough else FINALISTS)):
         least = 0.5 if i else _HOPE * (fit.effort.trusting and model.lines >= fit.state.asked)
         lesser = not first and least and peaks[i, GAIN] < least * fit.state.price
-        if lesser and fit.state.plain and len(fit.rows.k) == 1:
+        if lesser and len(fit.rows.k) == 1 and _scores_hold(fit):
             break
         copy(model, trial)
         add_phase(fit, trial, peaks[i, PHASE], _first_weight(fit, model, peaks[i, WEIGHT]))

@@ -166,7 +166,8 @@ def conclude(fit: Fit, settled: bool, padded: bool, answers: Answers, trial: int
     chi_square, freedom, misfit = residuals(fit, model)
     misfit |= suspected(fit, model) != 0 or _stuck(fit, model) or state.scatter >= MOST_SCATTER
     answers.totals[0, trial] = least = weakest(fit, model)
-    model.log_likelihood = spreads(fit, model)
+    stale = padded or math.isnan(state.informed)
+    model.log_likelihood = spreads(fit, model) if stale else state.informed
     n = list_free(fit, model, NONE)  # `spreads` has left their information.
     record_variances(fit, model, n)
     _write_correlations(fit, model, n, lines, answers.correlations[state.written :])

@@ -9,10 +9,10 @@ import math
 
 from eigenphase._fit.kernels.model import PHASES, Model
 from eigenphase._fit.kernels.records import Fit
-from eigenphase._fit.kernels.rows import end_of_run
 from eigenphase._simd.compiler import inline, routine
 
 FEW_DEPTHS = 0.2  # The `overlap` of two or three depths, which cannot tell two phases from one.
+MANY_DEPTHS = 1 / 256  # That of some 150, among which no fringe can be taken for another.
 
 _WEAK = 0.25  # Of the greatest weight.
 _LOBE = 1.5  # In strides: a line further off shifts nothing.
@@ -27,17 +27,17 @@ def overlap(fit: Fit) -> float:
     """
     if not math.isnan(fit.state.overlap):
         return float(fit.state.overlap)
-    rows, size, first = fit.rows, fit.state.rows, 0
+    rows, size, strength = fit.rows, fit.state.rows, 0.0
     squares = signal = moment = 0.0
-    while first < size:
-        stop, strength = end_of_run(rows.k, first, size, 1), 0.0
-        for i in range(first, stop):
-            strength += rows.counts[i] * rows.coherence[i] ** 2
+    for i in range(size):
+        strength += rows.counts[i] * rows.coherence[i] ** 2
+        if not rows.last[i]:
+            continue
         for r in range(len(rows.k)):
-            k = rows.k[r, first]
+            k = rows.k[r, i]
             squares, moment = squares + (strength * k) ** 2, moment + strength * k * k
             signal += strength * (k != 0.0)
-        first = stop
+        strength = 0.0
     fit.state.overlap = found = 0.5 * squares / (signal * moment)
     return found
 

@@ -176,7 +176,7 @@ def test_a_study_has_a_helper_if_that_can_help(monkeypatch, changes, threads, co
     tiny(**changes).run()
     jobs, kept = [], toy() if cold else ahead.cache_of(fit_batch)
     monkeypatch.setattr(runner, "_LOADED", set())
-    monkeypatch.setattr(ahead, "fit_batch", SimpleNamespace(signatures=[]))
+    monkeypatch.setattr(ahead, "fit_batch", SimpleNamespace(overloads={}))
     monkeypatch.setattr(ahead, "cache_of", lambda kernel: kept)
     monkeypatch.setattr(_helper, "_may_start", lambda: True)
     monkeypatch.setattr(_helper, "_start", jobs.append)

@@ -121,7 +121,7 @@ def _registers() -> None:
 def _rounds() -> None:
     for rounds in (1, 2):
         shots = Shots(np.ones((2, rounds), int), np.eye(2, rounds), np.zeros((2, rounds), int))
-        predicted.of_zero(fit(shots), shots.k, shots.beta, shots.m)
+        predicted.of_zero(fit(shots, "fit"), shots.k, shots.beta, shots.m)
 
 
 _PARTS: dict[str, Callable[[], None]] = {

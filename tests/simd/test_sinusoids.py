@@ -4,6 +4,8 @@ import numba
 import numpy as np
 import pytest
 
+from eigenphase._simd import sinusoids
+from eigenphase._simd.compiler import routine
 from eigenphase._simd.lanes import LANES, load, padded
 from eigenphase._simd.sinusoids import sum_on_grid
 
@@ -24,3 +26,16 @@ def test_against_the_plain_sum(count, points):
     angles = 2 * np.pi * np.outer(x, k)
     exact = (a * np.cos(angles) - b * np.sin(angles)) @ share
     np.testing.assert_allclose(out, exact, atol=1e-7 * count)
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="it is about compiled code")
+def test_the_form_for_other_registers_gives_the_same_bits(monkeypatch):
+    waves = (21, *np.random.default_rng(0).uniform(-300, 300, (4, 32)))
+    x, room, (ours, theirs) = np.arange(LANES) / 1200, np.empty((2, 4800)), np.empty((2, 1200))
+    _summed(waves, x, LANES / 1200, room, ours)
+    monkeypatch.setattr(sinusoids, "ROOMY", not sinusoids.ROOMY)
+    other = routine(sum_on_grid.py_func)
+    numba.njit(lambda waves, x, room, out: other(waves, load(x, 0), LANES / 1200, room, out))(
+        waves, x, room, theirs
+    )
+    np.testing.assert_array_equal(ours, theirs)

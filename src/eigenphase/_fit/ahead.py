@@ -8,7 +8,7 @@ from eigenphase._fit.kernels.batch import fit_batch
 from eigenphase._fit.kernels.records import Answers, Request, workspace
 from eigenphase._fit.kernels.search import QUICK
 from eigenphase._fit.noise import theta_of
-from eigenphase._fit.trials import trials_of
+from eigenphase._fit.trials import shared_of, trials_of
 from eigenphase._helper import meanwhile
 from eigenphase._measurement import of_rounds
 from eigenphase._model.noise import Noise
@@ -17,15 +17,16 @@ from eigenphase._simd.internals import cache_of
 
 def search_compiling(cores: int) -> contextlib.AbstractContextManager[None]:
     """A block during which a helper compiles the search, unless that is done or one core is all."""
-    kept = None if cores < 2 or getattr(fit_batch, "signatures", True) else cache_of(fit_batch)
+    kept = None if cores < 2 or getattr(fit_batch, "overloads", True) else cache_of(fit_batch)
     return meanwhile(compile_search, None if kept is None or kept.folder() else kept)
 
 
 def compile_search() -> None:
-    """Fit no trials. That has the types of every fit, and needs none of the plugs."""
+    """Fit no trials. That has the types of every fit, and needs no plug of a kind."""
     rows, line, table, cube = np.ones((1, 1, 1)), np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
     data, traits = trials_of(rows, rows, rows, rows[0]), of_rounds(1).traits(Noise(), ())
     stated = theta_of(Noise(), traits.mixing)
     fit = workspace(data, 1, Request(1, 1, 1, False), QUICK, traits, stated, table)
+    shared_of(fit, data)
     answers = Answers(cube, cube, line.astype(np.int64), table, table, line, line.astype(bool))
     fit_batch(fit, data._replace(trials=data.trials[:0]), answers)

@@ -46,30 +46,24 @@ def _telling(shots: Shots, noise: Noise) -> Array:
     return (shots.count > 0) & (shots.k[:, 0] != 0) & (np.abs(shots.k[:, 0]) < reach)
 
 
-def _starts_whole(shots: Shots, noise: Noise) -> bool:
-    """Whether the rows of no depth, if any, have the full signal, as under every spectrum."""
-    rows, one = shots.k[:, 0] == 0, np.ones((1, 1))
-    if not (counts := shots.count[rows]).any():
-        return True
-    settings = np.broadcast_arrays(0.0, shots.beta[None, rows], 0)
-    mean = 2 * predicted.probabilities(settings, of_shots(shots), 0 * one, one, noise)[0] - 1
-    lost = counts * mean @ (mean - (1 - 2 * shots.m[rows, 0]))
-    return bool(lost <= _LOST * math.sqrt(counts @ mean**2))
-
-
 class _Series:
-    """The rows at depths 1, 2, … K, each with P(0) − P(1) = `level` + Re(`response`·Z)."""
+    """The rows at depths 1, 2, … K, each with P(0) − P(1) = `level` + Re(`response`·Z).
+
+    It `starts_whole` if the rows of no depth have the full signal, as under every spectrum.
+    """
 
     def __init__(self, shots: Shots, noise: Noise) -> None:
-        rows = _telling(shots, noise)
-        k, beta, self.counts = shots.k[rows, 0], shots.beta[rows, 0], shots.count[rows]
-        shifts, one = (beta + math.pi / 2 * np.arange(3)[:, None])[..., None], np.ones((3, 1))
-        settings = np.broadcast_arrays(k[None, :, None], shifts, 0)
+        shifts, one = shots.beta + math.pi / 2 * np.arange(3)[:, None, None], np.ones((3, 1))
+        settings, values = np.broadcast_arrays(shots.k, shifts, 0), 1 - 2 * shots.m[:, 0]
         chances = predicted.probabilities(settings, of_shots(shots), 0 * one, one, noise)
+        mean, counts = 2 * chances[0] - 1, shots.count * (shots.k[:, 0] == 0)
+        self.starts_whole = counts * mean @ (mean - values) <= _LOST * math.sqrt(counts @ mean**2)
+        rows = _telling(shots, noise)
+        k, chances, self.counts = shots.k[rows, 0], chances[:, rows], shots.count[rows]
         self.level = chances[0] + chances[2] - 1
         response = chances[0] - chances[2] - 1j * (2 * chances[1] - 1 - self.level)
         self.response = np.where(k < 0, response.conj(), response)  # Z(−k) is the conjugate.
-        self.step, self.values = np.abs(k).min(), 1 - 2 * shots.m[rows, 0]
+        self.step, self.values = np.abs(k).min(), values[rows]
         self.place = np.rint(np.abs(k) / self.step).astype(np.int64) - 1
         self.times = np.bincount(self.place, np.abs(k)) / np.bincount(self.place)
 
@@ -127,9 +121,8 @@ def clear_levels(shots: Shots, found: Estimates, known: Knowledge) -> Estimates 
     assert found._plain_std is not None and found.weakest is not None
     fitted = np.isfinite(found._plain_std[0])
     phases, weights, std = (x[0, fitted] for x in (found.phases, found.weights, found._plain_std))
-    if not (len(phases) and _starts_whole(shots, known.noise)):
+    if not (len(phases) and (series := _Series(shots, known.noise)).starts_whole):
         return None
-    series = _Series(shots, known.noise)
     left, angles = _Residuals(series, phases, weights), series.step * phases
     located = series.step * std * len(left.depths) < 1
     clear = np.flatnonzero(_standing_clear(left, angles, weights, located))

@@ -9,15 +9,18 @@ from numpy.typing import NDArray
 from eigenphase._fit.kernels import model
 from eigenphase._fit.kernels.batch import fit_batch
 from eigenphase._fit.kernels.beam import FINENESS
+from eigenphase._fit.kernels.likelihood import shared_evaluate
 from eigenphase._fit.kernels.records import (
     TRIAL_RECORD,
     Answers,
     Effort,
     Fit,
     Request,
+    Shared,
     Trials,
     workspace,
 )
+from eigenphase._fit.kernels.rows import shared_apply_noise, shared_gather
 from eigenphase._fit.kernels.search import QUICK
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.noise import learned_of, theta_of
@@ -37,6 +40,7 @@ _PLUGS = {
     "residuals": (),
     "sensitivity": (0.0,),
     "condense": (0, 0),
+    "weigh": (True,),
 }
 
 
@@ -190,8 +194,18 @@ def prepared(
         name: address_of(plug, (fit, fit.models[0], *_PLUGS[name]), None)
         for name in (_PLUGS if cells else ["respond"])
         if (plug := getattr(kind.plugs(), name))
+        and (name != "weigh" or traits.learned >> model.SCATTER & 1)
     }
-    return fit._replace(kind=traits._replace(**addresses))
+    return fit._replace(kind=traits._replace(**addresses), shared=shared_of(fit, data))
+
+
+def shared_of(fit: Fit, data: Trials) -> Shared:
+    """The plugs that all kinds use, which are compiled or loaded now."""
+    return Shared(
+        address_of(shared_gather, (fit, data, 0, 0.0), None),
+        address_of(shared_apply_noise, (fit, fit.models[0]), None),
+        address_of(shared_evaluate, (fit, fit.models[0], 0, True), None),
+    )
 
 
 def _plain(array: NDArray[Any], dtype: type) -> NDArray[Any]:

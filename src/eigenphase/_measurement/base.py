@@ -32,6 +32,7 @@ class Plugs(NamedTuple):
     residuals: Any
     sensitivity: Any
     condense: Any = None
+    weigh: Any = None
 
 
 @dataclass(frozen=True)

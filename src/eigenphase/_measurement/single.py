@@ -10,6 +10,7 @@ from eigenphase._measurement.depths import condense
 from eigenphase._measurement.device import Hardware, collapse, half_contrast, read
 from eigenphase._measurement.rounds import Rounds
 from eigenphase._measurement.scan import propose
+from eigenphase._measurement.scatter import weigh
 from eigenphase._simd.compiler import routine
 from eigenphase._simd.elementary import sincos
 from eigenphase._simd.lanes import (
@@ -30,7 +31,7 @@ class Single(Rounds):
     learnable: ClassVar = Rounds.learnable | {"scatter": 1 << SCATTER}
 
     def plugs(self) -> Plugs:
-        return super().plugs()._replace(draw=_draw, propose=propose, condense=condense)
+        return super().plugs()._replace(draw=_draw, propose=propose, condense=condense, weigh=weigh)
 
 
 @plug

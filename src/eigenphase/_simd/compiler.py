@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite.binding import get_host_cpu_features
 
 from eigenphase._simd import internals
 
@@ -15,6 +16,17 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Fused multiply-adds only. NaN and infinity keep their meaning, and sums keep their order.
 _COMMON: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
+
+
+def _has_avx512() -> bool:
+    chosen = numba.config.CPU_FEATURES
+    try:
+        return "+avx512f" in (get_host_cpu_features().flatten() if chosen is None else chosen)
+    except RuntimeError:  # LLVM cannot tell on every system.
+        return False
+
+
+ROOMY = _has_avx512()  # Whether the registers hold sixteen vectors of doubles, and not just four.
 
 
 def kernel(function: F) -> F:
@@ -45,6 +57,12 @@ def routine(function: F) -> F:
     It counts no references, so it can neither allocate an array nor return one.
     """
     return _from_kernels(function, forceinline=False)  # Unset, it is inherited from the caller.
+
+
+def cold(function: F) -> F:
+    """A `routine` whose own time is slight, so that LLVM need not unroll or vectorise it."""
+    internals.COLD.add(function)
+    return routine(function)
 
 
 def inline(function: F) -> F:

@@ -21,6 +21,8 @@ from eigenphase._simd.cache import KernelCache
 _failures: list[Exception] = []
 _caches: dict[Any, KernelCache] = {}
 
+COLD: set[Any] = set()  # The functions that are compiled for size.
+
 
 @contextlib.contextmanager
 def _optional() -> Iterator[None]:
@@ -174,9 +176,14 @@ def _linking_compiler(wrappers: dict[str, Any]) -> Any:
         getattr(library, hook)
 
     class LinkedLibrary(library):
+        cold = False
+
         def finalize(self) -> None:
             """Linking and optimising are left to the kernel at the top."""
             self._own = self._final_module.clone()
+            for function in self._own.functions if self.cold else ():
+                if not function.is_declaration:
+                    function.add_function_attribute("optsize")
             for function in self._final_module.functions:
                 if not function.is_declaration:
                     function.linkage = "available_externally"  # LLVM emits no code for these.
@@ -205,6 +212,7 @@ def _linking_compiler(wrappers: dict[str, Any]) -> Any:
         def compile_extra(self, function: Any) -> Any:
             codegen = self.state.targetctx.codegen()
             self.state.library = LinkedLibrary(codegen, function.__qualname__)
+            self.state.library.cold = function in COLD
             with _without_collection():
                 return super().compile_extra(function)
 

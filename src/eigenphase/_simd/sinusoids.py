@@ -2,7 +2,7 @@
 
 import math
 
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.compiler import ROOMY, inline, routine
 from eigenphase._simd.elementary import exp_parts, sincos
 from eigenphase._simd.lanes import LANES, Array, Lanes, lane, lane_numbers, load, store
 
@@ -27,16 +27,22 @@ def sum_on_grid(waves: Waves, first: Lanes, step: float, room: Array, out: Array
         stop, x = min(start + _STRETCH * LANES, len(out)), first + start // LANES * step
         for i in range(start, stop, LANES):
             store(out, i, 0.0)
-        for g in range(0, waves[0], 4):  # Four at a time hide one another's latency.
+        for g in range(0, waves[0], 4 if ROOMY else 1):
             if g % LANES == 0:
                 sine, cosine = sincos(load(waves[1], g) * step)
                 store(room, 0, 0, cosine)
                 store(room, 1, 0, sine)
-            a, b = _begin(waves, g, x, room), _begin(waves, g + 1, x, room)
-            c, d = _begin(waves, g + 2, x, room), _begin(waves, g + 3, x, room)
-            for i in range(start, stop, LANES):
-                store(out, i, load(out, i) + ((a[0] + b[0]) + (c[0] + d[0])))
-                a, b, c, d = _advance(a), _advance(b), _advance(c), _advance(d)
+            a = _begin(waves, g, x, room)
+            if ROOMY:  # Four hide one another's latency. The sums come out the same.
+                b, c = _begin(waves, g + 1, x, room), _begin(waves, g + 2, x, room)
+                d = _begin(waves, g + 3, x, room)
+                for i in range(start, stop, LANES):
+                    store(out, i, load(out, i) + a[0] + b[0] + c[0] + d[0])
+                    a, b, c, d = _advance(a), _advance(b), _advance(c), _advance(d)
+            else:
+                for i in range(start, stop, LANES):
+                    store(out, i, load(out, i) + a[0])
+                    a = _advance(a)
 
 
 @inline

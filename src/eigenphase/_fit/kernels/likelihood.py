@@ -20,7 +20,7 @@ from eigenphase._fit.kernels.rows import apply_noise, decay_exponent
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import log, maximum, minimum
 from eigenphase._simd.lanes import LANES, Array, broadcast, load, store, total, where
-from eigenphase._simd.plugs import call
+from eigenphase._simd.plugs import call, plug
 
 ROUNDING = 1e-15  # The error of a log-likelihood, for each shot.
 FLOOR = 1e-16  # A probability this far below that of coin tosses is rounding error.
@@ -63,17 +63,20 @@ def evaluate(fit: Fit, model: Model, free: int) -> float:
     These are the derivatives of ℓ − N·Σw, whose maximum has Σw = 1 by itself, so that every
     constraint is a plain bound.
     """
-    return _evaluate(fit, model, free, True)
+    call(fit.shared.evaluate, fit, model, free, True)
+    return fit.state.likelihood
 
 
 @inline
 def evaluate_rows(fit: Fit, model: Model, free: int) -> float:
     """`evaluate` row by row, which also fills `rows.probability`."""
-    return _evaluate(fit, model, free, False)
+    call(fit.shared.evaluate, fit, model, free, False)
+    return fit.state.likelihood
 
 
-@routine
-def _evaluate(fit: Fit, model: Model, free: int, may_condense: bool) -> float:
+@plug
+def shared_evaluate(fit: Fit, model: Model, free: int, may_condense: bool) -> None:
+    """The code of `evaluate`."""
     apply_noise(fit, model)
     for a in range(free):
         fit.gradient[a], fit.curvature[a], fit.state.informed = 0.0, 0.0, math.nan
@@ -84,7 +87,7 @@ def _evaluate(fit: Fit, model: Model, free: int, may_condense: bool) -> float:
         likelihood = _by_columns(fit, model, free)
     else:
         likelihood = _by_rows(fit, model, free)
-    return likelihood - penalise(fit, model, free)
+    fit.state.likelihood = likelihood - penalise(fit, model, free)
 
 
 @inline

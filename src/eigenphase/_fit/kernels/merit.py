@@ -7,6 +7,7 @@ from eigenphase._fit.kernels.model import (
     DECAY,
     FLIPS,
     PHASES,
+    SCATTER,
     SLACK,
     VISIBILITY,
     Model,
@@ -14,8 +15,10 @@ from eigenphase._fit.kernels.model import (
     has,
     nearest,
 )
-from eigenphase._fit.kernels.records import KEPT_RIVALS, RIVALS, Fit
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._fit.kernels.records import KEPT_RIVALS, RIVALS, SIMPLEST, Fit
+from eigenphase._model.terms import BY_NAME
+from eigenphase._simd.compiler import cold, inline
+from eigenphase._simd.plugs import call
 
 # The gain in log-likelihood that justifies slack, or a suspected decay. Chance gives it
 # once in 2,000 times.
@@ -23,6 +26,7 @@ TERM_PRICE = 6.0
 # A rival within this log-likelihood is a runner-up. At worst, a wrong answer beats the right one
 # by more than this once in 4,000 times.
 _DOUBT = 6.0
+MOST_SCATTER = BY_NAME["scatter"].learned[1]
 BETTER = 0.05  # A smaller gain is the same maximum again, or a tie.
 _INVERTED = 0.6  # A rate of flips that is clearly over one half.
 _TOKEN_PRICE = 1e-3  # Of a phase that was asked for: it only has to differ from none.
@@ -56,7 +60,7 @@ def suspected(fit: Fit, model: Model) -> int:
     return model.terms & ~fit.state.learned & ~(1 << SLACK)
 
 
-@routine
+@cold
 def penalty(fit: Fit, model: Model) -> float:
     """The price of the phases of `model`, and of the noise that it suspects.
 
@@ -72,14 +76,36 @@ def penalty(fit: Fit, model: Model) -> float:
     return paid + _TOKEN_PRICE * asked + fit.state.price * (model.lines - asked)
 
 
-@routine
+@cold
 def merit(fit: Fit, model: Model) -> float:
     """The penalised log-likelihood. Any phase is better than none."""
     price = penalty(fit, model) + TERM_PRICE * (model.slack > 0.0)
     return model.log_likelihood - price if model.lines else -math.inf
 
 
-@routine
+@cold
+def standing(fit: Fit, model: Model) -> float:
+    """The merit of `model`, in a form that the weights of the settings do not affect."""
+    if not has(fit.state.learned, SCATTER):
+        return merit(fit, model)
+    call(fit.kind.weigh, fit, model, False)
+    return float(fit.state.gain)
+
+
+@cold
+def remember(fit: Fit, model: Model) -> None:
+    """Keep `model` in slot SIMPLEST if it is the best so far once the settings may scatter.
+
+    Enough phases explain any scatter, so the model that needs none is found on the way to them.
+    """
+    if has(fit.state.learned, SCATTER):
+        own = standing(fit, model)
+        if own > fit.state.simplest + BETTER:
+            fit.state.simplest = own
+            copy(model, fit.models[SIMPLEST])
+
+
+@cold
 def alike(fit: Fit, model: Model, other: Model) -> bool:
     """Whether two climbs have ended on one maximum."""
     same = model.lines == other.lines and suspected(fit, model) == suspected(fit, other)
@@ -89,7 +115,7 @@ def alike(fit: Fit, model: Model, other: Model) -> bool:
     return same and abs(model.log_likelihood - other.log_likelihood) < 0.1 * doubt(fit)
 
 
-@routine
+@cold
 def offer(fit: Fit, leader: Model, model: Model) -> bool:
     """Let `model` replace `leader` if it is better, and say so. Keep a close loser as a rival."""
     lead = merit(fit, model) - merit(fit, leader)

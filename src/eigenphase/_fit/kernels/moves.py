@@ -10,6 +10,7 @@ from eigenphase._fit.kernels.merit import (
     alike,
     doubt,
     offer,
+    remember,
     slack_term,
     suspected,
 )
@@ -44,7 +45,6 @@ from eigenphase._fit.kernels.records import (
 )
 from eigenphase._fit.kernels.resolution import GAIN, WIDTH, spreads
 from eigenphase._fit.kernels.rows import apply_noise
-from eigenphase._fit.kernels.scatter import remember, reweigh
 from eigenphase._fit.kernels.selection import (
     NEAR_MISS,
     SMOOTHING,
@@ -58,7 +58,8 @@ from eigenphase._fit.kernels.selection import (
 from eigenphase._fit.kernels.starts import FEW_FLIPS, redo
 from eigenphase._fit.kernels.step import limits
 from eigenphase._fit.kernels.weak import MANY_DEPTHS, overlap
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.compiler import cold, inline
+from eigenphase._simd.plugs import call
 
 _ALIASED = 0.25  # In turns: two fringes this close at some depth can be taken for each other.
 _SPARSE = 1 / 32  # That of some 20 depths, among which two wrong phases can pass for the right two.
@@ -80,14 +81,14 @@ def nearest_bin(fit: Fit, phase: float) -> float:
     return phase - gap(phase, 0.0, fit.kind.bin)
 
 
-@routine
+@cold
 def _displace(fit: Fit, model: Model, j: int, phase: float) -> None:
     """Move phase j, within the window."""
     low, high, _ = limits(fit, model, PHASES + j)
     model.phases[j] = min(max(phase, low), high)
 
 
-@routine
+@cold
 def _contest(fit: Fit) -> bool:
     """Climb from the model in slot CONTENDER, and develop it if it replaces the best."""
     best, rival = fit.models[BEST], fit.models[CONTENDER]
@@ -106,7 +107,7 @@ def _contest(fit: Fit) -> bool:
     return True
 
 
-@routine
+@cold
 def allow_for_scatter(fit: Fit) -> bool:
     """Weight the settings for the scatter about the best model that may have one."""
     best, state, changed = fit.models[BEST], fit.state, False
@@ -118,7 +119,7 @@ def allow_for_scatter(fit: Fit) -> bool:
         copy(fit.models[SIMPLEST], best)
         best.terms |= state.learned
     for _ in range(_REWEIGHINGS):
-        before, again = state.shots, reweigh(fit, best)
+        before, again = state.shots, call(fit.kind.weigh, fit, best, True) != 0
         if state.shots != before or simpler:
             climb(fit, best, ANY_TARGET)
         changed |= again
@@ -133,7 +134,7 @@ def allow_for_scatter(fit: Fit) -> bool:
     return changed
 
 
-@routine
+@cold
 def resume(fit: Fit) -> bool:
     """Go on adding phases, once no noise has been found to explain the misfit."""
     best = fit.models[BEST]
@@ -144,7 +145,7 @@ def resume(fit: Fit) -> bool:
     return True
 
 
-@routine
+@cold
 def straddle(fit: Fit) -> bool:
     """In a register, a phase between two bins looks like two phases beyond them."""
     best = fit.models[BEST]
@@ -155,7 +156,7 @@ def straddle(fit: Fit) -> bool:
     return False
 
 
-@routine
+@cold
 def split(fit: Fit) -> bool:
     """Make two phases of the one that looks most like a cluster."""
     best, j = fit.models[BEST], 0
@@ -167,7 +168,7 @@ def split(fit: Fit) -> bool:
     return _part(fit, j, min(fit.spreads[j, WIDTH], fit.state.stride))
 
 
-@routine
+@cold
 def _part(fit: Fit, j: int, width: float) -> bool:
     best, rival = fit.models[BEST], fit.models[CONTENDER]
     copy(best, rival)
@@ -178,7 +179,7 @@ def _part(fit: Fit, j: int, width: float) -> bool:
     return _contest(fit)
 
 
-@routine
+@cold
 def _relocate(fit: Fit, j: int) -> bool:
     best, rest, rival = fit.models[BEST], fit.models[REST], fit.models[CONTENDER]
     peaks, phase, weight = fit.peaks, best.phases[j], best.weights[j]
@@ -196,7 +197,7 @@ def _relocate(fit: Fit, j: int) -> bool:
     return False
 
 
-@routine
+@cold
 def relocate(fit: Fit) -> bool:
     """Try each phase at the other peaks of the likelihood, unless it can have no rival there."""
     best, state, j, moved = fit.models[BEST], fit.state, 0, False
@@ -212,7 +213,7 @@ def relocate(fit: Fit) -> bool:
     return moved
 
 
-@routine
+@cold
 def mirror(fit: Fit) -> bool:
     """Try each phase of a register on the other side of its bin."""
     best, rival, j, moved = fit.models[BEST], fit.models[CONTENDER], 0, False
@@ -223,7 +224,7 @@ def mirror(fit: Fit) -> bool:
     return moved
 
 
-@routine
+@cold
 def _sparse(fit: Fit, least: float) -> bool:
     """Whether several phases meet single rounds at so few depths that their `overlap` is this."""
     if len(fit.rows.k) > 1 or (fit.effort.trusting and fit.state.plain):
@@ -231,7 +232,7 @@ def _sparse(fit: Fit, least: float) -> bool:
     return fit.models[BEST].lines > 1 and overlap(fit) >= least
 
 
-@routine
+@cold
 def exchange(fit: Fit) -> bool:
     """Let two phases swap their fringes from some depth on.
 
@@ -258,7 +259,7 @@ def exchange(fit: Fit) -> bool:
     return False
 
 
-@routine
+@cold
 def relocate_pairs(fit: Fit) -> bool:
     """Try two phases elsewhere at once. At a few depths, each can make up for the other's error."""
     best, rest, rival, peaks = fit.models[BEST], fit.models[REST], fit.models[CONTENDER], fit.peaks
@@ -284,7 +285,7 @@ def relocate_pairs(fit: Fit) -> bool:
     return False
 
 
-@routine
+@cold
 def _noise_for_phases(fit: Fit, terms: int) -> bool:
     """Free these terms, and take out the phases that may be standing in for them."""
     best, start, reach = fit.models[BEST], fit.models[START], _CLUSTER * fit.state.stride
@@ -328,7 +329,7 @@ def _echoes(fit: Fit, j: int) -> bool:
     return best.weights[j] < 0.25 * _ECHO * best.weights[0]
 
 
-@routine
+@cold
 def suspect(fit: Fit) -> bool:
     """Try noise in place of phases: a decay for a cluster, or flips for echoes; and the reverse.
 
@@ -346,7 +347,7 @@ def suspect(fit: Fit) -> bool:
     return fit.kind.suspects != 0 and not one_depth and _noise_for_phases(fit, fit.kind.suspects)
 
 
-@routine
+@cold
 def under_milder_noise(fit: Fit) -> bool:
     """Look for a phase that learned noise has absorbed: a beat as decay, or an echo as flips."""
     best, start, mild = fit.models[BEST], fit.models[START], fit.models[REST]

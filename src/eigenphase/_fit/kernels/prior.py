@@ -7,7 +7,7 @@ import numpy as np
 from eigenphase._fit.kernels.model import FLIPS, NOISE, NONE, PHASES, WEIGHTS, Model, gap, has
 from eigenphase._fit.kernels.records import Fit
 from eigenphase._model.terms import ANGLE, BY_NAME, LENGTH, PER_DEPTH, SCALARS, STEP, Term
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.compiler import cold, inline
 
 # A row for each place in θ before the phases, from the table of terms.
 LOW, HIGH, SCALE, _DEFAULT, _WIDTH, _UNIT, IS_RATE, _IS_ANGLE = range(8)
@@ -66,7 +66,7 @@ def surprise(fit: Fit, row: int, phase: float, margin: float) -> float:
     return 0.5 * z * z
 
 
-@routine
+@cold
 def claim(fit: Fit, model: Model) -> int:
     """Pair phases with rows of the prior in `fit.claims`, closest first; count the defiant."""
     rows, phases, defiant = fit.claims[0], fit.claims[1], 0
@@ -85,7 +85,7 @@ def claim(fit: Fit, model: Model) -> int:
     return defiant
 
 
-@routine
+@cold
 def penalise(fit: Fit, model: Model, free: int) -> float:
     """−ln(the prior) of `model`. The first `free` of the gradient and information gain its part."""
     cost = 0.0

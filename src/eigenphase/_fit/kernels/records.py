@@ -51,6 +51,7 @@ _STATE = np.dtype(
         ("spread", "f8"),
         ("gain", "f8"),
         ("informed", "f8"),  # ℓ of the best model while `spreads` has left its information, or NaN.
+        ("likelihood", "f8"),  # Of the model that was last evaluated.
         ("learned", "i8"),  # Those of `Kind.learned` that these depths can show.
         ("asked", "i8"),  # The phases that are free of charge.
         ("budget", "i8"),  # The phases at which a model that still misfits is paused.
@@ -117,6 +118,8 @@ class Kind(NamedTuple):
     `sensitivity(weight)` sets the state's gain to that expected of a further phase anywhere.
     `condense(start, order)`, if the kind has it, is a short cut for fixed noise. It sums the rows
     of CHUNK/2 columns, sets the state's gain to their ℓ, and gives two scores for each column.
+    `weigh(apply)`, if a scatter is learned, sets the state's gain to the merit under the best one.
+    With `apply` it weights the counts for that, and says whether they changed much.
     """
 
     learned: int  # Bit a is set if θ[a] is learned.
@@ -132,6 +135,15 @@ class Kind(NamedTuple):
     residuals: Any = 0
     sensitivity: Any = 0
     condense: Any = 0
+    weigh: Any = 0
+
+
+class Shared(NamedTuple):
+    """The addresses of the routines that several kernels need, so that each is compiled once."""
+
+    gather: Any = 0
+    apply_noise: Any = 0
+    evaluate: Any = 0
 
 
 class Rows(NamedTuple):
@@ -192,6 +204,7 @@ class Fit(NamedTuple):
     prior: Array  # (any, 2): the mean and σ of each phase that is known from elsewhere.
     claims: Array  # (2, any): for each phase its row of the prior, or −1; and the reverse.
     spreads: Array  # (capacity, 3): see `resolution.spreads`.
+    shared: Shared = Shared()
 
 
 class Answers(NamedTuple):

@@ -8,7 +8,7 @@ from eigenphase._fit.kernels.likelihood import evaluate, evaluate_rows
 from eigenphase._fit.kernels.model import NONE, SPREADS, Model, copy
 from eigenphase._fit.kernels.newton import list_free
 from eigenphase._fit.kernels.records import TRIAL, Fit
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.compiler import cold, inline
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.plugs import call
 
@@ -19,7 +19,7 @@ _NINETY_FIVE = 2.0  # In σ. It would be 1.645 if a phase gained the same wherev
 _RIDGE = 1e-9  # Keeps the information solvable where parameters stand in for each other.
 
 
-@routine
+@cold
 def spreads(fit: Fit, model: Model) -> float:
     """Test each phase for being a cluster, whose variance v adds (v/2)·∂²p/∂φ² to a probability.
 
@@ -53,7 +53,7 @@ def spreads(fit: Fit, model: Model) -> float:
     return likelihood
 
 
-@routine
+@cold
 def check_resolution(fit: Fit, model: Model) -> None:
     """Widen that of a dominant phase until the pair is ruled out by ℓ itself.
 
@@ -80,7 +80,7 @@ def harmonics(fit: Fit) -> float:
     return fit.state.freedom * len(fit.rows.k)
 
 
-@routine
+@cold
 def weakest(fit: Fit, model: Model) -> float:
     """The weight at which a further phase gains its price 95 times in 100. Follows `residuals`.
 

@@ -33,7 +33,7 @@ from eigenphase._fit.kernels.resolution import (
 from eigenphase._fit.kernels.selection import (
     NEAR_MISS,
 )
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.compiler import cold, inline
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import Array
 
@@ -58,7 +58,7 @@ def _near(fit: Fit, model: Model, j: int, distance: float) -> bool:
     return distance < max(_NEARBY * fit.state.stride, 3.0 * math.sqrt(model.variance[PHASES + j]))
 
 
-@routine
+@cold
 def _both_hold(fit: Fit, own: Model, rival: Model) -> bool:
     """Whether the data ask for the phases of `own` even beside those of `rival`.
 
@@ -74,7 +74,7 @@ def _both_hold(fit: Fit, own: Model, rival: Model) -> bool:
     return climb(fit, both, max(own.log_likelihood, rival.log_likelihood) + doubt(fit))
 
 
-@routine
+@cold
 def _conflicts(fit: Fit, model: Model, own: Model, rival: Model) -> bool:
     """Whether `rival` is a runner-up that has nothing near one of the reported phases.
 
@@ -105,7 +105,7 @@ def _conflicts(fit: Fit, model: Model, own: Model, rival: Model) -> bool:
     return conflict
 
 
-@routine
+@cold
 def _list_phases(fit: Fit, own: Model, rival: Model, listed: Array) -> None:
     """Add to the list, which ends in NaN, the phases of `rival` that are new to it and to `own`."""
     for phase in rival.phases[: rival.lines]:
@@ -116,7 +116,7 @@ def _list_phases(fit: Fit, own: Model, rival: Model, listed: Array) -> None:
                 break
 
 
-@routine
+@cold
 def allow_for_rivals(fit: Fit, model: Model, listed: Array) -> bool:
     """Widen `model` for the near ones. List the phases of far ones, and say if there are any."""
     own, found = fit.models[PROBE], False

@@ -16,7 +16,7 @@ from eigenphase._fit.kernels.model import (
     Model,
 )
 from eigenphase._fit.kernels.records import Fit, Trials
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.compiler import inline
 from eigenphase._simd.elementary import TAU, exp_parts, log, maximum, minimum, sincos
 from eigenphase._simd.lanes import (
     LANES,
@@ -32,6 +32,7 @@ from eigenphase._simd.lanes import (
     total,
     where,
 )
+from eigenphase._simd.plugs import call, plug
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall in step with no pattern of rows.
 _OF_DEPTHS = 1 << DECAY | 1 << POWER | 1 << DRIFT | 1 << RELAXATION | 1 << DELAY  # One shows none.
@@ -67,9 +68,15 @@ def _occurred(
     return size, shots, squares
 
 
-@routine
+@inline
 def gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
     """Copy in the rows that occurred: an even sample, if the `share` of the shots is below one."""
+    call(fit.shared.gather, fit, data, trial, share)
+
+
+@plug
+def shared_gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
+    """The code of `gather`."""
     rows, state, own = fit.rows, fit.state, data.trials[trial]
     k, shift, sign, counts, depths = rows.k, rows.shift, rows.sign, rows.counts, rows.depth
     if len(k) == 1:  # The compiler then drops the loop over the rounds.
@@ -133,9 +140,15 @@ def baseline(fit: Fit, model: Model, k: Lanes) -> tuple[Lanes, Lanes]:
     return -lost / rate, (absolute(k) * left + lost / rate) / rate
 
 
-@routine
+@inline
 def apply_noise(fit: Fit, model: Model) -> None:
-    """Bring the rows and the stride up to date with the noise of `model`.
+    """Bring the rows and the stride up to date with the noise of `model`."""
+    call(fit.shared.apply_noise, fit, model)
+
+
+@plug
+def shared_apply_noise(fit: Fit, model: Model) -> None:
+    """The code of `apply_noise`.
 
     A round reads m with chance ½ + (−1)^m·(bias/2 + drift·baseline + V·cos(x + β + offset)/2),
     where x = (k + delay)·φ.

@@ -10,7 +10,7 @@ from eigenphase._fit.kernels.model import COMPLETE, SCATTER, has
 from eigenphase._fit.kernels.newton import ANY_TARGET, climb
 from eigenphase._fit.kernels.records import BEST, Effort, Fit
 from eigenphase._fit.kernels.selection import MANY, develop
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.compiler import cold, inline
 from eigenphase._simd.lanes import lowest_bit
 
 # The first move that is due is made. One that finds a better model makes all due again, but for the
@@ -74,7 +74,7 @@ def _by_number(table: Sequence[Any]) -> Any:
 _make = _by_number(list(MOVES.values()))
 
 
-@routine
+@cold
 def search(fit: Fit) -> bool:
     """Put the best model in slot BEST, and its rivals after RIVALS. Returns whether it settled.
 
@@ -104,7 +104,7 @@ def search(fit: Fit) -> bool:
     return improvements < _IMPROVEMENTS
 
 
-@routine
+@cold
 def fill_up(fit: Fit) -> bool:
     """Add the phases that were asked for although they do not pay, and say whether any did not."""
     best, state = fit.models[BEST], fit.state

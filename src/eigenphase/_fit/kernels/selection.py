@@ -4,7 +4,15 @@ import math
 
 from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT, scan
 from eigenphase._fit.kernels.dispersion import residuals
-from eigenphase._fit.kernels.merit import TERM_PRICE, doubt, merit, offer, penalty, slack_term
+from eigenphase._fit.kernels.merit import (
+    TERM_PRICE,
+    doubt,
+    merit,
+    offer,
+    penalty,
+    remember,
+    slack_term,
+)
 from eigenphase._fit.kernels.model import (
     COMPLETE,
     HOPELESS,
@@ -22,10 +30,9 @@ from eigenphase._fit.kernels.model import (
 )
 from eigenphase._fit.kernels.newton import ANY_TARGET, climb
 from eigenphase._fit.kernels.records import FINALISTS, LEADER, TRIAL, Fit
-from eigenphase._fit.kernels.scatter import remember
 from eigenphase._fit.kernels.step import limits
 from eigenphase._fit.kernels.weak import FEW_DEPTHS, MANY_DEPTHS, overlap
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.compiler import cold, inline
 
 # Starts keep some slack or lose some contrast, which smooths over the zeros of the likelihood.
 SMOOTHING = 0.9
@@ -45,7 +52,7 @@ _SIDE_LOBE = 1 / 8  # Of the gain of a peak: what is lower may be only that peak
 _PROGRESS = 1 / 1024  # Of a misfit, for each phase fitted: a step that mends less is the last.
 
 
-@routine
+@cold
 def add_phase(fit: Fit, model: Model, phase: float, weight: float) -> None:
     """Add a phase. Where the noise is learned, its weight may have passed for lost visibility."""
     low, high, _ = limits(fit, model, WEIGHTS - 1)
@@ -58,7 +65,7 @@ def add_phase(fit: Fit, model: Model, phase: float, weight: float) -> None:
     model.terms |= slack_term(fit) if model.slack > 0.0 else 0
 
 
-@routine
+@cold
 def drop_phase(fit: Fit, model: Model, j: int, reach: float) -> None:
     """Take out phase j. If another is within `reach`, the two merge at their mean."""
     phase, weight = model.phases[j], model.weights[j]
@@ -82,7 +89,7 @@ def doubtful(model: Model, a: int, price: float) -> bool:
     return not 0.5 * model.theta[a] ** 2 > _SURE * price * model.variance[a]
 
 
-@routine
+@cold
 def _try(fit: Fit, leader: Model, trial: Model, margin: float) -> bool:
     """Climb from `trial` unless it stays `margin` behind `leader`, and offer it."""
     target = max(merit(fit, leader) + penalty(fit, trial) - margin, ANY_TARGET)
@@ -101,7 +108,7 @@ def _satellite(fit: Fit, model: Model, j: int) -> bool:
     return found
 
 
-@routine
+@cold
 def prune(fit: Fit, model: Model) -> None:
     """Drop each phase that no longer gains its price; in a rough model, only a satellite."""
     trial, price = fit.models[TRIAL], fit.state.price
@@ -118,7 +125,7 @@ def prune(fit: Fit, model: Model) -> None:
                 copy(trial, model)
 
 
-@routine
+@cold
 def prune_slack(fit: Fit, model: Model) -> None:
     """Make the weights sum to one, unless the slack gains its price."""
     trial = fit.models[TRIAL]
@@ -141,7 +148,7 @@ def _first_weight(fit: Fit, model: Model, proposed: float) -> float:
     return min(max(proposed, 0.1 / math.sqrt(fit.state.shots + 1.0)), SMOOTHING)
 
 
-@routine
+@cold
 def _pursue(fit: Fit, model: Model, leader: Model) -> bool:
     """Add many phases before one climb, each at the highest peak that those before it leave."""
     trial, peak, least = fit.models[TRIAL], fit.peaks[0], 2.0 * fit.state.price
@@ -165,7 +172,7 @@ def _scores_hold(fit: Fit) -> bool:
     return fit.state.plain or (fit.effort.trusting and overlap(fit) < MANY_DEPTHS)
 
 
-@routine
+@cold
 def extend(fit: Fit, model: Model, leader: Model) -> None:
     """Offer `leader` the models that have one more phase than `model`, or many more."""
     if model.lines >= _FEW and len(fit.rows.k) == 1 and _pursue(fit, model, leader):
@@ -231,7 +238,7 @@ def _stage(fit: Fit, model: Model, gain: float) -> int:
     return PAUSED if model.lines >= state.budget else COMPLETE
 
 
-@routine
+@cold
 def develop(fit: Fit, model: Model) -> None:
     """From a maximum, add and drop phases while that pays. `model.stage` says why it ended.
 

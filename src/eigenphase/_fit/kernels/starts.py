@@ -40,7 +40,7 @@ from eigenphase._fit.kernels.selection import (
     doubtful,
     extend,
 )
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.compiler import cold, inline
 from eigenphase._simd.lanes import Array
 
 _OFFSETS = 4  # Starts round the circle. A climb finds an offset within an eighth of a turn.
@@ -49,7 +49,7 @@ _UNUSUAL = 1.5  # Noise that costs more under its prior may be standing in for a
 FEW_FLIPS = 0.02  # A start for read-out errors.
 
 
-@routine
+@cold
 def empty(fit: Fit, model: Model) -> None:
     """No phases, under the stated noise and a mild guess at what is to be learned."""
     learned = fit.state.learned
@@ -63,7 +63,7 @@ def empty(fit: Fit, model: Model) -> None:
         model.theta[a] = FEW_FLIPS if has(learned, a) else model.theta[a]
 
 
-@routine
+@cold
 def redo(fit: Fit) -> bool:
     """Climb from the model in slot START with all the noise free, develop it, and offer it."""
     start = fit.models[START]
@@ -73,7 +73,7 @@ def redo(fit: Fit) -> bool:
     return offer(fit, fit.models[BEST], start)
 
 
-@routine
+@cold
 def _from_phases(fit: Fit, phases: Array) -> bool:
     start, state = fit.models[START], fit.state
     empty(fit, start)
@@ -85,7 +85,7 @@ def _from_phases(fit: Fit, phases: Array) -> bool:
     return start.lines > 0 and redo(fit)
 
 
-@routine
+@cold
 def from_prior(fit: Fit) -> bool:
     """Start from the phases that the user knows."""
     return len(fit.prior) > 0 and _from_phases(fit, fit.prior[:, 0])
@@ -96,13 +96,13 @@ def _hinted(fit: Fit) -> bool:
     return len(fit.hints) > 1 and fit.effort.trusting and not fit.state.learned
 
 
-@routine
+@cold
 def from_hints(fit: Fit) -> bool:
     """Start from the filter's phases. One phase is as quickly found by a scan."""
     return _hinted(fit) and _from_phases(fit, fit.hints)
 
 
-@routine
+@cold
 def from_scan(fit: Fit) -> bool:
     """Start from the best single phase; under unknown noise, from that of each new guess."""
     best, start, blank = fit.models[BEST], fit.models[START], fit.models[REST]
@@ -137,7 +137,7 @@ def from_scan(fit: Fit) -> bool:
     return improved
 
 
-@routine
+@cold
 def from_plain_noise(fit: Fit) -> bool:
     """Where the noise came out unusual, find all the phases before it may be refined."""
     start, blank = fit.models[START], fit.models[REST]
@@ -151,7 +151,7 @@ def from_plain_noise(fit: Fit) -> bool:
     return start.lines > 0 and redo(fit)
 
 
-@routine
+@cold
 def from_whole_weight(fit: Fit) -> bool:
     """Start with all the weight on one phase, whose fringe a lighter one can mimic."""
     best, start, blank = fit.models[BEST], fit.models[START], fit.models[REST]

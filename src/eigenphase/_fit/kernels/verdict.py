@@ -5,10 +5,7 @@ import math
 from eigenphase._fit.kernels.dispersion import residuals
 from eigenphase._fit.kernels.errors import TWO_SIGMA, error_bars
 from eigenphase._fit.kernels.likelihood import evaluate, evaluate_rows
-from eigenphase._fit.kernels.merit import (
-    slack_term,
-    suspected,
-)
+from eigenphase._fit.kernels.merit import MOST_SCATTER, slack_term, standing, suspected
 from eigenphase._fit.kernels.model import (
     FLIPS,
     NOISE,
@@ -42,11 +39,10 @@ from eigenphase._fit.kernels.resolution import (
 )
 from eigenphase._fit.kernels.rivals import allow_for_rivals
 from eigenphase._fit.kernels.rows import baseline
-from eigenphase._fit.kernels.scatter import MOST_SCATTER, standing
 from eigenphase._fit.kernels.step import record_variances
 from eigenphase._fit.kernels.weak import FEW_DEPTHS, allow_for_weak_phases, overlap
 from eigenphase._model.caveats import Flag
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.compiler import cold, inline
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import Array, broadcast, lane
 
@@ -79,7 +75,7 @@ def _centre(fit: Fit, model: Model) -> None:
             copy(probe, model)
 
 
-@routine
+@cold
 def _write_correlations(fit: Fit, model: Model, n: int, lines: int, out: Array) -> None:
     """The correlations of the phases and weights, from the first n of `fit.covariance`."""
     for a in range(n):
@@ -100,7 +96,7 @@ def _reported(a: int, lines: int) -> bool:
     return PHASES <= a < PHASES + lines or WEIGHTS <= a < WEIGHTS + lines
 
 
-@routine
+@cold
 def _log_likelihood(fit: Fit, model: Model) -> float:
     """ln P(the shots that were kept), under the noise that was stated or learned."""
     probe, rows, total = fit.models[PROBE], fit.rows, 0.0
@@ -134,7 +130,7 @@ def _too_few_settings(fit: Fit, model: Model, least: float) -> bool:
     return crowded or choices / freedom * (least + model.slack) > _MIMICRY * contrast
 
 
-@routine
+@cold
 def _warnings(fit: Fit, model: Model, misfit: bool, least: float) -> int:
     """Those that the best model draws by itself."""
     state, flags = fit.state, _CONTRADICTED * (claim(fit, model) > 0)
@@ -158,7 +154,7 @@ def _stuck(fit: Fit, model: Model) -> bool:
     return still and fit.state.learned != 0 and abs(height - 0.5 * fit.models[STATED].bias) > _STUCK
 
 
-@routine
+@cold
 def conclude(fit: Fit, settled: bool, padded: bool, answers: Answers, trial: int) -> None:
     """Write the answer of a trial whose search has ended."""
     model, own, state, values = fit.models[BEST], fit.models[PROBE], fit.state, answers.values

@@ -9,17 +9,18 @@ import math
 
 from eigenphase._fit.kernels.dispersion import parameters
 from eigenphase._fit.kernels.likelihood import evaluate_rows
-from eigenphase._fit.kernels.merit import BETTER, merit, penalty
-from eigenphase._fit.kernels.model import NOISE, SCATTER, Model, copy, has
+from eigenphase._fit.kernels.merit import MOST_SCATTER, penalty
+from eigenphase._fit.kernels.model import NOISE, Model
 from eigenphase._fit.kernels.prior import penalise
-from eigenphase._fit.kernels.records import SIMPLEST, Fit
+from eigenphase._fit.kernels.records import Fit
 from eigenphase._model.terms import BY_NAME
 from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.plugs import plug
 
 # Rows of `Fit.groups`: a setting's first row, its shots, d, p(1 − p) and ln P if it is a stray.
 _FIRST, _SHOTS, _DEVIANCE, _VARIANCE, _AS_STRAY = range(5)
 
-MOST_SCATTER, _USUAL = BY_NAME["scatter"].learned[1], BY_NAME["scatter"].prior
+_USUAL = BY_NAME["scatter"].prior
 _STRAYS = 0.1  # The number that a data set is expected to have.
 _MOST_STRAYS = 0.2  # Of the settings. More are a signal that the model lacks.
 _LEAST_FREEDOM = 3.0  # With fewer degrees of freedom, the residuals say nothing of a scatter.
@@ -106,30 +107,13 @@ def _best_scatter(fit: Fit, model: Model) -> tuple[int, float, float, float]:
     return n, freedom, best, score - penalise(fit, model, 0) - penalty(fit, model)
 
 
-@routine
-def standing(fit: Fit, model: Model) -> float:
-    """The merit of `model`, in a form that the weights of the settings do not affect."""
-    return _best_scatter(fit, model)[3] if has(fit.state.learned, SCATTER) else merit(fit, model)
-
-
-@routine
-def remember(fit: Fit, model: Model) -> None:
-    """Keep `model` in slot SIMPLEST if it is the best so far once the settings may scatter.
-
-    Enough phases explain any scatter, so the model that needs none is found on the way to them.
-    """
-    if has(fit.state.learned, SCATTER):
-        own = standing(fit, model)
-        if own > fit.state.simplest + BETTER:
-            fit.state.simplest = own
-            copy(model, fit.models[SIMPLEST])
-
-
-@routine
-def reweigh(fit: Fit, model: Model) -> bool:
-    """Weight the counts for the scatter about `model`, and say whether that changed them much."""
+@plug
+def weigh(fit: Fit, model: Model, apply: bool) -> int:
+    """`Kind.weigh`."""
     rows, state = fit.rows, fit.state
-    n, freedom, scatter, _ = _best_scatter(fit, model)
+    n, freedom, scatter, state.gain = _best_scatter(fit, model)
+    if not apply:
+        return 0
     aside = n * freedom >= _LEAST_FREEDOM and _weigh(fit, n, scatter, freedom)[1]
     shots = strays = information = share = 0.0
     changed = False
@@ -149,4 +133,4 @@ def reweigh(fit: Fit, model: Model) -> bool:
     state.scatter_variance = (above - scatter) ** 2
     # Student's t, for the share of the variance that was estimated from the residuals.
     state.widening = 1.0 + 3.0 * share / max(n * freedom, _LEAST_FREEDOM)
-    return changed
+    return int(changed)

@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -45,6 +46,7 @@ def jobs():
         "study: counts": lambda: _running(counts.study(1024)),
         "study: short, one phase": lambda: _running(WORKLOADS["one"].study(1000, 4096)),
         "study: Heisenberg": lambda: _designed(ep.Heisenberg(4096), 8192),
+        "study: Optimal": lambda: _running(replace(STUDIES["adaptive"], design=ep.Optimal(4096))),
         "study: robust": lambda: _designed(ep.Schedule.robust(4096), 2048),
         "update": lambda: partial(probes.one_by_one, three.method, probes.listed_shots(three)),
         "update: next setting": lambda: _steered,

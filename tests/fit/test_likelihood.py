@@ -169,8 +169,8 @@ def second_order_gain(shots, turns):
 
 @pytest.mark.parametrize(
     ("rows", "spacing", "error"),
-    [(90, 0.0, 1e-6), (90, 1 / 1500, 1e-10), (400, 1 / 1500, 1e-6)],
-    ids=["in singles", "by recurrence", "by Fourier transform"],
+    [(11, 0.0, 1e-6), (90, 0.0, 1e-6), (90, 1 / 1500, 1e-10), (400, 1 / 1500, 1e-6)],
+    ids=["in singles", "across depths", "by recurrence", "by Fourier transform"],
 )
 def test_the_scan_scores_one_more_phase_to_second_order(rows, spacing, error):
     shots = any_rows(rows, 1, True)

@@ -19,6 +19,7 @@ from eigenphase._simd.lanes import (
     Lanes,
     broadcast,
     cast,
+    double,
     lane_numbers,
     load,
     store,
@@ -35,6 +36,7 @@ _TURN_SIN, _TURN_COS = range(2)  # Rows of `Fit.tempered`, before those above.
 
 _EVEN_SHOTS = 16.0  # No depth is tempered to fewer shots than this.
 _SCALE = 2.0**40  # Of `Fit.tempered`, so that singles hold even the Q of a forbidden outcome.
+_ACROSS = 12  # From so many depths on, they fill the lanes better than the cells do.
 _ROUNDING = 1e-12
 _REFINEMENTS = 3  # Newton steps, which leave a peak's height exact to 1e-8.
 _PROMISING = 0.4  # Of its price. A lesser peak is not climbed, if a higher one is.
@@ -135,14 +137,20 @@ def _gain(d: Lanes, q: Lanes, weight: float) -> tuple[Lanes, Lanes]:
 
 
 @routine
-def _exact(fit: Fit, depths: int, phase: Lanes, weight: float) -> tuple[Lanes, Lanes]:
-    """The gain and the weight of these phases."""
-    groups, d, q = fit.groups, broadcast(0.0), broadcast(0.0)
+def _score(fit: Fit, depths: int, terms: Array, phase: Lanes) -> tuple[Lanes, Lanes]:
+    """D and Q of these phases, in the precision of `terms`, which has the rows of `Fit.groups`."""
+    d = q = cast(0.0, terms)
     for g in range(depths):
-        sine, cosine = sincos(phase * groups[K, g])
-        swing = 2.0 * sine * (groups[_COS2, g] * sine + groups[_SIN2, g] * cosine)
-        d += groups[_COS, g] * cosine - groups[_SIN, g] * sine
-        q += groups[_MEAN, g] + groups[_COS2, g] - swing
+        sine, cosine = sincos(reduced(phase * fit.groups[K, g], terms))
+        swing = 2.0 * sine * (terms[_COS2, g] * sine + terms[_SIN2, g] * cosine)
+        d += terms[_COS, g] * cosine - terms[_SIN, g] * sine
+        q += terms[_MEAN, g] + terms[_COS2, g] - swing
+    return double(d), double(q)
+
+
+@inline
+def _exact(fit: Fit, depths: int, phase: Lanes, weight: float) -> tuple[Lanes, Lanes]:
+    d, q = _score(fit, depths, fit.groups, phase)
     return _gain(d, q, weight)
 
 
@@ -154,10 +162,20 @@ def _keep(cells: Array, i: int, scored: tuple[Lanes, Lanes]) -> None:
 
 @routine
 def score_cells(fit: Fit, depths: int, n: int, weight: float, width: float) -> None:
-    """Score n cells of this `width` roughly: tempered, and in singles.
+    """Score n cells of this `width` roughly: tempered, and in singles."""
+    cells = fit.cells
+    if depths >= _ACROSS:
+        _across_depths(fit, depths, n, width)
+    for i in range(0, n, LANES):
+        d, q = load(cells, GAIN, i), load(cells, WEIGHT, i)
+        if depths < _ACROSS:
+            d, q = _score(fit, depths, fit.tempered, load(cells, PHASE, i))
+        _keep(cells, i, _gain(_SCALE * d, _SCALE * q, weight))
 
-    Each lane takes a depth. A cell's wave is that of its neighbour, turned by one angle.
-    """
+
+@inline
+def _across_depths(fit: Fit, depths: int, n: int, width: float) -> None:
+    """`_score` with a depth in each lane. A cell's wave is its neighbour's, turned by one angle."""
     cells, terms, sums, constant = fit.cells, fit.tempered, fit.partial, cast(0.0, fit.partial)
     for g in range(0, depths, LANES):
         used = cast(lane_numbers(), terms) < depths - g
@@ -175,9 +193,6 @@ def score_cells(fit: Fit, depths: int, n: int, weight: float, width: float) -> N
         for i in range(len(phases)):
             cells[GAIN, first + i] = total(load(sums, i, 0))
             cells[WEIGHT, first + i] = total(load(sums, i, 1))
-    for i in range(0, n, LANES):
-        d, q = _SCALE * load(cells, GAIN, i), _SCALE * load(cells, WEIGHT, i)
-        _keep(cells, i, _gain(d, q, weight))
 
 
 @inline

@@ -98,7 +98,7 @@ def update_series(
     c, shifts, factors = likelihood.series[0], likelihood.shifts, likelihood.factors
     rounds, terms, padded = factors.shape[0] - 1, rules.terms, scratch.padded
     by_rounds = likelihood.form == DENSE and rounds < count <= terms
-    count, point = min(count, len(shifts) - 1), by_precision(c, _POINT)
+    count, point = 1 if form is None else min(count, len(shifts) - 1), by_precision(c, _POINT)
     for j in range(state.mean.shape[1]):
         w = load(scratch.sums, j, WEIGHT)
         pending = scratch.fourier[j] & usable & bits(w > 0.0)

@@ -80,14 +80,20 @@ def filter_bytes(method: Method, experiments: int) -> int:
     return 8 * n * (2 * series_length(method) + history_length(method, experiments) + n + 12)
 
 
-def new_filter(method: Method, trials: int, experiments: int, working: type = np.float64) -> Filter:
-    """The prior of every trial, with room for the history of this many experiments."""
+def new_filter(
+    method: Method, trials: int, experiments: int, working: type = np.float64, in_turn: bool = False
+) -> Filter:
+    """The prior of every trial, with room for the history of this many experiments.
+
+    Groups that run `in_turn`, each to its end, share one history, which then stays in the cache.
+    """
     n, groups, prior = method.components, padded(trials) // LANES, initial_prior(method)
     mean, std = np.array(prior.mean), np.clip(prior.std, _NARROWEST, WIDEST)
     critical = critical_sigma(method.terms, method.epsilon)
     narrowest_series = {"fourier": 0.0, "mixed": critical, "normal": math.inf}
     fourier = std >= narrowest_series[method.representation]
     expands = method.history is None and np.dtype(working) == np.float32  # See `nearby.py`.
+    kept = min(trials, LANES) if in_turn else trials
     state = Filter(
         # Unused lanes hold normals of no width, which never move and never leave the fast path.
         mean=_in_every_trial(mean / math.tau, trials),
@@ -95,7 +101,7 @@ def new_filter(method: Method, trials: int, experiments: int, working: type = np
         weight=_in_every_trial(np.divide(prior.weight, sum(prior.weight)), groups * LANES),
         switched=_in_every_trial(np.where(fourier, math.inf, 0.0), trials),
         series=aligned(trials, n, 2, series_length(method), dtype=working),
-        history=aligned(trials, n, history_length(method, experiments), dtype=working),
+        history=aligned(kept, n, history_length(method, experiments), dtype=working),
         model=aligned(groups, n + n * (n + 1) // 2 + (n + 2) * expands, LANES),
         status=aligned(groups, STATUS_ROWS, LANES),
         clock=np.zeros((groups, CLOCK_COLUMNS), np.int64),

@@ -24,9 +24,15 @@ def live_lanes(state: Filter, group: int) -> int:
 
 
 @inline
+def _first_row(state: Filter, group: int) -> int:
+    """That of a group in the history. The groups may take turns in the same rows."""
+    return group * LANES if len(state.history) > LANES else 0
+
+
+@inline
 def keep_overlaps(state: Filter, group: int, done: int, sums: Array) -> None:
     """Write the C values of experiment number `done` into the history of each trial."""
-    history, lanes = state.history[group * LANES :], np.uint64(live_lanes(state, group))
+    history, lanes = state.history[_first_row(state, group) :], np.uint64(live_lanes(state, group))
     for j in range(np.uint64(len(sums))):  # Unsigned indices need no test of their sign.
         for i in range(lanes):
             history[i, j, np.uint64(done - 1)] = sums[j, OVERLAP, i]
@@ -42,7 +48,7 @@ def solve_history(run: Run, group: int, due: bool) -> None:
     w, curvilinear = scratch.vectors[weights.WEIGHTS], run.rules.curvilinear
     vectors, patience = scratch.vectors, 0 if done < run.rules.solve_first else _PATIENCE
     for i in range(live_lanes(state, group)):
-        history = state.history[group * LANES + i]
+        history = state.history[_first_row(state, group) + i]
         _copy(state.weight[group, :, i], w, len(history))
         expansion = nearby.Expansion(state.model[group], i, scratch, patience)
         near = by_precision(history, (expansion, None))  # Doubles read the history at every step.
@@ -59,7 +65,7 @@ def solve_running(run: Run, group: int, due: bool) -> None:
     state, scratch, done = run.state, run.scratch, run.state.clock[group, DONE]
     n, w, model = state.weight.shape[1], scratch.vectors[weights.WEIGHTS], state.model[group]
     for i in range(live_lanes(state, group)):
-        history = state.history[group * LANES + i]
+        history = state.history[_first_row(state, group) + i]
         _copy(state.weight[group, :, i], w, n)
         if done > run.rules.history:
             running.minimise(model, i, n, scratch.vectors, running.FINE)

@@ -37,7 +37,7 @@ class Filter(NamedTuple):
     weight: Array  # (G, n, L)
     switched: Array  # (G, n, L): the experiment at which it became a normal; inf until then
     series: Array  # (trials, n, 2, padded(terms + 1)), working: Re and Im of ⟨e^(ikφ)⟩, k ≥ 0
-    history: Array  # (trials, n, padded capacity), working: the C values of the first experiments
+    history: Array  # (trials or L, n, padded capacity), working: C of the first experiments
     model: Array  # (G, n + n(n + 1)/2, L): Σu and the lower triangle of Σuuᵀ, u = C/⟨C, w⟩
     # The paper's solves in singles have n + 2 more rows of `model`, for `nearby.py`.
     status: Array  # (G, STATUS_ROWS, L)

@@ -10,6 +10,7 @@ from eigenphase._fit.kernels import model
 from eigenphase._fit.kernels.batch import fit_batch
 from eigenphase._fit.kernels.beam import FINENESS
 from eigenphase._fit.kernels.likelihood import shared_evaluate
+from eigenphase._fit.kernels.noise import shared_apply_noise
 from eigenphase._fit.kernels.records import (
     TRIAL_RECORD,
     Answers,
@@ -20,7 +21,7 @@ from eigenphase._fit.kernels.records import (
     Trials,
     workspace,
 )
-from eigenphase._fit.kernels.rows import shared_apply_noise, shared_gather
+from eigenphase._fit.kernels.rows import shared_gather
 from eigenphase._fit.kernels.search import QUICK
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.noise import learned_of, theta_of

@@ -17,9 +17,9 @@ from eigenphase._model.angles import difference
 from eigenphase._model.noise import Noise
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import exp_parts
+from eigenphase._simd.elementary import exp_parts, sincos
 from eigenphase._simd.lanes import Array, Lanes, absolute, broadcast, load, seldom, where
-from eigenphase._simd.plugs import address_of
+from eigenphase._simd.plugs import address_of, by_value
 from eigenphase._simd.random import Stream, seed_streams, uniform
 
 DEVICE_STREAM = 1  # The purpose that keys the generators behind the outcomes.
@@ -77,6 +77,23 @@ def half_contrast(channel: Channel, batch: Batch, e: int, stream: Stream) -> tup
         depth += absolute(load(batch.k, e, r))
     draw, stream = uniform(stream)
     return where(draw < survival(depth, channel), 0.5 * channel.visibility, 0.0), stream
+
+
+@inline
+def wave(channel: Channel, k: Lanes, phase: Lanes, beta: Lanes) -> Lanes:
+    """The fringe of one round, at full contrast."""
+    angle = (k + channel.delay) * phase + (beta + channel.offset)
+    return sincos(angle)[1]
+
+
+@routine
+def mean_fringe(device: Hardware, group: int, k: Lanes, beta: Lanes) -> Lanes:
+    """Over all phases, and decayed. It may fit on a baseline where the full fringe would not."""
+    mean, channel = broadcast(0.0), by_value(device.channel)
+    for j in range(device.phases.shape[1]):
+        weight = load(device.below, group, j + 1) - load(device.below, group, j)
+        mean += weight * wave(channel, k, load(device.phases, group, j), beta)
+    return 0.5 * channel.visibility * survival(absolute(k), channel) * mean
 
 
 @inline

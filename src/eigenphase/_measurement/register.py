@@ -26,15 +26,14 @@ from eigenphase._fit.kernels.model import (
 from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
 from eigenphase._measurement import halves, rounds
 from eigenphase._measurement.base import Measurement, Misread, Outcomes, Plugs, Settings, all_bits
-from eigenphase._measurement.device import Hardware, collapse, half_contrast, read
+from eigenphase._measurement.device import Hardware, collapse, half_contrast, read, wave
 from eigenphase._measurement.mixing import mix, noise_slopes, read_out, true_outcomes
 from eigenphase._model.angles import difference
 from eigenphase._model.caveats import Flag
 from eigenphase._model.limits import MAX_HARMONICS, MAX_NOISY_QFT_BITS
-from eigenphase._model.noise import Noise
+from eigenphase._model.noise import Noise, present
 from eigenphase._model.shots import Shots, qft_histogram, qft_rows
 from eigenphase._simd.compiler import inline
-from eigenphase._simd.elementary import sincos
 from eigenphase._simd.lanes import Array, broadcast, load, store
 from eigenphase._simd.plugs import by_value, plug
 from eigenphase._simd.random import close_stream, open_stream
@@ -115,9 +114,9 @@ class Register(Measurement):
                 f"{name} has a drift, which a QFT cannot have, as all its shots are equally long",
                 ("state unequal rates with ", Name("readout"), " instead"),
             )
-
-        if noise.delay:
-            raise bad_input(f"{name} has a delay, which the model of a QFT does not have")
+        for term in present(noise):
+            if not term.registers:
+                raise bad_input(f"{name} has a {term.name}, which the model of a QFT does not have")
 
     def check_for_filter(self, noise: Noise, *remedies: Phrase) -> None:
         super().check_for_filter(noise, *remedies)
@@ -193,8 +192,7 @@ def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
         beta = broadcast(0.0)
         for r in range(batch.k.shape[1]):
             k = load(batch.k, e, r)
-            cosine = sincos(k * phase + (beta + channel.offset))[1]
-            true, m, stream = read(channel, k, swing * cosine, stream)
+            true, m, stream = read(channel, k, swing * wave(channel, k, phase, beta), stream)
             store(batch.m, e, r, m)
             beta = 0.5 * beta - 0.25 * true
     close_stream(device.streams, group, stream)

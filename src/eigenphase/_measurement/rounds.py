@@ -16,29 +16,24 @@ from eigenphase._fit.kernels.model import (
     ASYMMETRY,
     BIAS,
     DECAY,
-    DELAY,
-    DRIFT,
-    OFFSET,
     PHASES,
     PLACES,
-    RELAXATION,
     SCATTER,
     VISIBILITY,
     Model,
-    has,
 )
+from eigenphase._fit.kernels.noise import TINY, add_slopes, in_range, possible
 from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, Fit, Kind
-from eigenphase._fit.kernels.rows import baseline, end_of_run, possible
+from eigenphase._fit.kernels.rows import end_of_run
 from eigenphase._measurement import sampling
 from eigenphase._measurement.base import Measurement, Outcomes, Plugs, Settings, all_bits
-from eigenphase._measurement.device import Hardware, collapse, half_contrast, read
+from eigenphase._measurement.device import Hardware, collapse, half_contrast, read, wave
 from eigenphase._model.noise import Noise, flip_rates
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos
 from eigenphase._simd.lanes import (
     LANES,
     Array,
-    Lanes,
     any_lane,
     broadcast,
     load,
@@ -50,7 +45,6 @@ from eigenphase._simd.lanes import (
 from eigenphase._simd.plugs import by_value, plug
 from eigenphase._simd.random import close_stream, open_stream
 
-_TINY = 1e-18  # Keeps a factor from zero, so that it can be divided out again.
 _EXACT_ROWS = 4096  # More rows than this are scored to first order, or sampled.
 _LEAST_RATIO = 1e-3  # Keeps a cell from being condemned by one shot that its centre forbids.
 _RUN = 256  # Rows scored together, so that they stay in the nearest cache.
@@ -94,9 +88,7 @@ def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
         swing, stream = half_contrast(channel, batch, e, stream)
         for r in range(batch.k.shape[1]):
             k = load(batch.k, e, r)
-            cosine = sincos(
-                (k + channel.delay) * phase + (load(batch.beta, e, r) + channel.offset)
-            )[1]
+            cosine = wave(channel, k, phase, load(batch.beta, e, r))
             _, m, stream = read(channel, k, swing * cosine, stream)
             store(batch.m, e, r, m)
     close_stream(device.streams, group, stream)
@@ -113,19 +105,7 @@ def products(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
     for j in range(model.lines):
         _product(fit, model, j, len(fit.rows.k), start, stop, fit.scores[PHASES + 3 * j :])
     if order == IN_NOISE:
-        _noise_slopes(fit, model, start, stop)
-
-
-@inline
-def _add(array: Array, row: int, i: int, value: Lanes) -> None:
-    """array[row, i:] += value."""
-    store(array, row, i, load(array, row, i) + value)
-
-
-@inline
-def _inside(p: Lanes) -> Lanes:
-    """1, or 0 where a baseline has carried the probability of a round past 0 or 1."""
-    return where((p < 0.0) | (p > 1.0), 0.0, 1.0)
+        add_slopes(fit, model, start, stop)
 
 
 @routine
@@ -144,10 +124,10 @@ def _product(
                 (sine, cosine), last = sincos((k + model.delay) * phase), k
             a, b = load(cosines, r, start + at), load(sines, r, start + at)
             fringe, rate = a * cosine - b * sine, (k + model.delay) * TAU
-            value = load(levels, r, start + at) + fringe + _TINY
+            value = load(levels, r, start + at) + fringe + TINY
             slope, bend = -rate * (a * sine + b * cosine), -rate * rate * fringe
             if seldom(cut):
-                inside, value = _inside(value), possible(value) + _TINY
+                inside, value = in_range(value), possible(value) + TINY
                 slope, bend = inside * slope, inside * bend
             if r:
                 before, its_slope = load(out, 0, at), load(out, 1, at)
@@ -156,45 +136,6 @@ def _product(
             store(out, 0, at, value)
             store(out, 1, at, slope)
             store(out, 2, at, bend)
-
-
-@routine
-def _noise_slopes(fit: Fit, model: Model, start: int, stop: int) -> None:
-    """Add ∂p/∂ν to the scores of the noise ν within the rounds, once each phase has responded."""
-    rows, scores = fit.rows, fit.scores
-    for r in range(len(rows.k)):
-        for i in range(start, stop, LANES):
-            k, level = load(rows.k, r, i), load(rows.level, r, i)
-            coherence = load(rows.coherence, i)
-            a, b, at = load(rows.cosine, r, i), load(rows.sine, r, i), i - start
-            by_level = 1.0 - coherence
-            if len(rows.k) > 1:
-                by_level *= _inside(level) * load(rows.chance, i) / maximum(level, _TINY)
-            by_swing = by_shift = by_delay = broadcast(0.0)
-            for j in range(model.lines + (model.slack > 0.0)):
-                if j < model.lines:
-                    sine, cosine = sincos((k + model.delay) * model.phases[j])
-                    others, product = model.weights[j] * coherence, load(scores, PHASES + 3 * j, at)
-                else:  # The weak phases, which have a fringe only at k = 0.
-                    sine, cosine = broadcast(0.0), where(k == 0.0, 1.0, 0.0)
-                    others, product = model.slack * coherence, load(rows.steady, i)
-                fringe = a * cosine - b * sine
-                if len(rows.k) > 1:
-                    own = level + fringe + _TINY
-                    others *= _inside(own) * product / own
-                turning = others * (a * sine + b * cosine)
-                by_level, by_swing = by_level + others, by_swing + others * fringe
-                by_shift -= turning
-                by_delay -= turning * (model.phases[j] if j < model.lines else 0.0)
-            by_level *= load(rows.sign, r, i)
-            _add(scores, VISIBILITY, at, by_swing / model.visibility)
-            _add(scores, OFFSET, at, TAU * by_shift)
-            _add(scores, DELAY, at, TAU * by_delay)
-            _add(scores, BIAS, at, 0.5 * by_level)
-            if has(model.terms, DRIFT) or has(model.terms, RELAXATION):
-                shape, its_slope = baseline(fit, model, k)
-                _add(scores, DRIFT, at, by_level * shape)
-                _add(scores, RELAXATION, at, by_level * model.drift * its_slope)
 
 
 @plug

@@ -2,21 +2,22 @@
 
 from typing import ClassVar
 
-from eigenphase._filter.likelihood import survival
 from eigenphase._filter.state import Batch
 from eigenphase._fit.kernels.model import SCATTER
 from eigenphase._measurement.base import Plugs
 from eigenphase._measurement.depths import condense
-from eigenphase._measurement.device import Hardware, collapse, half_contrast, read
+from eigenphase._measurement.device import (
+    Hardware,
+    collapse,
+    half_contrast,
+    mean_fringe,
+    read,
+    wave,
+)
 from eigenphase._measurement.rounds import Rounds
 from eigenphase._measurement.scan import propose
 from eigenphase._measurement.scatter import weigh
-from eigenphase._simd.compiler import routine
-from eigenphase._simd.elementary import sincos
 from eigenphase._simd.lanes import (
-    Lanes,
-    absolute,
-    broadcast,
     load,
     seldom,
     store,
@@ -40,20 +41,10 @@ def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
     for e in range(experiments):
         phase, stream = collapse(device, group, stream)
         swing, stream = half_contrast(channel, batch, e, stream)
-        k, shift = load(batch.k, e, 0), load(batch.beta, e, 0) + channel.offset
-        fringe = swing * sincos((k + channel.delay) * phase + shift)[1]
+        k, beta = load(batch.k, e, 0), load(batch.beta, e, 0)
+        fringe = swing * wave(channel, k, phase, beta)
         if seldom(channel.drift != 0.0):
-            fringe = _mean_fringe(device, group, k, shift)
+            fringe = mean_fringe(device, group, k, beta)
         _, m, stream = read(channel, k, fringe, stream)
         store(batch.m, e, 0, m)
     close_stream(device.streams, group, stream)
-
-
-@routine
-def _mean_fringe(device: Hardware, group: int, k: Lanes, shift: Lanes) -> Lanes:
-    """Over all phases, and decayed. It may fit on a baseline where the full fringe would not."""
-    mean, channel = broadcast(0.0), by_value(device.channel)
-    for j in range(device.phases.shape[1]):
-        weight = load(device.below, group, j + 1) - load(device.below, group, j)
-        mean += weight * sincos((k + channel.delay) * load(device.phases, group, j) + shift)[1]
-    return 0.5 * channel.visibility * survival(absolute(k), channel) * mean

@@ -1,8 +1,8 @@
 """The terms of noise, declared once.
 
 `Noise`, the flags of the shell, the keys of files, and the records of the kernels follow from this
-table. A term acts in two formulas: the device's in `_measurement/device.py`, and the fit's, which
-starts in `_fit/kernels/rows.py`. The shell's help reads this file, so it imports nothing heavy.
+table. A term acts in two formulas: the device's in `_measurement/device.py`, and the fit's, in
+`_fit/kernels/noise.py`. The shell's help reads this file, so it imports nothing heavy.
 """
 
 import math
@@ -36,6 +36,7 @@ class Term(NamedTuple):
     unit: int = 0
     version: int = 1  # The first file format that has it.
     filtered: bool = True  # Whether the filter's likelihood can hold it.
+    registers: bool = True  # Whether a QFT can have it.
     fitted: bool = True  # Whether the fit's can. If not, it has no place in θ.
 
     def to_inner(self, value: Any) -> float:
@@ -65,13 +66,14 @@ TERMS = (
     Term("readout_bias", "bias", 0.0, "P(1 is read as 0) less P(0 is read as 1)",
          stated=None, learned=(-0.6, 0.6), scale=0.6, prior=0.1, version=2),
     Term("drift", "drift", 0.0, "the slope of the baseline, in probability for each unit of |k|",
-         prior=0.1, unit=PER_DEPTH, version=2, filtered=False),
+         prior=0.1, unit=PER_DEPTH, version=2, filtered=False, registers=False),
     Term("k_drift", "relaxation", None, "the length over which the baseline levels off",
          LENGTH, learned=(0.0, math.inf), prior=5.0, unit=PER_DEPTH, version=2),
     Term("readout_asymmetry", "asymmetry", 0.0, "in a register, that bias over the rates' sum",
          stated=None, learned=(-1.0, 1.0), prior=0.7, version=2),
     Term("delay", "delay", 0.0, "a time that is added to every k, such as the length of the pulses",
-         learned=(-20.0, 20.0), scale=0.5, prior=0.3, unit=STEP, version=3, filtered=False),
+         learned=(-20.0, 20.0), scale=0.5, prior=0.3, unit=STEP, version=3, filtered=False,
+         registers=False),
     # More scatter than this is a signal that the model lacks, and must draw a warning.
     Term("scatter", "scatter", 0.0, "the spread of a setting's probability, beyond shot noise",
          stated=None, learned=(0.0, 0.06), prior=0.02, version=3),

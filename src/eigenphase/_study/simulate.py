@@ -67,7 +67,8 @@ def run_trials(
     design, expansion, noise = study.design, expansion_of(study), filter_noise(study)
     method = study.method if filters(study) else _IDLE
     working, rules = posterior.precision_of(method), posterior.rules_of(method, study.experiments)
-    state = watch.adopt(posterior.new_filter(method, len(trials), study.experiments, working))
+    state = posterior.new_filter(method, len(trials), study.experiments, working, in_turn=True)
+    state = watch.adopt(state)
     ahead = 1 if design._adapts or moves(study) else workspace.batch_length(expansion)
     run = workspace.new_run(state, method, noise, expansion, ahead, rules)
     run = run._replace(scratch=run.scratch._replace(halt=watch.halt))
@@ -124,7 +125,9 @@ def simulate(
     trajectory = by_reference(records)
     state, batch = run.state, run.batch
     for group in range(state.mean.shape[0]):
-        depth = broadcast(0.0)
+        depth, history = broadcast(0.0), state.history.flat
+        for i in range(state.history.size if group else 0):  # A NaN must not reach the next group.
+            history[i] = 0.0
         for s in range(records.stops.size):
             while state.clock[group, DONE] < records.stops[s]:
                 if run.scratch.halt[0]:

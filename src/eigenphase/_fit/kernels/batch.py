@@ -6,8 +6,9 @@ from eigenphase._fit.kernels.likelihood import chunk_of, evaluate_rows
 from eigenphase._fit.kernels.merit import price_of_a_phase
 from eigenphase._fit.kernels.model import PHASES, SLACK, copy
 from eigenphase._fit.kernels.newton import list_free
+from eigenphase._fit.kernels.noise import apply_noise
 from eigenphase._fit.kernels.records import BEST, STATED, VALUES, Answers, Fit, Trials
-from eigenphase._fit.kernels.rows import apply_noise, gather
+from eigenphase._fit.kernels.rows import gather
 from eigenphase._fit.kernels.search import fill_up, search
 from eigenphase._fit.kernels.verdict import conclude
 from eigenphase._simd.compiler import inline, kernel

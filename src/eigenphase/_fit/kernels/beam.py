@@ -2,9 +2,9 @@
 
 from eigenphase._fit.kernels.likelihood import evaluate_rows
 from eigenphase._fit.kernels.model import Model
+from eigenphase._fit.kernels.noise import apply_noise
 from eigenphase._fit.kernels.prior import defiance, surprise
 from eigenphase._fit.kernels.records import Fit
-from eigenphase._fit.kernels.rows import apply_noise
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import maximum, minimum
 from eigenphase._simd.lanes import (

@@ -14,9 +14,9 @@ from eigenphase._fit.kernels.model import (
     Model,
     has,
 )
+from eigenphase._fit.kernels.noise import apply_noise, decay_exponent
 from eigenphase._fit.kernels.prior import penalise
 from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, IN_PHASES, ROOTS, VALUES, Fit
-from eigenphase._fit.kernels.rows import apply_noise, decay_exponent
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import log, maximum, minimum
 from eigenphase._simd.lanes import LANES, Array, broadcast, load, store, total, where

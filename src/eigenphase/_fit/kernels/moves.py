@@ -32,6 +32,7 @@ from eigenphase._fit.kernels.model import (
     remove,
 )
 from eigenphase._fit.kernels.newton import ANY_TARGET, climb
+from eigenphase._fit.kernels.noise import apply_noise
 from eigenphase._fit.kernels.records import (
     BEST,
     CONTENDER,
@@ -44,7 +45,6 @@ from eigenphase._fit.kernels.records import (
     Fit,
 )
 from eigenphase._fit.kernels.resolution import GAIN, WIDTH, spreads
-from eigenphase._fit.kernels.rows import apply_noise
 from eigenphase._fit.kernels.selection import (
     NEAR_MISS,
     SMOOTHING,

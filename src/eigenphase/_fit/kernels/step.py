@@ -13,9 +13,9 @@ from eigenphase._fit.kernels.model import (
     WEIGHTS,
     Model,
 )
+from eigenphase._fit.kernels.noise import baseline
 from eigenphase._fit.kernels.prior import HIGH, IS_RATE, LOW, SCALE, TERMS, unit_of
 from eigenphase._fit.kernels.records import STATED, Fit
-from eigenphase._fit.kernels.rows import baseline
 from eigenphase._simd.compiler import routine
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import LANES, broadcast, lane, lane_numbers, store, where

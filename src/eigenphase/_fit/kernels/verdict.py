@@ -22,6 +22,7 @@ from eigenphase._fit.kernels.model import (
 )
 from eigenphase._fit.kernels.moves import nearest_bin
 from eigenphase._fit.kernels.newton import list_free, maximise
+from eigenphase._fit.kernels.noise import baseline
 from eigenphase._fit.kernels.prior import claim, penalise
 from eigenphase._fit.kernels.records import (
     BEST,
@@ -38,7 +39,6 @@ from eigenphase._fit.kernels.resolution import (
     weakest,
 )
 from eigenphase._fit.kernels.rivals import allow_for_rivals
-from eigenphase._fit.kernels.rows import baseline
 from eigenphase._fit.kernels.step import record_variances
 from eigenphase._fit.kernels.weak import FEW_DEPTHS, allow_for_weak_phases, overlap
 from eigenphase._model.caveats import Flag

@@ -1,0 +1,165 @@
+"""The fit's formula for the noise: what it does to each row, and the derivatives of that."""
+
+import math
+
+from eigenphase._fit.kernels.model import (
+    BIAS,
+    DELAY,
+    DRIFT,
+    FLIPS,
+    NOISE,
+    OFFSET,
+    PHASES,
+    RELAXATION,
+    VISIBILITY,
+    Model,
+    has,
+)
+from eigenphase._fit.kernels.records import Fit
+from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.elementary import TAU, exp_parts, log, maximum, minimum, sincos
+from eigenphase._simd.lanes import (
+    LANES,
+    Array,
+    Lanes,
+    absolute,
+    broadcast,
+    load,
+    store,
+    total,
+    where,
+)
+from eigenphase._simd.plugs import call, plug
+
+TINY = 1e-18  # Keeps a factor from zero, so that it can be divided out again.
+_SLIGHT = 1e-9  # Stands in for a rate of zero, times the depth, where a formula has 0/0.
+
+
+@inline
+def possible(p: Lanes) -> Lanes:
+    """`p`, cut off at 0 and 1."""
+    return minimum(maximum(p, 0.0), 1.0)
+
+
+@inline
+def decay_exponent(model: Model, depth: Lanes) -> tuple[Lanes, Lanes]:
+    """x^(power − 1) and ln x, for x = depth/k_err. The coherence is exp(−x^power)."""
+    logarithm = log(maximum(depth * model.decay, _SLIGHT))
+    return exp_parts((model.power - 1.0) * logarithm)[0], logarithm
+
+
+@inline
+def baseline(fit: Fit, model: Model, k: Lanes) -> tuple[Lanes, Lanes]:
+    """(1 − e^(−κ|k|))/κ, which is |k| at a relaxation κ of zero, and its derivative in κ."""
+    rate = max(model.relaxation, _SLIGHT / fit.state.deepest)
+    left, lost = exp_parts(absolute(k) * -rate)
+    return -lost / rate, (absolute(k) * left + lost / rate) / rate
+
+
+@inline
+def apply_noise(fit: Fit, model: Model) -> None:
+    """Bring the rows and the stride up to date with the noise of `model`."""
+    call(fit.shared.apply_noise, fit, model)
+
+
+@plug
+def shared_apply_noise(fit: Fit, model: Model) -> None:
+    """The code of `apply_noise`.
+
+    A round reads m with chance ½ + (−1)^m·(bias/2 + drift·baseline + V·cos(x + β + offset)/2),
+    where x = (k + delay)·φ.
+    A baseline can carry that past 0 or 1. A single round is cut off as a whole, once the phases and
+    the decay have been averaged, and several rounds are cut off one by one.
+    """
+    rows, state, changed = fit.rows, fit.state, False
+    for a in range(NOISE, PHASES):
+        changed |= state.noise[a] != model.theta[a]
+        state.noise[a] = model.theta[a]
+    state.mixing = fit.kind.mixing and (model.terms >> FLIPS != 0 or len(fit.kind.harmonics) > 0)
+    for a in range(FLIPS, PHASES if fit.kind.mixing else 0):
+        state.mixing |= model.theta[a] != 0.0
+    if not changed:
+        return
+    state.columns, state.overlap = 0, math.nan
+    swing = 0.5 * model.visibility * fit.kind.contrast
+    signal = moment = broadcast(0.0)
+    for i in range(0, state.rows, LANES):
+        coherence = chance = steady = broadcast(1.0)
+        if model.decay > 0.0:
+            exponent = load(rows.depth, i) * model.decay
+            if model.power != 1.0:
+                exponent *= decay_exponent(model, load(rows.depth, i))[0]
+            coherence = exp_parts(-exponent)[0]
+        strength = load(rows.counts, i) * coherence * coherence
+        for r in range(len(rows.k)):
+            k, sign = load(rows.k, r, i), load(rows.sign, r, i)
+            lean = model.flips[r] * model.asymmetry if fit.kind.mixing else 0.5 * model.bias
+            level = 0.5 + sign * lean
+            if model.drift != 0.0:
+                level = level + sign * model.drift * baseline(fit, model, k)[0]
+            shift = load(rows.shift, r, i) + model.offset
+            sine, cosine = sincos(shift)
+            store(rows.level, r, i, level)
+            store(rows.cosine, r, i, swing * sign * cosine)
+            store(rows.sine, r, i, swing * sign * sine)
+            if model.drift != 0.0 and len(rows.k) > 1:
+                level = possible(level)
+            chance *= level
+            steady *= where(k == 0.0, level + swing * sign * cosine, level)
+            signal, moment = signal + where(k == 0.0, 0.0, strength), moment + strength * k * k
+        store(rows.coherence, i, coherence)
+        store(rows.chance, i, chance)
+        store(rows.steady, i, steady)
+    depth = math.sqrt(len(rows.k) * total(moment) / total(signal))
+    state.stride = 1.0 / (TAU * (depth if depth > 0.0 else state.deepest))
+
+
+@routine
+def add_slopes(fit: Fit, model: Model, start: int, stop: int) -> None:
+    """Add ∂p/∂ν to the scores of the noise ν within the rounds, once each phase has responded."""
+    rows, scores = fit.rows, fit.scores
+    for r in range(len(rows.k)):
+        for i in range(start, stop, LANES):
+            k, level = load(rows.k, r, i), load(rows.level, r, i)
+            coherence = load(rows.coherence, i)
+            a, b, at = load(rows.cosine, r, i), load(rows.sine, r, i), i - start
+            by_level = 1.0 - coherence
+            if len(rows.k) > 1:
+                by_level *= in_range(level) * load(rows.chance, i) / maximum(level, TINY)
+            by_swing = by_shift = by_delay = broadcast(0.0)
+            for j in range(model.lines + (model.slack > 0.0)):
+                if j < model.lines:
+                    sine, cosine = sincos((k + model.delay) * model.phases[j])
+                    others, product = model.weights[j] * coherence, load(scores, PHASES + 3 * j, at)
+                else:  # The weak phases, which have a fringe only at k = 0.
+                    sine, cosine = broadcast(0.0), where(k == 0.0, 1.0, 0.0)
+                    others, product = model.slack * coherence, load(rows.steady, i)
+                fringe = a * cosine - b * sine
+                if len(rows.k) > 1:
+                    own = level + fringe + TINY
+                    others *= in_range(own) * product / own
+                turning = others * (a * sine + b * cosine)
+                by_level, by_swing = by_level + others, by_swing + others * fringe
+                by_shift -= turning
+                by_delay -= turning * (model.phases[j] if j < model.lines else 0.0)
+            by_level *= load(rows.sign, r, i)
+            _add(scores, VISIBILITY, at, by_swing / model.visibility)
+            _add(scores, OFFSET, at, TAU * by_shift)
+            _add(scores, DELAY, at, TAU * by_delay)
+            _add(scores, BIAS, at, 0.5 * by_level)
+            if has(model.terms, DRIFT) or has(model.terms, RELAXATION):
+                shape, its_slope = baseline(fit, model, k)
+                _add(scores, DRIFT, at, by_level * shape)
+                _add(scores, RELAXATION, at, by_level * model.drift * its_slope)
+
+
+@inline
+def _add(array: Array, row: int, i: int, value: Lanes) -> None:
+    """array[row, i:] += value."""
+    store(array, row, i, load(array, row, i) + value)
+
+
+@inline
+def in_range(p: Lanes) -> Lanes:
+    """1, or 0 where a baseline has carried the probability of a round past 0 or 1."""
+    return where((p < 0.0) | (p > 1.0), 0.0, 1.0)

@@ -6,6 +6,7 @@ import pytest
 
 import eigenphase as ep
 from eigenphase._filter import nearby, posterior, workspace
+from eigenphase._specification.excerpt import excerpt
 from eigenphase._study.simulate import run_trials
 from eigenphase._study.watch import Watch
 
@@ -50,11 +51,12 @@ def test_an_expansion_is_right_as_far_as_it_reaches(n, start, count):
 def test_a_study_ends_its_solves_by_the_authors_rule(design, first):
     truth, method = ep.problems.ladder(3, 32), ep.Method.paper(5, solve_first=first)
     study = ep.Study(truth, design, method, experiments=20_000)
-    state = run_trials(study, range(32), np.array([20_000]), Watch())[0]
     steps = []
-    for history, w in zip(state.history, posterior.from_lanes(state.weight, 32), strict=True):
-        target = w - objective(history[:, :20_000].astype(float), w)[1]
-        falling = np.sort(target)[::-1]
-        level = ((falling.cumsum() - 1) / np.arange(1, 6)).max()
-        steps.append(np.linalg.norm(np.maximum(target - level, 0) - w))
+    for group in (range(16), range(16, 32)):  # A run keeps the history of only its last group.
+        state = run_trials(excerpt(study, group), group, np.array([20_000]), Watch())[0]
+        for history, w in zip(state.history, posterior.from_lanes(state.weight, 16), strict=True):
+            target = w - objective(history[:, :20_000].astype(float), w)[1]
+            falling = np.sort(target)[::-1]
+            level = ((falling.cumsum() - 1) / np.arange(1, 6)).max()
+            steps.append(np.linalg.norm(np.maximum(target - level, 0) - w))
     assert np.mean(np.array(steps) < 1.03e-4) > 0.9  # A line search can also give up.

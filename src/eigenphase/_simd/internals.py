@@ -178,12 +178,15 @@ def _linking_compiler(wrappers: dict[str, Any]) -> Any:
     class LinkedLibrary(library):
         cold = False
 
+        def add_ir_module(self, module: Any) -> None:
+            for function in module.functions if self.cold else ():
+                if not function.is_declaration:
+                    function.attributes.add("optsize")
+            super().add_ir_module(module)
+
         def finalize(self) -> None:
             """Linking and optimising are left to the kernel at the top."""
             self._own = self._final_module.clone()
-            for function in self._own.functions if self.cold else ():
-                if not function.is_declaration:
-                    function.add_function_attribute("optsize")
             for function in self._final_module.functions:
                 if not function.is_declaration:
                     function.linkage = "available_externally"  # LLVM emits no code for these.

@@ -14,6 +14,7 @@ from numba.core.registry import cpu_target
 from study_tools import output_of
 
 from eigenphase._simd import lanes, reference
+from eigenphase._simd.plugs import pinned
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.uint64])
@@ -67,6 +68,7 @@ def test_lanes_pass_through_an_opaque_pointer(monkeypatch):
 TOY = """
 import collections, numba, numpy as np
 from eigenphase._simd.lanes import load, store
+from eigenphase._simd.plugs import pinned
 from eigenphase._simd.reference import by_reference
 Inner = collections.namedtuple("Inner", "on values")
 Outer = collections.namedtuple("Outer", "scale inner")
@@ -84,3 +86,11 @@ print(values.sum())
 def test_a_kernel_runs_however_llvmlite_writes_its_pointers(typed):
     settings = os.environ | {"LLVMLITE_ENABLE_IR_LAYER_TYPED_POINTERS": typed}
     assert float(output_of(sys.executable, "-c", TOY, env=settings).stdout) == 1 + 16 * 3
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="it is about compiled code")
+def test_a_pinned_record_points_to_nothing_that_is_freed():
+    first, second = np.zeros(3), np.zeros(5)
+    words = set(pinned((first, (7, second))).tolist())
+    addresses = {word for word in words if word > 8}  # The rest are sizes, and the seven.
+    assert addresses == {id(first), first.ctypes.data, id(second), second.ctypes.data}

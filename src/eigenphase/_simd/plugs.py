@@ -76,9 +76,21 @@ def pinned(record: Any) -> Any:
     return memory
 
 
+def _without_owners(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """The records that count references to a kernel's arguments are freed when it returns."""
+    if isinstance(kind, numba.types.Array):
+        place = context.data_model_manager[kind].get_field_position("meminfo")
+        return builder.insert_value(value, value.type.elements[place](None), place)
+    for i, field in enumerate(kind if isinstance(kind, numba.types.BaseTuple) else ()):
+        own = _without_owners(context, builder, field, builder.extract_value(value, i))
+        value = builder.insert_value(value, own, i)
+    return value
+
+
 def _emit_copy(context: Any, builder: Any, given: Any, values: Any) -> Any:
     assert context.get_abi_sizeof(values[0].type) <= _PINNED_BYTES
-    builder.store(values[0], builder.inttoptr(values[1], ir.PointerType(values[0].type)))
+    record = _without_owners(context, builder, given[0], values[0])
+    builder.store(record, builder.inttoptr(values[1], ir.PointerType(values[0].type)))
     return context.get_dummy_value()
 
 

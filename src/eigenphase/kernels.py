@@ -15,8 +15,8 @@ import numpy as np
 
 from eigenphase._filter import fourier, likelihood, normal, simplex, weights
 from eigenphase._filter.backend import Filters, new_filters, update_filters
+from eigenphase._filter.channel import channel_of
 from eigenphase._filter.state import Batch, Channel
-from eigenphase._filter.workspace import channel_of
 from eigenphase._model.limits import MAX_HARMONICS, MAX_K
 from eigenphase._model.noise import Noise
 from eigenphase._simd.compiler import inline, kernel, public_kernel

@@ -6,7 +6,8 @@ import oracle
 import pytest
 
 import eigenphase as ep
-from eigenphase._filter import qft, quadrature, workspace
+from eigenphase._filter import qft, quadrature
+from eigenphase._filter.channel import channel_of
 from eigenphase._simd.lanes import LANES, cast, load, store
 
 NOISES = [
@@ -57,7 +58,7 @@ def sums(rule, fringe, m, channel, turns, variance):
 def test_normals_of_every_width(noise, working, bits, error):
     rng, channel, h = (
         np.random.default_rng(bits),
-        workspace.channel_of(noise),
+        channel_of(noise),
         np.arange(1, 2**bits),
     )
     rule = quadrature.new_quadrature(bits, np.dtype(working))

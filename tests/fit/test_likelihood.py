@@ -159,6 +159,9 @@ def test_the_few_outcomes_of_a_long_qft(bits, rate, blurred):
         noise |= {places.DECAY: 0.3 / 2**bits, places.VISIBILITY: 0.8, places.OFFSET: 0.1}
     assert getattr(halves.pays, "py_func", halves.pays)(bits, len(outcomes) + 15)
     assert_agrees(shots, LINES, False, stated=noise.items())
+    if blurred and rate > 1e-6:  # A smaller one is within the step of the differences.
+        offset = [(places.OFFSET, noise.pop(places.OFFSET))]
+        assert_agrees(shots, noise | LINES, True, stated=offset)
 
 
 def second_order_gain(shots, turns):

@@ -10,6 +10,7 @@ import pytest
 import eigenphase as ep
 from eigenphase._cli.main import main
 from eigenphase._fit import predicted
+from eigenphase._measurement import of_register
 from eigenphase._specification.plain import part_from, to_plain
 
 NOISY = ep.Noise(k_err=200, readout=(0.02, 0.05), visibility=0.93, offset=0.1)
@@ -47,7 +48,9 @@ def drawn(p, shots, seed=0):
 def test_probabilities(w, noise):
     phases, weights = np.array([2.3, 5.9]), np.array([0.7, 0.3])
     given = ep.Estimate(phases=phases, std=phases, weights=weights, weight_std=weights, noise=noise)
-    found = predicted.of_qft(given, np.arange(len(w)), len(w).bit_length() - 1, tuple(w))
+    found = predicted.of_qft(
+        given, of_register(len(w).bit_length() - 1, tuple(w)), np.arange(len(w))
+    )
     np.testing.assert_allclose(found, chances(w, phases, weights, noise), atol=1e-12)
 
 
@@ -75,7 +78,8 @@ def test_learned_noise_is_that_of_exact_counts():
     assert found.phases == pytest.approx([2.3], abs=1e-5)
     assert found.learned["visibility"][0] == pytest.approx(0.9, abs=1e-3)
     assert found.learned["readout[2]"][0] == pytest.approx(0.03, abs=1e-3)
-    np.testing.assert_allclose(predicted.of_qft(found, np.arange(32), 5, "sine"), p, atol=1e-5)
+    fitted = predicted.of_qft(found, of_register(5, "sine"), np.arange(32))
+    np.testing.assert_allclose(fitted, p, atol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,8 @@ import numpy as np
 
 from eigenphase._advice import Name, bad_input
 from eigenphase._design.base import IMPOSSIBLE, Adapting, Plan, new_plan, note_outcome
-from eigenphase._filter.likelihood import level, shift, survival, swing
+from eigenphase._filter.channel import added_shift, level, survival, swing
+from eigenphase._filter.likelihood import shift
 from eigenphase._filter.state import DONE, Channel, Run
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_K
@@ -208,7 +209,7 @@ def _best_k(rows: Array, n: Lanes, mean: Lanes, variance: Lanes, channel: Channe
     best, most = broadcast(1.0), broadcast(-math.inf)
     for _ in range(_CANDIDATES):
         k = 2.0 * n + 1.0
-        before, cosine, factor = _fringe(rows, k, broadcast(channel.offset))
+        before, cosine, factor = _fringe(rows, k, added_shift(k, channel))
         zeroth = first = second = broadcast(0.0)
         x = -mean
         for j in range(_MASS, len(rows)):

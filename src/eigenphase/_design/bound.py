@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eigenphase._design.base import Design
-from eigenphase._design.qft import QFT
 from eigenphase._design.schedule import Schedule
 from eigenphase._fit.kernels.batch import at_spectra
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.trials import prepared, trials_of
+from eigenphase._measurement import of_shots
 from eigenphase._measurement.base import Measurement, Settings
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
@@ -55,13 +55,11 @@ def cramer_rao(
     checks.instance("truth", truth, Spectrum)
     checks.instance("noise", noise, Noise)
     if isinstance(design, Shots):
-        experiments = design.count.sum() if experiments is None else experiments
-        design = (
-            QFT(design.m.shape[1], design.taper)
-            if design.qft
-            else Schedule(design.k, design.beta, design.count)
-        )
-    if checks.instance("design", design, Design)._adapts:
+        kind = of_shots(design)
+        design = Schedule(*kind.settings(design))
+    else:
+        kind = checks.instance("design", design, Design)._measurement()
+    if design._adapts:
         raise ValueError(
             f"design must be Fixed, Cyclic, QFT or Schedule, not {design!r}: the settings of an "
             "adaptive design depend on its outcomes, so its information is not known in advance"
@@ -78,7 +76,7 @@ def cramer_rao(
         np.broadcast_to(x, (*trials, n)).reshape(-1, n) for x in vars(truth).values()
     )
     sets, repeats = design._fisher_weights(counts.ravel())
-    kind, phases = design._measurement(), difference(phases, 0)
+    phases = difference(phases, 0)
     each = np.array([_information(kind, settings, phases, weights, noise) for settings in sets])
     matrices = np.tensordot(repeats, each, 1).swapaxes(0, 1)
     return _phase_errors(matrices, weights[:, None]).reshape(*trials, *counts.shape, n)

@@ -22,7 +22,8 @@ from eigenphase._design.base import (
     note_outcome,
 )
 from eigenphase._design.optimal import choose_optimal
-from eigenphase._filter.likelihood import level, shift
+from eigenphase._filter.channel import added_shift, level
+from eigenphase._filter.likelihood import shift
 from eigenphase._filter.state import DONE, Run
 from eigenphase._model.limits import MAX_HEISENBERG_K
 from eigenphase._model.method import WIDEST, Method, Prior
@@ -145,7 +146,7 @@ def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     store(run.batch.k, 0, 0, k)
     if done:
         slope, top = 0.25 - _angle(rho, 1), -0.5 * _angle(rho, 2)
-        beta = where(k == plan.table[0, 0, _DEPTH], slope, top) - run.channel.offset
+        beta = where(k == plan.table[0, 0, _DEPTH], slope, top) - added_shift(k, run.channel)
         store(run.batch.beta, 0, 0, beta - floor(beta))
 
 

@@ -17,9 +17,9 @@ import math
 from typing import Any, ClassVar
 
 from eigenphase._design.base import Plan, Responsive, draw_shifts, filter_outcomes
+from eigenphase._filter.channel import added_shift, swing
 from eigenphase._filter.fourier import moment
 from eigenphase._filter.fourier_stage import refresh
-from eigenphase._filter.likelihood import swing
 from eigenphase._filter.state import SURPRISE, Channel, Run
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import atan2, exp_parts, maximum, minimum, sincos
@@ -106,7 +106,7 @@ def choose_optimal(run: Run, group: int, k_max: float) -> None:
         i, pending = lowest_bit(pending), pending & (pending - 1)
         series = state.series[group * LANES + i, int(lane(target, i))]
         batch.k[0, 0, i], batch.beta[0, 0, i] = _for_series(series, k_max, channel)
-    beta = load(batch.beta, 0, 0) - channel.offset
+    beta = load(batch.beta, 0, 0) - added_shift(load(batch.k, 0, 0), channel)
     store(batch.beta, 0, 0, beta - floor(beta))
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from eigenphase._advice import Name, bad_input
 from eigenphase._design.base import Design, Plan, new_plan
+from eigenphase._filter.channel import added_shift
 from eigenphase._filter.state import DONE, Run
 from eigenphase._measurement.base import Settings
 from eigenphase._model import checks
@@ -275,6 +276,7 @@ def _update(run: Run, plan: Plan, group: int, experiments: int) -> None:
     for e in range(experiments):
         for r in range(batch.k.shape[1]):
             k, beta = load(batch.k, e, r), load(batch.beta, e, r)
+            added = added_shift(k, run.channel) + added_shift(-k, run.channel)
             store(batch.k, e, r, absolute(k))
-            store(batch.beta, e, r, where(k < 0.0, -beta - 2.0 * run.channel.offset, beta))
+            store(batch.beta, e, r, where(k < 0.0, -beta - added, beta))
     call(run.absorb, run, group, 0, experiments)

@@ -11,6 +11,7 @@ import numpy as np
 
 from eigenphase._estimator.staging import Experiments
 from eigenphase._filter import posterior, workspace
+from eigenphase._filter.channel import check_noise
 from eigenphase._filter.feed import ACCEPTED, MALFORMED, call_feed, feed
 from eigenphase._filter.state import DONE, Filter, Run
 from eigenphase._model.limits import MAX_K
@@ -40,7 +41,7 @@ class Feeder:
     """A filter's state, with the memory that it takes to update it."""
 
     def __init__(self, method: Method, noise: Noise, state: Filter) -> None:
-        workspace.check_noise(noise, _REMEDY)
+        check_noise(noise, _REMEDY)
         self.method, self.noise, self.state = method, noise, state
         self._runs: dict[workspace.Expansion, Linked] = {}  # For single rounds, and the last other.
         self._single: Linked | None = None  # The first of those, to spare each shot the look-up.

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from eigenphase._filter import posterior, workspace
+from eigenphase._filter.channel import check_noise
 from eigenphase._filter.feed import well_formed
 from eigenphase._filter.fourier_stage import refresh
 from eigenphase._filter.state import BROKEN, DONE, NEXT_SOLVE, Batch, Run
@@ -90,7 +91,7 @@ def new_filters(
     depth = checks.integer("depth", rounds * MAX_K if depth is None else depth, 1, rounds * MAX_K)
     if method.history is None and n > 1:
         raise ValueError("method has history=None, but these filters cannot grow: give it a bound")
-    workspace.check_noise(noise, "leave it out here")
+    check_noise(noise, "leave it out here")
     room, working = method.history or 1, posterior.precision_of(method)
     require_memory(trials * posterior.filter_bytes(method, room), "the filters", "use fewer trials")
     state = posterior.new_filter(method, trials, room, working)

@@ -1,15 +1,16 @@
 """The likelihood of an experiment as a sum of harmonics (equations 5, 15, 21 and 22 of the paper).
 
-Read-out flips act round by round, so with γ = β − mπ and s = exp(−Σk/k_err),
+With γ = β − mπ and s = exp(−Σk/k_err),
 
     P(m | φ) = s·Π (a + b·cos(kφ + γ)) + (1 − s)·Π a,
 
-where a is the chance of reading m from a random bit, and b is half the contrast.
+where a is the `level` of `channel.py`, and b its `swing`.
 """
 
+from eigenphase._filter.channel import added_shift, level, survival, swing
 from eigenphase._filter.state import Batch, Channel, Likelihood
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import exp_parts, log, maximum, minimum, reduced, sincos, tiny
+from eigenphase._simd.elementary import reduced, sincos
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -19,7 +20,6 @@ from eigenphase._simd.lanes import (
     cast,
     lane,
     load,
-    seldom,
     store,
     where,
 )
@@ -32,37 +32,10 @@ SURVIVAL, FLOOR = range(2)
 
 
 @inline
-def survival(depth: Lanes, channel: Channel) -> Lanes:
-    """exp(−(depth/k_err)^power): the chance that an experiment escapes decoherence."""
-    if not channel.decay > 0:
-        return cast(1.0, depth)
-    exponent = channel.decay * depth
-    if seldom(channel.power != 1.0):
-        exponent = _raised(exponent, channel.power)
-    return exp_parts(-exponent)[0]
-
-
-@routine
-def _raised(x: Lanes, power: float) -> Lanes:
-    return exp_parts(minimum(power * log(maximum(x, tiny(x))), 80.0))[0]
-
-
-@inline
 def shift(batch: Batch, e: int, r: int, channel: Channel) -> Lanes:
-    """γ = β + offset − mπ, in turns."""
-    return load(batch.beta, e, r) + channel.offset - 0.5 * load(batch.m, e, r)
-
-
-@inline
-def level(m: Lanes, channel: Channel) -> Lanes:
-    """a: the chance of reading `m` from a uniformly random bit."""
-    return 0.5 + (channel.down - channel.up) * (0.5 - m)
-
-
-@inline
-def swing(channel: Channel) -> float:
-    """b: half the contrast of one round."""
-    return 0.5 * channel.visibility * (1.0 - channel.up - channel.down)
+    """γ = β − mπ with what the device adds, in turns."""
+    added = added_shift(load(batch.k, e, r), channel)
+    return load(batch.beta, e, r) + added - 0.5 * load(batch.m, e, r)
 
 
 @inline

@@ -23,6 +23,7 @@ from eigenphase._simd.elementary import (
     minimum,
     reduced,
     sincos,
+    times,
     tiny,
 )
 from eigenphase._simd.lanes import (
@@ -105,11 +106,10 @@ def series_sums(series: Array, degree: int, mean: Lanes, v: Lanes) -> tuple[Lane
             fall, loss = exp_parts(-start * v)
         q_real, q_imag = ratio * cosine, ratio * sine
         for k in range(start + 1, min(start + stride, degree) + 1):
-            p_real, p_imag = p_real * q_real - p_imag * q_imag, p_real * q_imag + p_imag * q_real
+            p_real, p_imag = times((p_real, p_imag), (q_real, q_imag))
             q_real, q_imag = shrink * q_real, shrink * q_imag
             fall, loss = fall * shrink, loss + fall * step_loss
-            c_real, c_imag = load(series, 0, 0, k), load(series, 0, 1, k)
-            real, imag = c_real * p_real - c_imag * p_imag, c_real * p_imag + c_imag * p_real
+            real, imag = times((load(series, 0, 0, k), load(series, 0, 1, k)), (p_real, p_imag))
             square = loss * loss
             s, x, y = s + real * fall, x + real * square, y + imag * (2.0 * loss + square)
     return s, 0.5 * x, 0.5 * y

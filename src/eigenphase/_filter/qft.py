@@ -15,6 +15,7 @@ from eigenphase._filter.fourier_stage import fourier_lanes
 from eigenphase._filter.quadrature import misread, octave_sums, tabulate_flips
 from eigenphase._filter.state import OVERLAP, SETTLED, SUM_X, SUM_Y, Channel, Run
 from eigenphase._simd.compiler import inline
+from eigenphase._simd.elementary import times
 from eigenphase._simd.lanes import Array, cast, load, store, where
 from eigenphase._simd.plugs import by_value, plug
 
@@ -64,7 +65,7 @@ def _harmonics(c: Array, count: int, fringe: Array, m: Array, channel: Channel) 
         for h in range(min(period, count + 1)):
             x, y = load(c, 0, h), load(c, 1, h)
             cosine, sine = fringe[1, np.uint64(h << r)], fringe[2, np.uint64(h << r)]
-            turned_x, turned_y = x * cosine - y * sine, x * sine + y * cosine
+            turned_x, turned_y = times((x, y), (cosine, sine))
             store(c, 0, h, from_zero * x + from_one * turned_x)
             store(c, 1, h, from_zero * y + from_one * turned_y)
             if h + period <= count:

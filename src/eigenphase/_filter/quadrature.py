@@ -19,7 +19,7 @@ import numpy as np
 from eigenphase._filter.normal import envelope
 from eigenphase._filter.state import Channel, Quadrature
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import reduced, sincos
+from eigenphase._simd.elementary import reduced, sincos, times
 from eigenphase._simd.lanes import LANES, Array, Lanes, aligned, cast, load, store, where
 
 _NODES = {4: 12, 8: 26}  # By the bytes of a real: the even number that interpolates to rounding.
@@ -72,7 +72,7 @@ def tabulate_flips(rule: Quadrature, m: Array, e: int, channel: Channel) -> None
         for octave in range(step):
             products, wave = flips[octave, 2 * n :], waves[step - octave, n:]
             for j in range(n):
-                _put(products, j, _times(_get(products, j), (both * wave[j, 0], gap * wave[j, 1])))
+                _put(products, j, times(_get(products, j), (both * wave[j, 0], gap * wave[j, 1])))
 
 
 @routine
@@ -93,14 +93,14 @@ def octave_sums(
         for j in range(n):
             # c_h, c_(h−K) and c_(h−2K) on 0 ≤ h ≤ K or K ≤ h ≤ 2K, by c_(−h) = c̄_h.
             own, (real, imag) = _get(weights, j), _get(weights, n - 1 - j)
-            raised, mirrored = _times(own, (cosine, sine)), _times((real, -imag), (cosine, sine))
-            twice = _times(mirrored, (cosine, sine))
+            raised, mirrored = times(own, (cosine, sine)), times((real, -imag), (cosine, sine))
+            twice = times(mirrored, (cosine, sine))
             lower = own[0] + beside * mirrored[0], own[1] + beside * mirrored[1]
             upper = beside * raised[0], beside * raised[1]
-            _put(doubled, j, _times(lower, _get(flips, j)))
-            _put(doubled, n + j, _times(upper, _get(flips, n + j)))
+            _put(doubled, j, times(lower, _get(flips, j)))
+            _put(doubled, n + j, times(upper, _get(flips, n + j)))
             final = near * raised[0] + far * twice[0], near * raised[1] + far * twice[1]
-            real, imag = _times(final, _get(flips, 2 * n + j))
+            real, imag = times(final, _get(flips, 2 * n + j))
             decay, even, odd = envelope(cast(k, v) * points[n + j], cast(1.0, v), v)
             s, x, y = s + real * decay, x + real * even, y - imag * odd
         if 2 * k < size:
@@ -131,8 +131,3 @@ def _get(values: Array, i: int) -> tuple[Lanes, Lanes]:
 def _put(values: Array, i: int, z: tuple[Lanes, Lanes]) -> None:
     store(values, i, 0, z[0])
     store(values, i, 1, z[1])
-
-
-@inline
-def _times(a: tuple[Lanes, Lanes], b: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
-    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]

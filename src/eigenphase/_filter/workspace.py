@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eigenphase._advice import Name, Phrase, bad_input
+from eigenphase._advice import Name, bad_input
+from eigenphase._filter.channel import channel_of
 from eigenphase._filter.fourier import PADDING
 from eigenphase._filter.posterior import rules_of, series_length
 from eigenphase._filter.qft import expand_qft, qft_fringe
@@ -17,7 +18,6 @@ from eigenphase._filter.state import (
     SUM_ROWS,
     UNBOUNDED,
     Batch,
-    Channel,
     Filter,
     Likelihood,
     Rules,
@@ -27,7 +27,7 @@ from eigenphase._filter.state import (
 from eigenphase._filter.step import absorb, absorb_single
 from eigenphase._model.limits import MAX_HARMONICS
 from eigenphase._model.method import Method
-from eigenphase._model.noise import Noise, inner_values, present
+from eigenphase._model.noise import Noise
 from eigenphase._simd.lanes import LANES, aligned
 from eigenphase._simd.plugs import address_of
 
@@ -58,18 +58,6 @@ def expansion_for(rounds: int, depth: int) -> Expansion:
             ("run a study with ", Name("filter", False)),
         )
     return Expansion(SPARSE, rounds, cosines)
-
-
-def channel_of(noise: Noise) -> Channel:
-    """`noise` for the kernels."""
-    return Channel(**inner_values(noise))
-
-
-def check_noise(noise: Noise, *remedies: Phrase) -> None:
-    """Refuse the noise that the filter's likelihood cannot hold."""
-    for term in present(noise):
-        if not term.filtered:
-            raise bad_input(f"noise has a {term.name}, which the filter cannot use", *remedies)
 
 
 def batch_length(expansion: Expansion) -> int:

@@ -14,13 +14,12 @@ from eigenphase._fit.kernels.rows import gather
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.noise import with_learned
 from eigenphase._fit.trials import prepared, trials_of
-from eigenphase._measurement import Measurement, Register, of_register, of_rounds
+from eigenphase._measurement import Measurement, of_rounds
 from eigenphase._measurement.rounds import earlier_rounds
 from eigenphase._model.angles import difference
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.noise import Noise
 from eigenphase._model.shots import qft_rows
-from eigenphase._model.tapers import Taper
 from eigenphase._simd.compiler import kernel
 from eigenphase._simd.lanes import Array
 from eigenphase._simd.reference import by_reference
@@ -29,41 +28,43 @@ _FORBIDDEN = 1e-17  # The kernels keep a probability of zero just above it.
 
 
 def probabilities(
-    rows: Sequence[Array], kind: Measurement, phases: Array, weights: Array, noise: Noise | Estimate
+    rows: Sequence[Array], kind: Measurement, phases: Array, weights: Array, noise: Noise
 ) -> Array:
     """Shape (trials, rows), for k, β and m as `trials_of` takes them, and spectra (trials, n)."""
     out = np.zeros((len(phases), rows[0].shape[1]))
     data = trials_of(rows[0], rows[1], rows[2], np.ones(out.shape))
     shares = np.array(weights, np.float64, order="C")
-    space = _workspace(data, kind, noise, 1)
+    space = prepared(data, kind, Knowledge(noise, most=1))
     at_spectra(space, data, phases / math.tau, shares, out, np.empty((0, 0, 0)))
     return out.clip(0, 1)
 
 
-def of_qft(estimate: Estimate, outcomes: Array, bits: int, taper: Taper | None = None) -> Array:
-    """The probability of each of these outcomes."""
-    m = outcomes[:, None] >> np.arange(bits) & 1
-    k, beta = qft_rows(m)
-    rows, kind = (k[None], beta[None], m[None]), Register(bits) if bits > 1 else of_rounds(1)
-    blind = replace(estimate, learned={**estimate.learned, "visibility": (0.0, 0.0)})
-    weak = probabilities(rows, kind, np.zeros((1, 1)), np.array([[estimate.unresolved]]), blind)
-    kind = kind if taper is None else of_register(bits, taper)  # Weak phases show no taper.
-    return (
-        weak + probabilities(rows, kind, estimate.phases[None], estimate.weights[None], estimate)
-    )[0]
+def of_rows(estimate: Estimate, kind: Measurement, k: Array, beta: Array, m: Array) -> Array:
+    """Column r is the probability of each row's first r outcomes; the last, that of the row.
 
-
-def of_zero(estimate: Estimate, k: Array, beta: Array, m: Array) -> Array:
-    """P(a round reads 0 | the earlier rounds of its row). All have shape (rows, rounds)."""
-    data, lines = (
-        trials_of(k[None], beta[None], m[None], np.ones((1, len(k)))),
-        len(estimate.phases),
-    )
-    fit = _workspace(data, of_rounds(k.shape[1]), estimate, lines)
+    The others hold only where β is fixed. The arguments have shape (rows, rounds).
+    """
+    data = trials_of(k[None], beta[None], m[None], np.ones((1, len(k))))
+    lines = len(estimate.phases)
+    noise, dimmed = estimate.noise or Noise(), "visibility" in estimate.learned
+    fit = prepared(data, kind, Knowledge(noise, ("visibility",) * dimmed, most=lines))
     model, joint = fit.models[STATED], np.empty((len(k), k.shape[1] + 1))
+    with_learned(model.theta, estimate.learned, kind.rounds * fit.kind.mixing)
     model.lines, model.slack = lines, estimate.unresolved
     model.phases[:lines], model.weights[:lines] = _turns(estimate), estimate.weights
     _first_rounds(fit, data, joint)
+    return joint
+
+
+def of_qft(estimate: Estimate, kind: Measurement, outcomes: Array) -> Array:
+    """The probability of each of these outcomes."""
+    m = outcomes[:, None] >> np.arange(kind.rounds) & 1
+    return of_rows(estimate, kind, *qft_rows(m), m)[:, -1]
+
+
+def of_zero(estimate: Estimate, kind: Measurement, k: Array, beta: Array, m: Array) -> Array:
+    """P(a round reads 0 | the earlier rounds of its row). All have shape (rows, rounds)."""
+    joint = of_rows(estimate, kind, k, beta, m)
     # After an outcome that the model forbids, it predicts nothing.
     earlier = joint[:, :-1]
     seen = np.divide(joint[:, 1:], earlier, out=np.full(k.shape, 0.5), where=earlier > _FORBIDDEN)
@@ -81,9 +82,8 @@ def of_averages(estimate: Estimate, k: Array, beta: Array) -> Array:
     stated: Any = estimate.noise
     noise = stated and replace(stated, drift=stated.drift / unit)
     settings = (each[:, None] for each in np.broadcast_arrays(k, beta, 0))
-    return unit * (
-        2 * of_zero(replace(estimate, learned=learned, noise=noise), *settings)[:, 0] - 1
-    )
+    scaled = replace(estimate, learned=learned, noise=noise)
+    return unit * (2 * of_zero(scaled, of_rounds(1), *settings)[:, 0] - 1)
 
 
 def _turns(estimate: Estimate) -> Array:
@@ -106,13 +106,3 @@ def _first_rounds(space: Fit, given: Trials, out: Array) -> None:
         found = fit.rows.earlier if r < len(fit.rows.k) else fit.rows.probability
         for i in range(len(out)):
             out[data.order[i], r] = found[i]
-
-
-def _workspace(data: Trials, kind: Measurement, source: Noise | Estimate, lines: int) -> Fit:
-    """Under stated noise, or under that of an estimate. `Noise` cannot hold all that is learned."""
-    noise = source if isinstance(source, Noise) else source.noise or Noise()
-    dimmed = isinstance(source, Estimate) and "visibility" in source.learned
-    fit = prepared(data, kind, Knowledge(noise, ("visibility",) * dimmed, most=lines))
-    if isinstance(source, Estimate):
-        with_learned(fit.models[STATED].theta, source.learned, kind.rounds * fit.kind.mixing)
-    return fit

@@ -185,17 +185,13 @@ def prepared(
         rows = int(data.trials["rows"].max())
         room = min(rows, _SCORES // (3 * rows)) if traits.mixing else rows
         capacity = min(capacity, max(room, known.least + model.SPARE_PHASES))
-    request, theta = (
-        Request(known.least, known.most, capacity, strays),
-        theta_of(known.noise, traits.mixing),
-    )
-    prior = known.known_phases(timed) / math.tau
+    request = Request(known.least, known.most, capacity, strays)
+    theta, prior = theta_of(known.noise, traits.mixing), known.known_phases(timed) / math.tau
     fit = workspace(data, 1 if traits.bin else cells, request, effort, traits, theta, prior)
     addresses = {
         name: address_of(plug, (fit, fit.models[0], *_PLUGS[name]), None)
         for name in (_PLUGS if cells else ["respond"])
-        if (plug := getattr(kind.plugs(), name))
-        and (name != "weigh" or traits.learned >> model.SCATTER & 1)
+        if (plug := getattr(kind.plugs(traits.learned), name))
     }
     return fit._replace(kind=traits._replace(**addresses), shared=shared_of(fit, data))
 

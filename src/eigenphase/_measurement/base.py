@@ -8,6 +8,7 @@ import numpy as np
 
 from eigenphase._advice import Phrase, refused
 from eigenphase._filter import workspace
+from eigenphase._filter.channel import check_noise
 from eigenphase._fit.kernels.records import Kind
 from eigenphase._model.caveats import Flag
 from eigenphase._model.noise import Noise
@@ -17,9 +18,7 @@ from eigenphase._simd.lanes import Array
 # k and β of shape (1 or trials, settings, rounds), and the shots of each setting. A β of None is
 # random, or fed forward.
 Settings = tuple[Array, Array | None, Array]
-Outcomes = tuple[
-    Array, Array, Array, Array
-]  # k, β and m of shape (1 or trials, rows, rounds); counts.
+Outcomes = tuple[Array, Array, Array, Array]  # k, β and m (1 or trials, rows, rounds), and counts.
 Misread = tuple[int, Flag, Shots]  # A data set's number, the warning, and what it would then be.
 
 
@@ -45,8 +44,8 @@ class Measurement:
     mirrors: ClassVar = True  # Whether some settings leave φ and −φ alike.
     stepwise: ClassVar = True  # Whether the device and the filter take it shot by shot.
 
-    def plugs(self) -> Plugs:
-        """Its compiled routines."""
+    def plugs(self, learned: int = 0) -> Plugs:
+        """The compiled routines that it needs, if these places in θ are `learned`."""
         raise NotImplementedError
 
     def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
@@ -62,6 +61,10 @@ class Measurement:
                 raise refused("learn", fault, f"use some of {', '.join(learnable)}")
             places |= learnable[name]
         return places
+
+    def settings(self, shots: Shots) -> tuple[Array, Array, Array]:
+        """k, β and the shots of each setting that these data were taken at."""
+        return shots.k, shots.beta, shots.count
 
     def outcomes(self, settings: Settings) -> Outcomes:
         """Every outcome of each setting, with that setting's shots for its count."""
@@ -80,7 +83,7 @@ class Measurement:
 
     def check_for_filter(self, noise: Noise, *remedies: Phrase) -> None:
         """Refuse the noise that the filter's likelihood cannot hold."""
-        workspace.check_noise(noise, *remedies)
+        check_noise(noise, *remedies)
 
     def expansion(self, depth: int) -> workspace.Expansion:
         """How the filter writes out the likelihood of experiments with Σk at most `depth`."""

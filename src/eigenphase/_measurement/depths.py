@@ -11,7 +11,7 @@ from eigenphase._fit.kernels.likelihood import FLOOR
 from eigenphase._fit.kernels.model import PHASES, SLACK, Model
 from eigenphase._fit.kernels.records import CHUNK, IN_PHASES, ROOTS, STACKED, VALUES, Fit
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos
+from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos, times
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -116,10 +116,7 @@ def _signal(fit: Fit, model: Model, start: int, stop: int) -> None:
         for i in range(start, stop, LANES):
             k, at = load(depths, i), 2 * (i - start)
             if even and at and not any_lane(~(k - load(depths, i - LANES) == rise)):
-                sine, cosine = (
-                    sine * turn_cosine + cosine * turn_sine,
-                    cosine * turn_cosine - sine * turn_sine,
-                )
+                cosine, sine = times((cosine, sine), (turn_cosine, turn_sine))
             else:
                 sine, cosine = sincos((k + model.delay) * phase)
             store(scores, PHASES + 3 * j, at, cosine)

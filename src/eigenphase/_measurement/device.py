@@ -1,4 +1,4 @@
-"""The simulated device: what its noise does to one round.
+"""The simulated device.
 
 Each experiment collapses onto one eigenstate, and escapes decoherence or not, as a whole.
 """
@@ -8,19 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eigenphase._filter.likelihood import level, survival
+from eigenphase._filter.channel import baseline, channel_of, level, survival, wave
 from eigenphase._filter.posterior import to_lanes
 from eigenphase._filter.state import Batch, Channel
-from eigenphase._filter.workspace import channel_of
 from eigenphase._measurement.base import Measurement
 from eigenphase._model.angles import difference
 from eigenphase._model.noise import Noise
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import exp_parts, sincos
-from eigenphase._simd.lanes import Array, Lanes, absolute, broadcast, load, seldom, where
+from eigenphase._simd.lanes import Array, Lanes, absolute, broadcast, load, seldom, store, where
 from eigenphase._simd.plugs import address_of, by_value
-from eigenphase._simd.random import Stream, seed_streams, uniform
+from eigenphase._simd.random import Stream, close_stream, open_stream, seed_streams, uniform
 
 DEVICE_STREAM = 1  # The purpose that keys the generators behind the outcomes.
 _WALK_STREAM = DEVICE_STREAM + 2  # The next after that of the counts.
@@ -56,38 +54,50 @@ def draw_of(kind: Measurement, device: Hardware) -> Any:
 
 
 @inline
-def collapse(device: Hardware, group: int, stream: Stream) -> tuple[Lanes, Stream]:
+def draw(device: Hardware, batch: Batch, group: int, count: int, rounds: int, fed: bool) -> None:
+    """Write the outcomes of `count` experiments. β may be `fed` forward from the true bits."""
+    channel, stream = by_value(device.channel), open_stream(device.streams, group)
+    for e in range(count):
+        phase, stream = _collapse(device, group, stream)
+        swing, stream = _half_contrast(channel, batch, e, stream)
+        beta = broadcast(0.0)
+        for r in range(rounds):
+            k, beta = load(batch.k, e, r), beta if fed else load(batch.beta, e, r)
+            fringe = swing * wave(channel, k, phase, beta)
+            if seldom(rounds == 1 and channel.drift != 0.0):
+                fringe = _mean_fringe(device, group, k, beta)
+            true, m, stream = _read(channel, k, fringe, stream)
+            store(batch.m, e, r, m)
+            beta = 0.5 * beta - 0.25 * true
+    close_stream(device.streams, group, stream)
+
+
+@inline
+def _collapse(device: Hardware, group: int, stream: Stream) -> tuple[Lanes, Stream]:
     """The phase of an eigenstate, drawn by weight."""
     phase = load(device.phases, group, 0)
     if device.phases.shape[1] > 1:
-        draw, stream = uniform(stream)
+        lot, stream = uniform(stream)
         for j in range(1, device.phases.shape[1]):
-            reached = draw >= load(device.below, group, j)
+            reached = lot >= load(device.below, group, j)
             phase = where(reached, load(device.phases, group, j), phase)
     return phase, stream
 
 
 @inline
-def half_contrast(channel: Channel, batch: Batch, e: int, stream: Stream) -> tuple[Lanes, Stream]:
+def _half_contrast(channel: Channel, batch: Batch, e: int, stream: Stream) -> tuple[Lanes, Stream]:
     """V/2 if experiment `e` escapes decoherence, and else zero."""
     if not channel.decay > 0:
         return broadcast(0.5 * channel.visibility), stream
     depth = broadcast(0.0)
     for r in range(batch.k.shape[1]):
         depth += absolute(load(batch.k, e, r))
-    draw, stream = uniform(stream)
-    return where(draw < survival(depth, channel), 0.5 * channel.visibility, 0.0), stream
-
-
-@inline
-def wave(channel: Channel, k: Lanes, phase: Lanes, beta: Lanes) -> Lanes:
-    """The fringe of one round, at full contrast."""
-    angle = (k + channel.delay) * phase + (beta + channel.offset)
-    return sincos(angle)[1]
+    lot, stream = uniform(stream)
+    return where(lot < survival(depth, channel), 0.5 * channel.visibility, 0.0), stream
 
 
 @routine
-def mean_fringe(device: Hardware, group: int, k: Lanes, beta: Lanes) -> Lanes:
+def _mean_fringe(device: Hardware, group: int, k: Lanes, beta: Lanes) -> Lanes:
     """Over all phases, and decayed. It may fit on a baseline where the full fringe would not."""
     mean, channel = broadcast(0.0), by_value(device.channel)
     for j in range(device.phases.shape[1]):
@@ -97,22 +107,17 @@ def mean_fringe(device: Hardware, group: int, k: Lanes, beta: Lanes) -> Lanes:
 
 
 @inline
-def read(channel: Channel, k: Lanes, fringe: Lanes, stream: Stream) -> tuple[Lanes, Lanes, Stream]:
+def _read(channel: Channel, k: Lanes, fringe: Lanes, stream: Stream) -> tuple[Lanes, Lanes, Stream]:
     """The bit of a round whose P(0) is ½ + `fringe`, before and after its read-out.
 
     A baseline moves the probability of what is read, so under one the two are not told apart.
     """
-    draw, stream = uniform(stream)
-    one = reported = draw >= 0.5 + fringe
+    lot, stream = uniform(stream)
+    one = reported = lot >= 0.5 + fringe
     if seldom(channel.drift != 0.0):
         zero = level(broadcast(0.0), channel) + (1.0 - channel.up - channel.down) * fringe
-        reported = draw >= zero + channel.drift * _baseline(absolute(k), channel.relaxation)
+        reported = lot >= zero + baseline(absolute(k), channel)
     elif channel.up > 0 or channel.down > 0:
-        draw, stream = uniform(stream)
-        reported = one ^ (draw < where(one, channel.down, channel.up))
+        lot, stream = uniform(stream)
+        reported = one ^ (lot < where(one, channel.down, channel.up))
     return where(one, 1.0, 0.0), where(reported, 1.0, 0.0), stream
-
-
-@routine
-def _baseline(k: Lanes, relaxation: float) -> Lanes:
-    return exp_parts(-relaxation * k)[1] * (-1.0 / relaxation) if relaxation > 0.0 else k

@@ -14,9 +14,9 @@ from functools import cache
 
 import numpy as np
 
-from eigenphase._fit.kernels.model import PHASES, Model
-from eigenphase._fit.kernels.records import Fit
-from eigenphase._measurement.mixing import mix_lanewise, true_outcomes
+from eigenphase._fit.kernels.model import FLIPS, PHASES, VISIBILITY, Model
+from eigenphase._fit.kernels.records import IN_NOISE, Fit
+from eigenphase._measurement.mixing import BY_VISIBILITY, ROWS, mix_lanewise, true_outcomes
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import sincos
 from eigenphase._simd.lanes import LANES, Array, aligned, load, store, total
@@ -25,7 +25,7 @@ _FEWEST_BITS = 10  # In a shorter register, mixing all outcomes is as quick.
 _ROW_COST = 3  # An outcome that occurred costs as much as mixing this many.
 _PITCH = 2 * np.pi / (LANES - 1)  # Of each sine, so that their product reaches one turn.
 _NODES = 3  # The row of the table with the nodes. Before it are l_q, and two derivatives in −x.
-_SPREAD = 3  # The first of three rows of `Fit.outcomes` for the first half. The rest takes row 0.
+_SPREAD = 4  # The first half has the rows of `Fit.outcomes` from here on, and the rest 0 and 1.
 
 
 @cache
@@ -54,26 +54,38 @@ def pays(bits: int, rows: int) -> bool:
 
 @routine
 def respond(fit: Fit, model: Model, j: int, stop: int, order: int) -> None:
-    """The scores of phase j, up to its derivatives in φ."""
-    work, first = fit.outcomes, len(fit.rows.k) // 2
-    rest, rows = len(fit.rows.k) - first, 3 if order else 1
+    """What `true_outcomes` and `read_out` would give for phase j."""
+    work, scores, bits = fit.outcomes, fit.scores, len(fit.rows.k)
+    first, rest, weight = bits // 2, bits - bits // 2, model.weights[j]
     _first_half(work, fit.kind.lagrange, model, model.phases[j], first, rest, order)
-    _second_half(work[0], fit.kind.lagrange, model, model.phases[j], rest)
-    mix_lanewise(work[0], model, first, rest)
-    for row in range(rows):
-        spread, out = work[_SPREAD + row], fit.scores[PHASES + 3 * j + row]
-        mix_lanewise(spread, model, 0, first)
-        for i in range(stop):
-            m = int(fit.rows.outcome[i])
-            low, high = m & (1 << first) - 1, m >> first
-            out[i] = total(load(spread, LANES * low) * load(work, 0, LANES * high))
+    _second_half(work, fit.kind.lagrange, model, model.phases[j], rest, order)
+    for row in range(ROWS[order]):
+        mix_lanewise(work[_SPREAD + row], model, 0, first)
+    for row in range(1 + (order == IN_NOISE)):
+        mix_lanewise(work[row], model, first, rest)
+    for i in range(stop):
+        m = int(fit.rows.outcome[i])
+        for row in range(3 if order else 1):
+            scores[PHASES + 3 * j + row, i] = _joined(work, row, 0, m, first)
+        if order == IN_NOISE:
+            both = _joined(work, BY_VISIBILITY, 0, m, first) + _joined(work, 0, 1, m, first)
+            scores[VISIBILITY, i] += weight * both
+            for bit in range(bits):
+                scores[FLIPS + bit, i] += weight * _joined(work, 0, 0, m ^ 1 << bit, first)
+
+
+@inline
+def _joined(work: Array, early: int, late: int, m: int, first: int) -> float:
+    """The sum over the nodes for outcome m, of these rows of the two halves."""
+    low, high = m & (1 << first) - 1, m >> first
+    return total(load(work, _SPREAD + early, LANES * low) * load(work, late, LANES * high))
 
 
 @inline
 def _first_half(
     work: Array, table: Array, model: Model, phase: float, bits: int, rest: int, order: int
 ) -> None:
-    """P(t | 2^b·φ)·l_q(x), and its derivatives in φ while the nodes stay where they are."""
+    """P(t | 2^b·φ)·l_q(x), and its derivatives while the nodes stay where they are."""
     rate = float(1 << rest)
     true_outcomes(work, model, rate * phase, bits, order)
     for t in range(1 << bits):
@@ -85,17 +97,25 @@ def _first_half(
             twice = bend * load(table, 0, at) + 2.0 * slope * load(table, 1, at)
             store(work, _SPREAD + 1, at, rate * once)
             store(work, _SPREAD + 2, at, rate * rate * (twice + value * load(table, 2, at)))
+            store(work, _SPREAD + BY_VISIBILITY, at, work[BY_VISIBILITY, t] * load(table, 0, at))
 
 
 @inline
-def _second_half(out: Array, table: Array, model: Model, phase: float, bits: int) -> None:
-    """The probabilities of the true outcomes at each node, as in `true_outcomes`."""
-    store(out, 0, 1.0)
+def _second_half(
+    out: Array, table: Array, model: Model, phase: float, bits: int, order: int
+) -> None:
+    """The probabilities of the true outcomes at each node, and their derivatives in V."""
+    store(out, 0, 0, 1.0)
+    store(out, 1, 0, 0.0)
     for r in range(bits):
         turn = 0.5 / (1 << r)
         angle = (1 << bits - 1 - r) * phase % 1.0 + model.offset - turn * load(table, _NODES, 0)
         for t in range(1 << r):
-            value = load(out, LANES * t)
-            swing = 0.5 * model.visibility * sincos(angle - t * turn)[1]
-            store(out, LANES * t, value * (0.5 + swing))
-            store(out, LANES * (t + (1 << r)), value * (0.5 - swing))
+            zero, one, half = LANES * t, LANES * (t + (1 << r)), 0.5 * sincos(angle - t * turn)[1]
+            value, swing = load(out, 0, zero), model.visibility * half
+            store(out, 0, zero, value * (0.5 + swing))
+            store(out, 0, one, value * (0.5 - swing))
+            if order == IN_NOISE:
+                slope = load(out, 1, zero)
+                store(out, 1, zero, slope * (0.5 + swing) + value * half)
+                store(out, 1, one, slope * (0.5 - swing) - value * half)

@@ -19,9 +19,9 @@ from eigenphase._simd.lanes import (
     where,
 )
 
-# Rows of `Fit.outcomes`: P(φ) and its derivatives in φ, φ² and V; then the mixture of all phases,
-# and its derivative in V.
-_VALUE, _SLOPE, _BEND, _BY_VISIBILITY, _MIXTURE, _MIXTURE_BY_VISIBILITY = range(6)
+# The first rows of `Fit.outcomes`: P(φ), and its derivatives in φ, φ² and V.
+_VALUE, _SLOPE, _BEND, BY_VISIBILITY = range(4)
+ROWS = (1, 3, 4)  # How many of them each order of `Kind.respond` needs.
 _BLOCK_BITS = 11  # So many outcomes stay in the nearest cache.
 
 
@@ -116,7 +116,7 @@ def true_outcomes(out: Array, model: Model, phase: float, bits: int, order: int)
                 if order:
                     slope, bend = load(out, _SLOPE, i), load(out, _BEND, i)
                 if order == IN_NOISE:
-                    by_visibility = load(out, _BY_VISIBILITY, i)
+                    by_visibility = load(out, BY_VISIBILITY, i)
             for t in range(i, 2 << r, half):  # Bit r is 0, and then 1.
                 factor, its_slope = 0.5 + swing * cosine, -rate * swing * sine
                 store(out, _VALUE, t, value * factor)
@@ -125,43 +125,48 @@ def true_outcomes(out: Array, model: Model, phase: float, bits: int, order: int)
                     store(out, _SLOPE, t, slope * factor + value * its_slope)
                     store(out, _BEND, t, bend * factor + 2.0 * slope * its_slope + value * its_bend)
                 if order == IN_NOISE:
-                    store(out, _BY_VISIBILITY, t, by_visibility * factor + 0.5 * value * cosine)
+                    store(out, BY_VISIBILITY, t, by_visibility * factor + 0.5 * value * cosine)
                 sine, cosine = -sine, -cosine
 
 
 @inline
 def read_out(fit: Fit, model: Model, j: int, stop: int, order: int) -> None:
-    """Turn the true outcomes of phase j into its scores, and add them to the mixture."""
-    dense, outcomes, bits = fit.outcomes, fit.rows.outcome, len(fit.rows.k)
-    for row in range(3 if order else 1):
+    """Turn the true outcomes of phase j into its scores, and its part of `noise_slopes`."""
+    dense, scores, bits = fit.outcomes, fit.scores, len(fit.rows.k)
+    for row in range(ROWS[order]):
         mix(dense[row], model, bits, 0)
-        out = fit.scores[PHASES + 3 * j + row]
-        for i in range(stop):
-            out[i] = dense[row, int(outcomes[i])]
-    for t in range(0, 1 << bits if order == IN_NOISE else 0, LANES):
-        for row, own in ((_MIXTURE, _VALUE), (_MIXTURE_BY_VISIBILITY, _BY_VISIBILITY)):
-            before = load(dense, row, t) if j else broadcast(0.0)
-            store(dense, row, t, before + model.weights[j] * load(dense, own, t))
+    for i in range(stop):
+        m, weight = int(fit.rows.outcome[i]), model.weights[j]
+        for row in range(3 if order else 1):
+            scores[PHASES + 3 * j + row, i] = dense[row, m]
+        if order == IN_NOISE:
+            scores[VISIBILITY, i] += weight * dense[BY_VISIBILITY, m]
+            for bit in range(bits):
+                scores[FLIPS + bit, i] += weight * dense[_VALUE, m ^ 1 << bit]
 
 
 @routine
 def noise_slopes(fit: Fit, model: Model) -> None:
-    """Add ∂p/∂ν to the scores of the visibility and the flips, once each phase has responded.
+    """Make ∂p/∂ν of the scores of the visibility and the flips, once each phase has responded.
 
-    Undoing the flips of one bit gives the probabilities of a row with that bit truly as read, and
-    truly the other. A rate moves probability from the one to the other.
+    They hold Σ w·∂P/∂V, and Σ w·P of the outcome that differs in each bit. Undoing the flips of
+    one bit gives the probabilities of a row with that bit truly 0, and truly 1. A rate moves
+    probability from the one to the other.
     """
-    rows, scores, dense = fit.rows, fit.scores, fit.outcomes
-    mix(dense[_MIXTURE_BY_VISIBILITY], model, len(rows.k), 0)
-    for i in range(fit.state.rows):
-        t, coherence = int(rows.outcome[i]), rows.coherence[i]
-        scores[VISIBILITY, i] = coherence * dense[_MIXTURE_BY_VISIBILITY, t]
+    rows, scores = fit.rows, fit.scores
+    for i in range(0, fit.state.rows, LANES):
+        own, lean, coherence = broadcast(0.0), broadcast(0.0), load(rows.coherence, i)
+        for j in range(model.lines):
+            own += model.weights[j] * load(scores, PHASES + 3 * j, i)
         for bit in range(len(rows.k)):
             up, down = flip_rates(model, bit)
-            zero, one = dense[_MIXTURE, t & ~(1 << bit)], dense[_MIXTURE, t | 1 << bit]
-            blind = 0.5 * (1.0 - coherence) * rows.chance[i] / rows.level[bit, i]
-            scale, sign = coherence / (1.0 - up - down), rows.sign[bit, i]
+            sign, other = load(rows.sign, bit, i), load(scores, FLIPS + bit, i)
+            zero, one = where(sign > 0.0, own, other), where(sign > 0.0, other, own)
+            blind = 0.5 * (1.0 - coherence) * load(rows.chance, i) / load(rows.level, bit, i)
+            scale = coherence / (1.0 - up - down)
             by_up = -sign * (blind + scale * ((1.0 - down) * zero - down * one))
             by_down = sign * (blind + scale * ((1.0 - up) * one - up * zero))
-            scores[FLIPS + bit, i] = by_up + by_down + model.asymmetry * (by_down - by_up)
-            scores[ASYMMETRY, i] += model.flips[bit] * (by_down - by_up)
+            store(scores, FLIPS + bit, i, by_up + by_down + model.asymmetry * (by_down - by_up))
+            lean += model.flips[bit] * (by_down - by_up)
+        store(scores, ASYMMETRY, i, lean)
+        store(scores, VISIBILITY, i, coherence * load(scores, VISIBILITY, i))

@@ -15,6 +15,7 @@ from eigenphase._advice import Name, Phrase, bad_input
 from eigenphase._filter import workspace
 from eigenphase._filter.state import FEED_FORWARD, Batch
 from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT, take_best
+from eigenphase._fit.kernels.dispersion import deviance
 from eigenphase._fit.kernels.model import (
     ASYMMETRY,
     DECAY,
@@ -26,7 +27,7 @@ from eigenphase._fit.kernels.model import (
 from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
 from eigenphase._measurement import halves, rounds
 from eigenphase._measurement.base import Measurement, Misread, Outcomes, Plugs, Settings, all_bits
-from eigenphase._measurement.device import Hardware, collapse, half_contrast, read, wave
+from eigenphase._measurement.device import Hardware, draw
 from eigenphase._measurement.mixing import mix, noise_slopes, read_out, true_outcomes
 from eigenphase._model.angles import difference
 from eigenphase._model.caveats import Flag
@@ -34,9 +35,8 @@ from eigenphase._model.limits import MAX_HARMONICS, MAX_NOISY_QFT_BITS
 from eigenphase._model.noise import Noise, present
 from eigenphase._model.shots import Shots, qft_histogram, qft_rows
 from eigenphase._simd.compiler import inline
-from eigenphase._simd.lanes import Array, broadcast, load, store
-from eigenphase._simd.plugs import by_value, plug
-from eigenphase._simd.random import close_stream, open_stream
+from eigenphase._simd.lanes import Array
+from eigenphase._simd.plugs import plug
 
 _FEW_BITS = 10  # In a longer histogram only the best bin is tried, and not the best four.
 _ASIDE = 0.3  # In bins. The centre of a bin is a poor start, since ℓ is flat there.
@@ -59,7 +59,7 @@ class Register(Measurement):
 
     mirrors: ClassVar = False
 
-    def plugs(self) -> Plugs:
+    def plugs(self, learned: int = 0) -> Plugs:
         return Plugs(_draw, _respond, _propose, _residuals, _sensitivity)
 
     def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
@@ -86,6 +86,9 @@ class Register(Measurement):
         if learn is not None and not noise.readout and "readout" not in learn:
             learnable["offset"] = 1 << OFFSET  # Its slope is known only where no flips mix.
         return learnable
+
+    def settings(self, shots: Shots) -> tuple[Array, Array, Array]:
+        return shots.k[:1], shots.beta[:1], shots.count.sum()
 
     def outcomes(self, settings: Settings) -> Outcomes:
         m = all_bits(self.rounds)
@@ -185,17 +188,7 @@ def _overlaps(m: Array, counts: Array, owner: Array) -> Array:
 
 @plug
 def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
-    channel, stream = by_value(device.channel), open_stream(device.streams, group)
-    for e in range(experiments):
-        phase, stream = collapse(device, group, stream)
-        swing, stream = half_contrast(channel, batch, e, stream)
-        beta = broadcast(0.0)
-        for r in range(batch.k.shape[1]):
-            k = load(batch.k, e, r)
-            true, m, stream = read(channel, k, swing * wave(channel, k, phase, beta), stream)
-            store(batch.m, e, r, m)
-            beta = 0.5 * beta - 0.25 * true
-    close_stream(device.streams, group, stream)
+    draw(device, batch, group, experiments, batch.k.shape[1], True)
 
 
 @plug
@@ -205,7 +198,7 @@ def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
         rounds.products(fit, model, start, stop, order)
         return
     for j in range(model.lines):
-        if order != IN_NOISE and halves.pays(len(fit.rows.k), stop):
+        if halves.pays(len(fit.rows.k), stop):
             halves.respond(fit, model, j, stop, order)
         else:
             true_outcomes(fit.outcomes, model, model.phases[j], len(fit.rows.k), order)
@@ -273,23 +266,18 @@ def _sensitivity(fit: Fit, model: Model, weight: float) -> None:
         kept *= 1.0 - model.flips[bit]
     floor = shots * even * (max(rest, 0.0) * (1.0 - weight) + weight)
     count = floor + shots * weight * max(_BESIDE * kept - even, 0.0)
-    fit.state.gain = _deviance(count, floor)
+    fit.state.gain = deviance(count, floor)
 
 
 @plug
 def _residuals(fit: Fit, model: Model) -> None:
     """The deviance of a QFT's counts, with the sparse bins pooled, and its degrees of freedom."""
-    rows, shots, deviance, freedom = fit.rows, fit.state.shots, 0.0, 0.0
+    rows, shots, misfit, freedom = fit.rows, fit.state.shots, 0.0, 0.0
     seen, expected = shots, shots
     for i in range(fit.state.rows):
         count, mean = rows.counts[i], shots * rows.probability[i]
         if mean > _DENSE_BIN and count > 0.0:
-            deviance += _deviance(count + 1.0, mean + 1.0)
+            misfit += deviance(count + 1.0, mean + 1.0)
             freedom, seen, expected = freedom + 1.0, seen - count, expected - mean
-    deviance += _deviance(seen + _DENSE_BIN, max(expected, 0.0) + _DENSE_BIN)
-    fit.state.chi_square, fit.state.freedom = deviance, freedom - (expected < 1.0)
-
-
-@inline
-def _deviance(count: float, mean: float) -> float:
-    return 2.0 * (count * math.log1p((count - mean) / mean) - (count - mean))
+    misfit += deviance(seen + _DENSE_BIN, max(expected, 0.0) + _DENSE_BIN)
+    fit.state.chi_square, fit.state.freedom = misfit, freedom - (expected < 1.0)

@@ -24,10 +24,9 @@ from eigenphase._fit.kernels.model import (
 )
 from eigenphase._fit.kernels.noise import TINY, add_slopes, in_range, possible
 from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, Fit, Kind
-from eigenphase._fit.kernels.rows import end_of_run
 from eigenphase._measurement import sampling
 from eigenphase._measurement.base import Measurement, Outcomes, Plugs, Settings, all_bits
-from eigenphase._measurement.device import Hardware, collapse, half_contrast, read, wave
+from eigenphase._measurement.device import Hardware, draw
 from eigenphase._model.noise import Noise, flip_rates
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos
@@ -42,8 +41,7 @@ from eigenphase._simd.lanes import (
     total,
     where,
 )
-from eigenphase._simd.plugs import by_value, plug
-from eigenphase._simd.random import close_stream, open_stream
+from eigenphase._simd.plugs import plug
 
 _EXACT_ROWS = 4096  # More rows than this are scored to first order, or sampled.
 _LEAST_RATIO = 1e-3  # Keeps a cell from being condemned by one shot that its centre forbids.
@@ -57,7 +55,7 @@ class Rounds(Measurement):
 
     learnable: ClassVar = _LEARNABLE
 
-    def plugs(self) -> Plugs:
+    def plugs(self, learned: int = 0) -> Plugs:
         return Plugs(_draw, _respond, _propose, _residuals, _sensitivity)
 
     def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
@@ -82,16 +80,7 @@ class Rounds(Measurement):
 
 @plug
 def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
-    channel, stream = by_value(device.channel), open_stream(device.streams, group)
-    for e in range(experiments):
-        phase, stream = collapse(device, group, stream)
-        swing, stream = half_contrast(channel, batch, e, stream)
-        for r in range(batch.k.shape[1]):
-            k = load(batch.k, e, r)
-            cosine = wave(channel, k, phase, load(batch.beta, e, r))
-            _, m, stream = read(channel, k, swing * cosine, stream)
-            store(batch.m, e, r, m)
-    close_stream(device.streams, group, stream)
+    draw(device, batch, group, experiments, batch.k.shape[1], False)
 
 
 @plug
@@ -176,7 +165,7 @@ def _score(fit: Fit, delay: float, skip: int, n: int, weight: float, limit: floa
         store(cells, GAIN, i, 0.0)
         store(cells, WEIGHT, i, 0.0)
     while first < size:
-        stop = end_of_run(rows.k, first, min(first + _RUN * skip, size), skip)
+        stop = _end_of_run(rows.k, first, min(first + _RUN * skip, size), skip)
         for i in range(0, n, LANES):
             for r in range(len(levels)):
                 k = rows.k[r, first]
@@ -195,6 +184,17 @@ def _score(fit: Fit, delay: float, skip: int, n: int, weight: float, limit: floa
                 gain += y * rows.counts[row]
             store(cells, GAIN, i, gain)
         first = stop
+
+
+@inline
+def _end_of_run(k: Array, first: int, size: int, skip: int) -> int:
+    """The next of every `skip`-th row whose depths k (rounds, rows) differ from row `first`'s."""
+    for r in range(len(k)):
+        row = first
+        while row < size and k[r, row] == k[r, first]:
+            row += skip
+        size = min(row, size)
+    return size
 
 
 @plug

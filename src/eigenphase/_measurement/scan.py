@@ -12,7 +12,7 @@ from eigenphase._fit.kernels.model import Model
 from eigenphase._fit.kernels.records import CHUNK, FINALISTS, Fit
 from eigenphase._measurement.depths import SHOTS, SUMS, XX, XY, YY, K, X, Y
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import maximum, minimum, reduced, sincos
+from eigenphase._simd.elementary import maximum, minimum, reduced, sincos, times
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -166,10 +166,11 @@ def score_cells(fit: Fit, depths: int, n: int, weight: float, width: float) -> N
     cells = fit.cells
     if depths >= _ACROSS:
         _across_depths(fit, depths, n, width)
+    else:
+        for i in range(0, n, LANES):
+            _keep(cells, i, _score(fit, depths, fit.tempered, load(cells, PHASE, i)))
     for i in range(0, n, LANES):
         d, q = load(cells, GAIN, i), load(cells, WEIGHT, i)
-        if depths < _ACROSS:
-            d, q = _score(fit, depths, fit.tempered, load(cells, PHASE, i))
         _keep(cells, i, _gain(_SCALE * d, _SCALE * q, weight))
 
 
@@ -203,11 +204,8 @@ def _add_depths(fit: Fit, g: int, most: int, phases: Array, width: float) -> Non
     sine = cosine = cast(0.0, terms)
     for i in range(len(phases)):
         if i and abs(phases[i] - phases[i - 1] - width) < 0.5 * width:
-            turn_sine, turn_cosine = load(terms, _TURN_SIN, g), load(terms, _TURN_COS, g)
-            sine, cosine = (
-                sine * turn_cosine + cosine * turn_sine,
-                cosine * turn_cosine - sine * turn_sine,
-            )
+            turn = load(terms, _TURN_COS, g), load(terms, _TURN_SIN, g)
+            cosine, sine = times((cosine, sine), turn)
         else:
             sine, cosine = sincos(reduced(load(fit.groups, K, g) * phases[i], terms))
             sine, cosine = where(used, sine, 0.0), where(used, cosine, 0.0)

@@ -7,7 +7,7 @@ double binomial, and its shots count as n/f. A stray has a probability that is u
 
 import math
 
-from eigenphase._fit.kernels.dispersion import parameters
+from eigenphase._fit.kernels.dispersion import deviance, parameters
 from eigenphase._fit.kernels.likelihood import evaluate_rows
 from eigenphase._fit.kernels.merit import MOST_SCATTER, penalty
 from eigenphase._fit.kernels.model import NOISE, Model
@@ -36,16 +36,11 @@ def _list_settings(fit: Fit) -> int:
         first, zeros, shots = i, 0.0, 0.0
         k, shift = rows.k[0, i], rows.shift[0, i]
         while i < fit.state.rows and rows.k[0, i] == k and rows.shift[0, i] == shift:
-            zeros, shots, i = (
-                zeros + rows.raw[i] * (rows.sign[0, i] > 0.0),
-                shots + rows.raw[i],
-                i + 1,
-            )
+            zeros += rows.raw[i] * (rows.sign[0, i] > 0.0)
+            shots, i = shots + rows.raw[i], i + 1
         p = rows.probability[first] if rows.sign[0, first] > 0.0 else 1.0 - rows.probability[first]
         groups[_FIRST, n], groups[_SHOTS, n], groups[_VARIANCE, n] = first, shots, p * (1.0 - p)
-        groups[_DEVIANCE, n] = _deviance(zeros, shots * p) + _deviance(
-            shots - zeros, shots * (1 - p)
-        )
+        groups[_DEVIANCE, n] = deviance(zeros, shots * p) + deviance(shots - zeros, shots * (1 - p))
         best = math.sqrt(math.tau * zeros * (1.0 - zeros / shots) + 1.0)  # 1/P at p = zeros/shots.
         groups[_AS_STRAY, n] = math.log(_STRAYS * best / (shots + 1.0))
         n += 1
@@ -53,12 +48,6 @@ def _list_settings(fit: Fit) -> int:
     for g in range(n):
         groups[_AS_STRAY, g] -= among
     return n
-
-
-@inline
-def _deviance(count: float, mean: float) -> float:
-    mean = max(mean, 1e-12 * count)
-    return 2.0 * (count * math.log1p((count - mean) / mean) - count + mean) if count else 2.0 * mean
 
 
 @inline

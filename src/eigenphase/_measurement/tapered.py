@@ -38,7 +38,7 @@ class Tapered(register.Register):
 
     stepwise: ClassVar = False
 
-    def plugs(self) -> Plugs:
+    def plugs(self, learned: int = 0) -> Plugs:
         return super().plugs()._replace(draw=None, respond=_respond, propose=_propose)
 
     def learnable(self, noise: Noise, learn: Sequence[str] | None) -> dict[str, int]:
@@ -121,7 +121,7 @@ def _true_outcomes(fit: Fit, model: Model, phase: float, rows: int) -> None:
 @plug
 def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
     for j in range(model.lines):
-        _true_outcomes(fit, model, model.phases[j], 4 if order == IN_NOISE else 1 + 2 * order)
+        _true_outcomes(fit, model, model.phases[j], mixing.ROWS[order])
         mixing.read_out(fit, model, j, stop, order)
     if order == IN_NOISE:
         mixing.noise_slopes(fit, model)

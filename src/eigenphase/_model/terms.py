@@ -1,8 +1,8 @@
 """The terms of noise, declared once.
 
 `Noise`, the flags of the shell, the keys of files, and the records of the kernels follow from this
-table. A term acts in two formulas: the device's in `_measurement/device.py`, and the fit's, in
-`_fit/kernels/noise.py`. The shell's help reads this file, so it imports nothing heavy.
+table. A term acts in two files: `_filter/channel.py` for the device and the filter, and
+`_fit/kernels/noise.py` for the fit. The shell's help reads this one, so it imports nothing heavy.
 """
 
 import math
@@ -30,9 +30,7 @@ class Term(NamedTuple):
     stated: tuple[float, float] | None = _ANY  # Its range in `Noise`; None if it is only learned.
     learned: tuple[float, float] = _ANY  # Its range in the fit, as the kernels hold it.
     scale: float = 1.0  # A change of that value over which the likelihood is nearly a parabola.
-    prior: float = (
-        0.0  # The fit pays ln(1 + (x/prior)²) for a distance x from the default, unless 0.
-    )
+    prior: float = 0.0  # Unless 0, the fit pays ln(1 + (x/prior)²) at x from the default.
     unit: int = 0
     version: int = 1  # The first file format that has it.
     filtered: bool = True  # Whether the filter's likelihood can hold it.

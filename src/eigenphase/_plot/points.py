@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenphase._fit import predicted
+from eigenphase._measurement import of_shots
 from eigenphase._model.angles import difference, wrap
 from eigenphase._model.averages import Averages
 from eigenphase._model.estimate import Estimate
@@ -78,8 +79,8 @@ def _rows(data: Shots | Averages, estimate: Estimate) -> tuple[Array, ...]:
         )  # No average is too thin to show.
         return data.k, data.beta, variance / std**2, data.value, fitted, variance
     k, beta, m, count = (each[data.count > 0] for each in (data.k, data.beta, data.m, data.count))
-    p, count = predicted.of_zero(estimate, k, beta, m).ravel(), count.repeat(m.shape[1])
-    return k.ravel(), beta.ravel(), count.astype(float), 1 - m.ravel(), p, p * (1 - p)
+    p = predicted.of_zero(estimate, of_shots(data), k, beta, m).ravel()
+    return k.ravel(), beta.ravel(), 1.0 * count.repeat(m.shape[1]), 1 - m.ravel(), p, p * (1 - p)
 
 
 def _rounded(beta: Array) -> Array:
@@ -109,14 +110,13 @@ def series(
         )
         return found._replace(label=label, normal=normal)
 
-    def with_curve(points: Points, k: Array | float, beta: Array | float, x: Array) -> Points:
+    def with_curve(points: Points, k: Array, beta: Array, x: Array) -> Points:
         if isinstance(shots, Averages):
-            return points._replace(
-                curve=(x, predicted.of_averages(slowest, np.asarray(k), np.asarray(beta)))
-            )
-        settings = [each[:, None] for each in np.broadcast_arrays(k, beta, 0)]
-        curve = x, predicted.of_zero(slowest, *settings)[:, 0]
-        return points._replace(curve=curve if shots.m.shape[1] == 1 else None)
+            return points._replace(curve=(x, predicted.of_averages(slowest, k, beta)))
+        if shots.m.shape[1] > 1:
+            return points
+        rows = [each[:, None] for each in np.broadcast_arrays(k, beta, 0)]
+        return points._replace(curve=(x, predicted.of_zero(slowest, of_shots(shots), *rows)[:, 0]))
 
     if against == "beta" or (against is None and len(depths) <= _SERIES < len(shifts)):
         if len(depths) > _SERIES:
@@ -156,7 +156,7 @@ def histogram(shots: Shots, estimate: Estimate) -> Points:
         x = np.union1d(near, seen[np.argsort(-counts, kind="stable")[:_CANDIDATES]])
     place = seen.searchsorted(x).clip(max=len(seen) - 1)
     share = counts[place] * (seen[place] == x) / total
-    p = predicted.of_qft(estimate, x, bits, shots.taper)
+    p = predicted.of_qft(estimate, of_shots(shots), x)
     points = Points(x, np.full(len(x), total), share, p.clip(0, 1), p * (1 - p))
     if bits <= ALL_BITS:
         return points

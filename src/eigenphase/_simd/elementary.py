@@ -122,6 +122,12 @@ def sincos(turns: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
+def times(a: tuple[Lanes, Lanes], b: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
+    """The product of two complex numbers, each a real and an imaginary part."""
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@inline
 def exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
     """eˣ and eˣ − 1, for x ≤ 700, or 80 in singles. Below minus that, the first is zero."""
     digits, bias, _ = by_precision(x, (_SINGLE_FORMAT, _DOUBLE_FORMAT))

@@ -3,7 +3,7 @@
 import math
 
 from eigenphase._simd.compiler import ROOMY, inline, routine
-from eigenphase._simd.elementary import exp_parts, sincos
+from eigenphase._simd.elementary import exp_parts, sincos, times
 from eigenphase._simd.lanes import LANES, Array, Lanes, lane, lane_numbers, load, store
 
 # How many there are; then k, share, a and b of each share·(a·cos 2πkx − b·sin 2πkx), padded.
@@ -77,7 +77,7 @@ def _by_transform(waves: Waves, first: Lanes, step: float, room: Array, out: Arr
         store(imaginary, i, 0.0)
     for g in range(count):
         sine, cosine = sincos((first + middle * step) * k[g])
-        its_real, its_imaginary = a[g] * cosine - b[g] * sine, a[g] * sine + b[g] * cosine
+        its_real, its_imaginary = times((a[g], b[g]), (cosine, sine))
         place = k[g] * step * size
         lowest = math.floor(place) - (LANES // 2 - 1)
         apart = lane_numbers() + (lowest - place)
@@ -100,7 +100,7 @@ def _transform(real: Array, imaginary: Array, size: int) -> None:
     """Σ_j z_j·e^(2πijm/size) in place, with the bits of m reversed."""
     half = size // 2
     while half:
-        turn_cosine, turn_sine = math.cos(math.pi / half), math.sin(math.pi / half)
+        turn = math.cos(math.pi / half), math.sin(math.pi / half)
         for block in range(0, size, 2 * half):
             cosine, sine = 1.0, 0.0
             for i in range(LANES * block, LANES * (block + half), LANES):
@@ -108,10 +108,8 @@ def _transform(real: Array, imaginary: Array, size: int) -> None:
                 x, y = load(real, i) - load(real, j), load(imaginary, i) - load(imaginary, j)
                 store(real, i, load(real, i) + load(real, j))
                 store(imaginary, i, load(imaginary, i) + load(imaginary, j))
-                store(real, j, x * cosine - y * sine)
-                store(imaginary, j, x * sine + y * cosine)
-                cosine, sine = (
-                    cosine * turn_cosine - sine * turn_sine,
-                    sine * turn_cosine + cosine * turn_sine,
-                )
+                x, y = times((x, y), (cosine, sine))
+                store(real, j, x)
+                store(imaginary, j, y)
+                cosine, sine = times((cosine, sine), turn)
         half //= 2

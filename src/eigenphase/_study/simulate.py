@@ -7,6 +7,7 @@ import numpy as np
 from eigenphase._advice import Name
 from eigenphase._design.base import SETTINGS_STREAM, Plan, linked_plan
 from eigenphase._filter import grid, posterior, workspace
+from eigenphase._filter.channel import added_shift
 from eigenphase._filter.fourier_stage import refresh
 from eigenphase._filter.schedule import live_lanes
 from eigenphase._filter.state import BROKEN, DONE, SPARSE, Filter, Run
@@ -194,7 +195,8 @@ def _go_on(
         done, first = float(run.state.clock[group, DONE]), group * LANES
         store(kept.lengths, first, where(ending, done, load(kept.lengths, first)))
     running = running & ~ending
-    store(run.batch.k, 0, 0, where(running, k, 0.0))
+    k = where(running, k, 0.0)
+    store(run.batch.k, 0, 0, k)
     # Both outcomes are then equally likely, so neither can break the filter.
-    store(run.batch.beta, 0, 0, where(running, beta, 0.25 - run.channel.offset))
+    store(run.batch.beta, 0, 0, where(running, beta, 0.25 - added_shift(k, run.channel)))
     return any_lane(running)

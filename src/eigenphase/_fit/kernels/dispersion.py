@@ -8,10 +8,17 @@ import math
 from eigenphase._fit.kernels.likelihood import evaluate_rows
 from eigenphase._fit.kernels.model import PHASES, REFINEMENTS, SLACK, Model, has
 from eigenphase._fit.kernels.records import Fit
-from eigenphase._simd.compiler import routine
+from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.plugs import call
 
 _ALARM = 4.0  # Standard deviations: chance exceeds them once in 30,000 times.
+
+
+@inline
+def deviance(count: float, mean: float) -> float:
+    """That of a Poisson count."""
+    mean = max(mean, 1e-12 * count)
+    return 2.0 * (count * math.log1p((count - mean) / mean) - (count - mean)) if count else 2 * mean
 
 
 @routine

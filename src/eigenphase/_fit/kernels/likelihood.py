@@ -97,10 +97,10 @@ def _by_rows(fit: Fit, model: Model, free: int) -> float:
     for a in range(free):
         noise += places[a] < PHASES
         order = IN_NOISE if places[a] < PHASES and places[a] not in (SLACK, DECAY) else order
-    likelihood, chunk = 0.0, chunk_of(fit)
+    likelihood, chunk, terms = 0.0, chunk_of(fit), FLIPS + len(fit.rows.k) * fit.state.mixing
     for start in range(0, fit.state.rows, chunk):
         stop = min(start + chunk, fit.state.rows)
-        for a in range(NOISE, FLIPS if order == IN_NOISE else 0):
+        for a in range(NOISE, terms if order == IN_NOISE else 0):
             for i in range(0, stop - start, LANES):
                 store(fit.scores, a, i, 0.0)
         call(fit.kind.respond, fit, model, start, stop, order)

@@ -184,7 +184,7 @@ class Fit(NamedTuple):
     rows: Rows
     models: Array  # Of type MODEL
     scores: Array  # (PHASES + 3·capacity, chunk): see `likelihood.score_row`.
-    outcomes: Array  # (6, 2^R) if mixing: functions of a QFT's outcome.
+    outcomes: Array  # (8, 2^R) if mixing: functions of a QFT's outcome.
     free: Array  # The places in θ of the parameters being fitted. The next six are in that order.
     gradient: Array
     curvature: Array  # Σ n·(∂²p/∂φ²)/p, for a phase.
@@ -250,7 +250,7 @@ def workspace(
         Rows(*aligned(6, rounds, length), *aligned(12, length)),
         models,
         blank(PHASES + 3 * request.capacity, length if kind.mixing else CHUNK + LANES // 2),
-        aligned(6, outcomes),
+        aligned(8, outcomes),
         np.empty(parameters, np.int64),
         gradient,
         curvature,

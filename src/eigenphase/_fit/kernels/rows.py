@@ -17,7 +17,6 @@ from eigenphase._simd.compiler import inline
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import (
     LANES,
-    Array,
     lane_numbers,
     load,
     seldom,
@@ -98,14 +97,3 @@ def shared_gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
     state.scatter, state.scatter_variance, state.strays, state.widening = 0.0, 0.0, 0, 1.0
     for row in range(len(fit.prior)):
         state.sharpness += 1.0 / (TAU * fit.prior[row, 1]) ** 2
-
-
-@inline
-def end_of_run(k: Array, first: int, size: int, skip: int) -> int:
-    """The next of every `skip`-th row whose depths k (rounds, rows) differ from row `first`'s."""
-    for r in range(len(k)):
-        row = first
-        while row < size and k[r, row] == k[r, first]:
-            row += skip
-        size = min(row, size)
-    return size

@@ -15,13 +15,12 @@ from eigenphase._measurement.base import Measurement, Settings
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
 from eigenphase._model.limits import MAX_EXPERIMENTS
-from eigenphase._model.noise import Noise
+from eigenphase._model.noise import NOISELESS, Noise
 from eigenphase._model.shots import Shots
 from eigenphase._model.spectrum import Spectrum
 
 Reals = NDArray[np.float64]
 
-_NOISELESS = Noise()
 _SINGULAR = 1e-13  # An eigenvalue of the scaled information that is only rounding error.
 # In radians of the deepest fringe. At the very zero of a fringe, as on a QFT bin, the information
 # is 0/0, and the mean of so far to either side takes its limit.
@@ -31,7 +30,7 @@ _NUDGE = 1e-4
 def cramer_rao(
     truth: Spectrum,
     design: Design | Shots,
-    noise: Noise = _NOISELESS,
+    noise: Noise = NOISELESS,
     *,
     experiments: ArrayLike | None = None,
 ) -> NDArray[np.float64]:
@@ -90,7 +89,7 @@ def _information(
     lower, count = np.zeros((trials, 2 * n, 2 * n)), trials // len(summands)
     for first, rows in zip(range(0, trials, count), summands, strict=True):
         data, own = trials_of(*rows), slice(first, first + count)
-        data = data._replace(trials=np.resize(data.trials, count).view(np.recarray))
+        data = data._replace(trials=np.resize(data.trials, count))
         space = prepared(data, kind, Knowledge(noise, most=n))
         nudge = _NUDGE / max(np.abs(data.k).max(), 1e-300)
         for nudged in (phases[own] - nudge, phases[own] + nudge):

@@ -22,7 +22,7 @@ from eigenphase._filter.fourier import moment
 from eigenphase._filter.fourier_stage import refresh
 from eigenphase._filter.state import SURPRISE, Channel, Run
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import atan2, exp_parts, maximum, minimum, sincos
+from eigenphase._simd.elementary import atan2, exp_parts, maximum, minimum, sincos, square
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -150,14 +150,15 @@ def _best_angle(k: Lanes, v: Lanes, channel: Channel) -> Lanes:
 def _for_series(series: Array, k_max: float, channel: Channel) -> tuple[float, float]:
     """The best k and β for a Fourier series: every k on a coarse grid of β, then a finer grid."""
     best, best_k, best_beta = -1.0, 1, 0.0
-    contrast, first = swing(channel), abs(moment(series, 1))
+    contrast, first, fading = swing(channel), square(moment(series, 1)), math.exp(-channel.decay)
     bias = channel.down - channel.up
     for k in range(1, int(min(k_max, series.shape[1] // _TERMS_A_K)) + 1):
-        contrast *= math.exp(-channel.decay)
-        reach = contrast * (abs(moment(series, k + 1)) + abs(moment(series, k - 1)))
-        if first * first + reach * reach / (1.0 - bias * bias) < best * abs(best):
+        contrast *= fading
+        up, down = square(moment(series, k + 1)), square(moment(series, k - 1))
+        reach = contrast * (math.sqrt(up) + math.sqrt(down))
+        if first + reach * reach / (1.0 - bias * bias) < best * abs(best):
             continue  # By Cauchy–Schwarz, no β can win at this k.
-        for start in range(0, _COARSE, LANES):
+        for start in range(0, _COARSE if bias else LANES, LANES):  # Else β + π is as good as β.
             beta = (start + lane_numbers()) * (1 / _COARSE)
             sharpness = _sharpness(series, k, beta, contrast, bias)
             while any_lane(sharpness > best):

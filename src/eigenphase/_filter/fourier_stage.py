@@ -22,7 +22,7 @@ from eigenphase._filter.state import (
     Scratch,
 )
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import atan2, log, maximum, minimum, whole
+from eigenphase._simd.elementary import atan2, log, maximum, minimum, square, whole
 from eigenphase._simd.lanes import (
     LANES,
     Lanes,
@@ -39,10 +39,7 @@ from eigenphase._simd.lanes import (
 # Rounding in singles could leave a density negative where it is tiny, and later data could amplify
 # that. So each update spreads a little more than its rounding error evenly over the circle.
 _SPREAD, _MOST_SPREAD = (2e-7, 0.0), 1e-4
-_POINT = (
-    1 - 1e-6,
-    1 - 1e-15,
-)  # An |ρ₁|² that rounding cannot tell from 1, where no variance is left.
+_POINT = 1 - 1e-6, 1 - 1e-15  # An |ρ₁|² that rounding cannot tell from 1: no variance is left.
 
 
 @inline
@@ -121,7 +118,7 @@ def update_series(
                 fourier.convolve_all(series, level, scale, c, count, i, padded)
             elif form is None or not by_rounds:
                 fourier.convolve(series, level, scale, c, shifts, count, i, padded)
-            elif _square(fourier.first_moment(series, level, scale, c, shifts, count, i)) < point:
+            elif square(fourier.first_moment(series, level, scale, c, shifts, count, i)) < point:
                 scale *= factors[rounds, SURVIVAL, i]
                 fourier.multiply_rounds(series, lane(keep, i), scale, factors, i, padded)
             else:  # Rounds are dear enough to be worth this look ahead.
@@ -129,7 +126,7 @@ def update_series(
                 continue
             if form is None or not len(likelihood.grid):
                 fourier.truncate(series, terms)
-            size = _square(fourier.moment(series, 1))
+            size = square(fourier.moment(series, 1))
             if not size < point:
                 fourier.undo(series, padded)
                 _note_skip(state, group, i, lane(w, i))
@@ -147,19 +144,11 @@ def _note_skip(state: Filter, group: int, i: int, weight: float) -> None:
         state.status[group, BROKEN, i] = state.clock[group, DONE]
 
 
-@inline
-def _square(z: complex) -> float:
-    return z.real * z.real + z.imag * z.imag
-
-
 @routine
 def _summarise(state: Filter, group: int, j: int, lanes: Lanes, holevo: bool) -> None:
     """Set the mean and variance of component j from its first moment (equation 12), in `lanes`."""
-    mean, variance, pending = (
-        load(state.mean, group, j),
-        load(state.variance, group, j),
-        bits(lanes),
-    )
+    mean, variance = load(state.mean, group, j), load(state.variance, group, j)
+    pending = bits(lanes)
     while pending:  # The two rows hold ρ₁ on its way into the lanes.
         i, pending = lowest_bit(pending), pending & (pending - 1)
         first = fourier.moment(state.series[group * LANES + i, j], 1)

@@ -84,7 +84,7 @@ def envelope(k: Lanes, amplitude: Lanes, v: Lanes) -> tuple[Lanes, Lanes, Lanes]
     return decay, even, odd
 
 
-@routine
+@inline
 def series_sums(series: Array, degree: int, mean: Lanes, v: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """S, X and Y of the harmonics k = 1..degree in series[0], by recurrence.
 

@@ -98,10 +98,8 @@ def _steps(form: int | None, n: int, run: Run, first: int, stride: int, experime
             grid.set_overlaps(state.series[group * LANES :], likelihood, batch.m[e], scratch)
         elif any_series:
             add_overlaps(state, group, likelihood, count, offset, scratch)
-        mixture, least = (
-            _mixture(state.weight, group, n, sums),
-            by_precision(sums, _ROUNDING) * offset,
-        )
+        mixture = _mixture(state.weight, group, n, sums)
+        least = by_precision(sums, _ROUNDING) * offset
         usable = absolute(mixture) > least
         if seldom(any_lane(~(mixture > least))):
             impossible = (absolute(mixture) <= least) & (lane_numbers() < live_lanes(state, group))

@@ -72,7 +72,7 @@ def joined(datasets: Sequence[Shots], kind: Measurement) -> Trials:
     for column in (*k.T, *beta.T, *m.T):
         changes |= column[1:] != column[:-1]
     firsts = np.flatnonzero(np.append(True, changes))
-    trials = np.zeros(len(datasets), TRIAL_RECORD).view(np.recarray)
+    trials = np.zeros(len(datasets), TRIAL_RECORD)
     sizes = np.bincount(owner[firsts])
     starts = sizes.cumsum() - sizes
     trials["rows"], trials["first_row"], trials["first_count"] = sizes, starts, starts

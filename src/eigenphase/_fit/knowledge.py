@@ -10,7 +10,7 @@ from eigenphase._advice import refused
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_K
 from eigenphase._model.method import Prior
-from eigenphase._model.noise import Noise, noise_or_fit, terms_named, without
+from eigenphase._model.noise import NOISELESS, Noise, noise_or_fit, terms_named, without
 from eigenphase._simd.lanes import Array
 
 _SPAN = math.tau + 0.02  # 6.3 is a fair way to write 2π.
@@ -43,7 +43,7 @@ class Knowledge:
         if components is not None:
             most = checks.integer("components", components, 1, MAX_COMPONENTS)
         return cls(
-            Noise() if learns_all else without(noise, terms or ()),
+            NOISELESS if learns_all else without(noise, terms or ()),
             terms,
             most if checks.switch("exactly", exactly) and components is not None else 1,
             most,

@@ -28,14 +28,12 @@ from eigenphase._model.estimates import Estimates, widened
 from eigenphase._model.limits import MAX_THREADS
 from eigenphase._model.machine import core_count
 from eigenphase._model.method import Prior
-from eigenphase._model.noise import Noise
+from eigenphase._model.noise import NOISELESS, Noise
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
 
 Data = Shots | Averages
 Part = tuple[Sequence[int], Estimates]  # The numbers of some data sets, and their estimates.
-
-_NOISELESS = Noise()
 
 
 @overload
@@ -64,7 +62,7 @@ def fit(
 ) -> Estimates: ...
 def fit(
     shots: Data | Iterable[Data],
-    noise: Noise | str = _NOISELESS,
+    noise: Noise | str = NOISELESS,
     components: int | None = None,
     window: Sequence[float] | None = None,
     *,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 
@@ -59,6 +60,7 @@ def learned_of(found: Array, bits: int) -> Array:
     return found[:, [places[name] for name in NOISE_NAMES]]
 
 
+@cache
 def _places(bits: int) -> dict[str, int]:
     """The names count a register's bits from the left, and θ from the right."""
     order = [*reversed(range(bits)), *range(bits, MAX_NOISY_QFT_BITS)]

@@ -131,7 +131,7 @@ def trials_of(k: Array, beta: Array, m: Array, counts: Array) -> Trials:
     """Rows of shape (1 or trials, rows, rounds), with counts (1 or trials, rows), maybe zero."""
     k, beta, m = np.broadcast_arrays(k, beta, m)
     count, rows = max(len(k), len(counts)), counts.shape[1]
-    trials = np.zeros(count, TRIAL_RECORD).view(np.recarray)
+    trials = np.zeros(count, TRIAL_RECORD)
     starts, trials["rows"] = rows * np.arange(count), rows
     trials["first_row"], trials["first_count"] = starts * (len(k) > 1), starts * (len(counts) > 1)
     depths = k[..., 0] if k.shape[2] == 1 and k.min() >= 0 else np.einsum("tir->ti", np.abs(k))
@@ -188,10 +188,11 @@ def prepared(
     request = Request(known.least, known.most, capacity, strays)
     theta, prior = theta_of(known.noise, traits.mixing), known.known_phases(timed) / math.tau
     fit = workspace(data, 1 if traits.bin else cells, request, effort, traits, theta, prior)
+    plugs = kind.plugs(traits.learned)
     addresses = {
         name: address_of(plug, (fit, fit.models[0], *_PLUGS[name]), None)
         for name in (_PLUGS if cells else ["respond"])
-        if (plug := getattr(kind.plugs(traits.learned), name))
+        if (plug := getattr(plugs, name))
     }
     return fit._replace(kind=traits._replace(**addresses), shared=shared_of(fit, data))
 

@@ -195,6 +195,6 @@ def caveats(
         "other": other,
         "rivals": f", such as {', '.join(map('{:.5g}'.format, rivals))}" if len(rivals) else "",
     }
-    found = (warning for flag, warning in _CAVEATS.items() if flag.value & flags.value)
+    found = (warning for flag, warning in _CAVEATS.items() if int(flag) & int(flags))
     filled = [(kind, advice.mapped(lambda text: text.format(**values))) for kind, advice in found]
     return [Caveat(kind, advice.worded(), _advice=advice) for kind, advice in filled]

@@ -51,14 +51,8 @@ Noise.__doc__ = f"{Noise.__doc__}".rstrip() + "".join(
 def noise_or_fit(name: str, value: Any) -> Noise | str:
     """`value`, if it states the noise or asks for it to be learned."""
     if not (isinstance(value, Noise) or (isinstance(value, str) and value == "fit")):
-        raise refused(
-            name,
-            (
-                "must be ",
-                Name("an assumed Noise" if name == "assumed" else "a Noise"),
-                f' or "fit", not {value!r}',
-            ),
-        )
+        stated = Name("an assumed Noise" if name == "assumed" else "a Noise")
+        raise refused(name, ("must be ", stated, f' or "fit", not {value!r}'))
     return value
 
 
@@ -126,3 +120,6 @@ def _readout(value: float | Sequence[float]) -> float | tuple[float, float]:
             "the two rates may sum to at most 1",
         )
     return up if up == down else (up, down)
+
+
+NOISELESS = Noise()

@@ -46,10 +46,8 @@ class Points(NamedTuple):
         share, n = self.measured, self.shots
         if self.normal:
             return np.tile(np.sqrt(self.variance / n), (2, 1))
-        centre, half = (
-            (n * share + 0.5) / (n + 1),
-            np.sqrt(n * share * (1 - share) + 0.25) / (n + 1),
-        )
+        centre = (n * share + 0.5) / (n + 1)
+        half = np.sqrt(n * share * (1 - share) + 0.25) / (n + 1)
         return np.maximum([share - centre + half, centre + half - share], 0)
 
     def residuals(self) -> Array:
@@ -57,10 +55,7 @@ class Points(NamedTuple):
         if self.normal:
             return (self.measured - self.fitted) / self.errors()[0]
         tiny = np.finfo(float).eps
-        f, p = (
-            np.array([self.measured, 1 - self.measured]),
-            np.array([self.fitted, 1 - self.fitted]),
-        )
+        f, p = (np.array([share, 1 - share]) for share in (self.measured, self.fitted))
         deviance = 2 * self.shots * (f * np.log(np.fmax(f, tiny) / np.fmax(p, tiny))).sum(axis=0)
         # Shots of unequal chances scatter less than as many of their mean chance.
         deviance *= (p[0] * p[1] + tiny) / (self.variance + tiny)
@@ -74,9 +69,7 @@ def _rows(data: Shots | Averages, estimate: Estimate) -> tuple[Array, ...]:
         scatter = estimate.learned.get("scatter", (0.0, 0.0))[0]
         std = np.hypot(0.0 if data.std is None else data.std, np.full(len(data), scatter))
         std = std if std.all() else np.full(len(data), np.std(data.value - fitted) or 1.0)
-        variance = np.full(
-            len(data), std.max() ** 2 * _BIN_SHOTS
-        )  # No average is too thin to show.
+        variance = np.full(len(data), std.max() ** 2 * _BIN_SHOTS)  # So none is too thin to show.
         return data.k, data.beta, variance / std**2, data.value, fitted, variance
     k, beta, m, count = (each[data.count > 0] for each in (data.k, data.beta, data.m, data.count))
     p = predicted.of_zero(estimate, of_shots(data), k, beta, m).ravel()

@@ -64,10 +64,8 @@ _SHORT_EXPM1, _SHORT_ODD = _EXPM1[:7], _ODD[:5]
 
 _LN2 = math.log(2)
 # ln 2 in two parts, of which the first is so short that its multiples are exact.
-_SINGLE_LN2, _DOUBLE_LN2 = (
-    (0.693359375, -2.12194440e-4),
-    (math.floor(_LN2 * 2**32) / 2**32, 1.9082149292705877e-10),
-)
+_SINGLE_LN2 = 0.693359375, -2.12194440e-4
+_DOUBLE_LN2 = math.floor(_LN2 * 2**32) / 2**32, 1.9082149292705877e-10
 # The bits of a fraction, the bias of an exponent, and the bit pattern of √½.
 _SINGLE_FORMAT, _DOUBLE_FORMAT = (23, 127, 0x3F3504F3), (52, 1023, 0x3FE6A09E667F3BCD)
 _TWO_52_BITS = 0x4330000000000000
@@ -122,6 +120,12 @@ def sincos(turns: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
+def square(z: complex) -> float:
+    """|z|², which is far quicker than `abs`."""
+    return z.real * z.real + z.imag * z.imag
+
+
+@inline
 def times(a: tuple[Lanes, Lanes], b: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]:
     """The product of two complex numbers, each a real and an imaginary part."""
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
@@ -131,10 +135,8 @@ def times(a: tuple[Lanes, Lanes], b: tuple[Lanes, Lanes]) -> tuple[Lanes, Lanes]
 def exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
     """eˣ and eˣ − 1, for x ≤ 700, or 80 in singles. Below minus that, the first is zero."""
     digits, bias, _ = by_precision(x, (_SINGLE_FORMAT, _DOUBLE_FORMAT))
-    least, (head, tail) = (
-        by_precision(x, (-80.0, -700.0)),
-        by_precision(x, (_SINGLE_LN2, _DOUBLE_LN2)),
-    )
+    least = by_precision(x, (-80.0, -700.0))
+    head, tail = by_precision(x, (_SINGLE_LN2, _DOUBLE_LN2))
     n = rint(maximum(x, least) * (1 / _LN2))
     r = (maximum(x, least) - n * head) - n * tail
     power = as_reals((as_words(n + _rounder(x)) + bias) << digits)

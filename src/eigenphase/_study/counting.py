@@ -34,9 +34,7 @@ class TallyBuffer(NamedTuple):
     kind: int
     bins: int  # In a full turn of β
     cells: int
-    strides: (
-        Array  # (R + 1,): the rows of the table for one cell of each round, and for one setting
-    )
+    strides: Array  # (R + 1,): the rows of the table for a cell of each round, and for a setting
     counts: Array  # (G·L, all cells): multiples of 256
     units: Array  # (G·L, all cells), bytes
     places: Array  # (batch·L,), words: scratch
@@ -55,10 +53,8 @@ def count_batch(
         for e in range(experiments):
             for r in range(rounds):
                 for i in range(np.uint64(min(LANES, len(bits)))):
-                    depths[i, done + e, r], bits[i, done + e, r] = (
-                        batch.k[e, r, i],
-                        batch.m[e, r, i],
-                    )
+                    depths[i, done + e, r] = batch.k[e, r, i]
+                    bits[i, done + e, r] = batch.m[e, r, i]
                     shifts[i, done + e, r] = TAU * batch.beta[e, r, i]
     if buffer.kind == TABLE:
         start = (first + lane_numbers()) * buffer.counts.shape[1]

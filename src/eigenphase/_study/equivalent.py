@@ -58,16 +58,8 @@ def _replace(counts: Array, along: Array, beta: Array, shots: Array, lacking: Ar
         for depth in range(counts.shape[1] // cells):
             own = counts[trial, depth * cells : (depth + 1) * cells]
             x, y, xx, xy, yy, likelihood = _maximum(own, along)
-            angle, mean, half = (
-                0.5 * math.atan2(2.0 * xy, xx - yy),
-                0.5 * (xx + yy),
-                0.5 * (xx - yy),
-            )
-            cosine, sine, spread = (
-                math.cos(angle),
-                math.sin(angle),
-                math.sqrt(half * half + xy * xy),
-            )
+            angle, mean = 0.5 * math.atan2(2.0 * xy, xx - yy), 0.5 * (xx + yy)
+            cosine, sine, spread = math.cos(angle), math.sin(angle), math.hypot(0.5 * (xx - yy), xy)
             if not (1.0 - math.sqrt(x * x + y * y)) * math.sqrt(mean + spread) > _MARGIN:
                 lacking[trial] = math.nan
                 break

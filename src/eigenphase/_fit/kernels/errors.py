@@ -36,11 +36,8 @@ def _along(fit: Fit, model: Model, a: int, distance: float, out: Model) -> None:
     n = list_free(fit, model, NONE)
     copy(model, out)
     for b in range(n):
-        value, step = (
-            model.theta[fit.free[b]],
-            distance * fit.covariance[a, b] / fit.covariance[a, a],
-        )
-        fit.vectors[ORIGIN, b] = value
+        step = distance * fit.covariance[a, b] / fit.covariance[a, a]
+        fit.vectors[ORIGIN, b] = value = model.theta[fit.free[b]]
         fit.vectors[STEP, b] = max(step, -0.9 * value) if fit.free[b] >= WEIGHTS else step
     move(fit, out, n, 1.0)
 

@@ -48,7 +48,7 @@ _FIELDS = [
     ("stage", "i8", 2 * PARAMETERS + 3),
 ]
 _LAYOUT: Any = {name: (kind, 8 * place) for name, kind, place in _FIELDS}
-MODEL = np.dtype(_LAYOUT)
+MODEL = np.dtype((np.record, _LAYOUT))
 
 
 @inline

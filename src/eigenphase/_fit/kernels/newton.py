@@ -19,6 +19,7 @@ from eigenphase._simd.compiler import routine
 ANY_TARGET = -1e300
 
 _EVALUATIONS = 200
+_BACK = 0.3  # What is left of a step each time that it fails to gain.
 # A rough climb ends at a step that promises over the first share of the one before it, but under
 # the second of what has been gained. Near a sharp maximum, steps shrink far faster.
 _SLOW, _LITTLE = 0.25, 0.05
@@ -59,15 +60,15 @@ def maximise(fit: Fit, model: Model, n: int, target: float, tolerance: float) ->
     Gives up once ℓ clearly will not reach `target`, and says whether it did reach it.
     """
     normalise(model)
-    best, length, noise = ANY_TARGET, 1.0, ROUNDING * fit.state.shots
+    best, length, share, noise = ANY_TARGET, 1.0, 1.0, ROUNDING * fit.state.shots
     first = gain = 0.0
     for evaluation in range(_EVALUATIONS):
         likelihood, last = evaluate(fit, model, n), evaluation >= _EVALUATIONS - 2
-        if evaluation and not likelihood >= best - noise and length > 0.0:
-            length = 0.3 * length if length > 1e-4 and not last else 0.0
-            move(fit, model, n, length)
+        if evaluation and not likelihood >= best - noise and share > 0.0:
+            share = _BACK * share if share * length > 1e-4 and not last else 0.0
+            move(fit, model, n, share * length)
             continue
-        stalled = length == 0.0 or (likelihood <= best and noise > tolerance)
+        stalled = share == 0.0 or (likelihood <= best and noise > tolerance)
         best, first, before = likelihood, first if evaluation else likelihood, gain
         if stalled or last or n == 0:
             break
@@ -81,7 +82,8 @@ def maximise(fit: Fit, model: Model, n: int, target: float, tolerance: float) ->
                 move(fit, model, n, length)
                 best += gain
             break
-        move(fit, model, n, length)
+        share = min(share / _BACK, 1.0)  # Whatever cut the last step short is still near.
+        move(fit, model, n, share * length)
     model.log_likelihood = best
     return best >= target
 

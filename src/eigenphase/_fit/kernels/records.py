@@ -22,12 +22,10 @@ STATED, BEST, START, REST, CONTENDER, LEADER, TRIAL, PROBE, SIMPLEST, RIVALS = r
 
 # Where a trial's data lie in `Trials`, and the range [low, low + span] that holds its phases.
 # Its step is the time in which the fastest phase that is expected turns by half.
-TRIAL_RECORD = np.dtype(
-    [
-        *((name, "i8") for name in ("first_row", "first_count", "rows")),
-        *((name, "f8") for name in ("low", "span", "period", "step")),
-    ]
-)
+_PLACE = [(name, "i8") for name in ("first_row", "first_count", "rows")]
+_RANGE = [(name, "f8") for name in ("low", "span", "period", "step")]
+TRIAL_RECORD = np.dtype((np.record, _PLACE + _RANGE))
+
 _STATE = np.dtype(
     [
         ("rows", "i8"),  # In whole vectors: those that fill the last have no counts.
@@ -236,7 +234,7 @@ def workspace(
     length, odd = padded(rows) + LANES + LANES // 2, LANES + LANES // 2
     outcomes = padded(2**rounds) + odd if kind.mixing else 0
     parameters = PHASES + 3 * request.capacity
-    models = np.zeros(RIVALS + KEPT_RIVALS, MODEL).view(np.recarray)
+    models = np.zeros(RIVALS + KEPT_RIVALS, MODEL)
     models[STATED]["theta"][:PHASES] = stated
     blank = partial(aligned, make=np.empty)
     gradient, curvature = np.empty((2, parameters))
@@ -246,7 +244,7 @@ def workspace(
         request,
         effort,
         kind,
-        np.zeros(1, _STATE).view(np.recarray)[0],
+        np.zeros(1, (np.record, _STATE))[0],
         Rows(*aligned(6, rounds, length), *aligned(12, length)),
         models,
         blank(PHASES + 3 * request.capacity, length if kind.mixing else CHUNK + LANES // 2),

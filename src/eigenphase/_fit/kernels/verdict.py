@@ -179,10 +179,8 @@ def conclude(fit: Fit, settled: bool, padded: bool, answers: Answers, trial: int
         error_bars(fit, model)
         if state.learned >> FLIPS and state.span >= state.period and not len(fit.kind.harmonics):
             _centre(fit, model)
-    answers.totals[1, trial], answers.totals[2, trial] = (
-        _log_likelihood(fit, model),
-        standing(fit, model),
-    )
+    answers.totals[1, trial] = _log_likelihood(fit, model)
+    answers.totals[2, trial] = standing(fit, model)
     flags = _warnings(fit, model, misfit, least) | _AMBIGUOUS * (not settled) | _PADDED * padded
     flags |= _AMBIGUOUS * allow_for_rivals(fit, model, answers.rivals[trial])
     flags |= _AMBIGUOUS * (model.stage == SATURATED)

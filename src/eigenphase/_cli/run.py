@@ -17,10 +17,8 @@ from eigenphase._cli.flags import add_judging, whole
 from eigenphase._extras import require
 
 if TYPE_CHECKING:
-    from eigenphase._study.result import Result
-    from eigenphase._study.runner import Run
     from eigenphase._study.study import Study
-    from eigenphase._study.sweep import Sweep, SweepResult
+    from eigenphase._study.sweep import Sweep
 
 _OVERRIDES = ("trials", "experiments", "seed")
 _INTERRUPTED = 130  # The exit status after Ctrl-C.
@@ -109,11 +107,13 @@ def _report_cheapest(arguments: argparse.Namespace) -> None:
 
 def _run_and_report(arguments: argparse.Namespace) -> None:
     from eigenphase._cli.study_report import as_json, as_table
+    from eigenphase._study.stopping import Options
 
     _check_output(arguments)
     work, out = _read(arguments)
     with _explained(out), _cluster(arguments.scheduler) as client:
-        result, run = _run(_overridden(work, arguments), arguments, out, client)
+        options = Options(*(vars(arguments)[name] for name in Options._fields[:-1]), client)
+        result, run = _overridden(work, arguments)._run(out, options)
     if arguments.json:
         print(json.dumps(as_json(result, run, arguments), indent=2))
     else:
@@ -166,18 +166,6 @@ def _overridden(work: "Study | Sweep", arguments: argparse.Namespace) -> "Study 
             raise ValueError("--experiments cannot replace an axis of the sweep: edit the file")
         return Sweep(dataclasses.replace(work.study, **changes), work.axes)
     return dataclasses.replace(work, **changes)
-
-
-def _run(
-    work: "Study | Sweep", arguments: argparse.Namespace, out: str | None, client: Any
-) -> "tuple[Result | SweepResult, Run]":
-    from eigenphase._study.stopping import Limit
-    from eigenphase._study.study import run_study
-    from eigenphase._study.sweep import Sweep, run_sweep
-
-    limit = Limit(arguments.max_failures, arguments.tolerance, arguments.phase)
-    options = (arguments.threads, arguments.progress, out, client, limit)
-    return run_sweep(work, *options) if isinstance(work, Sweep) else run_study(work, *options)
 
 
 @contextlib.contextmanager

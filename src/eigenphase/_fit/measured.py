@@ -159,9 +159,8 @@ def _fit_alike(
     strays = np.zeros(len(data.counts), bool)
     found = fit_trials(data, kind, known, domain, THOROUGH, strays)
     if known.learn == ():
-        found.flags[:] |= (found.flags & int(Flag.MISFIT) == 0) * kind.flags(
-            found.phases, found.weights
-        )
+        fits = found.flags & int(Flag.MISFIT) == 0
+        found.flags[:] |= fits * kind.flags(found.phases, found.weights)
     return replace(found, _extras=_extras(units(datasets), data, strays, periods)), domain
 
 

@@ -16,6 +16,9 @@ from eigenphase._model.noise import Noise, inner_values
 from eigenphase._model.terms import ANGLE, BY_NAME, LENGTH, SCALARS
 from eigenphase._simd.lanes import Array
 
+_LENGTHS = np.array([PLACES[term.name] for term in SCALARS if term.form == LENGTH])
+_ANGLES = np.array([PLACES[term.name] for term in SCALARS if term.form == ANGLE])
+
 
 def theta_of(noise: Noise, mixing: bool) -> Array:
     """θ of the stated noise. Flips that mix no outcomes add a bias, and cost `Kind.contrast`."""
@@ -46,15 +49,13 @@ def with_learned(theta: Array, learned: Mapping[str, tuple[float, float]], bits:
 
 def learned_of(found: Array, bits: int) -> Array:
     """Values and errors of θ, shape (trials, PHASES, 2), as `Estimates.learned` holds them."""
-    for term in SCALARS:
-        value, error = found[:, PLACES[term.name]].T
-        if term.form == LENGTH:
-            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                value[:] = 1 / value
-                error[:] = np.where(np.isinf(value), np.inf, error * value**2)
-        elif term.form == ANGLE:
-            value[:], error[:] = difference(math.tau * value, 0), math.tau * error
-    for errors in (found[:, VISIBILITY, 1], found[:, FLIPS:, 1]):
+    value, error = found.T
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        value[_LENGTHS] = lengths = 1 / value[_LENGTHS]
+        error[_LENGTHS] = np.where(np.isinf(lengths), np.inf, error[_LENGTHS] * lengths**2)
+    value[_ANGLES] = difference(math.tau * value[_ANGLES], 0)
+    error[_ANGLES] *= math.tau
+    for errors in (error[VISIBILITY], error[FLIPS:]):
         np.minimum(errors, WIDEST, out=errors)
     places = _places(bits)
     return found[:, [places[name] for name in NOISE_NAMES]]

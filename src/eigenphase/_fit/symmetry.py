@@ -19,6 +19,7 @@ _SLIP = 1e-12  # Rounding must not carry a phase on the window's lower edge once
 _TAILS = 6.0  # In σ: how far a default window reaches past a phase of the prior.
 _SPARSEST = 8  # A grid with more steps than this for each time is only that of their last digit.
 _UNDERSAMPLING = 3.0  # Irregular times get this part of the window that their spacing could serve.
+_FLAGS = np.array([Flag.ALIASED, Flag.MIRRORED, Flag.ON_EDGE])
 
 
 class Domain(NamedTuple):
@@ -122,13 +123,11 @@ def place(phases: Array, std: Array, domain: Domain, flip: Array | bool) -> Arra
     apart = np.minimum(np.abs(own - image), np.fmin(period, ENDLESS) - np.abs(own - image))
     twice = mirrored & (np.maximum(own, image) <= width) & (apart > std)
     aliased = (offsets + period <= width) & (width > period * (1 + _SLIP))
-    on_edge = np.zeros(phases.shape, bool)
-    for end in (0, width):
+    on_edge, narrow = np.zeros(phases.shape, bool), width < period * (1 - _SLIP)
+    for end in (0, width) if narrow.any() else ():
         off_axis = np.where(step > 0, np.abs(np.sin(step * (low + end))), np.abs(low + end) / width)
         # A phase on an axis of the mirror is a true maximum.
         near = np.minimum(np.abs(own - end), np.where(mirrored, np.abs(image - end), np.inf))
-        on_edge |= (near < _ON_EDGE * std) & ~(mirrored & (off_axis < _ON_EDGE))
-    on_edge &= width < period * (1 - _SLIP)
+        on_edge |= narrow & (near < _ON_EDGE * std) & ~(mirrored & (off_axis < _ON_EDGE))
     phases[:] = low + offsets if timed else wrap(low + offsets)
-    found = {Flag.ALIASED: aliased, Flag.MIRRORED: twice, Flag.ON_EDGE: on_edge}
-    return np.sum([int(flag) * each.any(axis=1) for flag, each in found.items()], axis=0)
+    return _FLAGS @ np.any([aliased, twice, on_edge], axis=2)

@@ -68,7 +68,7 @@ def fit_trials(
         np.zeros(count, np.int64),
         np.empty((3, count)),
         np.full((count, RIVALS), np.nan),
-        np.zeros(count * (2 * min(most, fit.request.capacity)) ** 2),
+        np.empty(count * (2 * min(most, fit.request.capacity)) ** 2),
         np.zeros(0, bool) if strays is None else strays,
     )
     fit_batch(fit, data, answers)

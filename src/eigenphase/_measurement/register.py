@@ -16,14 +16,7 @@ from eigenphase._filter import workspace
 from eigenphase._filter.state import FEED_FORWARD, Batch
 from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT, take_best
 from eigenphase._fit.kernels.dispersion import deviance
-from eigenphase._fit.kernels.model import (
-    ASYMMETRY,
-    DECAY,
-    FLIPS,
-    OFFSET,
-    VISIBILITY,
-    Model,
-)
+from eigenphase._fit.kernels.model import ASYMMETRY, DECAY, FLIPS, OFFSET, VISIBILITY, Model
 from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
 from eigenphase._measurement import halves, rounds
 from eigenphase._measurement.base import Measurement, Misread, Outcomes, Plugs, Settings, all_bits

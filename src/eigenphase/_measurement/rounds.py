@@ -130,7 +130,7 @@ def _product(
 @plug
 def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     state, rows = fit.state, fit.state.rows
-    exact, effort = rows <= _EXACT_ROWS, beam.effort_for(fit, weight)
+    exact, effort = rows <= _EXACT_ROWS, beam.effort_for(fit, model, weight)
     wants_rivals, weight = weight > 0.0 or not fit.effort.trusting, weight * exact
     fineness = FINENESS if exact else 0.5 * FINENESS
     needed = max(fineness * state.deepest * state.span, 2.0 * LANES)

@@ -47,7 +47,7 @@ def propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     """Shallow data are scored on one grid. For deep data a beam of cells is halved again and
     again, each time seeing the depths that the cells can resolve, and keeping the best."""
     state, cells, trusting = fit.state, fit.cells, fit.effort.trusting
-    depths, effort = group(fit, model), beam.effort_for(fit, weight)
+    depths, effort = group(fit, model), beam.effort_for(fit, model, weight)
     # A study's single rounds can be trusted early, unless they crowd on a few depths.
     tame = trusting and (state.plain or weight < 1.0)
     levels, n = 0, math.ceil(max(FINENESS * state.deepest * state.span, 2.0 * LANES))

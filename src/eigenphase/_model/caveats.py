@@ -188,6 +188,8 @@ def caveats(
     """
     if not flags & Flag.FILTER:
         flags &= ~Flag.DIVERGED  # The fit reads the data themselves, whatever became of the filter.
+    if not flags:
+        return []
     values = {
         "factor": factor,
         "period": math.tau / factor,

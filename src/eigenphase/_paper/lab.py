@@ -10,6 +10,7 @@ import eigenphase as ep
 from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_TRIALS
 from eigenphase._paper.comparison import Comparison
 from eigenphase._study.runner import run_studies
+from eigenphase._study.stopping import Options
 from eigenphase._study.store.manifest import identity_of, outline
 
 MILLION = 1_000_000
@@ -51,7 +52,7 @@ class Lab:
     def run_all(self, studies: Sequence[ep.Study]) -> list[ep.Result]:
         """The results of distinct studies. They share the threads, so none waits for another."""
         targets = [(study, self._store(study)) for study in studies]
-        run = run_studies(targets, self.threads, None, None)
+        run = run_studies(targets, Options(threads=self.threads))
         if run.experiments < sum(study.trials * study.experiments for study in studies):
             self.reused |= not self._seconds.keys() >= set(studies)
         else:

@@ -18,12 +18,7 @@ from eigenphase._model.estimates import Estimates
 from eigenphase._model.machine import require_memory
 from eigenphase._model.shots import Shots
 from eigenphase._specification.excerpt import excerpt
-from eigenphase._specification.study import (
-    Specification,
-    checkpoints_of,
-    filter_noise,
-    filters,
-)
+from eigenphase._specification.study import Specification, checkpoints_of, filter_noise, filters
 from eigenphase._study import block, export, matching
 from eigenphase._study.sources import (
     InMemory,

@@ -11,9 +11,6 @@ from eigenphase._advice import Name, advised
 from eigenphase._design import Cyclic
 from eigenphase._filter.posterior import precision_of
 from eigenphase._fit.ahead import search_compiling
-from eigenphase._model import checks
-from eigenphase._model.functions import Function
-from eigenphase._model.limits import MAX_THREADS
 from eigenphase._model.machine import core_count, machine_memory, require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.spectrum import Spectrum
@@ -26,7 +23,7 @@ from eigenphase._study.cluster import LostClusterError
 from eigenphase._study.executors import Pool
 from eigenphase._study.jobs import Job
 from eigenphase._study.sources import InMemory, Source
-from eigenphase._study.stopping import Keeper, Limit
+from eigenphase._study.stopping import Keeper, Options
 from eigenphase._study.store.blocks import Blocks
 from eigenphase._study.store.folder import note_end, stored_study, writing
 from eigenphase._study.threads import run_on_threads
@@ -52,44 +49,35 @@ class Run(NamedTuple):
     seconds: float
 
 
-def run_studies(
-    targets: Sequence[Target],
-    threads: int | None,
-    progress: bool | None,
-    executor: Any,
-    claim: contextlib.AbstractContextManager[None] | None = None,
-    limit: Limit | None = None,
-) -> Run:
+def run_studies(targets: Sequence[Target], options: Options, claim: Any = None) -> Run:
     """Run whatever the stores do not hold yet. All studies share the workers and one bar.
 
     No store is touched until everything else has been checked. A `claim` on all the stores is
     then held in place of their own locks, which would take an open file each.
     """
-    threads = None if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
-    pool = None if executor is None else Pool(executor, threads)
-    limits = [(limit or Limit()).checked(study) for study, _ in targets]
-    stops = limits[0].max_failures is not None
+    for study, _ in targets:
+        options = options.checked(study)
+    pool = None if options.executor is None else Pool(options.executor, options.threads)
+    stops = options.max_failures is not None
     _require_result_memory([study for study, folder in targets if folder is None and not stops])
-    for target, own in zip(targets, limits, strict=True):
-        _require_functions(*target, own)
-        if not _absent_functions(target[0]):
-            target[0].design._helper()  # Refuses a rule that does not compile.
+    for target in targets:
+        _require_functions(*target, options)
     affordable = min(_affordable_threads(study) for study, _ in targets)
-    workers = pool.workers() if pool else min(threads or core_count(), affordable)
+    workers = pool.workers() if pool else min(options.threads or core_count(), affordable)
     with contextlib.ExitStack() as locks:
         locks.enter_context(claim or contextlib.nullcontext())
         keepers: list[Keeper] = []
         todo: list[tuple[Keeper, range]] = []
-        for (study, folder), own in zip(targets, limits, strict=True):
+        for study, folder in targets:
             sink: InMemory | Blocks = InMemory(1 if stops else study.trials)
             if folder is not None:
                 with contextlib.ExitStack() as briefly:
                     sink = (briefly if claim else locks).enter_context(writing(folder, study))
             gaps = sink.gaps() if isinstance(sink, Blocks) else [range(study.trials)]
-            keepers.append(Keeper(study, sink, own))
+            keepers.append(Keeper(study, sink, options))
             todo += [(keepers[-1], gap) for gap in gaps if gap.start < keepers[-1].end]
         try:
-            experiments, seconds = _run(todo, workers, pool, progress) if todo else (0, 0.0)
+            experiments, seconds = _run(todo, workers, pool, options) if todo else (0, 0.0)
         except LostClusterError as error:
             kept, remedy = _RESUME if targets[0][1] else _RESTART
             raise advised(LostClusterError, f"{error}. {kept}", remedy) from None
@@ -110,49 +98,48 @@ def _finish(keeper: Keeper) -> tuple[Specification, Source]:
 
 
 def _run(
-    todo: list[tuple[Keeper, range]], workers: int, pool: Pool | None, progress: bool | None
+    todo: list[tuple[Keeper, range]], workers: int, pool: Pool | None, options: Options
 ) -> tuple[int, float]:
     """The experiments simulated, and the seconds that they took."""
     if pool is None:
         for keeper, _ in todo:
             _load_kernels(keeper.study, workers)
     start, total = time.perf_counter(), sum(len(gap) * each.study.experiments for each, gap in todo)
-    with Progress(total, progress) as bar:
+    with Progress(total, options.progress) as bar:
+        jobs = _blocks(todo, workers, options.max_failures is not None)
         if pool is None:
-            run_on_threads(_blocks(todo, workers), workers, bar)
+            run_on_threads(jobs, workers, bar)
         else:
-            pool.run(_blocks(todo, workers), bar)
+            pool.run(jobs, bar)
     return sum(keeper.experiments for keeper in dict(todo)), time.perf_counter() - start
 
 
-def _blocks(todo: list[tuple[Keeper, range]], workers: int) -> Iterator[Job]:
+def _blocks(todo: list[tuple[Keeper, range]], workers: int, stops: bool) -> Iterator[Job]:
     """The work in blocks of the best size, or smaller ones if a worker would go without."""
     share = -(-sum(len(gap) for _, gap in todo) // workers)
     for keeper, left in todo:
         best = min(block.block_trials(keeper.study), share)
         while left and left.start < keeper.end:
             growing = padded(max(left.start // _GROWTH, LANES))
-            step = min(best, growing) if keeper.limit.max_failures else best
+            step = min(best, growing) if stops else best
             yield Job(keeper.study, left[:step], keeper.keep)
             left = left[step:]
 
 
-def _require_functions(study: Specification, folder: Path | None, limit: Limit) -> None:
-    """Refuse trials that need the user's code, which no store holds."""
-    absent = _absent_functions(study)
-    if absent and (folder is None or not folder.is_dir() or _lacks_trials(folder, study, limit)):
+def _require_functions(study: Specification, folder: Path | None, options: Options) -> None:
+    """Refuse a rule that does not compile, and trials that need code, which no store holds."""
+    absent = [f for f in (*study.design._functions(), *study.estimators.values()) if f.absent]
+    if not absent:
+        study.design._helper()
+    elif folder is None or not folder.is_dir() or _lacks_trials(folder, study, options):
         absent[0].code()
 
 
-def _absent_functions(study: Specification) -> list[Function]:
-    return [f for f in (*study.design._functions(), *study.estimators.values()) if f.absent]
-
-
-def _lacks_trials(folder: Path, study: Specification, limit: Limit) -> bool:
+def _lacks_trials(folder: Path, study: Specification, options: Options) -> bool:
     blocks = Blocks(folder, study, stored_study(folder).identity)
     if next(blocks.faults(), None):
         return True
-    end = Keeper(study, blocks, limit).end
+    end = Keeper(study, blocks, options).end
     return any(gap.start < end for gap in blocks.gaps())
 
 

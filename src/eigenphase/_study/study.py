@@ -6,7 +6,7 @@ from eigenphase._files import PathLike, path_of
 from eigenphase._specification.study import Specification
 from eigenphase._study.result import Result
 from eigenphase._study.runner import Run, run_studies
-from eigenphase._study.stopping import Limit
+from eigenphase._study.stopping import Options
 from eigenphase._study.store.folder import reading
 from eigenphase._study.summary import TOLERANCE
 
@@ -57,22 +57,13 @@ class Study(Specification):
                 there is one. The result has the trials up to that one.
             tolerance, phase: What counts as a failure, as in `Result.summary`.
         """
-        limit = Limit(max_failures, tolerance, phase)
-        return run_study(self, threads, progress, out, executor, limit)[0]
+        options = Options(max_failures, tolerance, phase, threads, progress, executor)
+        return self._run(out, options)[0]
 
-
-def run_study(
-    study: Study,
-    threads: int | None,
-    progress: bool | None,
-    out: PathLike | None,
-    executor: Any,
-    limit: Limit,
-) -> tuple[Result, Run]:
-    """The result of a study, and what it took."""
-    folder = None if out is None else path_of("out", out)
-    run = run_studies([(study, folder)], threads, progress, executor, limit=limit)
-    return Result(run.studies[0], run.sources[0]), run
+    def _run(self, out: PathLike | None, options: Options) -> tuple[Result, Run]:
+        """The result, and what it took."""
+        run = run_studies([(self, None if out is None else path_of("out", out))], options)
+        return Result(run.studies[0], run.sources[0]), run
 
 
 def load(path: PathLike, *, partial: bool = False) -> Result[Study]:

@@ -12,8 +12,8 @@ from eigenphase._model import checks
 from eigenphase._specification.axes import axes_of, changed, label_of
 from eigenphase._study import export
 from eigenphase._study.result import Result
-from eigenphase._study.runner import Run, Target, run_studies
-from eigenphase._study.stopping import Limit
+from eigenphase._study.runner import Run, run_studies
+from eigenphase._study.stopping import Options
 from eigenphase._study.store import sweeps
 from eigenphase._study.store.folder import stored_study
 from eigenphase._study.store.manifest import SWEEP_MANIFEST, outline
@@ -70,8 +70,18 @@ class Sweep:
         `out` gets a store for each point. A later run may add trials, and values to the axes.
         With `max_failures`, each point stops by itself.
         """
-        limit = Limit(max_failures, tolerance, phase)
-        return run_sweep(self, threads, progress, out, executor, limit)[0]
+        options = Options(max_failures, tolerance, phase, threads, progress, executor)
+        return self._run(out, options)[0]
+
+    def _run(self, out: PathLike | None, options: Options) -> "tuple[SweepResult, Run]":
+        """The result, and what it took."""
+        if out is None:
+            run = run_studies([(study, None) for study in self.studies], options)
+        else:
+            folder, points = path_of("out", out), sweeps.points_of(self.studies, self.axes)
+            claim = sweeps.claimed(folder, self.study, self.axes, points)
+            run = run_studies([(each, folder / n) for n, each in points.items()], options, claim)
+        return SweepResult(self, list(map(Result, run.studies, run.sources))), run
 
     def __repr__(self) -> str:
         return f"<Sweep of {len(self.points):,} points over {', '.join(self.axes)}>"
@@ -120,27 +130,6 @@ class SweepResult(Sequence[Result]):
 
     def __repr__(self) -> str:
         return f"<SweepResult of {len(self):,} points over {', '.join(self.sweep.axes)}>"
-
-
-def run_sweep(
-    sweep: Sweep,
-    threads: int | None,
-    progress: bool | None,
-    out: PathLike | None,
-    executor: Any,
-    limit: Limit,
-) -> tuple[SweepResult, Run]:
-    """The result of a sweep, and what it took."""
-    targets: list[Target] = [(study, None) for study in sweep.studies]
-    claim = None
-    if out is not None:
-        folder = path_of("out", out)
-        points = sweeps.points_of(sweep.studies, sweep.axes)
-        targets = [(study, folder / name) for name, study in points.items()]
-        claim = sweeps.claimed(folder, sweep.study, sweep.axes, points)
-    run = run_studies(targets, threads, progress, executor, claim, limit)
-    pairs = zip(run.studies, run.sources, strict=True)
-    return SweepResult(sweep, [Result(study, source) for study, source in pairs]), run
 
 
 def stored_work(path: PathLike) -> Study | Sweep:

@@ -40,9 +40,10 @@ def scan(fit: Fit, model: Model, weight: float, most: int) -> int:
 
 
 @inline
-def effort_for(fit: Fit, weight: float) -> int:
+def effort_for(fit: Fit, model: Model, weight: float) -> int:
     """Cells × depths that one level of the beam may cost."""
-    return fit.effort.first_beam if weight == 1.0 else fit.effort.beam
+    whole = weight == 1.0 or (model.lines == 1 == fit.state.asked and model.slack == 0.0)
+    return fit.effort.first_beam if whole else fit.effort.beam
 
 
 @inline

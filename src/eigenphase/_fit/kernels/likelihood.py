@@ -17,13 +17,14 @@ from eigenphase._fit.kernels.model import (
 from eigenphase._fit.kernels.noise import apply_noise, decay_exponent
 from eigenphase._fit.kernels.prior import penalise
 from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, IN_PHASES, ROOTS, VALUES, Fit
-from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.compiler import ROOMY, inline, routine
 from eigenphase._simd.elementary import log, maximum, minimum
-from eigenphase._simd.lanes import LANES, Array, broadcast, load, store, total, where
+from eigenphase._simd.lanes import LANES, Array, Lanes, broadcast, load, store, total, where
 from eigenphase._simd.plugs import call, plug
 
 ROUNDING = 1e-15  # The error of a log-likelihood, for each shot.
 FLOOR = 1e-16  # A probability this far below that of coin tosses is rounding error.
+_HEIGHT = 2 if ROOMY else 1  # Of a block of the information whose sums fit in the registers.
 
 
 @inline
@@ -134,7 +135,7 @@ def _by_columns(fit: Fit, model: Model, free: int) -> float:
 
 @routine
 def _accumulate(fit: Fit, free: int, roots: Array) -> None:
-    """Add the products of the scores with `roots`, and with one another in blocks of two by two."""
+    """Add the products of the scores with `roots`, and with one another in blocks three wide."""
     scores, places, information = fit.scores, fit.free, fit.information
     for a in range(free):
         own, slope, bend = score_row(places[a]), broadcast(0.0), broadcast(0.0)
@@ -144,20 +145,31 @@ def _accumulate(fit: Fit, free: int, roots: Array) -> None:
                 bend += load(scores, own + 1, i) * load(roots, i)
         fit.gradient[a] += total(slope)
         fit.curvature[a] += total(bend)
-    for a in range(0, free, 2):
-        upper, lower = score_row(places[a]), score_row(places[min(a + 1, free - 1)])
-        for b in range(0, a + 1, 2):
-            left, right = score_row(places[b]), score_row(places[min(b + 1, free - 1)])
-            upper_left = upper_right = lower_left = lower_right = broadcast(0.0)
+    for a in range(0, free, _HEIGHT):
+        upper, lower = _row_of(fit, a, free), _row_of(fit, a + 1, free)
+        for b in range(0, a + _HEIGHT, 3):
+            left, middle = _row_of(fit, b, free), _row_of(fit, b + 1, free)
+            right = _row_of(fit, b + 2, free)
+            above = below = broadcast(0.0), broadcast(0.0), broadcast(0.0)
             for i in range(0, len(roots), LANES):
-                upper_left += load(scores, upper, i) * load(scores, left, i)
-                upper_right += load(scores, upper, i) * load(scores, right, i)
-                lower_left += load(scores, lower, i) * load(scores, left, i)
-                lower_right += load(scores, lower, i) * load(scores, right, i)
-            information[a, b] += total(upper_left)
-            information[a, b + 1] += total(upper_right)
-            information[a + 1, b] += total(lower_left)
-            information[a + 1, b + 1] += total(lower_right)
+                others = load(scores, left, i), load(scores, middle, i), load(scores, right, i)
+                above = _add_products(above, load(scores, upper, i), others)
+                below = _add_products(below, load(scores, lower, i), others)
+            for c in range(3):
+                information[a, b + c] += total(above[c])
+                if ROOMY:
+                    information[a + 1, b + c] += total(below[c])
+
+
+@inline
+def _row_of(fit: Fit, a: int, free: int) -> int:
+    """The scores of free parameter a, or of the last where a block reaches past it."""
+    return score_row(fit.free[min(a, free - 1)])
+
+
+@inline
+def _add_products(sums: tuple[Lanes, ...], x: Lanes, y: tuple[Lanes, ...]) -> tuple[Lanes, ...]:
+    return sums[0] + x * y[0], sums[1] + x * y[1], sums[2] + x * y[2]
 
 
 @inline

@@ -23,6 +23,7 @@ from eigenphase._simd.lanes import (
     Array,
     Lanes,
     absolute,
+    any_lane,
     broadcast,
     load,
     store,
@@ -53,7 +54,8 @@ def baseline(fit: Fit, model: Model, k: Lanes) -> tuple[Lanes, Lanes]:
     """(1 − e^(−κ|k|))/κ, which is |k| at a relaxation κ of zero, and its derivative in κ."""
     rate = max(model.relaxation, _SLIGHT / fit.state.deepest)
     left, lost = exp_parts(absolute(k) * -rate)
-    return -lost / rate, (absolute(k) * left + lost / rate) / rate
+    shape = lost * (-1.0 / rate)
+    return shape, (absolute(k) * left - shape) * (1.0 / rate)
 
 
 @inline
@@ -82,7 +84,8 @@ def shared_apply_noise(fit: Fit, model: Model) -> None:
         return
     state.columns, state.overlap = 0, math.nan
     swing = 0.5 * model.visibility * fit.kind.contrast
-    signal = moment = broadcast(0.0)
+    signal = moment = sine = cosine = broadcast(0.0)
+    last = broadcast(math.nan)
     for i in range(0, state.rows, LANES):
         coherence = chance = steady = broadcast(1.0)
         if model.decay > 0.0:
@@ -98,7 +101,8 @@ def shared_apply_noise(fit: Fit, model: Model) -> None:
             if model.drift != 0.0:
                 level = level + sign * model.drift * baseline(fit, model, k)[0]
             shift = load(rows.shift, r, i) + model.offset
-            sine, cosine = sincos(shift)
+            if any_lane(~(shift == last)):
+                (sine, cosine), last = sincos(shift), shift
             store(rows.level, r, i, level)
             store(rows.cosine, r, i, swing * sign * cosine)
             store(rows.sine, r, i, swing * sign * sine)
@@ -143,7 +147,7 @@ def add_slopes(fit: Fit, model: Model, start: int, stop: int) -> None:
                 by_shift -= turning
                 by_delay -= turning * (model.phases[j] if j < model.lines else 0.0)
             by_level *= load(rows.sign, r, i)
-            _add(scores, VISIBILITY, at, by_swing / model.visibility)
+            _add(scores, VISIBILITY, at, by_swing * (1.0 / model.visibility))
             _add(scores, OFFSET, at, TAU * by_shift)
             _add(scores, DELAY, at, TAU * by_delay)
             _add(scores, BIAS, at, 0.5 * by_level)

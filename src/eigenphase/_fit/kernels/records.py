@@ -100,7 +100,7 @@ class Effort(NamedTuple):
 
     cells: int  # The most that a scan holds.
     beam: int  # Cells × depths for each level of a scan,
-    first_beam: int  # and of the scan for the first phase, which stands out far.
+    first_beam: int  # and of one for the first phase, or beside one that has all the weight.
     tolerance: float  # A climb ends once a step would gain less log-likelihood.
     patience: float  # The rest of a climb is taken to gain at most so many times its next step.
     trusting: bool  # Whether the highest peak of a scan is believed, as it may be in a simulation.

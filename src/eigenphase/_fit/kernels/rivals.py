@@ -3,11 +3,7 @@
 import math
 
 from eigenphase._fit.kernels.errors import TWO_SIGMA
-from eigenphase._fit.kernels.merit import (
-    doubt,
-    merit,
-    slack_term,
-)
+from eigenphase._fit.kernels.merit import doubt, merit, slack_term
 from eigenphase._fit.kernels.model import (
     NOISE,
     OFFSET,
@@ -21,18 +17,9 @@ from eigenphase._fit.kernels.model import (
     nearest,
 )
 from eigenphase._fit.kernels.newton import climb
-from eigenphase._fit.kernels.records import (
-    PROBE,
-    RIVALS,
-    TRIAL,
-    Fit,
-)
-from eigenphase._fit.kernels.resolution import (
-    RESOLUTION,
-)
-from eigenphase._fit.kernels.selection import (
-    NEAR_MISS,
-)
+from eigenphase._fit.kernels.records import PROBE, RIVALS, TRIAL, Fit
+from eigenphase._fit.kernels.resolution import RESOLUTION
+from eigenphase._fit.kernels.selection import NEAR_MISS
 from eigenphase._simd.compiler import cold, inline
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import Array

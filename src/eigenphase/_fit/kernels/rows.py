@@ -4,26 +4,11 @@ import math
 
 import numpy as np
 
-from eigenphase._fit.kernels.model import (
-    DECAY,
-    DELAY,
-    DRIFT,
-    NOISE,
-    POWER,
-    RELAXATION,
-)
+from eigenphase._fit.kernels.model import DECAY, DELAY, DRIFT, NOISE, POWER, RELAXATION
 from eigenphase._fit.kernels.records import Fit, Trials
 from eigenphase._simd.compiler import inline
 from eigenphase._simd.elementary import TAU
-from eigenphase._simd.lanes import (
-    LANES,
-    lane_numbers,
-    load,
-    seldom,
-    sqrt,
-    store,
-    where,
-)
+from eigenphase._simd.lanes import LANES, lane_numbers, load, seldom, sqrt, store, where
 from eigenphase._simd.plugs import call, plug
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall in step with no pattern of rows.

@@ -2,14 +2,7 @@
 
 import math
 
-from eigenphase._fit.kernels.merit import (
-    TERM_PRICE,
-    alike,
-    doubt,
-    merit,
-    offer,
-    slack_term,
-)
+from eigenphase._fit.kernels.merit import TERM_PRICE, doubt, merit, offer, slack_term
 from eigenphase._fit.kernels.model import (
     DECAY,
     FLIPS,
@@ -22,24 +15,12 @@ from eigenphase._fit.kernels.model import (
     copy,
     gap,
     has,
+    nearest,
 )
 from eigenphase._fit.kernels.newton import ANY_TARGET, climb
 from eigenphase._fit.kernels.prior import penalise
-from eigenphase._fit.kernels.records import (
-    BEST,
-    CONTENDER,
-    REST,
-    START,
-    STATED,
-    Fit,
-)
-from eigenphase._fit.kernels.selection import (
-    SMOOTHING,
-    add_phase,
-    develop,
-    doubtful,
-    extend,
-)
+from eigenphase._fit.kernels.records import BEST, CONTENDER, REST, START, STATED, Fit
+from eigenphase._fit.kernels.selection import SMOOTHING, add_phase, develop, doubtful, extend
 from eigenphase._simd.compiler import cold, inline
 from eigenphase._simd.lanes import Array
 
@@ -102,6 +83,13 @@ def from_hints(fit: Fit) -> bool:
     return _hinted(fit) and _from_phases(fit, fit.hints)
 
 
+@inline
+def _leads_alike(fit: Fit, first: Model, start: Model) -> bool:
+    """Whether the climb from `first` reaches the same maximum as that from `start`."""
+    near = abs(gap(start.offset, first.offset, 1.0)) < 0.5 / _OFFSETS
+    return near and nearest(first, start.phases[0], fit.state.period)[1] < 0.25 * fit.state.stride
+
+
 @cold
 def from_scan(fit: Fit) -> bool:
     """Start from the best single phase; under unknown noise, from that of each new guess."""
@@ -124,7 +112,7 @@ def from_scan(fit: Fit) -> bool:
             blank.offset = turn / _OFFSETS if turn else blank.offset
             extend(fit, blank, start)
         close = merit(fit, start) > merit(fit, first) - 0.5 * doubt(fit)
-        if start.lines and close and not alike(fit, first, start):
+        if start.lines and close and not _leads_alike(fit, first, start):
             copy(start, first)
             if state.learned & REFINEMENTS:
                 improved |= redo(fit)

@@ -4,15 +4,7 @@ import math
 
 from eigenphase._fit.kernels import cholesky
 from eigenphase._fit.kernels.likelihood import is_phase, is_weight
-from eigenphase._fit.kernels.model import (
-    DRIFT,
-    PHASES,
-    POWER,
-    RELAXATION,
-    SLACK,
-    WEIGHTS,
-    Model,
-)
+from eigenphase._fit.kernels.model import DRIFT, PHASES, POWER, RELAXATION, SLACK, WEIGHTS, Model
 from eigenphase._fit.kernels.noise import baseline
 from eigenphase._fit.kernels.prior import HIGH, IS_RATE, LOW, SCALE, TERMS, unit_of
 from eigenphase._fit.kernels.records import STATED, Fit

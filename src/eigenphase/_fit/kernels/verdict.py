@@ -24,13 +24,7 @@ from eigenphase._fit.kernels.moves import nearest_bin
 from eigenphase._fit.kernels.newton import list_free, maximise
 from eigenphase._fit.kernels.noise import baseline
 from eigenphase._fit.kernels.prior import claim, penalise
-from eigenphase._fit.kernels.records import (
-    BEST,
-    PROBE,
-    STATED,
-    Answers,
-    Fit,
-)
+from eigenphase._fit.kernels.records import BEST, PROBE, STATED, Answers, Fit
 from eigenphase._fit.kernels.resolution import (
     RESOLUTION,
     check_resolution,
@@ -78,6 +72,8 @@ def _centre(fit: Fit, model: Model) -> None:
 @cold
 def _write_correlations(fit: Fit, model: Model, n: int, lines: int, out: Array) -> None:
     """The correlations of the phases and weights, from the first n of `fit.covariance`."""
+    for i in range(4 * lines * lines):
+        out[i] = 0.0
     for a in range(n):
         for b in range(n):
             first, second = fit.free[a], fit.free[b]

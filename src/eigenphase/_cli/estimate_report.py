@@ -10,11 +10,7 @@ from eigenphase._specification.plain import to_plain
 
 
 def as_json(
-    estimate: Estimate,
-    *,
-    time: float | None = None,
-    near: float | None = None,
-    grover: bool = False,
+    estimate: Estimate, time: float | None = None, near: float | None = None, grover: bool = False
 ) -> dict[str, Any]:
     """The fields of `estimate` as plain values, with None for NaN and infinity.
 
@@ -50,15 +46,9 @@ def as_json(
     return fields
 
 
-def as_table(
-    estimate: Estimate,
-    *,
-    time: float | None = None,
-    near: float | None = None,
-    grover: bool = False,
-) -> str:
-    """The estimate as it prints, but with no row left out. A `time` adds energies."""
-    return as_text(estimate._blocks(time, near, grover))
+def as_table(estimate: Estimate, **asked: Any) -> str:
+    """The estimate as it prints, but with no row left out. It takes the options of `as_json`."""
+    return as_text(estimate._blocks(**asked))
 
 
 def _plain(values: Iterable[float]) -> list[float | None]:

@@ -112,8 +112,8 @@ def _run_and_report(arguments: argparse.Namespace) -> None:
     _check_output(arguments)
     work, out = _read(arguments)
     with _explained(out), _cluster(arguments.scheduler) as client:
-        options = Options(*(vars(arguments)[name] for name in Options._fields[:-1]), client)
-        result, run = _overridden(work, arguments)._run(out, options)
+        given = {name: vars(arguments)[name] for name in Options._fields if name in arguments}
+        result, run = _overridden(work, arguments)._run(out, Options(**given, executor=client))
     if arguments.json:
         print(json.dumps(as_json(result, run, arguments), indent=2))
     else:

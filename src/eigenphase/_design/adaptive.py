@@ -18,6 +18,7 @@ _K_MAX, _FACTOR, _CYCLES = range(3)  # In `Plan.values`.
 
 
 class _Deepening(Responsive):
+    _random_shifts: ClassVar = True
     _cycles: ClassVar = False
 
     def _steps(self) -> tuple[Any, Any]:

@@ -65,7 +65,6 @@ class Amplitude(Adapting):
     n_max: int
     queries: int
 
-    _random_shifts: ClassVar = False
     _most_components: ClassVar = 1
     _ends: ClassVar = True
     _window: ClassVar = (0.0, math.pi)
@@ -79,9 +78,6 @@ class Amplitude(Adapting):
 
     def _depths(self) -> tuple[int, ...]:
         return (2 * self.n_max + 1,)
-
-    def _count(self) -> None:
-        return None
 
     def _steps(self) -> tuple[Any, Any]:
         return _choose, _update

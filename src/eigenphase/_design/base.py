@@ -187,22 +187,17 @@ class Adapting(Design):
     """The base of the designs that follow the posterior."""
 
     _adapts: ClassVar = True
+    _random_shifts: ClassVar = False
+
+    def _count(self) -> int | None:
+        return None
 
     def _check(self, method: Method) -> None:
         if not method.filter:
-            raise bad_input(
-                (
-                    "method has ",
-                    Name("filter", False),
-                    f", but {self!r} takes its settings from the filter",
-                ),
-                (
-                    "use a design that does not adapt, such as ",
-                    Name("Cyclic"),
-                    " or ",
-                    Name("Schedule"),
-                ),
-            )
+            fault = f", but {self!r} takes its settings from the filter"
+            others = Name("Cyclic"), " or ", Name("Schedule")
+            remedy = "use a design that does not adapt, such as ", *others
+            raise bad_input(("method has ", Name("filter", False), fault), remedy)
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,6 @@ class Heisenberg(Responsive):
     """
 
     _deepest: ClassVar = MAX_HEISENBERG_K
-    _random_shifts: ClassVar = False
     _most_components: ClassVar = 1
     _saved_by: ClassVar = "k_max"
 
@@ -107,9 +106,6 @@ class Heisenberg(Responsive):
     def _saved(self, plan: Plan) -> dict[str, Array]:
         moments = plan.memory[:, _MOMENTS:].reshape(len(plan.memory), -1, 2, LANES)
         return {"stage_k": plan.memory[:, _STAGE_K], "stage_moments": moments}
-
-    def _count(self) -> None:
-        return None
 
     def _stages(self, noise: Noise) -> Array:
         """The table for a device with this noise; ValueError if it leaves too little contrast."""

@@ -14,7 +14,7 @@ of its mean and variance, since its own optimum is deep enough to break it now a
 """
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 from eigenphase._design.base import Plan, Responsive, draw_shifts, filter_outcomes
 from eigenphase._filter.channel import added_shift, swing
@@ -57,13 +57,8 @@ _WATCHING, _TESTING, _SUSPECT = 70 / 360, 30 / 360, 80.0
 class Optimal(Responsive):
     """Single rounds with the k and β that minimise the expected posterior variance."""
 
-    _random_shifts: ClassVar = False
-
     def _steps(self) -> tuple[Any, Any]:
         return _choose, filter_outcomes
-
-    def _count(self) -> None:
-        return None
 
 
 @plug

@@ -73,7 +73,6 @@ class Rule(Adapting):
     parameters: tuple[float, ...]
     memory: int
 
-    _random_shifts: ClassVar = False
     _ends: ClassVar = True
     _remembers: ClassVar = True
 
@@ -98,9 +97,6 @@ class Rule(Adapting):
 
     def _depths(self) -> tuple[int, ...]:
         return (MAX_K,)
-
-    def _count(self) -> None:
-        return None
 
     def _steps(self) -> tuple[Any, Any]:
         return _choose, _update

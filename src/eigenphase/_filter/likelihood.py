@@ -19,6 +19,7 @@ from eigenphase._simd.lanes import (
     any_lane,
     cast,
     lane,
+    lane_numbers,
     load,
     store,
     where,
@@ -116,19 +117,21 @@ def expand_dense(
     coherent = survival(depth, channel)
     store(factors, rounds, SURVIVAL, coherent)
     store(factors, rounds, FLOOR, (1.0 - coherent) * flat)
-    degree = _multiply_out(series, factors) if shared else _multiply_out_by_lane(series, factors)
+    degree = _multiply_out(series, factors, 0, None) if shared else _lane_by_lane(series, factors)
     return 0.5 * load(series, 0, 0, 0) + (1.0 - coherent) * flat, degree
 
 
 @inline
-def _multiply_out(series: Array, factors: Array) -> int:
-    """Multiply the rounds, c′_h = a·c_h + p·c_(h−k) + p̄·c_(h+k), where all lanes share k."""
+def _multiply_out(series: Array, factors: Array, i: int, lanes: Lanes | None) -> int:
+    """Multiply the rounds, c′_h = a·c_h + p·c_(h−k) + p̄·c_(h+k), at the depths of lane i.
+
+    Only these `lanes` change, or for None all.
+    """
     rounds = factors.shape[0] - 1
     old, degree = rounds % 2, 0  # The two buffers alternate, and the last round lands in 0.
-    store(series, old, 0, 0, 2.0 * load(factors, rounds, SURVIVAL))
-    store(series, old, 1, 0, 0.0)
+    _put(series[old], 0, 2.0 * load(factors, rounds, SURVIVAL), cast(0.0, series), lanes)
     for r in range(rounds):
-        k, a = int(factors[r, ROUND_K, 0]), load(factors, r, ROUND_LEVEL)
+        k, a = int(factors[r, ROUND_K, i]), load(factors, r, ROUND_LEVEL)
         p_real, p_imag = load(factors, r, ROUND_REAL), load(factors, r, ROUND_IMAG)
         for h in range(degree + k + 1):
             real = imag = cast(0.0, series)
@@ -141,35 +144,22 @@ def _multiply_out(series: Array, factors: Array) -> int:
             if h + k <= degree:
                 x, y = load(series, old, 0, h + k), load(series, old, 1, h + k)
                 real, imag = real + p_real * x + p_imag * y, imag + p_real * y - p_imag * x
-            store(series, 1 - old, 0, h, real)
-            store(series, 1 - old, 1, h, imag)
+            _put(series[1 - old], h, real, imag, lanes)
         old, degree = 1 - old, degree + k
     return degree
 
 
-@routine
-def _multiply_out_by_lane(series: Array, factors: Array) -> int:
-    """`_multiply_out` where the lanes differ in k, as they can in a caller's own data."""
-    rounds, degree = factors.shape[0] - 1, series.shape[2] - 1
-    for i in range(LANES):
-        old = rounds % 2
-        for h in range(degree + 1):
-            series[old, 0, h, i] = 2.0 * factors[rounds, SURVIVAL, i] if h == 0 else 0.0
-            series[old, 1, h, i] = 0.0
-        for r in range(rounds):
-            k, a = int(factors[r, ROUND_K, i]), factors[r, ROUND_LEVEL, i]
-            p = complex(factors[r, ROUND_REAL, i], factors[r, ROUND_IMAG, i])
-            for h in range(degree + 1):
-                c = a * _coefficient(series, old, h, i) + p * _coefficient(series, old, h - k, i)
-                c += p.conjugate() * _coefficient(series, old, h + k, i)
-                series[1 - old, 0, h, i], series[1 - old, 1, h, i] = c.real, c.imag
-            old = 1 - old
-    return degree
-
-
 @inline
-def _coefficient(series: Array, buffer: int, h: int, i: int) -> complex:
-    if abs(h) >= series.shape[2]:
-        return 0j
-    real, imag = series[buffer, 0, abs(h), i], series[buffer, 1, abs(h), i]
-    return complex(real, imag if h >= 0 else -imag)
+def _put(c: Array, h: int, real: Lanes, imag: Lanes, lanes: Lanes | None) -> None:
+    store(c, 0, h, real if lanes is None else where(lanes, real, load(c, 0, h)))
+    store(c, 1, h, imag if lanes is None else where(lanes, imag, load(c, 1, h)))
+
+
+@routine
+def _lane_by_lane(series: Array, factors: Array) -> int:
+    """`_multiply_out` where the lanes differ in k, as they can in a caller's own data."""
+    for h in range(series.shape[2]):
+        _put(series[0], h, cast(0.0, series), cast(0.0, series), None)
+    for i in range(LANES):
+        _multiply_out(series, factors, i, lane_numbers() == i)
+    return series.shape[2] - 1

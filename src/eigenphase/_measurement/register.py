@@ -22,6 +22,7 @@ from eigenphase._measurement import halves, rounds
 from eigenphase._measurement.base import Measurement, Misread, Outcomes, Plugs, Settings, all_bits
 from eigenphase._measurement.device import Hardware, draw
 from eigenphase._measurement.mixing import mix, noise_slopes, read_out, true_outcomes
+from eigenphase._model import checks, tapers
 from eigenphase._model.angles import difference
 from eigenphase._model.caveats import Flag
 from eigenphase._model.limits import MAX_HARMONICS, MAX_NOISY_QFT_BITS
@@ -143,20 +144,20 @@ class Register(Measurement):
         return int(Flag.ECHOES) * (echoes >= _ECHOES)
 
     def other_readings(self, datasets: Sequence[Shots], phases: Array) -> Iterator[Misread]:
-        """The opposite bit order, and a taper. `_from_qft` has the highest bit first."""
+        """The opposite bit order, and a taper."""
         m, counts = (np.concatenate([vars(s)[name] for s in datasets]) for name in ("m", "count"))
         owner = np.repeat(np.arange(len(datasets)), list(map(len, datasets)))
         gathered = _overlaps(m[:, ::-1], counts, owner) > _OVERLAP * _overlaps(m, counts, owner)
-        taper, size = datasets[0].taper, 2**self.rounds
+        size = 2**self.rounds
         for i in np.flatnonzero(gathered).tolist():
-            yield i, Flag.REVERSED, Shots._from_qft(datasets[i].m, datasets[i].count, taper)
-        if taper is None and self.rounds <= _TAPER_BITS:
+            other = datasets[i].m[:, ::-1]
+            yield i, Flag.REVERSED, checks.changed(datasets[i], m=other, beta=qft_rows(other)[1])
+        if datasets[0].taper is None and self.rounds <= _TAPER_BITS:
             apart = np.abs(difference(phases[:, 1:], phases[:, :1])) * size / math.tau
             wide = (apart < _CLOSE_BINS).any(axis=1) | _steep(m, counts, owner)
             for i, shape in product(np.flatnonzero(wide).tolist(), _SHAPES):
-                tried = np.kaiser(size, shape) if shape else "sine"
-                shots = Shots._from_qft(datasets[i].m[:, ::-1], datasets[i].count, tried)
-                yield i, Flag.TAPERED, shots
+                taper = tapers.checked(np.kaiser(size, shape) if shape else "sine", self.rounds)
+                yield i, Flag.TAPERED, checks.changed(datasets[i], taper=taper)
 
 
 def _steep(m: Array, counts: Array, owner: Array) -> Array:

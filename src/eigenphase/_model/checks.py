@@ -1,6 +1,7 @@
 """Conversions that refuse bad arguments by name."""
 
 import contextlib
+import copy
 import difflib
 import math
 from collections.abc import Collection
@@ -158,6 +159,12 @@ def settle(record: Any, **fields: Any) -> None:
         if isinstance(value, np.ndarray):
             value.setflags(write=False)
         object.__setattr__(record, name, value)
+
+
+def changed(record: T, **fields: Any) -> T:
+    """A copy of a frozen record with these fields, which are not checked or converted."""
+    settle(other := copy.copy(record), **fields)
+    return other
 
 
 def seed(value: Any) -> int:

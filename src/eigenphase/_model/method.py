@@ -129,15 +129,12 @@ class Method:
             window=None if self.window is None else checks.window(self.window),
             learn=None if self.learn is None else terms_named("learn", self.learn),
         )
+        remedy = "give ", Name("estimate", "fit")
         if not self.filter and self.estimate == "filter":
-            raise refused(
-                "filter",
-                "is off, so the estimate must be the fit's",
-                ("give ", Name("estimate", "fit")),
-            )
+            raise refused("filter", "is off, so the estimate must be the fit's", remedy)
         if self.estimate == "filter" and (self.exactly or self.window or self.learn):
             fault = "is the filter's, but exactly, window and learn are for the fit"
-            raise refused("estimate", fault, ("give ", Name("estimate", "fit")))
+            raise refused("estimate", fault, remedy)
 
     @classmethod
     def paper(cls, components: int = 1, **choices: Any) -> "Method":
@@ -151,20 +148,12 @@ class Method:
                     f"prior has {len(self.prior.mean)} means, but components is {self.components}"
                 )
         elif not isinstance(self.prior, str) or self.prior not in ("paper", "uniform"):
-            raise refused(
-                "prior",
-                ("must be 'paper', 'uniform' or a ", Name("Prior"), f", not {self.prior!r}"),
-            )
+            fault = "must be 'paper', 'uniform' or a ", Name("Prior"), f", not {self.prior!r}"
+            raise refused("prior", fault)
         elif self.prior == "uniform" and self.components > 1:
-            raise refused(
-                "prior",
-                (
-                    "'uniform' needs ",
-                    Name("components", 1),
-                    ", because identical components never part",
-                ),
-                "prior 'paper' is nearly flat and breaks the symmetry",
-            )
+            why = ", because identical components never part"
+            remedy = "prior 'paper' is nearly flat and breaks the symmetry"
+            raise refused("prior", ("'uniform' needs ", Name("components", 1), why), remedy)
 
 
 def initial_prior(method: Method) -> Prior:

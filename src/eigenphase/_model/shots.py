@@ -14,6 +14,8 @@ from eigenphase._model.limits import MAX_COUNT, MAX_K, MAX_QFT_BITS, MAX_ROUNDS
 from eigenphase._model.tables import Block, Tabular, counted, listed
 
 TIME_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9, "ps": 10**12, "fs": 10**15}  # In 1 s.
+# The attributes that, with the number of rounds, give the kind of measurement.
+_MARKS = ("qft", "taper")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -177,13 +179,13 @@ class Shots(Tabular):
         if len(kinds) != 1:
             found = " and ".join(sorted(kinds)) or "none"
             raise ValueError(f"only shots of one kind can be joined, and these have {found}")
-        if len({part.taper for part in parts}) > 1:
-            raise ValueError("only shots of one kind can be joined, and these differ in taper")
+        for name in _MARKS:
+            if len({getattr(part, name) for part in parts}) > 1:
+                raise ValueError(f"only shots of one kind can be joined: these differ in {name}")
         columns = ([getattr(part, name) for part in parts] for name in ("beta", "m", "count"))
         k, unit = joined_times(parts)
         shots = cls(k, *map(np.concatenate, columns), k_unit=unit)
-        checks.settle(shots, qft=parts[0].qft)
-        for name in ("taper", "_grover"):
+        for name in (*_MARKS, "_grover"):
             if all(getattr(part, name) for part in parts):
                 checks.settle(shots, **{name: getattr(parts[0], name)})
         return shots
@@ -197,7 +199,7 @@ class Shots(Tabular):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Shots) or len({self.k_unit, other.k_unit} - {None}) > 1:
             return False
-        names = ("k", "beta", "m", "count", "qft", "taper")
+        names = ("k", "beta", "m", "count", *_MARKS)
         return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def _blocks(self) -> list[Block]:

@@ -122,3 +122,12 @@ def test_bad_arguments_are_named(name, value, words):
     arguments = {"truth": THREE, "design": ep.Cyclic(5), "experiments": 10, name: value}
     with pytest.raises(ValueError, match=f"^{name} .*{words}"):
         ep.cramer_rao(**arguments)
+
+
+def test_a_schedule_that_ends_part_of_the_way_through_a_repeat():
+    """One noiseless shot tells k² about one phase, and the shallowest settings come first."""
+    design, counts = ep.Schedule([1, 3], 0.7, [2, 1]), [1, 2, 3, 4, 6, 8]
+    bound = ep.cramer_rao(ep.Spectrum([2.0]), design, experiments=counts)[:, 0]
+    np.testing.assert_allclose(bound**-2, [1, 2, 11, 12, 22, 24], rtol=1e-6)
+    with pytest.raises(ValueError, match="experiments is empty"):
+        ep.cramer_rao(THREE, design, experiments=[])

@@ -119,3 +119,11 @@ def test_the_shell_takes_the_same_and_prints_all_of_the_answer(tmp_path, capsys)
     for name in ("phases", "resolution", "weakest", "covariance", "log_likelihood", "window"):
         np.testing.assert_allclose(printed[name], getattr(estimate, name))
     assert printed["strays"] == [] and set(printed["learned"]) == {"offset", "k_err"}
+
+
+def test_a_prior_widens_the_default_window_of_real_times():
+    rng = np.random.default_rng(8)
+    shots = draw(rng, grid(rng.uniform(0, 30, 60), 2), [40.0], [1], 10**5)
+    estimate = ep.fit(shots, prior=ep.Prior(40.01, 0.02))
+    assert estimate.phases == pytest.approx([40.0], abs=5 * estimate.std[0])
+    assert estimate.window[1] > 40.01 and not estimate.warnings

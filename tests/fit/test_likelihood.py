@@ -1,6 +1,7 @@
 """The compiled likelihood and its derivatives, against the plainly written one."""
 
 import math
+from functools import cache
 
 import numba
 import numpy as np
@@ -9,6 +10,7 @@ from fit_oracle import probability, qft_probability
 
 import eigenphase as ep
 from eigenphase._fit.datasets import joined
+from eigenphase._fit.kernels import likelihood as kernels
 from eigenphase._fit.kernels import model as places
 from eigenphase._fit.kernels.likelihood import evaluate
 from eigenphase._fit.kernels.records import BEST
@@ -17,6 +19,7 @@ from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.trials import prepared
 from eigenphase._measurement import halves, of_shots
 from eigenphase._measurement.scan import group, refine, score_cells, score_grid
+from eigenphase._simd.compiler import routine
 from eigenphase._simd.reference import by_reference
 
 LINES = {places.PHASES: 0.31, places.WEIGHTS: 0.6, places.PHASES + 1: 0.72, places.WEIGHTS + 1: 0.4}
@@ -162,6 +165,25 @@ def test_the_few_outcomes_of_a_long_qft(bits, rate, blurred):
     if blurred and rate > 1e-6:  # A smaller one is within the step of the differences.
         offset = [(places.OFFSET, noise.pop(places.OFFSET))]
         assert_agrees(shots, noise | LINES, True, stated=offset)
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="it is about compiled code")
+@pytest.mark.parametrize("free", [1, 2, 3, 4, 7, 12])
+@pytest.mark.parametrize("height", [1, 2])
+def test_the_information_in_the_blocks_for_either_kind_of_register(height, free, monkeypatch):
+    fit = compiled(any_rows(37, 1, False), FADING | BASELINE | LINES, True)[1]
+    fit.free[:free], fit.information[:] = np.arange(free), 0
+    fit.scores[:free, :48] = scores = np.random.default_rng(free).normal(size=(free, 48))
+    monkeypatch.setattr(kernels, "_HEIGHT", height)
+    _accumulating(height)(fit, free)
+    np.testing.assert_allclose(np.tril(fit.information[:free, :free]), np.tril(scores @ scores.T))
+
+
+@cache
+def _accumulating(height):
+    """It is compiled at its first call, with the height of that moment."""
+    accumulate = routine(kernels._accumulate.py_func)
+    return numba.njit(lambda fit, free: accumulate(by_reference(fit), free, fit.rows.root[:48]))
 
 
 def second_order_gain(shots, turns):

@@ -177,3 +177,12 @@ def test_coin_tosses_locate_nothing(noise):
     shots = draw(np.random.default_rng(7), CYCLE, [1.0], [1], 3000, ep.Noise(visibility=0))
     estimate = ep.fit(shots, noise)
     assert "ambiguous" in kinds(estimate) and estimate.std[0] > 1
+
+
+@pytest.mark.parametrize(("flipped", "warned"), [((1, 2, 4), True), ((3, 5, 6), False)])
+def test_echoes_in_a_register_too_long_for_read_out_errors(flipped, warned):
+    peak = 0b1011001110001011100101
+    counts = {f"{peak:022b}": 8500} | {f"{peak ^ bits << 9:022b}": 500 for bits in flipped}
+    estimate = ep.fit(ep.Shots.from_qft_counts(counts))
+    assert len(estimate.phases) == 4
+    assert ["one flipped bit" in each.message for each in estimate.warnings] == [True] * warned

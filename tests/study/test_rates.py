@@ -82,6 +82,7 @@ def test_cheapest_agrees_with_running_everything_and_runs_less(monkeypatch):
     assert (best.design, best.depth) == (expected.study.design, expected.depth.mean())
     assert best.summary.failures == expected.summary(0.01).failures
     assert len(ran) < 3000
+    assert f"total depth of {best.depth:,.0f}" in str(best)
     with pytest.raises(ValueError, match="none of the 12 designs qualifies"):
         ep.cheapest(studies[0], designs, 1e-5)
 

@@ -54,6 +54,7 @@ def cramer_rao(
     checks.instance("truth", truth, Spectrum)
     checks.instance("noise", noise, Noise)
     if isinstance(design, Shots):
+        experiments = design.count.sum() if experiments is None else experiments
         kind = of_shots(design)
         design = Schedule(*kind.settings(design))
     else:
@@ -66,6 +67,8 @@ def cramer_rao(
     if experiments is None and (experiments := design._length(noise)) is None:
         raise ValueError("experiments must be given, since this design has no length of its own")
     counts = checks.integers("experiments", experiments, 1, MAX_EXPERIMENTS)
+    if not counts.size:
+        raise ValueError("experiments is empty: give a number of experiments, or an array of them")
     n, trials = truth.phases.shape[-1], truth.phases.shape[:-1]
     if own := design._trials():
         if trials not in ((), (own,)):

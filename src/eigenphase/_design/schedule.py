@@ -163,8 +163,10 @@ class Schedule(Design):
 
     def _fisher_weights(self, experiments: Array) -> tuple[list[Settings], Array]:
         k, beta, shots = self._sorted()
-        sets: list[Settings] = [(k, beta, _shots_within(shots, int(n))) for n in experiments]
-        return sets, np.eye(len(sets))
+        cycles, rests = np.divmod(experiments[:, None], length := self._length())
+        ends = np.setdiff1d(np.append(rests, length * cycles.any()), 0)
+        sets: list[Settings] = [(k, beta, _shots_within(shots, int(n))) for n in ends]
+        return sets, (rests == ends) + cycles * (ends == length)
 
     def _setting_after(self, done: int, trials: int) -> tuple[Array, Array]:
         if self._timed() or self.k.min() < 0:

@@ -63,7 +63,7 @@ class Measurement:
         return places
 
     def settings(self, shots: Shots) -> tuple[Array, Array, Array]:
-        """k, β and the shots of each setting that these data were taken at."""
+        """k and β of the settings that these data were taken at, and their shares of the shots."""
         return shots.k, shots.beta, shots.count
 
     def outcomes(self, settings: Settings) -> Outcomes:

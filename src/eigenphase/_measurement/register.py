@@ -82,7 +82,7 @@ class Register(Measurement):
         return learnable
 
     def settings(self, shots: Shots) -> tuple[Array, Array, Array]:
-        return shots.k[:1], shots.beta[:1], shots.count.sum()
+        return shots.k[:1], shots.beta[:1], np.ones(1)
 
     def outcomes(self, settings: Settings) -> Outcomes:
         m = all_bits(self.rounds)

@@ -157,7 +157,7 @@ def _accumulate(fit: Fit, free: int, roots: Array) -> None:
                 below = _add_products(below, load(scores, lower, i), others)
             for c in range(3):
                 information[a, b + c] += total(above[c])
-                if ROOMY:
+                if _HEIGHT > 1:
                     information[a + 1, b + c] += total(below[c])
 
 

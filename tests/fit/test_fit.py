@@ -188,3 +188,17 @@ def test_any_shots_give_a_well_formed_estimate(seed):
     assert np.all(np.abs(difference(estimate.phases, np.mean(window))) < np.ptp(window) / 2 + 1e-9)
     assert np.all((estimate.std > 0) & (estimate.std < 2) & (estimate.weight_std >= 0))
     assert np.all(np.diff(estimate.weights) <= 0) and 0 <= estimate.weights.sum() < 1 + 1e-9
+
+
+@pytest.mark.parametrize("bits", [9, 13, 16, 22])
+def test_phases_on_bins_are_not_taken_for_the_tails_of_a_heavy_one(bits):
+    """On bins, the counts themselves are the most likely weights."""
+    rng = np.random.default_rng(bits)
+    for _ in range(20):
+        away = rng.choice(np.r_[-200:-3:5, 4:200:5], 3, replace=False) << rng.integers(bits - 8)
+        bins, counts = (rng.integers(2**bits) + np.append(0, away)) % 2**bits, [8500, 600, 500, 400]
+        words = [f"{t:0{bits}b}" for t in bins]
+        found = ep.fit(ep.Shots.from_qft_counts(dict(zip(words, counts, strict=True))))
+        np.testing.assert_allclose(found.weights, np.divide(counts, 10**4), atol=1e-3)
+        offsets = (found.phases * 2**bits / (2 * np.pi) - bins + 1) % 2**bits - 1
+        np.testing.assert_allclose(offsets, 0, atol=0.01)

@@ -12,6 +12,7 @@ import eigenphase as ep
 from eigenphase._fit.datasets import joined
 from eigenphase._fit.kernels import likelihood as kernels
 from eigenphase._fit.kernels import model as places
+from eigenphase._fit.kernels.dispersion import residuals
 from eigenphase._fit.kernels.likelihood import evaluate
 from eigenphase._fit.kernels.records import BEST
 from eigenphase._fit.kernels.rows import gather
@@ -184,6 +185,22 @@ def _accumulating(height):
     """It is compiled at its first call, with the height of that moment."""
     accumulate = routine(kernels._accumulate.py_func)
     return numba.njit(lambda fit, free: accumulate(by_reference(fit), free, fit.rows.root[:48]))
+
+
+@numba.njit
+def _misfits(space):
+    fit = by_reference(space)
+    return residuals(fit, fit.models[BEST])[2]
+
+
+@pytest.mark.parametrize("gathered", [False, True])
+def test_the_counts_of_all_sparse_bins_in_one_of_them_are_a_misfit(gathered):
+    p = qft_probability(12, math.tau * np.array([0.31, 0.72]), [0.6, 0.4])
+    counts, sparse = np.random.default_rng(0).multinomial(10**4, p / p.sum()), 10**4 * p < 10
+    if gathered:
+        counts = np.where(sparse, 0, counts) + (np.arange(len(p)) == 7) * counts[sparse].sum()
+    shots = ep.Shots.from_qft_counts({f"{t:012b}": n for t, n in enumerate(counts)})
+    assert _misfits(compiled(shots, LINES, False)[1]) == gathered
 
 
 def second_order_gain(shots, turns):

@@ -34,7 +34,8 @@ from eigenphase._simd.plugs import plug
 
 _FEW_BITS = 10  # In a longer histogram only the best bin is tried, and not the best four.
 _ASIDE = 0.3  # In bins. The centre of a bin is a poor start, since ℓ is flat there.
-_DENSE_BIN = 10.0  # A bin that expects fewer counts is pooled with its like.
+_DENSE_BIN = 10.0  # A bin that expects fewer counts is pooled with its like,
+_BEYOND_CHANCE = 30.0  # unless it has more than this, as happens once in ten million times.
 _PEAK = 1.0  # In even shares: what an outcome has beyond this belongs to a peak, not to the floor.
 _BESIDE = 0.55  # Of a phase, what its nearest bin gets: 0.41 at the least, and 0.77 on average.
 _ECHOES = 3  # Fewer weak phases one bit from the heaviest may well be chance.
@@ -213,19 +214,18 @@ def around_best_bins(fit: Fit, model: Model, most: int, each: int) -> int:
     With three for `each` bin, its centre goes before them.
 
     A phase on bin t gives row i the probability y_i = P(i is read | t). Bins are ranked by D/√Q,
-    where D = Σ n·(y − chance)/p and Q = Σ n·(y/p − 1)².
+    where D = Σ n·(y/p − 1) and Q = Σ n·(y/p − 1)².
     """
     rows, cells, peaks, state, mixing = fit.rows, fit.cells, fit.peaks, fit.state, fit.state.mixing
     state.plain, state.blind = False, True
     bits, linear, square = len(rows.k), cells[3], cells[4]
-    size, width, by_chance = 1 << bits if mixing else state.rows, 1.0 / (1 << bits), 0.0
+    size, width = 1 << bits if mixing else state.rows, 1.0 / (1 << bits)
     for i in range(size):
         linear[i] = square[i] = 0.0
     for i in range(state.rows):
         at, ratio = int(rows.outcome[i]) if mixing else i, rows.counts[i] / rows.probability[i]
         linear[at] += ratio
         square[at] += ratio / rows.probability[i]
-        by_chance += ratio * rows.chance[i]
     if mixing:
         mix(linear, model, bits, 1)
         mix(square, model, bits, 2)
@@ -234,7 +234,7 @@ def around_best_bins(fit: Fit, model: Model, most: int, each: int) -> int:
     for i in range(size):
         phase = ((i if mixing else rows.outcome[i]) * width - state.low + width) % 1.0 - width
         if phase <= state.span + width and linear[i] > 0.0:
-            d, q = linear[i] - by_chance, square[i] - 2.0 * linear[i] + state.shots
+            d, q = linear[i] - state.shots, square[i] - 2.0 * linear[i] + state.shots
             gain = d if lone else d * abs(d) / max(q, 1e-300)
             cells[PHASE, n], cells[GAIN, n] = state.low + phase, gain
             n += 1
@@ -270,7 +270,7 @@ def _residuals(fit: Fit, model: Model) -> None:
     seen, expected = shots, shots
     for i in range(fit.state.rows):
         count, mean = rows.counts[i], shots * rows.probability[i]
-        if mean > _DENSE_BIN and count > 0.0:
+        if count > (0.0 if mean > _DENSE_BIN else _BEYOND_CHANCE):
             misfit += deviance(count + 1.0, mean + 1.0)
             freedom, seen, expected = freedom + 1.0, seen - count, expected - mean
     misfit += deviance(seen + _DENSE_BIN, max(expected, 0.0) + _DENSE_BIN)

@@ -24,8 +24,8 @@ _STARTS = {
 MOVES: dict[str, Callable[[Fit], bool]] = _STARTS | {
     "scatter": moves.allow_for_scatter,
     "suspect": moves.suspect,
-    "more phases": moves.resume,
     "plain noise": starts.from_plain_noise,
+    "more phases": moves.resume,
     "milder noise": moves.under_milder_noise,
     "split": moves.split,
     "relocate": moves.relocate,
@@ -50,7 +50,7 @@ _AFTER_A_SAMPLE = ~bits_of("prior", "hints", "scan")
 # The moves that are worth making, for each stage of the best model.
 _AT_STAGE = (
     bits_of(*MOVES),
-    bits_of(*_STARTS, "suspect", "more phases"),
+    bits_of(*_STARTS, "suspect", "plain noise", "more phases"),
     bits_of(*_STARTS, "scatter", "suspect"),
     bits_of(*_STARTS, "scatter"),
 )

@@ -1,6 +1,7 @@
 """Every timed workload beside another release: `python -m benchmarks.against CHECKOUT [NAME ...]`.
 
-Each side has a process of its own, on one core. They take turns, and the medians are compared.
+Each side has a process of its own, on one core. They take turns, and the result is the median
+of the ratios within a turn, which a slow spell of the machine moves least.
 A NAME chooses the workloads whose names contain it.
 """
 
@@ -12,6 +13,7 @@ import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import eigenphase as ep
 
@@ -97,11 +99,12 @@ def main():
     with side(arguments.checkout) as old, side(Path(__file__).parents[1]) as new:
         for name in jobs():
             if any(part in name for part in arguments.names or [""]):
-                costs = [partial(ask, process, name) for process in (old, new)]
-                before, after = timing.in_turns(1, *costs)
-                if turns := min(int(arguments.seconds / (before + after)), 41):
-                    before, after = timing.in_turns(max(turns, 3), *costs)
-                cells = f"{1e3 * before:,.2f} | {1e3 * after:,.2f} | {before / after:.2f}"
+                turns = [(ask(old, name), ask(new, name))]
+                if more := min(int(arguments.seconds / sum(turns[0])), 401):
+                    turns = [(ask(old, name), ask(new, name)) for _ in range(max(more, 3))]
+                before, after = map(median, zip(*turns, strict=True))
+                ratio = median(a / b for a, b in turns)
+                cells = f"{1e3 * before:,.2f} | {1e3 * after:,.2f} | {ratio:.2f}"
                 print(f"| {name} | {cells} |", flush=True)
 
 

@@ -28,13 +28,13 @@ _ONLY_ONE = threading.Lock()
 
 
 @contextlib.contextmanager
-def meanwhile(job: Callable[[], None], kept: KernelCache | None) -> Iterator[None]:
+def meanwhile(job: Callable[[], None], kept: KernelCache) -> Iterator[None]:
     """Have a helper call `job`, a function of this package, until the block ends.
 
     The job compiles the kernel of `kept`, for which the block waits when it comes to need that.
     """
     with contextlib.ExitStack() as stack:
-        if kept is not None and _may_start() and _ONLY_ONE.acquire(blocking=False):
+        if _may_start() and _ONLY_ONE.acquire(blocking=False):
             stack.callback(_ONLY_ONE.release)
             if helper := _start(job):
                 stack.enter_context(helper)

@@ -1,6 +1,6 @@
 """Compiling the fit's search, which is the longest wait of a first run, on another core."""
 
-import contextlib
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
@@ -15,10 +15,10 @@ from eigenphase._model.noise import Noise
 from eigenphase._simd.internals import cache_of
 
 
-def search_compiling(cores: int) -> contextlib.AbstractContextManager[None]:
+def search_compiling(cores: int) -> AbstractContextManager[None]:
     """A block during which a helper compiles the search, unless that is done or one core is all."""
     kept = None if cores < 2 or getattr(fit_batch, "overloads", True) else cache_of(fit_batch)
-    return meanwhile(compile_search, None if kept is None or kept.folder() else kept)
+    return nullcontext() if kept is None or kept.folder() else meanwhile(compile_search, kept)
 
 
 def compile_search() -> None:

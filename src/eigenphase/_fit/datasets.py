@@ -68,10 +68,10 @@ def joined(datasets: Sequence[Shots], kind: Measurement) -> Trials:
     k, beta, m, counts, owner = (
         _rows_of_batch(datasets) if isinstance(datasets, ShotsBatch) else _rows(datasets, kind)
     )
-    changes = np.diff(owner) != 0
-    for column in (*k.T, *beta.T, *m.T):
-        changes |= column[1:] != column[:-1]
-    firsts = np.flatnonzero(np.append(True, changes))
+    new = np.arange(len(owner)) == 0
+    for column in (owner, *k.T, *beta.T, *m.T):
+        new[1:] |= column[1:] != column[:-1]
+    (firsts,) = new.nonzero()
     trials = np.zeros(len(datasets), TRIAL_RECORD)
     sizes = np.bincount(owner[firsts])
     starts = sizes.cumsum() - sizes

@@ -57,12 +57,12 @@ def learned_of(found: Array, bits: int) -> Array:
     error[_ANGLES] *= math.tau
     for errors in (error[VISIBILITY], error[FLIPS:]):
         np.minimum(errors, WIDEST, out=errors)
-    places = _places(bits)
-    return found[:, [places[name] for name in NOISE_NAMES]]
+    return found.take(list(_places(bits).values()), axis=1)
 
 
 @cache
 def _places(bits: int) -> dict[str, int]:
-    """The names count a register's bits from the left, and θ from the right."""
+    """Those in θ of the `NOISE_NAMES`. They count a register's bits from the left, unlike θ."""
     order = [*reversed(range(bits)), *range(bits, MAX_NOISY_QFT_BITS)]
-    return PLACES | {f"readout[{name}]": FLIPS + bit for name, bit in enumerate(order)}
+    places = PLACES | {f"readout[{name}]": FLIPS + bit for name, bit in enumerate(order)}
+    return {name: places[name] for name in NOISE_NAMES}

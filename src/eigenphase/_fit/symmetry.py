@@ -96,12 +96,12 @@ def confine(data: Trials, domain: Domain) -> None:
     period = np.minimum(domain.period / math.tau, ENDLESS)
     low, width = domain.low / math.tau, domain.width / math.tau
     span, half = np.where(width > period * (1 - _SLIP), period, width), period / 2
-    # A mirror leaves the longer side of the window's first axis.
-    axis = np.where(domain.step > 0, np.ceil(low / half - _SLIP) * half, 0.0)
-    below, above = np.maximum(axis - low, 0), np.minimum(low + width - axis, half)
-    cut = domain.mirrored & (axis > low - _SLIP * width) & (above > 0)
-    low = np.where(cut & (above > below), axis, low)
-    span = np.where(cut, np.maximum(below, above), span)
+    if domain.mirrored.any():  # A mirror leaves the longer side of the window's first axis.
+        axis = np.where(domain.step > 0, np.ceil(low / half - _SLIP) * half, 0.0)
+        below, above = np.maximum(axis - low, 0), np.minimum(low + width - axis, half)
+        cut = domain.mirrored & (axis > low - _SLIP * width) & (above > 0)
+        low = np.where(cut & (above > below), axis, low)
+        span = np.where(cut, np.maximum(below, above), span)
     if not domain.timed:  # A delay acts on the phases within ±π, as in the device.
         low = np.where(span == 1, -0.5, low - np.rint(low + span / 2))
     fastest = np.maximum(np.abs(low), np.abs(low + span))
@@ -120,8 +120,10 @@ def place(phases: Array, std: Array, domain: Domain, flip: Array | bool) -> Arra
     slip = _SLIP * np.where(step > 0, period, width)
     own, image = ((sign * phases - low + slip) % period - slip for sign in (1, -1))
     offsets = np.maximum(np.where(mirrored & flip, np.minimum(own, image), own), 0)
-    apart = np.minimum(np.abs(own - image), np.fmin(period, ENDLESS) - np.abs(own - image))
-    twice = mirrored & (np.maximum(own, image) <= width) & (apart > std)
+    twice = mirrored & (np.maximum(own, image) <= width)
+    if twice.any():
+        apart = np.abs(own - image)
+        twice &= np.minimum(apart, np.fmin(period, ENDLESS) - apart) > std
     aliased = (offsets + period <= width) & (width > period * (1 + _SLIP))
     on_edge, narrow = np.zeros(phases.shape, bool), width < period * (1 - _SLIP)
     for end in (0, width) if narrow.any() else ():
@@ -130,4 +132,4 @@ def place(phases: Array, std: Array, domain: Domain, flip: Array | bool) -> Arra
         near = np.minimum(np.abs(own - end), np.where(mirrored, np.abs(image - end), np.inf))
         on_edge |= narrow & (near < _ON_EDGE * std) & ~(mirrored & (off_axis < _ON_EDGE))
     phases[:] = low + offsets if timed else wrap(low + offsets)
-    return _FLAGS @ np.any([aliased, twice, on_edge], axis=2)
+    return _FLAGS @ np.array([aliased, twice, on_edge]).any(axis=2)

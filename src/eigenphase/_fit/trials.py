@@ -87,7 +87,7 @@ def _estimates(
     phases, std, weights, weight_std, resolution, plain_std = answers.values[..., :width].copy()
     flip = learned is None or np.isnan(learned[:, NOISE_NAMES.index("offset"), :1])
     flags: Array = answers.flags | place(phases, std, domain, flip)
-    both = np.tile(found[:, :width], 2)
+    both = np.concatenate([found[:, :width]] * 2, axis=1)
     covariance, pairs = np.zeros((*both.shape, 2 * width)), both[:, None] & both[..., None]
     covariance[pairs] = answers.correlations[: pairs.sum()]
     np.einsum("taa->ta", covariance)[:] = 1.0
@@ -106,7 +106,7 @@ def _estimates(
         ):
             np.copyto(values, blank, where=missing)
         flags |= int(Flag.PADDED) * missing.any(axis=1)
-    errors = np.hstack([std, weight_std])
+    errors = np.concatenate([std, weight_std], axis=1)
     return Estimates(
         phases,
         std,

@@ -61,12 +61,13 @@ def maximise(fit: Fit, model: Model, n: int, target: float, tolerance: float) ->
     """
     normalise(model)
     best, length, share, noise = ANY_TARGET, 1.0, 1.0, ROUNDING * fit.state.shots
-    first = gain = 0.0
+    first, gain, failed = 0.0, 0.0, False
     for evaluation in range(_EVALUATIONS):
         likelihood, last = evaluate(fit, model, n), evaluation >= _EVALUATIONS - 2
         if evaluation and not likelihood >= best - noise and share > 0.0:
             share = _BACK * share if share * length > 1e-4 and not last else 0.0
             move(fit, model, n, share * length)
+            failed = True
             continue
         stalled = share == 0.0 or (likelihood <= best and noise > tolerance)
         best, first, before = likelihood, first if evaluation else likelihood, gain
@@ -82,7 +83,9 @@ def maximise(fit: Fit, model: Model, n: int, target: float, tolerance: float) ->
                 move(fit, model, n, length)
                 best += gain
             break
-        share = min(share / _BACK, 1.0)  # Whatever cut the last step short is still near.
+        if share >= _BACK or not failed:  # Else what cut the last step so short is still near.
+            share = min(share / _BACK, 1.0)
+        failed = False
         move(fit, model, n, share * length)
     model.log_likelihood = best
     return best >= target

@@ -17,7 +17,7 @@ from eigenphase._fit.kernels.model import (
 )
 from eigenphase._fit.kernels.records import Fit
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import TAU, exp_parts, log, maximum, minimum, sincos
+from eigenphase._simd.elementary import TAU, exp_parts, log, maximum, minimum, sincos, times
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -131,21 +131,25 @@ def add_slopes(fit: Fit, model: Model, start: int, stop: int) -> None:
             if len(rows.k) > 1:
                 by_level *= in_range(level) * load(rows.chance, i) / maximum(level, TINY)
             by_swing = by_shift = by_delay = broadcast(0.0)
+            time = k + model.delay
+            alone, inverse = len(rows.k) == 1 and not any_lane(time == 0.0), (-1 / TAU) / time
             for j in range(model.lines + (model.slack > 0.0)):
-                if j < model.lines:
-                    sine, cosine = sincos((k + model.delay) * model.phases[j])
-                    others, product = model.weights[j] * coherence, load(scores, PHASES + 3 * j, at)
-                else:  # The weak phases, which have a fringe only at k = 0.
-                    sine, cosine = broadcast(0.0), where(k == 0.0, 1.0, 0.0)
-                    others, product = model.slack * coherence, load(rows.steady, i)
-                fringe = a * cosine - b * sine
+                weak = j == model.lines
+                others = (model.slack if weak else model.weights[j]) * coherence
+                product = load(rows.steady, i) if weak else load(scores, PHASES + 3 * j, at)
+                if weak:  # These phases have a fringe only at k = 0.
+                    fringe, across = times((a, b), (where(k == 0.0, 1.0, 0.0), broadcast(0.0)))
+                elif alone:  # The scores hold the fringe, and its slope in φ.
+                    fringe, across = product - level, inverse * load(scores, PHASES + 3 * j + 1, at)
+                else:
+                    fringe, across = times((a, b), sincos(time * model.phases[j])[::-1])
                 if len(rows.k) > 1:
                     own = level + fringe + TINY
                     others *= in_range(own) * product / own
-                turning = others * (a * sine + b * cosine)
+                turning = others * across
                 by_level, by_swing = by_level + others, by_swing + others * fringe
                 by_shift -= turning
-                by_delay -= turning * (model.phases[j] if j < model.lines else 0.0)
+                by_delay -= turning * (0.0 if weak else model.phases[j])
             by_level *= load(rows.sign, r, i)
             _add(scores, VISIBILITY, at, by_swing * (1.0 / model.visibility))
             _add(scores, OFFSET, at, TAU * by_shift)

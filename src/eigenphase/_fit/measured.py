@@ -131,7 +131,7 @@ def _examine(share: Share, known: Knowledge, name: str) -> list[Part]:
             found.flags[i], others[i] = found.flags[i] | int(Flag.OUTSIDE), phase
             better.pop(i, None)
     return [
-        (numbers, checks.changed(found, _reversed=others)),
+        (numbers, replace(found, _reversed=others)),
         *(
             ([numbers[i]], replace(each, _reversed=np.full(1, np.nan)))
             for i, each in better.items()
@@ -161,7 +161,7 @@ def _fit_alike(
     if known.learn == ():
         fits = found.flags & int(Flag.MISFIT) == 0
         found.flags[:] |= fits * kind.flags(found.phases, found.weights)
-    return checks.changed(found, _extras=_extras(units(datasets), data, strays, periods)), domain
+    return replace(found, _extras=_extras(units(datasets), data, strays, periods)), domain
 
 
 def _extras(named: list[str | None], data: Trials, strays: Array, periods: Array) -> Array:

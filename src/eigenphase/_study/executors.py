@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from concurrent import futures
 from typing import Any
 
-from eigenphase._progress import Progress
+from eigenphase._progress import ShowDone
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import Specification
 from eigenphase._study.block import Block, run_block
@@ -50,7 +50,7 @@ class Pool:
             return max(self._cluster.threads, 1)
         return getattr(self._executor, "_max_workers", None) or _UNKNOWN_WORKERS
 
-    def run(self, jobs: Iterable[Job], progress: Progress) -> None:
+    def run(self, jobs: Iterable[Job], show_done: ShowDone) -> None:
         """Run the jobs, a bounded number at a time, and keep each block on the calling thread.
 
         A block that Dask gives up goes to the back of the queue, where it can least hold up the
@@ -68,7 +68,7 @@ class Pool:
                     running[self._submit(job, watch)] = job
                 if self._cluster:
                     self._cluster.tell()
-                progress.update(done)
+                show_done(done)
                 if not running:
                     return
                 finished = futures.wait(running, POLL, futures.FIRST_COMPLETED).done

@@ -14,7 +14,7 @@ from eigenphase._fit.ahead import search_compiling
 from eigenphase._model.machine import core_count, machine_memory, require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._progress import Progress
+from eigenphase._progress import progress_bar
 from eigenphase._simd.lanes import LANES, padded
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import Specification, filter_noise, filters
@@ -105,7 +105,7 @@ def _run(
         for keeper, _ in todo:
             _load_kernels(keeper.study, workers)
     start, total = time.perf_counter(), sum(len(gap) * each.study.experiments for each, gap in todo)
-    with Progress(total, options.progress) as bar:
+    with progress_bar(total, options.progress) as bar:
         jobs = _blocks(todo, workers, options.max_failures is not None)
         if pool is None:
             run_on_threads(jobs, workers, bar)
@@ -153,7 +153,7 @@ def _load_kernels(study: Specification, workers: int) -> None:
         fits = tallies.layout_of(study) != tallies.NO_TALLY and not design._exact_length(noise)
         with search_compiling(workers if fits else 1):
             for each in [short] if filters(study) else [short, _COUNTED]:
-                run_on_threads([Job(each, range(1), InMemory(1).write)], 1, Progress(1, False))
+                run_on_threads([Job(each, range(1), InMemory(1).write)], 1, lambda done: None)
         _LOADED.add(key)
 
 

@@ -8,7 +8,7 @@ import queue
 import threading
 from collections.abc import Iterable
 
-from eigenphase._progress import Progress
+from eigenphase._progress import ShowDone
 from eigenphase._simd.lanes import Array
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._study.block import Block, run_block
@@ -24,7 +24,7 @@ def any_left_behind() -> bool:
     return any(thread.name == _NAME for thread in threading.enumerate())
 
 
-def run_on_threads(jobs: Iterable[Job], threads: int, progress: Progress) -> None:
+def run_on_threads(jobs: Iterable[Job], threads: int, show_done: ShowDone) -> None:
     """Run the jobs, and keep each block on the calling thread as it finishes."""
     waiting, done = iter(jobs), 0
     finished: queue.SimpleQueue[tuple[Watch, Block | BaseException]] = queue.SimpleQueue()
@@ -46,7 +46,7 @@ def run_on_threads(jobs: Iterable[Job], threads: int, progress: Progress) -> Non
     try:
         start_more()
         while running:
-            progress.update(done + sum(watch.experiments() for watch in running))
+            show_done(done + sum(watch.experiments() for watch in running))
             try:
                 watch, outcome = finished.get(timeout=POLL)
             except queue.Empty:
@@ -58,7 +58,7 @@ def run_on_threads(jobs: Iterable[Job], threads: int, progress: Progress) -> Non
             start_more(watch.release())
             job.keep(job.trials, outcome._asdict())
             done += job.experiments
-        progress.update(done)
+        show_done(done)
     finally:
         for watch in running:
             watch.stop()

@@ -24,7 +24,7 @@ from eigenphase._io.readers.table import Table
 from eigenphase._io.text import printable, text_blocks
 from eigenphase._model.averages import Averages
 from eigenphase._model.shots import Shots
-from eigenphase._progress import Progress
+from eigenphase._progress import progress_bar
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _MATLAB = "a MATLAB file: export it with writetable, or load it with scipy.io.loadmat"
@@ -153,11 +153,11 @@ def _table(source: Any, reading: Reading) -> Table:
         if _start(stream).startswith(_ZIP):
             return read_archive(stream, reading)
         _refuse_foreign(_start(stream), reading.name)
-        progress = stack.enter_context(Progress(size, None if size > _LARGE else False))
+        show_done = stack.enter_context(progress_bar(size, None if size > _LARGE else False))
 
         def blocks() -> Iterator[str]:
             for block in text_blocks(stream, reading.name):
-                progress.update(file.tell())
+                show_done(file.tell())
                 yield block
 
         return _from_text(blocks(), reading)

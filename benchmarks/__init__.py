@@ -1,1 +1,1 @@
-"""Speed, memory and accuracy. docs/performance.md says how to run each part."""
+"""Speed, memory and accuracy. docs/contributing.md says how to run the suites."""

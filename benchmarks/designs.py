@@ -1,4 +1,8 @@
-"""RMS error × total depth for one random phase: `python -m benchmarks.designs [--trials N]`."""
+"""RMS error × total depth for one random phase: `python -m benchmarks.designs [--trials N]`.
+
+An adaptive design's total depth varies, so it is charged both for its mean over the trials and for
+its costliest trial. The Heisenberg limit, π, is for a fixed total depth.
+"""
 
 import argparse
 import math
@@ -25,7 +29,10 @@ def main():
         "robust, noisy": lambda k: cases["robust"](k) | {"noise": noise},
     }
     ep.Study(ep.Spectrum(1), ep.Cyclic(2), experiments=10).run(progress=False)
-    print("| Design | k_max | Experiments | × mean depth | × most | In 95% | Warned | µs a trial |")
+    print(
+        "| Design | k_max | Experiments | × mean depth | × costliest trial's |",
+        "In 95% | Warned | µs a trial |",
+    )
     for name, case in cases.items():
         for k in DEPTHS:
             study, start = ep.Study(truth, **case(k), checkpoints_per_decade=0), time.perf_counter()

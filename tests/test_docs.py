@@ -10,7 +10,7 @@ import pytest
 import eigenphase as ep
 
 ROOT = Path(__file__).parent.parent
-PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+PAGES = {page: page.read_text("utf-8") for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]}
 EXAMPLES = {
     page.name: "\n".join(blocks)
     for page, text in PAGES.items()

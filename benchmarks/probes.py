@@ -62,8 +62,8 @@ def stepped(study: ep.Study):
     """Likewise, through the step that a study takes."""
     from eigenphase._filter import posterior, workspace
     from eigenphase._filter.state import Batch, Run
+    from eigenphase._simd.function_pointers import call
     from eigenphase._simd.lanes import LANES
-    from eigenphase._simd.plugs import call
     from eigenphase._simd.reference import by_reference
 
     @numba.njit

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numba
 import pytest
 from helper_jobs import fail, hang, toy, write_toy
-from study_tools import COMMAND, PATIENCE, exit_code, forked, output_of, posix, tiny
+from study_tools import COMMAND, exit_code, forked, output_of, posix, tiny
 
 import eigenphase as ep
 from eigenphase import _compile, _helper
@@ -55,6 +55,7 @@ print(*loaded() - before)
 """
 
 
+@pytest.mark.slow
 def test_nothing_built_in_compiles_afterwards():
     assert {type(design) for design in examples()} == set(DESIGNS.values())
     assert output_of(sys.executable, "-c", EVERYTHING).stdout.split() == []
@@ -131,14 +132,6 @@ def test_a_helper_that_fails_or_hangs_is_done_without(helpers, monkeypatch, capf
     monkeypatch.setattr(sys, "executable", "/nowhere/python")
     assert read_with(write_toy) is None
     assert "Traceback" not in capfd.readouterr().err
-
-
-def test_a_helper_ends_with_its_parent(helpers):
-    with _helper._start(hang) as helper:
-        helper.stdin.close()  # As the system does, however the parent ends.
-        assert helper.wait(PATIENCE / 2) == 1
-    with _helper._start(write_toy) as helper:
-        assert helper.wait(PATIENCE / 2) == 0
 
 
 @pytest.mark.parametrize(

@@ -24,9 +24,9 @@ from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._simd import cache
+from eigenphase._simd.function_pointers import address_of
 from eigenphase._simd.internals import cache_of
 from eigenphase._simd.lanes import LANES
-from eigenphase._simd.plugs import address_of
 from eigenphase._simd.random import seed_streams
 from eigenphase._study.bench import Device
 from eigenphase._study.study import Study
@@ -46,10 +46,7 @@ def compile(*, progress: bool = True) -> Path:
     """
     kept, start = cache_of(fit_batch), time.monotonic()
     if kept is None:
-        raise OSError(
-            "compiled code cannot be kept: NUMBA_DISABLE_JIT is set, or this release does not know "
-            "the cache of this Numba"
-        )
+        raise OSError("compiled code cannot be kept: NUMBA_DISABLE_JIT is set")
     if (kept.folder() or cache.writable_folder()) is None:
         raise cache.unwritable()
     with meanwhile(_from_the_end, kept):

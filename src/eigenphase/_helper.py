@@ -4,20 +4,22 @@ Nothing depends on it. Whatever it has not written by the time it is needed is c
 """
 
 import contextlib
-import gc
+import json
 import multiprocessing
 import os
 import subprocess
 import sys
+import sysconfig
 import threading
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import numba
 
+from eigenphase import _helper_main
 from eigenphase._model.machine import core_count, machine_memory
 from eigenphase._simd.cache import KernelCache, writable_folder
 
@@ -25,6 +27,7 @@ _LEAST_MEMORY = 2**31  # Each of the two takes up to 0.6 GB.
 _PATIENCE = 120.0  # Seconds after which a helper is taken to be stuck. A kernel takes about 15.
 _POLL = 0.05
 _ONLY_ONE = threading.Lock()
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "platformdirs", "filelock", "tqdm", "tabulate")
 
 
 @contextlib.contextmanager
@@ -59,27 +62,27 @@ def _may_start() -> bool:
 
 
 def _start(job: Callable[[], None]) -> subprocess.Popen[bytes] | None:
-    command = [sys.executable, "-P", "-m", __name__, job.__module__, job.__name__]
+    """None of `sys.path` is handed on, since any folder of it may hold the user's own files."""
+    homes = dict(_homes("eigenphase", job.__module__.partition(".")[0], *_LIBRARIES))
+    installed = [sysconfig.get_path(name) for name in ("purelib", "platlib")]
+    task = json.dumps([job.__module__, job.__name__, homes, installed])
+    command = [sys.executable, "-P", "-S", _helper_main.__file__, task]
     settings = {
-        "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
+        "PYTHONPATH": "",
+        "PYTHONOPTIMIZE": str(sys.flags.optimize),  # It changes the bytecode, and so the stamps.
         "NUMBA_CACHE_DIR": str(numba.config.CACHE_DIR),
     }
     quiet = subprocess.DEVNULL
     try:
         return subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, env=os.environ | settings
+            command, stdin=quiet, stdout=subprocess.PIPE, stderr=quiet, env=os.environ | settings
         )
     except (OSError, ValueError):
         return None
 
 
-def _end_with_parent() -> None:
-    os.read(0, 1)  # The pipe closes however the parent ends.
-    os._exit(1)
-
-
-if __name__ == "__main__":
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    gc.disable()  # Its life is short.
-    getattr(import_module(sys.argv[1]), sys.argv[2])()
-    os._exit(0)
+def _homes(*packages: str) -> Iterator[tuple[str, str]]:
+    """Each package, with the folder in which this process finds it."""
+    for name in packages:
+        if (spec := find_spec(name)) and spec.origin and spec.submodule_search_locations:
+            yield name, str(Path(spec.origin).parents[1])

@@ -29,6 +29,9 @@ from .tens import TEN
 @routine
 def digits():
     return 1000 + hundreds.HUNDRED + TEN + UNIT
+
+def check():
+    raise ValueError("it is wrong")
 """,
     "_simd/toy.py": """
 from eigenphase._simd import (
@@ -82,20 +85,33 @@ def install(tmp_path):
     return install
 
 
+def test_a_new_value_compiles_a_kernel_again_and_a_new_message_does_not(install):
+    assert install.call() == (1111, COMPILED)
+    install.edit("_simd/callee.py", "is wrong", "is amiss")
+    assert install.call() == (1111, LOADED)
+    install.edit("_model/units.py", "1", "2")
+    assert install.call() == (1112, COMPILED)
+
+
+@pytest.mark.slow
 def test_an_edit_to_anything_that_a_kernel_reaches_compiles_it_again(install):
     assert install.call() == (1111, COMPILED)
-    assert install.call() == (1111, LOADED)
     edits = [
         ("_simd/callee.py", "1000", "2000", 2111),
         ("_simd/hundreds.py", "100", "200", 2211),
         ("_simd/tens/__init__.py", "10", "20", 2221),
         ("_model/units.py", "1", "2", 2222),
+        ("_simd/vectors.py", '_arithmetic("xor")', '_arithmetic("or_")', 2222),
+        ("_simd/reference.py", "inbounds=True", "inbounds=None", 2222),
+        ("_simd/internals.py", '"optsize"', '"minsize"', 2222),
+        ("_simd/compiler.py", '"numpy"', '"python"', 2222),
     ]
     for *edit, value in edits:
         install.edit(*edit)
         assert install.call() == (value, COMPILED)
 
 
+@pytest.mark.slow
 def test_two_versions_share_a_folder(install):
     other, folder = Install(install.root / "other"), {"NUMBA_CACHE_DIR": str(install.root / "both")}
     shutil.copytree(install.package, other.package)
@@ -114,14 +130,14 @@ def test_a_full_folder_sheds_the_kernels_used_longest_ago(tmp_path, monkeypatch)
     for edit in range(10):
         for path in folder.iterdir():  # A day passes.
             os.utime(path, (0, path.stat().st_mtime - 86_400))
-        monkeypatch.setattr(cache, "_stamp", lambda module, edit=edit: bytes([edit]))
-        versions.append(cache.KernelCache(set_modes))
+        versions.append(cache.KernelCache(cache.unwritable, edit))
         versions[-1].write("target", payload)
         assert versions[0].read("target") == payload
     assert [i for i, version in enumerate(versions) if version.read("target")] == [0, 8, 9]
     assert sorted(path.suffix for path in folder.iterdir()) == [".kernel"] * 3 + [".pyc"]
 
 
+@pytest.mark.slow
 def test_an_upgrade_under_a_running_process_does_not_poison_the_cache(install):
     upgrade = "import eigenphase._model.units as u, time; time.sleep(0.05)\n"
     upgrade += "with open(u.__file__, 'w') as file: file.write('UNIT = 2')"
@@ -129,6 +145,15 @@ def test_an_upgrade_under_a_running_process_does_not_poison_the_cache(install):
     assert install.call() == (1112, COMPILED)
 
 
+@pytest.mark.slow
+def test_a_value_that_changes_after_the_stamp_is_taken_does_not_poison_the_cache(install):
+    change = "from eigenphase._simd import callee, internals, toy\n"
+    change += "internals.cache_of(toy.toy).folder(); callee.UNIT = 2"
+    assert install.call(before=change) == (1112, COMPILED)
+    assert install.call() == (1111, COMPILED)
+
+
+@pytest.mark.slow
 def test_a_reloaded_kernel_is_not_the_cached_one(install):
     reload = (
         "import importlib, pathlib, eigenphase._simd.toy as t; t.toy()\n"
@@ -138,6 +163,7 @@ def test_a_reloaded_kernel_is_not_the_cached_one(install):
     assert install.call(before=reload) == (1112, COMPILED)
 
 
+@pytest.mark.slow
 def test_a_damaged_kernel_is_replaced(install):
     install.call()
     (path,) = install.kernels()
@@ -146,6 +172,7 @@ def test_a_damaged_kernel_is_replaced(install):
     assert install.call() == (1111, LOADED)
 
 
+@pytest.mark.slow
 def test_another_compiler_or_processor_has_its_own_file(install):
     folder = {"NUMBA_CACHE_DIR": str(install.root / "chosen")}
     install.call(**folder)
@@ -161,6 +188,7 @@ def set_modes(folder, mode):
 
 
 @posix
+@pytest.mark.slow
 def test_a_read_only_install_caches_at_home_or_does_without(install):
     # The superuser writes anywhere, but not from a user namespace of its own.
     prefix = unshare("--user") if os.geteuid() == 0 else ()
@@ -176,16 +204,18 @@ def test_a_read_only_install_caches_at_home_or_does_without(install):
         set_modes(install.root, 0o755)
 
 
-def test_an_install_without_source_never_uses_the_cache(install):
+@pytest.mark.slow
+def test_an_install_without_source_is_cached_and_never_stale(install):
     install.call()
     install.edit("_model/units.py", "1", "2")
     output_of(sys.executable, "-m", "compileall", "-qb", install.package / "_model" / "units.py")
     (install.package / "_model" / "units.py").unlink()
     assert install.call() == (1112, COMPILED)
-    assert install.call() == (1112, COMPILED)
+    assert install.call() == (1112, LOADED)
 
 
 @posix
+@pytest.mark.slow
 def test_a_fork_while_another_thread_compiles_leaves_the_child_able_to(install):
     fork = """
 import logging, os, signal, threading, time

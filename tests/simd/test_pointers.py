@@ -14,7 +14,7 @@ from numba.core.registry import cpu_target
 from study_tools import output_of
 
 from eigenphase._simd import lanes, reference
-from eigenphase._simd.plugs import pinned
+from eigenphase._simd.function_pointers import pinned
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64, np.uint64])
@@ -68,7 +68,7 @@ def test_lanes_pass_through_an_opaque_pointer(monkeypatch):
 TOY = """
 import collections, numba, numpy as np
 from eigenphase._simd.lanes import load, store
-from eigenphase._simd.plugs import pinned
+from eigenphase._simd.function_pointers import pinned
 from eigenphase._simd.reference import by_reference
 Inner = collections.namedtuple("Inner", "on values")
 Outer = collections.namedtuple("Outer", "scale inner")

@@ -9,8 +9,8 @@ import eigenphase as ep
 from eigenphase import _design
 from eigenphase._design.base import Design, draw_shifts, filter_outcomes
 from eigenphase._filter.state import DONE
+from eigenphase._simd.function_pointers import function_pointer
 from eigenphase._simd.lanes import store
-from eigenphase._simd.plugs import plug
 from eigenphase._specification import plain
 
 TRUTH = ep.Spectrum([2.0, 4.0], [0.7, 0.3])
@@ -41,7 +41,7 @@ class Odd(Design):
         return [(*self._settings(), np.ones((1, self.count)))], experiments[:, None] / self.count
 
 
-@plug
+@function_pointer
 def _choose(run, plan, group, experiments):
     draw_shifts(run, plan, group, experiments)
     for e in range(experiments):

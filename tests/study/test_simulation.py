@@ -239,13 +239,14 @@ for noise in (ep.Noise(), "fit"):
 """
 
 
+@pytest.mark.slow
 def test_no_kernel_reads_out_of_bounds():
     checked = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
     done = subprocess.run(
         [sys.executable, "-c", EDGES], env=checked, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert "IndexError" not in done.stderr  # A plug can only print what it raises.
+    assert "IndexError" not in done.stderr  # A function pointer can only print what it raises.
 
 
 def test_a_flag_is_rare_in_trials_that_went_well():

@@ -11,8 +11,8 @@ from eigenphase._filter.state import LAST_K, Run
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 from eigenphase._simd.elementary import maximum, minimum
+from eigenphase._simd.function_pointers import function_pointer
 from eigenphase._simd.lanes import Array, broadcast, floor, load, sqrt, store, where
-from eigenphase._simd.plugs import plug
 
 _K_MAX, _FACTOR, _CYCLES = range(3)  # In `Plan.values`.
 
@@ -44,7 +44,7 @@ class AdaptiveCyclic(_Deepening):
     _cycles: ClassVar = True
 
 
-@plug
+@function_pointer
 def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     state, depth = run.state, broadcast(0.0)
     draw_shifts(run, plan, group, 1)

@@ -21,6 +21,7 @@ from eigenphase._model.method import Method, Prior
 from eigenphase._model.noise import Noise, flip_rates
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos
+from eigenphase._simd.function_pointers import by_value, function_pointer
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -33,7 +34,6 @@ from eigenphase._simd.lanes import (
     store,
     where,
 )
-from eigenphase._simd.plugs import by_value, plug
 
 _DEEPEST, _GOAL = range(2)  # In `Plan.values`: the greatest n, and the σ of a that ends a trial.
 # Rows of `Plan.memory`: the next k, or 0 at the end; the queries left; the grid's first point and
@@ -114,14 +114,14 @@ class Amplitude(Adapting):
         return math.ceil(min(self.n_max, peak))
 
 
-@plug
+@function_pointer
 def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     k = load(plan.memory, group, _NEXT_K)
     store(run.batch.k, 0, 0, where(k > 0.0, k, math.nan))
     store(run.batch.beta, 0, 0, 0.0)
 
 
-@plug
+@function_pointer
 def _update(run: Run, plan: Plan, group: int, experiments: int) -> None:
     """Absorb one shot, show the posterior as the filter's one normal, and pick the next k."""
     state, rows, channel = run.state, plan.memory[group], by_value(run.channel)

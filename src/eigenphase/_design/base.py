@@ -18,8 +18,8 @@ from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots
 from eigenphase._simd.compiler import inline
 from eigenphase._simd.elementary import log, maximum
+from eigenphase._simd.function_pointers import address_of, call, function_pointer
 from eigenphase._simd.lanes import LANES, Array, Lanes, aligned, load, store, where
-from eigenphase._simd.plugs import address_of, call, plug
 from eigenphase._simd.random import close_stream, open_stream, uniform
 
 SETTINGS_STREAM = 0  # The purpose that keys the generators behind β.
@@ -82,7 +82,7 @@ def note_outcome(run: Run, group: int, p: Lanes) -> None:
     store(status, LAST_K, load(run.batch.k, 0, 0))
 
 
-@plug
+@function_pointer
 def filter_outcomes(run: Run, plan: Plan, group: int, experiments: int) -> None:
     """The `update` of a design that leaves its outcomes to the filter."""
     call(run.absorb, run, group, 0, experiments)
@@ -105,7 +105,7 @@ class Design:
         raise ValueError(f"design must be one of eigenphase's, such as Cyclic, not {self!r}")
 
     def _steps(self) -> tuple[Any, Any]:
-        """The plugs `choose` and `update` of its `Plan`."""
+        """The function pointers `choose` and `update` of its `Plan`."""
         raise NotImplementedError
 
     def _plan(self, method: Method, noise: Noise, streams: Array) -> Plan:

@@ -11,8 +11,8 @@ from eigenphase._filter.state import DONE, Run
 from eigenphase._measurement.base import Settings
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_K
+from eigenphase._simd.function_pointers import function_pointer
 from eigenphase._simd.lanes import Array, store
-from eigenphase._simd.plugs import plug
 
 _EXACT_DEPTHS = 2**13  # The bound sums a longer cycle in this many more strata, of growing width.
 
@@ -54,7 +54,7 @@ class Cyclic(Design):
         return parts, cycles[:, None] + (stops[1:] <= rests[:, None])
 
 
-@plug
+@function_pointer
 def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     draw_shifts(run, plan, group, experiments)
     c_max = int(plan.values[0])

@@ -10,8 +10,8 @@ from eigenphase._design.base import Design, Plan, draw_shifts, filter_outcomes
 from eigenphase._filter.state import Run
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_K, MAX_ROUNDS
+from eigenphase._simd.function_pointers import function_pointer
 from eigenphase._simd.lanes import store
-from eigenphase._simd.plugs import plug
 
 
 @dataclass(frozen=True, init=False)
@@ -35,7 +35,7 @@ class Fixed(Design):
         return choose_fixed, filter_outcomes
 
 
-@plug
+@function_pointer
 def choose_fixed(run: Run, plan: Plan, group: int, experiments: int) -> None:
     """Give round r the depth `plan.values[r]`."""
     draw_shifts(run, plan, group, experiments)

@@ -30,6 +30,7 @@ from eigenphase._model.method import WIDEST, Method, Prior
 from eigenphase._model.noise import Noise, flip_rates, inner_values
 from eigenphase._simd.compiler import inline
 from eigenphase._simd.elementary import atan2, log, maximum, minimum, sincos
+from eigenphase._simd.function_pointers import by_value, call, function_pointer
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -42,7 +43,6 @@ from eigenphase._simd.lanes import (
     store,
     where,
 )
-from eigenphase._simd.plugs import by_value, call, plug
 
 _K_MAX, _LENGTH = range(2)  # In `Plan.values`.
 # Columns of `Plan.table[0]`, which has a row a stage. It ends once the doubt is below its own, or
@@ -130,7 +130,7 @@ class Heisenberg(Responsive):
         return np.column_stack([depths, contrasts, doubts, ends])
 
 
-@plug
+@function_pointer
 def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     """The first stage measures on the slope of the fringe, and the others on its top."""
     draw_shifts(run, plan, group, 1)
@@ -146,7 +146,7 @@ def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
         store(run.batch.beta, 0, 0, beta - floor(beta))
 
 
-@plug
+@function_pointer
 def _update(run: Run, plan: Plan, group: int, experiments: int) -> None:
     """Absorb one experiment, and show the posterior as the filter's one normal."""
     state, batch, channel, stages = run.state, run.batch, by_value(run.channel), plan.table[0]

@@ -23,6 +23,7 @@ from eigenphase._filter.fourier_stage import refresh
 from eigenphase._filter.state import SURPRISE, Channel, Run
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import atan2, exp_parts, maximum, minimum, sincos, square
+from eigenphase._simd.function_pointers import by_value, function_pointer
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -40,7 +41,6 @@ from eigenphase._simd.lanes import (
     store,
     where,
 )
-from eigenphase._simd.plugs import by_value, plug
 
 _COARSE = 2 * LANES  # Values of β tried for each k, before the best is refined.
 _TERMS_A_K = 5  # A deeper experiment sharpens the density beyond what the series can hold.
@@ -61,7 +61,7 @@ class Optimal(Responsive):
         return _choose, filter_outcomes
 
 
-@plug
+@function_pointer
 def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     draw_shifts(run, plan, group, 1)
     choose_optimal(run, group, plan.values[0])

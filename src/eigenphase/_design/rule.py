@@ -20,10 +20,9 @@ from eigenphase._model.functions import Function, digest_of
 from eigenphase._model.limits import MAX_K
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
-from eigenphase._simd import internals
 from eigenphase._simd.compiler import inline
+from eigenphase._simd.function_pointers import call, function_pointer
 from eigenphase._simd.lanes import Array, floor, load, sqrt, store, where
-from eigenphase._simd.plugs import call, plug
 from eigenphase._simd.random import close_stream, open_stream, uniform
 from eigenphase._simd.vectors import native
 
@@ -151,7 +150,7 @@ def _compiled(function: Function) -> tuple[Any, Any, Any]:
 
 
 def _compile(code: Callable[..., Any]) -> tuple[Any, Any, Any]:
-    choose = numba.njit(boundscheck=True, **internals.options(forceinline=True))(code)
+    choose = numba.njit(boundscheck=True, forceinline=True)(code)
 
     def each_trial(memory: Array, values: Array, fault: Array, n: int, live: int, done: int) -> int:
         rows, parameters = _borrowed(memory), _constant(values)
@@ -204,7 +203,7 @@ def _can_run(k: float, beta: float) -> bool:
     return math.isnan(k) or (0.0 <= k <= MAX_K and k == np.floor(k) and math.isfinite(beta))
 
 
-@plug
+@function_pointer
 def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     """After a fault every trial ends, and the memory stays as the rule saw it."""
     state, rows, fault = run.state, plan.memory[group], plan.table[0, 0]
@@ -228,7 +227,7 @@ def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     store(run.batch.beta, 0, 0, where(turns < 1.0, turns, 0.0))
 
 
-@plug
+@function_pointer
 def _update(run: Run, plan: Plan, group: int, experiments: int) -> None:
     rows, batch = plan.memory[group], run.batch
     store(rows, _DEPTH, load(rows, _DEPTH) + load(batch.k, 0, 0))

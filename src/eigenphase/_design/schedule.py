@@ -19,8 +19,8 @@ from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_K, MAX_ROUNDS
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 from eigenphase._simd.compiler import inline
+from eigenphase._simd.function_pointers import call, function_pointer
 from eigenphase._simd.lanes import LANES, Array, absolute, load, store, where
-from eigenphase._simd.plugs import call, plug
 
 # `Plan.table` has k and β of each round and then the shots, for each trial and setting, and
 # `Plan.values` the passes of each trial. `Plan.memory` has how far a trial has come:
@@ -236,7 +236,7 @@ def _shots_within(shots: NDArray[np.int64], experiments: int) -> NDArray[np.int6
     return repeats * shots + begun + np.clip(left, 0, current)
 
 
-@plug
+@function_pointer
 def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     """Take the settings in the order of `_shots_within`. An unused lane keeps whatever it has."""
     batch, shared, rounds = run.batch, len(plan.table) == 1, run.batch.k.shape[1]
@@ -271,7 +271,7 @@ def _advance(cursor: Array, shots: Array, passes: int) -> int:
     return s
 
 
-@plug
+@function_pointer
 def _update(run: Run, plan: Plan, group: int, experiments: int) -> None:
     """Turn negative k into positive ones for the filter, as the cosine is even."""
     batch = run.batch

@@ -18,8 +18,8 @@ from eigenphase._model.limits import MAX_K
 from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
+from eigenphase._simd.function_pointers import address_of, pinned
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
-from eigenphase._simd.plugs import address_of, pinned
 
 # Rounds copied for one call of the kernel: few enough to stay in the L2 cache, and to
 # let Ctrl-C through.
@@ -34,7 +34,7 @@ class Linked(NamedTuple):
 
     run: Run
     pinned: Any
-    feed: Callable[[Array, int], int]  # The plug of that name, on this run.
+    feed: Callable[[Array, int], int]  # The function pointer of that name, on this run.
 
 
 class Feeder:

@@ -11,8 +11,8 @@ from eigenphase._estimator.staging import Experiments
 from eigenphase._filter import posterior
 from eigenphase._filter.state import DONE, Batch
 from eigenphase._simd.compiler import kernel
+from eigenphase._simd.function_pointers import call, pinned
 from eigenphase._simd.lanes import LANES, Array, aligned, load, store
-from eigenphase._simd.plugs import call, pinned
 from eigenphase._simd.reference import by_reference
 from eigenphase._specification.study import check_follows
 

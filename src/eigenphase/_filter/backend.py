@@ -16,6 +16,7 @@ from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 from eigenphase._simd.compiler import inline, public_routine, routine
 from eigenphase._simd.elementary import TAU
+from eigenphase._simd.function_pointers import address_of, call, function_pointer, pinned
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -31,7 +32,6 @@ from eigenphase._simd.lanes import (
     total,
     where,
 )
-from eigenphase._simd.plugs import address_of, call, pinned, plug
 
 _MALFORMED, _TOO_DEEP = -1, -2
 
@@ -127,7 +127,7 @@ def update_filters(filters: Filters, k: Array, beta: Array, m: Array) -> int:
     return failures
 
 
-@plug
+@function_pointer
 def _update(work: _Work) -> int:
     """Absorb the batch. The result is that of `update_filters`, or else a `_fault`."""
     run, values = work.run, work.values

@@ -8,8 +8,8 @@ from eigenphase._filter.state import Batch, Run
 from eigenphase._model.limits import MAX_K
 from eigenphase._simd.compiler import inline, kernel
 from eigenphase._simd.elementary import TAU
+from eigenphase._simd.function_pointers import call, function_pointer
 from eigenphase._simd.lanes import LANES, Array, Lanes, absolute, any_lane, floor, load, rint, store
-from eigenphase._simd.plugs import call, plug
 
 ACCEPTED, MALFORMED = -1, -2
 
@@ -20,7 +20,7 @@ def call_feed(code: Any, run: Any, shots: Array, first_group: int) -> int:
     return call(code, run, shots, first_group)
 
 
-@plug
+@function_pointer
 def feed(run: Run, shots: Array, first_group: int) -> int:
     """Absorb `shots` into the groups from `first_group` on, a batch at a time.
 

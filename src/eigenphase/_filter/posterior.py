@@ -92,7 +92,7 @@ def new_filter(
     critical = critical_sigma(method.terms, method.epsilon)
     narrowest_series = {"fourier": 0.0, "mixed": critical, "normal": math.inf}
     fourier = std >= narrowest_series[method.representation]
-    expands = method.history is None and np.dtype(working) == np.float32  # See `nearby.py`.
+    expands = method.history is None and np.dtype(working) == np.float32  # See `weights_taylor.py`.
     kept = min(trials, LANES) if in_turn else trials
     state = Filter(
         # Unused lanes hold normals of no width, which never move and never leave the fast path.

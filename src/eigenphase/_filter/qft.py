@@ -16,8 +16,8 @@ from eigenphase._filter.quadrature import misread, octave_sums, tabulate_flips
 from eigenphase._filter.state import OVERLAP, SETTLED, SUM_X, SUM_Y, Channel, Run
 from eigenphase._simd.compiler import inline
 from eigenphase._simd.elementary import times
+from eigenphase._simd.function_pointers import by_value, function_pointer
 from eigenphase._simd.lanes import Array, cast, load, store, where
-from eigenphase._simd.plugs import by_value, plug
 
 
 def qft_fringe(rounds: int, channel: Channel) -> Array:
@@ -31,7 +31,7 @@ def qft_fringe(rounds: int, channel: Channel) -> Array:
     return np.array([2 * survival * f, np.cos(angle), np.sin(angle)])
 
 
-@plug
+@function_pointer
 def expand_qft(run: Run, group: int, e: int) -> int:
     """Write the offset as c₀, and the c_h that are needed; return their number.
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from eigenphase._filter import nearby, running, weights
+from eigenphase._filter import running, weights, weights_taylor
 from eigenphase._filter.state import DONE, NEXT_SOLVE, OVERLAP, Filter, Run
 from eigenphase._simd.compiler import inline
+from eigenphase._simd.function_pointers import function_pointer
 from eigenphase._simd.lanes import LANES, Array, by_precision, prefetch
-from eigenphase._simd.plugs import plug
 
 _RUNNING_SPACING = 1.5
 _PATIENCE = 6  # Most solves end within so many steps, and the next is too far off to share work.
@@ -41,7 +41,7 @@ def keep_overlaps(state: Filter, group: int, done: int, sums: Array) -> None:
             prefetch(history, done % LANES, j, done + 2 * LANES)
 
 
-@plug
+@function_pointer
 def solve_history(run: Run, group: int, due: bool) -> None:
     """Solve the weights of a group from all its experiments, as the paper does."""
     state, scratch, done = run.state, run.scratch, run.state.clock[group, DONE]
@@ -50,16 +50,16 @@ def solve_history(run: Run, group: int, due: bool) -> None:
     for i in range(live_lanes(state, group)):
         history = state.history[_first_row(state, group) + i]
         _copy(state.weight[group, :, i], w, len(history))
-        expansion = nearby.Expansion(state.model[group], i, scratch, patience)
+        expansion = weights_taylor.Expansion(state.model[group], i, scratch, patience)
         near = by_precision(history, (expansion, None))  # Doubles read the history at every step.
         if by_precision(history, (True, False)):
-            nearby.extend(expansion, history, done)
+            weights_taylor.extend(expansion, history, done)
         weights.solve(history, done, curvilinear, vectors, scratch.overlaps, scratch.halt, near)
         _copy(w, state.weight[group, :, i], len(history))
     _set_next_solve(run, group, done)
 
 
-@plug
+@function_pointer
 def solve_running(run: Run, group: int, due: bool) -> None:
     """Solve the weights of a group if `due`. A full history then turns into the running model."""
     state, scratch, done = run.state, run.scratch, run.state.clock[group, DONE]

@@ -39,7 +39,7 @@ class Filter(NamedTuple):
     series: Array  # (trials, n, 2, padded(terms + 1)), working: Re and Im of ⟨e^(ikφ)⟩, k ≥ 0
     history: Array  # (trials or L, n, padded capacity), working: C of the first experiments
     model: Array  # (G, n + n(n + 1)/2, L): Σu and the lower triangle of Σuuᵀ, u = C/⟨C, w⟩
-    # The paper's solves in singles have n + 2 more rows of `model`, for `nearby.py`.
+    # The paper's solves in singles have n + 2 more rows of `model`, for `weights_taylor.py`.
     status: Array  # (G, STATUS_ROWS, L)
     clock: Array  # (G, CLOCK_COLUMNS), integers
     lock: Array  # (G, n, LOCK_ROWS, L): whether a moving phase is being lost
@@ -123,6 +123,6 @@ class Run(NamedTuple):
     batch: Batch
     likelihood: Likelihood
     scratch: Scratch
-    # Addresses, once `workspace.linked` has given them: a plug of `step`, and one of `schedule`.
+    # Function pointers, once `workspace.linked` has given them: into `step`, and into `schedule`.
     absorb: Any = 0
     solve: Any = 0

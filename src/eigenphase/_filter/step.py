@@ -36,6 +36,7 @@ from eigenphase._filter.state import (
 )
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import log
+from eigenphase._simd.function_pointers import by_value, call, function_pointer
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -53,14 +54,13 @@ from eigenphase._simd.lanes import (
     store,
     where,
 )
-from eigenphase._simd.plugs import by_value, call, plug
 
 # In singles and doubles: against the offset, a probability this small is 0.
 _ROUNDING = 1e-6, 2e-15
 _TINY_EVIDENCE = 1e-200
 
 
-@plug
+@function_pointer
 def absorb(run: Run, first: int, stride: int, experiments: int) -> int:
     """Absorb the first `experiments` of the batch, of which number e is for group first + e·stride.
 
@@ -71,7 +71,7 @@ def absorb(run: Run, first: int, stride: int, experiments: int) -> int:
     return _steps(run.likelihood.form, len(run.scratch.sums), run, first, stride, experiments)
 
 
-@plug
+@function_pointer
 def absorb_single(run: Run, first: int, stride: int, experiments: int) -> int:
     """`absorb` for single rounds, on phases that do not move."""
     # The same code in copies from which the compiler drops every loop of one pass. The test is the

@@ -2,7 +2,7 @@
 
 import math
 
-from eigenphase._filter import nearby
+from eigenphase._filter import weights_taylor
 from eigenphase._filter.simplex import project
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import log, maximum, minimum
@@ -42,7 +42,7 @@ def solve(
     vectors: Array,
     running: Array,
     halt: Array,
-    near: nearby.Expansion | None = None,
+    near: weights_taylor.Expansion | None = None,
 ) -> None:
     """Minimise f(w) = −(1/count) Σ ln⟨C, w⟩, starting from and ending in vectors[WEIGHTS, :n].
 
@@ -68,8 +68,8 @@ def solve(
             length += full_step[j] * full_step[j]
         if not length >= _TOLERANCE * _TOLERANCE or math.isnan(value) or halt[0]:
             return
-        if near is not None and read and nearby.pays(near, count, steps, square):
-            nearby.expand(near, history, count, value, gradient)
+        if near is not None and read and weights_taylor.pays(near, count, steps, square):
+            weights_taylor.expand(near, history, count, value, gradient)
         alpha, accepted = 1.0, False
         for _ in range(_HALVINGS):
             for j in range(n):
@@ -103,11 +103,11 @@ def _evaluate(
     w: Array,
     gradient: Array,
     room: tuple[Array, Array],
-    near: nearby.Expansion | None,
+    near: weights_taylor.Expansion | None,
 ) -> tuple[float, bool]:
     """As `_objective`, and whether the history had to be read."""
     if near is not None:
-        value = nearby.evaluate(near, count, w, gradient)
+        value = weights_taylor.evaluate(near, count, w, gradient)
         if not math.isnan(value):
             return value, False
     return _objective(history, count, w, gradient, *room), True

@@ -28,8 +28,8 @@ from eigenphase._filter.step import absorb, absorb_single
 from eigenphase._model.limits import MAX_HARMONICS
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
+from eigenphase._simd.function_pointers import address_of
 from eigenphase._simd.lanes import LANES, aligned
-from eigenphase._simd.plugs import address_of
 
 _COSINE_COST = 3  # A listed cosine takes as long as this many harmonics of a recurrence.
 _BATCH_ROUNDS = 64  # 24 kB, which stays in the L1 cache.

@@ -22,7 +22,7 @@ def search_compiling(cores: int) -> AbstractContextManager[None]:
 
 
 def compile_search() -> None:
-    """Fit no trials. That has the types of every fit, and needs no plug of a kind."""
+    """Fit no trials. That has the types of every fit, and needs no function pointer of a kind."""
     rows, line, table, cube = np.ones((1, 1, 1)), np.empty(0), np.empty((0, 0)), np.empty((0, 0, 0))
     data, traits = trials_of(rows, rows, rows, rows[0]), of_rounds(1).traits(Noise(), ())
     stated = theta_of(Noise(), traits.mixing)

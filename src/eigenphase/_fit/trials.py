@@ -30,12 +30,12 @@ from eigenphase._measurement import Measurement
 from eigenphase._model.angles import wrap
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimates import NOISE_NAMES, RIVALS, Estimates
+from eigenphase._simd.function_pointers import address_of
 from eigenphase._simd.lanes import Array
-from eigenphase._simd.plugs import address_of
 
 _SCORES = 2**25  # Doubles for the derivatives of a register, beyond those of the phases reported.
-# The plugs of a kind, and their arguments after (fit, model). All but the first serve a search.
-_PLUGS = {
+# A kind's functions, and their arguments after (fit, model). All but the first serve a search.
+_ARGUMENTS = {
     "respond": (0, 0, 0),
     "propose": (0.0, 0),
     "residuals": (),
@@ -188,17 +188,17 @@ def prepared(
     request = Request(known.least, known.most, capacity, strays)
     theta, prior = theta_of(known.noise, traits.mixing), known.known_phases(timed) / math.tau
     fit = workspace(data, 1 if traits.bin else cells, request, effort, traits, theta, prior)
-    plugs = kind.plugs(traits.learned)
+    pointers = kind.pointers(traits.learned)
     addresses = {
-        name: address_of(plug, (fit, fit.models[0], *_PLUGS[name]), None)
-        for name in (_PLUGS if cells else ["respond"])
-        if (plug := getattr(plugs, name))
+        name: address_of(pointer, (fit, fit.models[0], *_ARGUMENTS[name]), None)
+        for name in (_ARGUMENTS if cells else ["respond"])
+        if (pointer := getattr(pointers, name))
     }
     return fit._replace(kind=traits._replace(**addresses), shared=shared_of(fit, data))
 
 
 def shared_of(fit: Fit, data: Trials) -> Shared:
-    """The plugs that all kinds use, which are compiled or loaded now."""
+    """The function pointers that all kinds use, which are compiled or loaded now."""
     return Shared(
         address_of(shared_gather, (fit, data, 0, 0.0), None),
         address_of(shared_apply_noise, (fit, fit.models[0]), None),

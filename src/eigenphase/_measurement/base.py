@@ -22,8 +22,8 @@ Outcomes = tuple[Array, Array, Array, Array]  # k, β and m (1 or trials, rows, 
 Misread = tuple[int, Flag, Shots]  # A data set's number, the warning, and what it would then be.
 
 
-class Plugs(NamedTuple):
-    """The compiled part of a kind. `records.Kind` describes all but the first."""
+class Pointers(NamedTuple):
+    """The function pointers of a kind. `records.Kind` describes all but the first."""
 
     draw: Any  # (hardware, batch, group, experiments): write the outcomes m of a batch.
     respond: Any
@@ -44,7 +44,7 @@ class Measurement:
     mirrors: ClassVar = True  # Whether some settings leave φ and −φ alike.
     stepwise: ClassVar = True  # Whether the device and the filter take it shot by shot.
 
-    def plugs(self, learned: int = 0) -> Plugs:
+    def pointers(self, learned: int = 0) -> Pointers:
         """The compiled routines that it needs, if these places in θ are `learned`."""
         raise NotImplementedError
 

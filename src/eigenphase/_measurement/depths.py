@@ -12,6 +12,7 @@ from eigenphase._fit.kernels.model import PHASES, SLACK, Model
 from eigenphase._fit.kernels.records import CHUNK, IN_PHASES, ROOTS, STACKED, VALUES, Fit
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos, times
+from eigenphase._simd.function_pointers import function_pointer
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -24,7 +25,6 @@ from eigenphase._simd.lanes import (
     total,
     where,
 )
-from eigenphase._simd.plugs import plug
 
 K, SHOTS, X, Y, XX, XY, YY = range(7)  # Rows of `Fit.columns`.
 SUMS = -1  # The order at which `condense` gives those sums alone.
@@ -66,7 +66,7 @@ def _stack(fit: Fit) -> None:
     fit.state.columns, fit.state.height, fit.state.units = column, height, units
 
 
-@plug
+@function_pointer
 def condense(fit: Fit, model: Model, start: int, order: int) -> None:
     """`Kind.condense`. The sums go to `Fit.columns`."""
     if not fit.state.columns:

@@ -16,8 +16,8 @@ from eigenphase._model.angles import difference
 from eigenphase._model.noise import Noise
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.function_pointers import address_of, by_value
 from eigenphase._simd.lanes import Array, Lanes, absolute, broadcast, load, seldom, store, where
-from eigenphase._simd.plugs import address_of, by_value
 from eigenphase._simd.random import Stream, close_stream, open_stream, seed_streams, uniform
 
 DEVICE_STREAM = 1  # The purpose that keys the generators behind the outcomes.
@@ -48,9 +48,9 @@ def new_hardware(truth: Spectrum, noise: Noise, seed: int, trials: range) -> Har
 
 
 def draw_of(kind: Measurement, device: Hardware) -> Any:
-    """The address of the plug that draws outcomes of this kind."""
+    """The function pointer that draws outcomes of this kind."""
     example = (device, Batch(*np.empty((3, 1, 1, 1))), 0, 0)
-    return address_of(kind.plugs().draw, example, None)
+    return address_of(kind.pointers().draw, example, None)
 
 
 @inline

@@ -19,7 +19,14 @@ from eigenphase._fit.kernels.dispersion import deviance
 from eigenphase._fit.kernels.model import ASYMMETRY, DECAY, FLIPS, OFFSET, VISIBILITY, Model
 from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
 from eigenphase._measurement import halves, rounds
-from eigenphase._measurement.base import Measurement, Misread, Outcomes, Plugs, Settings, all_bits
+from eigenphase._measurement.base import (
+    Measurement,
+    Misread,
+    Outcomes,
+    Pointers,
+    Settings,
+    all_bits,
+)
 from eigenphase._measurement.device import Hardware, draw
 from eigenphase._measurement.mixing import mix, noise_slopes, read_out, true_outcomes
 from eigenphase._model import checks, tapers
@@ -29,8 +36,8 @@ from eigenphase._model.limits import MAX_HARMONICS, MAX_NOISY_QFT_BITS
 from eigenphase._model.noise import Noise, present
 from eigenphase._model.shots import Shots, qft_histogram, qft_rows
 from eigenphase._simd.compiler import inline
+from eigenphase._simd.function_pointers import function_pointer
 from eigenphase._simd.lanes import Array
-from eigenphase._simd.plugs import plug
 
 _FEW_BITS = 10  # In a longer histogram only the best bin is tried, and not the best four.
 _ASIDE = 0.3  # In bins. The centre of a bin is a poor start, since ℓ is flat there.
@@ -54,8 +61,8 @@ class Register(Measurement):
 
     mirrors: ClassVar = False
 
-    def plugs(self, learned: int = 0) -> Plugs:
-        return Plugs(_draw, _respond, _propose, _residuals, _sensitivity)
+    def pointers(self, learned: int = 0) -> Pointers:
+        return Pointers(_draw, _respond, _propose, _residuals, _sensitivity)
 
     def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
         self.check("noise", noise)
@@ -181,12 +188,12 @@ def _overlaps(m: Array, counts: Array, owner: Array) -> Array:
     return np.bincount(cells // size, np.sqrt(counts * counts[place]) * (cells[place] == following))
 
 
-@plug
+@function_pointer
 def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
     draw(device, batch, group, experiments, batch.k.shape[1], True)
 
 
-@plug
+@function_pointer
 def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
     """Under read-out errors, all rows are evaluated at once."""
     if not fit.state.mixing:
@@ -202,7 +209,7 @@ def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
         noise_slopes(fit, model)
 
 
-@plug
+@function_pointer
 def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     return around_best_bins(fit, model, 4, 2)
 
@@ -247,7 +254,7 @@ def around_best_bins(fit: Fit, model: Model, most: int, each: int) -> int:
     return each * n
 
 
-@plug
+@function_pointer
 def _sensitivity(fit: Fit, model: Model, weight: float) -> None:
     """A further phase puts its counts on about two bins, against a floor and as much slack."""
     rows, bits, shots, rest = fit.rows, len(fit.rows.k), fit.state.shots, 1.0
@@ -263,7 +270,7 @@ def _sensitivity(fit: Fit, model: Model, weight: float) -> None:
     fit.state.gain = deviance(count, floor)
 
 
-@plug
+@function_pointer
 def _residuals(fit: Fit, model: Model) -> None:
     """The deviance of a QFT's counts, with the sparse bins pooled, and its degrees of freedom."""
     rows, shots, misfit, freedom = fit.rows, fit.state.shots, 0.0, 0.0

@@ -25,11 +25,12 @@ from eigenphase._fit.kernels.model import (
 from eigenphase._fit.kernels.noise import TINY, add_slopes, in_range, possible
 from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, Fit, Kind
 from eigenphase._measurement import sampling
-from eigenphase._measurement.base import Measurement, Outcomes, Plugs, Settings, all_bits
+from eigenphase._measurement.base import Measurement, Outcomes, Pointers, Settings, all_bits
 from eigenphase._measurement.device import Hardware, draw
 from eigenphase._model.noise import Noise, flip_rates
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos
+from eigenphase._simd.function_pointers import function_pointer
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -41,7 +42,6 @@ from eigenphase._simd.lanes import (
     total,
     where,
 )
-from eigenphase._simd.plugs import plug
 
 _EXACT_ROWS = 4096  # More rows than this are scored to first order, or sampled.
 _LEAST_RATIO = 1e-3  # Keeps a cell from being condemned by one shot that its centre forbids.
@@ -55,8 +55,8 @@ class Rounds(Measurement):
 
     learnable: ClassVar = _LEARNABLE
 
-    def plugs(self, learned: int = 0) -> Plugs:
-        return Plugs(_draw, _respond, _propose, _residuals, _sensitivity)
+    def pointers(self, learned: int = 0) -> Pointers:
+        return Pointers(_draw, _respond, _propose, _residuals, _sensitivity)
 
     def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
         learned = self.places(self.learnable, self.learnable if learn is None else learn)
@@ -78,12 +78,12 @@ class Rounds(Measurement):
         return [sampling.sampled(k[t], beta[t], shots[t], each, noise) for t, each in pairs]
 
 
-@plug
+@function_pointer
 def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
     draw(device, batch, group, experiments, batch.k.shape[1], False)
 
 
-@plug
+@function_pointer
 def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
     products(fit, model, start, stop, order)
 
@@ -127,7 +127,7 @@ def _product(
             store(out, 2, at, bend)
 
 
-@plug
+@function_pointer
 def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     state, rows = fit.state, fit.state.rows
     exact, effort = rows <= _EXACT_ROWS, beam.effort_for(fit, model, weight)
@@ -197,7 +197,7 @@ def _end_of_run(k: Array, first: int, size: int, skip: int) -> int:
     return size
 
 
-@plug
+@function_pointer
 def _sensitivity(fit: Fit, model: Model, weight: float) -> None:
     """w²/2·Σ n·(δp/p)², where δp² is the mean square of the fringes, against slack of that weight.
 
@@ -217,7 +217,7 @@ def _sensitivity(fit: Fit, model: Model, weight: float) -> None:
     fit.state.gain = 0.5 * weight * weight * total(information)
 
 
-@plug
+@function_pointer
 def _residuals(fit: Fit, model: Model) -> None:
     """Those of each round, given the rounds before it."""
     for r in range(len(fit.rows.k) - 1, -1, -1):

@@ -13,6 +13,7 @@ from eigenphase._fit.kernels.records import CHUNK, FINALISTS, Fit
 from eigenphase._measurement.depths import SHOTS, SUMS, XX, XY, YY, K, X, Y
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import maximum, minimum, reduced, sincos, times
+from eigenphase._simd.function_pointers import call, function_pointer
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -26,7 +27,6 @@ from eigenphase._simd.lanes import (
     total,
     where,
 )
-from eigenphase._simd.plugs import call, plug
 from eigenphase._simd.sinusoids import sum_on_grid
 
 # Rows of `Fit.groups`, after K and SHOTS. At one depth, with x = 2πkφ,
@@ -42,7 +42,7 @@ _REFINEMENTS = 3  # Newton steps, which leave a peak's height exact to 1e-8.
 _PROMISING = 0.4  # Of its price. A lesser peak is not climbed, if a higher one is.
 
 
-@plug
+@function_pointer
 def propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     """Shallow data are scored on one grid. For deep data a beam of cells is halved again and
     again, each time seeing the depths that the cells can resolve, and keeping the best."""

@@ -15,7 +15,7 @@ from eigenphase._fit.kernels.prior import penalise
 from eigenphase._fit.kernels.records import Fit
 from eigenphase._model.terms import BY_NAME
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.plugs import plug
+from eigenphase._simd.function_pointers import function_pointer
 
 # Rows of `Fit.groups`: a setting's first row, its shots, d, p(1 − p) and ln P if it is a stray.
 _FIRST, _SHOTS, _DEVIANCE, _VARIANCE, _AS_STRAY = range(5)
@@ -96,7 +96,7 @@ def _best_scatter(fit: Fit, model: Model) -> tuple[int, float, float, float]:
     return n, freedom, best, score - penalise(fit, model, 0) - penalty(fit, model)
 
 
-@plug
+@function_pointer
 def weigh(fit: Fit, model: Model, apply: bool) -> int:
     """`Kind.weigh`."""
     rows, state = fit.rows, fit.state

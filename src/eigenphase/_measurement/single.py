@@ -4,13 +4,13 @@ from typing import ClassVar
 
 from eigenphase._filter.state import Batch
 from eigenphase._fit.kernels.model import SCATTER
-from eigenphase._measurement.base import Plugs
+from eigenphase._measurement.base import Pointers
 from eigenphase._measurement.depths import condense
 from eigenphase._measurement.device import Hardware, draw
 from eigenphase._measurement.rounds import Rounds
 from eigenphase._measurement.scan import propose
 from eigenphase._measurement.scatter import weigh
-from eigenphase._simd.plugs import plug
+from eigenphase._simd.function_pointers import function_pointer
 
 
 class Single(Rounds):
@@ -18,11 +18,11 @@ class Single(Rounds):
 
     learnable: ClassVar = Rounds.learnable | {"scatter": 1 << SCATTER}
 
-    def plugs(self, learned: int = 0) -> Plugs:
-        own = super().plugs()._replace(draw=_draw, propose=propose, condense=condense)
+    def pointers(self, learned: int = 0) -> Pointers:
+        own = super().pointers()._replace(draw=_draw, propose=propose, condense=condense)
         return own._replace(weigh=weigh) if learned >> SCATTER & 1 else own
 
 
-@plug
+@function_pointer
 def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
     draw(device, batch, group, experiments, 1, False)

@@ -18,12 +18,12 @@ from eigenphase._advice import Name, Phrase, bad_input
 from eigenphase._fit.kernels.model import OFFSET, VISIBILITY, Model
 from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
 from eigenphase._measurement import mixing, register
-from eigenphase._measurement.base import Plugs, all_bits
+from eigenphase._measurement.base import Pointers, all_bits
 from eigenphase._model import tapers
 from eigenphase._model.noise import Noise
 from eigenphase._simd.compiler import routine
+from eigenphase._simd.function_pointers import function_pointer
 from eigenphase._simd.lanes import Array
-from eigenphase._simd.plugs import plug
 
 _DEPHASED_BITS = 14  # A visibility takes a sum over all N² pairs, which here lasts a second.
 _ROUNDING = 1e-14  # Added to every probability, lest the far tails be only rounding error.
@@ -38,8 +38,8 @@ class Tapered(register.Register):
 
     stepwise: ClassVar = False
 
-    def plugs(self, learned: int = 0) -> Plugs:
-        return super().plugs()._replace(draw=None, respond=_respond, propose=_propose)
+    def pointers(self, learned: int = 0) -> Pointers:
+        return super().pointers()._replace(draw=None, respond=_respond, propose=_propose)
 
     def learnable(self, noise: Noise, learn: Sequence[str] | None) -> dict[str, int]:
         fixed = 1 << OFFSET | (self.rounds > _DEPHASED_BITS) << VISIBILITY
@@ -118,7 +118,7 @@ def _true_outcomes(fit: Fit, model: Model, phase: float, rows: int) -> None:
             fit.outcomes[row, t] = waves[row, t].real
 
 
-@plug
+@function_pointer
 def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
     for j in range(model.lines):
         _true_outcomes(fit, model, model.phases[j], mixing.ROWS[order])
@@ -127,7 +127,7 @@ def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
         mixing.noise_slopes(fit, model)
 
 
-@plug
+@function_pointer
 def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     """The centre of a bin comes first: through a taper it is the best guess from few shots."""
     return register.around_best_bins(fit, model, 2, 3)

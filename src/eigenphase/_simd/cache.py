@@ -1,8 +1,8 @@
 """Machine code on disk that is never stale.
 
 Numba's own cache misses edits to callees in other files, and raises at import where nothing is
-writable. This one is stamped with the source of every kernel module that a function can reach,
-touches the disk only when a kernel is first called, and does without where it cannot write.
+writable. This one is stamped with all that a function can reach, touches the disk only when a
+kernel is first called, and does without where it cannot write.
 Installs of different versions can share a folder, which sheds what was used longest ago.
 """
 
@@ -10,14 +10,11 @@ import contextlib
 import hashlib
 import logging
 import os
-import re
 import sys
 import tempfile
-import time
 import uuid
 from collections.abc import Callable, Iterator
-from functools import cache
-from importlib.util import resolve_name
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +23,8 @@ import numba
 import numpy as np
 from llvmlite.binding import get_host_cpu_name
 
-from eigenphase._version import IMPORTED
+from eigenphase._simd.stamp import stamp
 
-# Only an import at the top level can give a kernel a global.
-_FROM = re.compile(r"^from (eigenphase[\w.]*|\.[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_IMPORT = re.compile(r"^import (eigenphase\.[\w.]+)", re.MULTILINE)
 _DIGEST_BYTES = 32
 _FOLDER_BYTES = 2**27  # Room for all the kernels of over ten versions or kinds of processor.
 
@@ -38,13 +32,17 @@ UNSAVED: set[str] = set()  # The built-in kernels that this process compiled, an
 
 
 class KernelCache:
-    """The machine code of one function: a file for each source, `target`, compiler and options."""
+    """The machine code of one function: a file for each stamp, `target`, compiler and options."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], *compiler: Any) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
-        # Taken at import, so that it describes the code that was imported.
-        self._stamp = _stamp(function.__module__)
+        self._roots = function, *compiler
         self.before_reading: Callable[[], None] | None = None
+
+    @cached_property
+    def _stamp(self) -> str:
+        """Taken at the first use, since a function may precede the globals that it reads."""
+        return stamp(*self._roots)
 
     def folder(self) -> Path | None:
         """Where there is code from this source for this kind of processor, if there is any."""
@@ -68,15 +66,17 @@ class KernelCache:
 
     def write(self, target: str, payload: bytes) -> None:
         """Keep the code for `target`, which names a signature and a processor."""
-        for folder in _folders() if self._stamp else ():
+        if not self._name.startswith("eigenphase."):  # Only our own code has a whole stamp.
+            return
+        unchanged = self._stamp == stamp(*self._roots, afresh=True)  # A global may have been set.
+        for folder in _folders() if unchanged else ():
             if _write(folder / self._file_name(target), self._seal(payload) + payload):
                 _trim(folder)
                 return
-        if self._name.startswith("eigenphase."):
-            UNSAVED.add(self._name)
+        UNSAVED.add(self._name)
 
     def _seal(self, payload: bytes) -> bytes:
-        return hashlib.sha256((self._stamp or b"") + payload).digest()
+        return hashlib.sha256(self._stamp.encode() + payload).digest()
 
     def _prefix(self) -> str:
         tools = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
@@ -105,10 +105,7 @@ def writable_folder() -> Path | None:
 def unwritable() -> OSError:
     """The error for whoever needs the kernels to be kept."""
     if folder := writable_folder():
-        return OSError(
-            f"compiled code could not be kept in {folder}: its disk is full, or the source of "
-            "eigenphase is missing or has changed since it was imported"
-        )
+        return OSError(f"compiled code could not be kept in {folder}: its disk may be full")
     return OSError(
         f"compiled code cannot be written to {' or '.join(map(str, _folders()))}: set "
         "NUMBA_CACHE_DIR to a folder that can be written, now and for later runs"
@@ -120,9 +117,10 @@ def _folders() -> Iterator[Path]:
         yield Path(numba.config.CACHE_DIR) / "eigenphase"
         return
     yield Path(__file__).parent / "__pycache__"
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    if home.is_absolute():
-        yield home / "eigenphase"
+    from platformdirs import user_cache_path
+
+    if (home := user_cache_path("eigenphase", appauthor=False)).is_absolute():
+        yield home
 
 
 def _write(path: Path, content: bytes) -> bool:
@@ -157,42 +155,3 @@ def _announce() -> None:
     logging.getLogger("eigenphase").warning(
         "eigenphase: compiling kernels for this machine (once, in under a minute)"
     )
-
-
-def _stamp(module: str) -> bytes | None:
-    """A digest of `module` and all that it imports from the package.
-
-    It is None where the source is missing, or may not be the one that this process imported.
-    """
-    sources: dict[str, bytes] = {}
-    pending = {module}
-    try:
-        while pending:
-            name = pending.pop()
-            file = getattr(sys.modules.get(name), "__file__", None)
-            if file and name.startswith("eigenphase."):
-                path = f"{os.path.splitext(file)[0]}.py"
-                sources[name], imports = _read(path, sys.modules[name].__package__)
-                if _changed_since_import(path):
-                    return None
-                pending |= imports - sources.keys()
-    except (OSError, ImportError):
-        return None
-    return hashlib.sha256(repr(sorted(sources.items())).encode()).digest() if sources else None
-
-
-def _changed_since_import(path: str) -> bool:
-    # An installer may set the time of modification back, but not the time of change.
-    status = os.stat(path)
-    return any(IMPORTED <= t <= time.time() for t in (status.st_mtime, status.st_ctime))
-
-
-@cache
-def _read(path: str, package: str | None) -> tuple[bytes, set[str]]:
-    """A source's digest, and every name in its imports that could be a module of the package."""
-    source = Path(path).read_text("utf-8")
-    imports = set(_IMPORT.findall(source))
-    for parent, names in _FROM.findall(source):
-        parent = resolve_name(parent, package)
-        imports |= {parent, *(f"{parent}.{word}" for word in re.findall(r"\w+", names))}
-    return hashlib.sha256(source.encode()).digest(), imports

@@ -4,15 +4,19 @@ Kernels are serial and release the GIL; their callers run them on threads. Numba
 back ends would abort under concurrent callers or die after `fork`.
 """
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite.binding import get_host_cpu_features
 
-from eigenphase._simd import internals
+from eigenphase._simd import internals, reference, vectors
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# These modules shape every kernel, though no kernel names what they tell Numba.
+_COMPILER = sys._getframe().f_code, internals.CODE, reference.CODE, vectors.CODE
 
 # Fused multiply-adds only. NaN and infinity keep their meaning, and sums keep their order.
 _COMMON: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
@@ -45,9 +49,9 @@ def public_routine(function: F) -> F:
 
 
 def _from_python(function: F, **private: bool) -> F:
-    compiled = numba.njit(**_COMMON, **internals.options(**private))(function)
+    compiled = numba.njit(**_COMMON, **private)(function)
     if not numba.config.DISABLE_JIT:
-        internals.keep_on_disk(compiled, function)
+        internals.keep_on_disk(compiled, *_COMPILER)
     return cast(F, compiled)
 
 
@@ -61,7 +65,7 @@ def routine(function: F) -> F:
 
 def cold(function: F) -> F:
     """A `routine` whose own time is slight, so that LLVM need not unroll or vectorise it."""
-    internals.COLD.add(function)
+    vars(function)["cold"] = True
     return routine(function)
 
 
@@ -70,9 +74,9 @@ def inline(function: F) -> F:
     return _from_kernels(function, forceinline=True)
 
 
-def _from_kernels(function: F, **private: bool) -> F:
-    options = internals.options(_nrt=False, **private) | internals.linked_only()
-    compiled = numba.njit(**_COMMON, **options)(function)
+def _from_kernels(function: F, forceinline: bool) -> F:
+    options = _COMMON | internals.LINKED_ONLY
+    compiled = numba.njit(**options, _nrt=False, forceinline=forceinline)(function)
     if not numba.config.DISABLE_JIT:
         internals.ignore_literals(compiled)
     return cast(F, compiled)

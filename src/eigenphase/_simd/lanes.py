@@ -289,13 +289,13 @@ def _emit_retyped(context: Any, builder: Any, given: Any, values: Any) -> Any:
     return builder.bitcast(values[0], _RETYPED[given[0]].vector)
 
 
-@native(_RETYPED.get, _emit_retyped)
+@native(lambda value: _RETYPED.get(value), _emit_retyped)
 def as_words(value: Lanes) -> Lanes:
     """The bit patterns of reals."""
     return value.view(np.uint64)
 
 
-@native(_RETYPED.get, _emit_retyped)
+@native(lambda value: _RETYPED.get(value), _emit_retyped)
 def as_reals(value: Lanes) -> Lanes:
     """The reals with these bit patterns."""
     return value.view(np.float64)

@@ -5,6 +5,7 @@ dozens of routines hand on, that costs more to compile, and to call, than their 
 """
 
 import hashlib
+import sys
 from typing import Any, TypeVar
 
 from llvmlite import ir
@@ -20,6 +21,8 @@ from numba.extending import (
     register_model,
     type_callable,
 )
+
+CODE = sys._getframe().f_code  # It extends the compiler, so it is in the stamp of every kernel.
 
 T = TypeVar("T")
 

@@ -1,6 +1,7 @@
 """The types behind `lanes`, their operators, and the means to give a function its LLVM code."""
 
 import operator
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, TypeVar
 
@@ -8,6 +9,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_model
+
+CODE = sys._getframe().f_code  # It extends the compiler, so it is in the stamp of every kernel.
 
 # Two AVX-512 registers of doubles or four AVX2 ones: enough work to hide instruction latency.
 LANES = 16
@@ -67,6 +70,7 @@ def native(result: Callable[..., Any], emit: Callable[..., Any]) -> Callable[[F]
     """Give a function its type rule and its LLVM code, emit(context, builder, types, values)."""
 
     def attach(function: F) -> F:
+        vars(function)["native"] = result, emit  # For the stamps of its callers.
         _declare(function, result)
         lower_builtin(function, types.VarArg(types.Any))(
             lambda context, builder, call, values: emit(context, builder, call.args, values)

@@ -16,8 +16,8 @@ from eigenphase._model.machine import require_memory
 from eigenphase._model.noise import Noise
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._simd.compiler import kernel
+from eigenphase._simd.function_pointers import call
 from eigenphase._simd.lanes import LANES, Array
-from eigenphase._simd.plugs import call
 from eigenphase._simd.reference import by_reference
 from eigenphase._study.walk import take_step
 

@@ -147,7 +147,7 @@ def _load_kernels(study: Specification, workers: int) -> None:
     """Run one experiment of a new kind of study, lest compiling be taken for slow progress."""
     design, method, noise = study.design, study.method, filter_noise(study)
     step = precision_of(method), method.components > 1, method.history is None, noise.diffusion > 0
-    key = type(design), design._measurement().plugs(), step, method.estimate, filters(study)
+    key = type(design), design._measurement().pointers(), step, method.estimate, filters(study)
     if key not in _LOADED:
         short = replace(excerpt(study, range(1)), experiments=1, estimators={})
         fits = tallies.layout_of(study) != tallies.NO_TALLY and not design._exact_length(noise)

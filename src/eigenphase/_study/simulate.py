@@ -14,6 +14,7 @@ from eigenphase._filter.state import BROKEN, DONE, SPARSE, Filter, Run
 from eigenphase._measurement.device import Hardware, draw_of, new_hardware
 from eigenphase._model.method import Method
 from eigenphase._simd.compiler import inline, kernel, routine
+from eigenphase._simd.function_pointers import address_of, call, function_pointer
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -28,7 +29,6 @@ from eigenphase._simd.lanes import (
     store,
     where,
 )
-from eigenphase._simd.plugs import address_of, call, plug
 from eigenphase._simd.random import seed_streams
 from eigenphase._simd.reference import by_reference
 from eigenphase._specification.study import Specification, filter_noise, filters, moves
@@ -102,7 +102,7 @@ def _rewind(state: Filter, records: Records, lengths: Array) -> None:
     state.status[:, BROKEN] *= records.stops[-1] / np.maximum(lengths, 1)
 
 
-@plug
+@function_pointer
 def _pass_over(run: Run, group: int, stride: int, experiments: int) -> None:
     """Stands in for the filter's step."""
     run.state.clock[group, DONE] += experiments

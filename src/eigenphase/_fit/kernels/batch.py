@@ -13,8 +13,8 @@ from eigenphase._fit.kernels.search import fill_up, search
 from eigenphase._fit.kernels.verdict import conclude
 from eigenphase._simd.compiler import inline, kernel
 from eigenphase._simd.elementary import TAU
+from eigenphase._simd.function_pointers import call
 from eigenphase._simd.lanes import Array
-from eigenphase._simd.plugs import call
 from eigenphase._simd.reference import by_reference
 
 # A study with more multi-round rows than the first is searched on a sample of the second many

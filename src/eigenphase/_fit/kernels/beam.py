@@ -7,6 +7,7 @@ from eigenphase._fit.kernels.prior import defiance, surprise
 from eigenphase._fit.kernels.records import Fit
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import maximum, minimum
+from eigenphase._simd.function_pointers import call
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -17,7 +18,6 @@ from eigenphase._simd.lanes import (
     load,
     store,
 )
-from eigenphase._simd.plugs import call
 
 PHASE, GAIN, WEIGHT = range(3)  # Rows of `Fit.cells`, and columns of `Fit.peaks`.
 FINENESS = 8.0  # Cells to the deepest fringe.

@@ -9,7 +9,7 @@ from eigenphase._fit.kernels.likelihood import evaluate_rows
 from eigenphase._fit.kernels.model import PHASES, REFINEMENTS, SLACK, Model, has
 from eigenphase._fit.kernels.records import Fit
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.plugs import call
+from eigenphase._simd.function_pointers import call
 
 _ALARM = 4.0  # Standard deviations: chance exceeds them once in 30,000 times.
 

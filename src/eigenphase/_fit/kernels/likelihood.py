@@ -19,8 +19,8 @@ from eigenphase._fit.kernels.prior import penalise
 from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, IN_PHASES, ROOTS, VALUES, Fit
 from eigenphase._simd.compiler import ROOMY, inline, routine
 from eigenphase._simd.elementary import log, maximum, minimum
+from eigenphase._simd.function_pointers import call, function_pointer
 from eigenphase._simd.lanes import LANES, Array, Lanes, broadcast, load, store, total, where
-from eigenphase._simd.plugs import call, plug
 
 ROUNDING = 1e-15  # The error of a log-likelihood, for each shot.
 FLOOR = 1e-16  # A probability this far below that of coin tosses is rounding error.
@@ -75,7 +75,7 @@ def evaluate_rows(fit: Fit, model: Model, free: int) -> float:
     return fit.state.likelihood
 
 
-@plug
+@function_pointer
 def shared_evaluate(fit: Fit, model: Model, free: int, may_condense: bool) -> None:
     """The code of `evaluate`."""
     apply_noise(fit, model)

@@ -18,7 +18,7 @@ from eigenphase._fit.kernels.model import (
 from eigenphase._fit.kernels.records import KEPT_RIVALS, RIVALS, SIMPLEST, Fit
 from eigenphase._model.terms import BY_NAME
 from eigenphase._simd.compiler import cold, inline
-from eigenphase._simd.plugs import call
+from eigenphase._simd.function_pointers import call
 
 # The gain in log-likelihood that justifies slack, or a suspected decay. Chance gives it
 # once in 2,000 times.

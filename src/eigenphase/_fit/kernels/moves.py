@@ -59,7 +59,7 @@ from eigenphase._fit.kernels.starts import FEW_FLIPS, redo
 from eigenphase._fit.kernels.step import limits
 from eigenphase._fit.kernels.weak import MANY_DEPTHS, overlap
 from eigenphase._simd.compiler import cold, inline
-from eigenphase._simd.plugs import call
+from eigenphase._simd.function_pointers import call
 
 _ALIASED = 0.25  # In turns: two fringes this close at some depth can be taken for each other.
 _SPARSE = 1 / 32  # That of some 20 depths, among which two wrong phases can pass for the right two.

@@ -18,6 +18,7 @@ from eigenphase._fit.kernels.model import (
 from eigenphase._fit.kernels.records import Fit
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, exp_parts, log, maximum, minimum, sincos, times
+from eigenphase._simd.function_pointers import call, function_pointer
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -30,7 +31,6 @@ from eigenphase._simd.lanes import (
     total,
     where,
 )
-from eigenphase._simd.plugs import call, plug
 
 TINY = 1e-18  # Keeps a factor from zero, so that it can be divided out again.
 _SLIGHT = 1e-9  # Stands in for a rate of zero, times the depth, where a formula has 0/0.
@@ -64,7 +64,7 @@ def apply_noise(fit: Fit, model: Model) -> None:
     call(fit.shared.apply_noise, fit, model)
 
 
-@plug
+@function_pointer
 def shared_apply_noise(fit: Fit, model: Model) -> None:
     """The code of `apply_noise`.
 

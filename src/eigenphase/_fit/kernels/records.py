@@ -108,7 +108,7 @@ class Effort(NamedTuple):
 
 
 class Kind(NamedTuple):
-    """A kind of measurement, as the kernels see it. Its plugs all begin with (fit, model).
+    """A kind of measurement, as the kernels see it. Its functions all begin with (fit, model).
 
     `respond(start, stop, order)` puts P(φ_j) of these rows and two derivatives in the three rows of
     `Fit.scores` of each phase; and adds ∂p/∂ν to the rows of the noise ν, but for its decay.

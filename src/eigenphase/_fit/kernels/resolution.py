@@ -10,7 +10,7 @@ from eigenphase._fit.kernels.newton import list_free
 from eigenphase._fit.kernels.records import TRIAL, Fit
 from eigenphase._simd.compiler import cold, inline
 from eigenphase._simd.elementary import TAU
-from eigenphase._simd.plugs import call
+from eigenphase._simd.function_pointers import call
 
 WIDTH, GAIN, RESOLUTION = range(3)  # Columns of `Fit.spreads`.
 

@@ -8,8 +8,8 @@ from eigenphase._fit.kernels.model import DECAY, DELAY, DRIFT, NOISE, POWER, REL
 from eigenphase._fit.kernels.records import Fit, Trials
 from eigenphase._simd.compiler import inline
 from eigenphase._simd.elementary import TAU
+from eigenphase._simd.function_pointers import call, function_pointer
 from eigenphase._simd.lanes import LANES, lane_numbers, load, seldom, sqrt, store, where
-from eigenphase._simd.plugs import call, plug
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall in step with no pattern of rows.
 _OF_DEPTHS = 1 << DECAY | 1 << POWER | 1 << DRIFT | 1 << RELAXATION | 1 << DELAY  # One shows none.
@@ -50,7 +50,7 @@ def gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
     call(fit.shared.gather, fit, data, trial, share)
 
 
-@plug
+@function_pointer
 def shared_gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
     """The code of `gather`."""
     rows, state, own = fit.rows, fit.state, data.trials[trial]

@@ -1,6 +1,6 @@
 """Routines that are chosen at run time, and called by their address.
 
-A kernel that calls a `plug` is compiled once for all of them, and each plug only when it is used.
+Their caller is compiled once for all of them, and each `function_pointer` only when it is used.
 """
 
 import weakref
@@ -19,14 +19,15 @@ from eigenphase._simd.vectors import address, native
 
 T = TypeVar("T")
 
-plug = public_routine  # It takes named tuples `by_reference`, and returns an integer or nothing.
+# It takes named tuples `by_reference`, and returns an integer or nothing.
+function_pointer = public_routine
 
-_PINNED, _PINNED_BYTES = numba.uint64[::1], 8192  # No plug takes such an array as itself.
+_PINNED, _PINNED_BYTES = numba.uint64[::1], 8192  # No callee takes such an array as itself.
 _ADDRESSES: dict[tuple[Any, Hashable], int] = {}
 
 
 def address_of(function: Callable[..., Any], example: tuple[Any, ...], variant: Hashable) -> Any:
-    """The machine code of a `plug`, for `call` with arguments of exactly the types of `example`.
+    """A `function_pointer`, for `call` with arguments of exactly the types of `example`.
 
     Finding those types is slow, so it is done only once for each `variant` of them.
     """
@@ -52,7 +53,7 @@ def _emit_call(context: Any, builder: Any, given: Any, values: Any) -> Any:
 
 @native(lambda *given: numba.int64, _emit_call)
 def call(code: Any, *arguments: Any) -> int:
-    """Run the plug at the address `code`. Nothing checks the types, and no exception comes back."""
+    """Call the function pointer `code`. Nothing checks the types, and no exception comes back."""
     return code(*arguments)
 
 

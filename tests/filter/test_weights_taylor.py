@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import eigenphase as ep
-from eigenphase._filter import nearby, posterior, workspace
+from eigenphase._filter import posterior, weights_taylor, workspace
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._study.simulate import run_trials
 from eigenphase._study.watch import Watch
@@ -17,12 +17,12 @@ def objective(overlaps, w):
 
 @numba.njit
 def expanded(model, scratch, history, start, value, gradient, count, w):
-    near = nearby.Expansion(model, 5, scratch, 0)
-    nearby.expand(near, history, start, value, gradient)
+    near = weights_taylor.Expansion(model, 5, scratch, 0)
+    weights_taylor.expand(near, history, start, value, gradient)
     for done in range(start + 1, count + 1):
-        nearby.extend(near, history, done)
+        weights_taylor.extend(near, history, done)
     found = np.empty(w.size)
-    return nearby.evaluate(near, count, w, found), found
+    return weights_taylor.evaluate(near, count, w, found), found
 
 
 @pytest.mark.parametrize("n", [2, 5, 18])

@@ -24,7 +24,7 @@ SOURCES = {
     "run": "_model/*.py _specification/*.py _design/[!b]*.py "
     "_measurement/*.py _study/**/*.py _filter/workspace.py _io/study_file.py",
     "plot": "_plot/*.py _study/store/*.py _files.py",
-    "reproduce": "_paper/driver.py _paper/catalogue.py _study/store/*.py",
+    "reproduce": "_paper/runner.py _paper/catalogue.py _study/store/*.py",
     "compile": "_compile.py _simd/cache.py",
 }
 PYTHON = re.compile(

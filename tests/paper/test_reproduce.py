@@ -1,5 +1,7 @@
 import csv
+import inspect
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,11 +9,14 @@ import pytest
 import eigenphase as ep
 from eigenphase._cli.main import main
 from eigenphase._model.estimates import Estimates
-from eigenphase._paper import catalogue, output, table2, tables
-from eigenphase._paper.driver import reproduce
+from eigenphase._paper import catalogue, curves, tables
+from eigenphase._paper.folder import Folder
 from eigenphase._paper.lab import QUICK, Lab, Scale
+from eigenphase._paper.quantities import COMPARED, Trials
+from eigenphase._paper.runner import reproduce
 
 TINY = Scale("tiny", 2, 30, 30)
+TABLE_CELLS = {"table1": 20 * 7 + 4 * 5, "table2": 17 * 12}
 
 
 def rows(path):
@@ -20,7 +25,7 @@ def rows(path):
 
 
 def names(*asked):
-    return [item.name for item in catalogue.select(asked)]
+    return catalogue.select(asked)
 
 
 def test_items_are_found_by_figure_or_panel():
@@ -42,16 +47,52 @@ def test_out_must_not_be_a_file(tmp_path, capsys):
     assert "--out must name a folder" in capsys.readouterr().err
 
 
-def test_every_item_makes_a_picture_numbers_and_a_section(tmp_path):
-    report = reproduce(tmp_path, catalogue.ITEMS, TINY, 1).read_text(encoding="utf-8")
+@pytest.mark.parametrize(
+    "items", [["fig3abc", "table1"], pytest.param(catalogue.ITEMS, marks=pytest.mark.slow)]
+)
+def test_every_item_makes_a_picture_numbers_and_a_section(tmp_path, items):
+    report = reproduce(tmp_path, items, TINY, 1).read_text(encoding="utf-8")
     assert report.startswith("# Tiny run: not the full reproduction")
-    for item in catalogue.ITEMS:
-        assert (tmp_path / f"{item.name}-tiny.png").read_bytes().startswith(b"\x89PNG")
-        assert len(rows(tmp_path / f"{item.name}-tiny.csv")) > 100
-        assert f"## {item.title}" in report and re.search(rf"\| {item.name} \| \d", report)
-    cells = [row for row in rows(tmp_path / "comparisons-tiny.csv") if row["item"] == "table2"]
-    assert len(cells) == 17 * 12
-    assert not any(row["verdict"] for row in cells), "a shortened table must not be judged"
+    for item in items:
+        assert (tmp_path / f"{item}-tiny.png").read_bytes().startswith(b"\x89PNG")
+        assert len(rows(tmp_path / f"{item}-tiny.csv")) > 100
+        assert f"## {catalogue.record_of(item)['title']}" in report
+        assert re.search(rf"\| {item} +\| +\d", report)
+    for table in TABLE_CELLS.keys() & items:
+        cells = [row for row in rows(tmp_path / "comparisons-tiny.csv") if row["item"] == table]
+        assert len(cells) == TABLE_CELLS[table]
+        assert not any(row["verdict"] for row in cells), "a shortened table must not be judged"
+
+
+def test_every_published_value_of_a_curve_has_its_quantity():
+    """A value beyond the end of `compares` would be left out in silence."""
+    usual = inspect.signature(curves.medians).parameters["compares"].default
+    panels = [p for item in catalogue.ITEMS for p in catalogue.record_of(item)["panels"].values()]
+    compared = set()
+    for panel in (each for each in panels if each.get("kind") == "curves.medians"):
+        compares = panel.get("compares", usual)
+        assert max(len(each["published"]) for each in panel["curves"].values()) == len(compares)
+        compared.update(compares)
+    assert compared == COMPARED.keys()
+
+
+def test_the_quantities_that_only_a_full_run_reaches():
+    # Two trials of one phase at 5. The second is lost between 10⁴ and 10⁶ experiments.
+    result = SimpleNamespace(
+        study=SimpleNamespace(truth=ep.Spectrum([5])),
+        checkpoints=np.array([100, 10**4, 10**6, 10**7]),
+        mean=5 + np.array([[0.5, 0.03, -0.002, 0.001], [0.5, 0.04, 0.7, np.nan]])[..., None],
+    )
+    match = SimpleNamespace(weight=np.array([[1, 1, 0.75, 1], [1, 1, 0.5, 1]])[..., None])
+    for quantity, expected in {
+        "error at 10⁶": [0.002, 0.7],
+        "error at 10⁷": [0.001, np.pi],
+        "% converged": [1, 0],
+        "weight error at 10⁶": [0.25, 0.5],
+        "fails at experiment": [np.inf, 10**5],
+    }.items():
+        *_, take = COMPARED[quantity]
+        assert np.ravel(take(Trials(result, match, 0))).astype(float) == pytest.approx(expected)
 
 
 def test_finished_items_are_kept_and_a_quick_one_is_not_a_full_one(tmp_path, capsys):
@@ -74,9 +115,9 @@ def test_an_interrupted_item_is_finished_from_its_stored_trials(tmp_path, monkey
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    items, files = catalogue.select(["fig5ab"]), output.Output(tmp_path, TINY)
+    items, files = catalogue.select(["fig5ab"]), Folder(tmp_path, TINY)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(output.Output, "write_csv", interrupt)
+        patch.setattr(Folder, "write_csv", interrupt)
         reproduce(tmp_path, items, TINY, 1)
     assert files.finished("fig5ab") is None
     blocks = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("block-*")}
@@ -99,10 +140,10 @@ def test_recovery_needs_exactly_the_true_phases():
     phases = np.array([[2.004, 1, nan], [2.006, 1, nan], [2, 1, 3], [1, nan, nan], [1, 1, nan]])
     estimates = Estimates(phases, phases, phases, phases, np.zeros(5, np.int64))
     truth = ep.Spectrum([[1, 2]] * 5)
-    assert table2.recovered(estimates, truth).tolist() == [True, False, False, False, False]
+    assert tables.recovered(estimates, truth).tolist() == [True, False, False, False, False]
 
 
-@pytest.mark.parametrize("item", ["fig4def", "fig5ab"])
+@pytest.mark.parametrize("item", ["fig4def", pytest.param("fig5ab", marks=pytest.mark.slow)])
 def test_the_quick_run_agrees_with_the_paper(tmp_path, item):
     reproduce(tmp_path, catalogue.select([item]), QUICK, 1)
     compared = rows(tmp_path / "comparisons-quick.csv")

@@ -35,8 +35,8 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.threads is not None and arguments.threads < 1:
         raise ValueError(f"--threads must be at least 1, not {arguments.threads}")
     require("matplotlib", "plot")
-    from eigenphase._paper.driver import reproduce
     from eigenphase._paper.lab import FULL, QUICK
+    from eigenphase._paper.runner import reproduce
 
     if arguments.quick:
         print("Quick run: fewer trials and experiments than the paper's.")

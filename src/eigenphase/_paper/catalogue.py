@@ -1,33 +1,22 @@
 """The items that can be asked for. The command's help reads this, so it imports nothing heavy."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any
+
+_RECORDS = Path(__file__).with_name("records")
+ITEMS = sorted(path.stem for path in _RECORDS.glob("*.toml"))  # Which is the paper's order.
+NAMES = ", ".join(ITEMS)
 
 
-class Item(NamedTuple):
-    """The function `name` of `module` makes one picture and one CSV file."""
+def record_of(item: str) -> dict[str, Any]:
+    """An item's title and panels."""
+    import tomllib
 
-    name: str
-    module: str
-    title: str
-
-
-ITEMS = (
-    Item("fig2", "figure2", "Figure 2: ringing and its bound"),
-    Item("fig3abc", "figure3", "Figure 3a–c: a truncated Fourier series diverges"),
-    Item("fig3def", "figure3", "Figure 3d–f: normal against mixed, and the weight schedules"),
-    Item("fig4abc", "figure4", "Figure 4a–c: cyclic designs and the bias transition"),
-    Item("fig4def", "figure4", "Figure 4d–f: adaptive designs"),
-    Item("fig5ab", "figure5", "Figure 5a–b: decoherence"),
-    Item("fig5de", "figure5", "Figure 5d–e: read-out errors in the QFT"),
-    Item("fig6", "figure6", "Figure 6: trajectories among spurious phases"),
-    Item("table1", "table1", "Table 1: spurious phases"),
-    Item("table2", "table2", "Table 2: up to twelve phases"),
-)
-NAMES = ", ".join(item.name for item in ITEMS)
+    return tomllib.loads((_RECORDS / f"{item}.toml").read_text("utf-8"))
 
 
-def select(names: Sequence[str]) -> list[Item]:
+def select(names: Sequence[str]) -> list[str]:
     """The items that hold these figures, panels or tables, in the paper's order; all if none."""
     for name in names:
         if not any(_holds(item, name) for item in ITEMS):
@@ -38,7 +27,7 @@ def select(names: Sequence[str]) -> list[Item]:
     return [item for item in ITEMS if not names or any(_holds(item, name) for name in names)]
 
 
-def _holds(item: Item, name: str) -> bool:
-    number = item.name.rstrip("abcdef")
-    panels = {"fig2": "ab", "fig6": "abc"}.get(item.name, item.name.removeprefix(number))
-    return name.lower().rstrip(panels) == number
+def _holds(item: str, name: str) -> bool:
+    # The panels of a table are ours, and so are not known by their letters.
+    panels = "".join(record_of(item)["panels"]) if item.startswith("fig") else ""
+    return name.lower().rstrip(panels) == item.rstrip(panels)

@@ -25,7 +25,7 @@ class Comparison(NamedTuple):
     """
 
     quantity: str
-    ours: float
+    ours: float = math.nan
     low: float = math.nan
     high: float = math.nan
     published: float = math.nan
@@ -51,7 +51,7 @@ def median(quantity: str, values: ArrayLike, published: float, of: int = _STORED
     """The median of `values`, against the median of `of` published ones."""
     ranked = np.sort(np.ravel(values))
     if not ranked.size:
-        return Comparison(quantity, math.nan, published=published)
+        return Comparison(quantity, published=published)
     outside = int(stats.binom.ppf(_TAIL, ranked.size, 0.5))
     low, high = (ranked[outside - 1], ranked[-outside]) if outside else (math.nan, math.nan)
     p = _rank_test(ranked, published, (of + 1) / 2, of)
@@ -61,7 +61,7 @@ def median(quantity: str, values: ArrayLike, published: float, of: int = _STORED
 def maximum(quantity: str, values: ArrayLike, published: float, of: int) -> Comparison:
     """The largest of `values`, against the largest of `of` published ones."""
     if not np.size(values):
-        return Comparison(quantity, math.nan, published=published)
+        return Comparison(quantity, published=published)
     p = _rank_test(values, published, of, of)
     return Comparison(quantity, float(np.max(values)), published=published, p=p)
 
@@ -70,7 +70,7 @@ def mean(quantity: str, values: ArrayLike, published: float, of: int = _STORED) 
     """The mean of the finite `values`, against the mean of `of` published ones, by a t-test."""
     finite = np.extract(np.isfinite(values), values)
     if np.unique(finite).size < 2:
-        return Comparison(quantity, math.nan, published=published)
+        return Comparison(quantity, published=published)
     centre, spread, n = float(finite.mean()), float(finite.std(ddof=1)), finite.size
     reach = float(stats.t.isf(_TAIL, n - 1)) * spread / math.sqrt(n)
     gap = abs(centre - published) / (spread * math.sqrt(1 / n + 1 / of))

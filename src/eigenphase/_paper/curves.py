@@ -1,139 +1,112 @@
-"""The paper's usual experiment: a study whose median error is drawn and compared."""
+"""Figures 3 to 5: panels with a study for each curve."""
 
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 import eigenphase as ep
-from eigenphase._design.base import Design
-from eigenphase._model.angles import difference
-from eigenphase._paper import comparison
+from eigenphase._paper.comparison import count
 from eigenphase._paper.lab import MILLION, Lab
-from eigenphase._paper.sheet import Sheet
+from eigenphase._paper.quantities import COMPARED, SHOWN, SWITCH, Trials, worst_error
+from eigenphase._paper.sheet import COLOURS, Sheet
 
-ONE = ep.Spectrum([5])
-TWO = ep.Spectrum([2, 4], [0.7, 0.3])
-THREE = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])
-
-EARLY = 10_000  # The first point of comparison, which a quick run reaches too.
-CONVERGED = 0.05  # Radians.
-_KINDS = {ep.Cyclic: "Cyclic", ep.Adaptive: "Adaptive", ep.AdaptiveCyclic: "Adaptive cyclic"}
-
-mixed = ep.Method.paper
-normal = partial(ep.Method.paper, representation="normal")
+_BIASES = np.r_[0:50:5, 50:100:10, 100:201:25] / 100
+_BIAS_TRIALS, _BIAS_EXPERIMENTS, _FAILED = 1000, 100_000, 0.1
+_DOTTED: dict[str, Any] = {"linestyle": ":", "linewidth": 1}
 
 
 class Curve(NamedTuple):
-    """One configuration.
+    """One study, and what the paper found.
 
     Attributes:
-        published: The median error after 10⁴ and after 10⁶ experiments, and how many of the 20
-            trials had converged by then. A trial's error is that of its worst phase.
-        colour: None for a configuration that the paper describes but does not draw.
-        trials: By default, as many as `run_curves` is told.
+        truth, noise: For `Spectrum` and `Noise`.
+        design: The name of its class, and its one argument.
+        components, method: For `Method.paper`. By default there is a component for each phase.
+        matched_at: The experiment at which components are matched to phases. By default, the last.
+        colour: None for a study that the paper describes but does not draw.
+        published: The paper's values of what the panel `compares`, as far as it has them.
     """
 
-    label: str
-    design: Design
-    method: ep.Method
-    published: tuple[float, float, int]
-    colour: str | None = None
-    noise: ep.Noise | None = None
-    trials: int | None = None
+    truth: Mapping[str, Any]
+    design: Mapping[str, Any]
+    trials: int
     experiments: int = MILLION
+    components: int | None = None
+    method: Mapping[str, Any] = {}
+    noise: Mapping[str, Any] = {}
+    matched_at: int | None = None
+    colour: str | None = None
+    published: Sequence[float] = ()
 
-    @property
-    def style(self) -> dict[str, Any]:
-        """The normal representation is dashed, so that it can share a colour with the mixed."""
-        dashes = (0, (3, 1.5)) if self.method.representation == "normal" else "-"
-        return {"color": self.colour, "linestyle": dashes, "linewidth": 1.2}
-
-
-def single(
-    design: ep.Cyclic | ep.Adaptive | ep.AdaptiveCyclic,
-    method: ep.Method,
-    published: tuple[float, float, int],
-    colour: str | None = None,
-) -> Curve:
-    """A curve of single rounds, labelled with its design and what is unusual in its method."""
-    depth = design.c_max if isinstance(design, ep.Cyclic) else design.k_max
-    label = "k = 1" if depth == 1 else f"{_KINDS[type(design)]} {depth:,}"
-    label = f"Normal, {label.lower()}" if method.representation == "normal" else label
-    label += f", {method.components} components" if method.components > THREE.phases.size else ""
-    return Curve(label + terms_of(method), design, method, published, colour)
+    def run(self, lab: Lab) -> Trials:
+        ((kind, argument),) = self.design.items()
+        truth = ep.Spectrum(**self.truth)
+        method = ep.Method.paper(self.components or truth.phases.size, **self.method)
+        model = truth, getattr(ep, kind)(argument), method, ep.Noise(**self.noise)
+        trials, last = lab.size(self.trials, self.experiments)
+        study = ep.Study(*model, trials=trials, experiments=last, checkpoints_per_decade=20)
+        (result,) = lab.run_all([study])
+        match = result.matched(min(self.matched_at or last, last))
+        return Trials(result, match, lab.seconds.get(study, np.nan) / trials)
 
 
-def terms_of(method: ep.Method) -> str:
-    """The end of a label: the terms of the series, unless they are the default."""
-    return "" if method.terms == ep.Method().terms else f", {method.terms:,} terms"
-
-
-def run_curves(
+def medians(
     lab: Lab,
     sheet: Sheet,
     panel: str,
-    truth: ep.Spectrum,
-    curves: Iterable[Curve],
-    *,
-    trials: int,
-    at: int | None = None,
-) -> list[ep.Result]:
-    """Run, compare and draw each curve, with components matched to phases at experiment `at`."""
-    results = []
+    curves: Mapping[str, dict[str, Any]],
+    shows: str = "median error",
+    compares: Sequence[str] = ("error at 10⁴", "error at 10⁶", "% converged"),
+    ylim: Sequence[float] | None = None,
+    **shared: Any,
+) -> None:
+    """A median against experiments for each `Curve`, by label. `shared` has their common fields."""
+    ax, (values_of, title, scale) = sheet.axes[panel], SHOWN[shows]
+    for label, own in curves.items():
+        curve = Curve(**shared | own)
+        trials, colour = curve.run(lab), curve.colour and COLOURS[curve.colour]
+        study, counts = trials.result.study, trials.result.checkpoints
+        if shows == "median std" and study.method.representation == "fourier":
+            ax.axhline(ep.critical_sigma(study.method.terms), color=colour, **_DOTTED)
+            ax.plot([], [], color="0.25", label="Critical σ", **_DOTTED)
+
+        points = panel, label, shows, counts, np.median(values_of(trials), axis=0)
+        if colour:
+            # The normal representation is dashed, so that it can share a colour with the mixed.
+            dashes = (0, (3, 1.5)) if study.method.representation == "normal" else "-"
+            sheet.draw(*points, color=colour, linestyle=dashes)
+        else:
+            sheet.keep(*points)
+
+        for quantity, published in zip(compares, curve.published, strict=False):
+            test, least, take = COMPARED[quantity]
+            if study.experiments < least:
+                continue
+            found = test(f"({panel}) {label}: {quantity}", take(trials), published=published)
+            sheet.comparisons.append(found)
+            if quantity == SWITCH:
+                error = np.interp(found.ours, counts, np.median(worst_error(trials.result), axis=0))
+                ax.plot(found.ours, error, "o", color=colour, markeredgecolor="w", zorder=3)
+    end = min(shared.get("experiments", MILLION), lab.scale.experiments)
+    ax.set(xscale="log", yscale=scale, xlabel="Experiments", ylabel=title)
+    sheet.frame(panel, xlim=(1, end), ylim=ylim)
+
+
+def transitions(lab: Lab, sheet: Sheet, panel: str, curves: list[dict], axes: dict) -> None:
+    """Failures against a prior's bias. The truth moves instead, so one study holds every bias."""
+    trials, last = lab.size(_BIAS_TRIALS, _BIAS_EXPERIMENTS)
+    truth = ep.Spectrum(5 + np.outer(_BIASES, np.resize([1, -1], trials)).reshape(-1, 1))
     for curve in curves:
-        result = run_curve(lab, truth, curve, trials)
-        results.append(result)
-        sheet.comparisons += compare(f"({panel}) {curve.label}", result, curve.published)
-        reference = min(at or curve.experiments, result.study.experiments)
-        errors = np.median(np.abs(result.matched(reference).error), axis=0)
-        sheet.record(panel, curve.label, "median error", result.checkpoints, errors)
-        if curve.colour:
-            options = {"at": reference, "band": None, "bound": False, **curve.style}
-            ep.plot.error(result, ax=sheet.axes[panel], label=curve.label, **options)
-    sheet.frame(panel)
-    return results
-
-
-def run_curve(lab: Lab, truth: ep.Spectrum, curve: Curve, trials: int) -> ep.Result:
-    """The study of one curve."""
-    trials, experiments = lab.trials(curve.trials or trials), lab.experiments(curve.experiments)
-    model = truth, curve.design, curve.method, curve.noise
-    study = ep.Study(*model, trials=trials, experiments=experiments, checkpoints_per_decade=20)
-    return lab.run_all([study])[0]
-
-
-def compare(
-    name: str, result: ep.Result, published: tuple[float, float, int]
-) -> list[comparison.Comparison]:
-    """A curve's published figures beside ours, as far as the study ran."""
-    early, late, converged = published
-    errors = dict(zip(result.checkpoints.tolist(), worst_error(result).T, strict=True))
-    found = [
-        comparison.median(f"{name}: error at {power}", errors[count], value)
-        for power, count, value in (("10⁴", EARLY, early), ("10⁶", MILLION, late))
-        if count in errors
-    ]
-    if MILLION in errors:
-        hits = errors[MILLION] < CONVERGED
-        found.append(comparison.count(f"{name}: % converged", hits, converged))
-    return found
-
-
-def worst_error(result: ep.Result) -> NDArray[np.float64]:
-    """Shape (trials, C): the largest distance from a true phase to its nearest component."""
-    phases = np.atleast_2d(result.study.truth.phases)[:, None, :, None]
-    gaps = np.abs(difference(result.mean[:, :, None, :], phases))
-    return np.nan_to_num(gaps, nan=np.pi).min(axis=3).max(axis=2)
-
-
-def first_time(result: ep.Result, happened: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """The experiment at which `happened` (trials, C) first holds in each trial, or inf.
-
-    It is placed midway between two checkpoints, on their logarithmic scale.
-    """
-    counts = result.checkpoints
-    between = np.sqrt(counts * np.append(1.0, counts[:-1]))
-    return np.where(happened, between, np.inf).min(axis=1)
+        design, prior = ep.Cyclic(curve["c_max"]), ep.Prior([5], ep.critical_sigma(curve["terms"]))
+        label = f"Cyclic {design.c_max}, σ({curve['terms']:,} terms)"
+        method = ep.Method.paper(representation="normal", prior=prior)
+        study = ep.Study(truth, design, method, experiments=last, checkpoints_per_decade=1)
+        # Not stored: so many short trials would make thousands of files.
+        failed = worst_error(study.run(threads=lab.threads))[:, -1].reshape(-1, trials) > _FAILED
+        share = 100 * failed.mean(axis=1)
+        sheet.draw(panel, label, "% failed", _BIASES, share, c=COLOURS[curve["colour"]], marker=".")
+        for bias, failures in curve["published"] if last == _BIAS_EXPERIMENTS else ():
+            name = f"({panel}) {label}: % failed at bias {bias}"
+            sheet.comparisons.append(count(name, failed[bias == _BIASES], failures, 100))
+    sheet.frame(panel, **axes)

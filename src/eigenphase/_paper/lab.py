@@ -1,14 +1,12 @@
 """Running an item's studies: at what size, and each only once."""
 
 import hashlib
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import eigenphase as ep
 from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_TRIALS
-from eigenphase._paper.comparison import Comparison
 from eigenphase._study.runner import run_studies
 from eigenphase._study.stopping import Options
 from eigenphase._study.store.manifest import identity_of, outline
@@ -34,35 +32,27 @@ class Lab:
 
     Attributes:
         reused: Whether some trials were in their store already.
+        seconds: For each study that was run whole, the time of the `run_all` that did so.
     """
 
     def __init__(self, folder: Path, scale: Scale, threads: int | None = None) -> None:
         self.scale, self.threads, self.reused = scale, threads, False
         self._folder = folder
-        self._seconds: dict[ep.Study, float] = {}
+        self.seconds: dict[ep.Study, float] = {}
 
-    def trials(self, wanted: int) -> int:
-        """As many of these trials as the scale allows."""
-        return min(wanted, self.scale.trials)
-
-    def experiments(self, wanted: int) -> int:
-        """As many of these experiments as the scale allows."""
-        return min(wanted, self.scale.experiments)
+    def size(self, trials: int, experiments: int) -> tuple[int, int]:
+        """As many of these as the scale allows."""
+        return min(trials, self.scale.trials), min(experiments, self.scale.experiments)
 
     def run_all(self, studies: Sequence[ep.Study]) -> list[ep.Result]:
         """The results of distinct studies. They share the threads, so none waits for another."""
         targets = [(study, self._store(study)) for study in studies]
         run = run_studies(targets, Options(threads=self.threads))
         if run.experiments < sum(study.trials * study.experiments for study in studies):
-            self.reused |= not self._seconds.keys() >= set(studies)
+            self.reused |= not self.seconds.keys() >= set(studies)
         else:
-            self._seconds |= dict.fromkeys(studies, run.seconds)
+            self.seconds |= dict.fromkeys(studies, run.seconds)
         return [ep.load(store) for _, store in targets]
-
-    def timing(self, name: str, study: ep.Study, published: float) -> Comparison:
-        """The seconds a trial that `run_all` took. The paper's come from another machine."""
-        seconds = self._seconds.get(study, math.nan) / study.trials
-        return Comparison(f"{name}: seconds a trial", seconds, published=published)
 
     def _store(self, study: ep.Study) -> Path:
         name = f"{ep.__version__} {identity_of(outline(study))} {study.trials}".encode()

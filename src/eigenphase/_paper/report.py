@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from eigenphase._paper.catalogue import ITEMS, Item
+from eigenphase._paper.catalogue import ITEMS, record_of
 from eigenphase._paper.comparison import LEVEL, Comparison
-from eigenphase._paper.curves import CONVERGED
+from eigenphase._paper.folder import Folder, Outcome
 from eigenphase._paper.lab import Scale
-from eigenphase._paper.output import Output, Record
+from eigenphase._paper.quantities import CONVERGED
 from eigenphase._paper.sheet import markdown_table
 from eigenphase._version import VERSION
 
@@ -23,21 +23,16 @@ the chance of so large a gap from the sampling error of both sides. Figures with
 **bold**, and chance alone marks up to one in {1 / LEVEL:.0f}."""
 
 
-def write_report(output: Output) -> Path:
+def write_report(folder: Folder) -> Path:
     """Write the report and the CSV file of all comparisons, and give the report's path."""
-    records = {item: record for item in ITEMS if (record := output.finished(item.name))}
-    parts = [_heading(output.scale), _PREFACE, _overview(records)]
-    parts += [_section(output, item, record) for item, record in records.items()]
-    output.write_csv(
-        "comparisons",
-        (
-            {"item": item.name} | found._asdict() | {"verdict": found.verdict}
-            for item, record in records.items()
-            for found in record.comparisons
-        ),
-    )
-    output.write_text("report", ".md", "\n\n".join(parts))
-    return output.path("report", ".md")
+    outcomes = {item: outcome for item in ITEMS if (outcome := folder.finished(item))}
+    parts = [_heading(folder.scale), _PREFACE, _overview(outcomes)]
+    parts += [_section(folder, item, outcome) for item, outcome in outcomes.items()]
+    every = [(item, found) for item, outcome in outcomes.items() for found in outcome.comparisons]
+    rows = ({"item": item, **found._asdict(), "verdict": found.verdict} for item, found in every)
+    folder.write_csv("comparisons", rows)
+    folder.write_text("report", ".md", "\n\n".join(parts))
+    return folder.path("report", ".md")
 
 
 def tally(comparisons: Iterable[Comparison]) -> tuple[int, int]:
@@ -57,34 +52,28 @@ def _heading(scale: Scale) -> str:
     )
 
 
-def _overview(records: dict[Item, Record]) -> str:
-    rows: list[list[object]] = []
-    for item in ITEMS:
-        if record := records.get(item):
-            seconds = f"{record.seconds:,.0f}{' †' if record.reused else ''}"
-            rows.append([item.name, seconds, *tally(record.comparisons)])
-        else:
-            rows.append([item.name, "not run", "", ""])
-    everything = [found for record in records.values() for found in record.comparisons]
-    total = sum(record.seconds for record in records.values())
-    rows.append(["together", f"{total:,.0f}", *tally(everything)])
-    table = markdown_table(["item", "seconds", "figures tested", "differ"], rows)
-    if any(record.reused for record in records.values()):
+def _overview(outcomes: dict[str, Outcome]) -> str:
+    rows: dict[str, list[object]] = {item: [item, "not run", "", ""] for item in ITEMS}
+    for item, outcome in outcomes.items():
+        seconds = f"{outcome.seconds:,.0f}{' †' if outcome.reused else ''}"
+        rows[item] = [item, seconds, *tally(outcome.comparisons)]
+    everything = [found for outcome in outcomes.values() for found in outcome.comparisons]
+    total = sum(outcome.seconds for outcome in outcomes.values())
+    rows["together"] = ["together", f"{total:,.0f}", *tally(everything)]
+    table = markdown_table(["item", "seconds", "figures tested", "differ"], rows.values())
+    if any(outcome.reused for outcome in outcomes.values()):
         table += "\n\n† Without the trials that another item or an interrupted run had stored."
     return table
 
 
-def _section(output: Output, item: Item, record: Record) -> str:
+def _section(folder: Folder, item: str, outcome: Outcome) -> str:
     """An item with its own text, such as a table, lists only the figures that differ."""
-    listed = [c for c in record.comparisons if not record.text or c.verdict == "differs"]
+    listed = [c for c in outcome.comparisons if not outcome.text or c.verdict == "differs"]
     headings = ["figure", "ours", "95% interval", "published", "p"]
-    parts = [
-        f"## {item.title}",
-        f"![{item.title}]({output.path(item.name, '.png').name})",
-        record.text,
-        markdown_table(headings, map(_row, listed)) if listed else "",
-    ]
-    return "\n\n".join(filter(None, parts))
+    title = record_of(item)["title"]
+    picture = f"![{title}]({folder.path(item, '.png').name})"
+    table = markdown_table(headings, map(_row, listed)) if listed else ""
+    return "\n\n".join(filter(None, [f"## {title}", picture, outcome.text, table]))
 
 
 def _row(found: Comparison) -> list[str]:

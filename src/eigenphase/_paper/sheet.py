@@ -5,14 +5,22 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from tabulate import tabulate
 
 from eigenphase._paper.comparison import Comparison
 from eigenphase._plot import canvas
 
-# The Okabe-Ito palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
-    f"#{code}" for code in ("0072B2", "E69F00", "009E73", "D55E00", "CC79A7", "56B4E9")
-)
+# The Okabe-Ito palette, which colour-blind readers can tell apart, and two neutral colours.
+COLOURS = {
+    "blue": "#0072B2",
+    "orange": "#E69F00",
+    "green": "#009E73",
+    "red": "#D55E00",
+    "purple": "#CC79A7",
+    "sky": "#56B4E9",
+    "grey": "0.3",
+    "black": "black",
+}
 _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2, "fontsize": 8}
 _HEIGHT_WITH_LEGEND = 4.4  # Inches.
 
@@ -36,7 +44,7 @@ class Sheet:
         for letter, ax in self.axes.items():
             ax.set_title(f"({letter})", loc="left")
 
-    def record(self, panel: str, curve: str, quantity: str, x: ArrayLike, y: ArrayLike) -> None:
+    def keep(self, panel: str, curve: str, quantity: str, x: ArrayLike, y: ArrayLike) -> None:
         """Keep the points of a curve. `y` may have a column for each phase."""
         for phase, column in enumerate(np.reshape(y, (np.size(x), -1)).T):
             labels = {"panel": panel, "curve": curve, "quantity": quantity, "phase": phase}
@@ -50,7 +58,7 @@ class Sheet:
         style.setdefault("linewidth", 1.2)
         for line in self.axes[panel].plot(x, y, **style):
             line.set_label(curve)
-        self.record(panel, curve, quantity, x, y)
+        self.keep(panel, curve, quantity, x, y)
 
     def frame(self, panel: str, **properties: Any) -> None:
         """Set a panel's labels, scales and limits. Its legend goes below, and so hides no curve."""
@@ -63,14 +71,5 @@ class Sheet:
 
 def markdown_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """A table with its first column to the left and the others to the right."""
-    rule = ["---", *["--:"] * (len(headings) - 1)]
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [headings, rule, *rows])
-
-
-def beside(comparison: Comparison, form: str) -> str:
-    """A table's cell: "ours (published)", in bold if they differ."""
-    ours = "–" if np.isnan(comparison.ours) else format(comparison.ours, form)
-    if np.isnan(comparison.published):
-        return ours
-    cell = f"{ours} ({comparison.published:{form}})"
-    return f"**{cell}**" if comparison.verdict == "differs" else cell
+    sides = ["left"] + ["right"] * (len(headings) - 1)
+    return tabulate(rows, headings, "pipe", disable_numparse=True, colalign=sides)

@@ -1,4 +1,4 @@
-"""The output folder: each item's files, and the record that says it is finished."""
+"""The output folder: each item's files, and the JSON file that says it is finished."""
 
 import csv
 import json
@@ -17,7 +17,7 @@ from eigenphase._version import VERSION
 _DOTS_AN_INCH = 110
 
 
-class Record(NamedTuple):
+class Outcome(NamedTuple):
     """What the report needs of a finished item. If `reused`, `seconds` is not its full cost."""
 
     seconds: float
@@ -26,38 +26,39 @@ class Record(NamedTuple):
     comparisons: list[Comparison]
 
 
-class Output:
+class Folder:
     """The files of one scale in a folder. A smaller scale puts its label in their names."""
 
-    def __init__(self, folder: Path, scale: Scale) -> None:
-        self.folder, self.scale = folder, scale
+    def __init__(self, root: Path, scale: Scale) -> None:
+        self.root, self.scale = root, scale
         self._stamp = {"library": VERSION, "scale": scale._asdict()}
 
     def path(self, name: str, suffix: str = "") -> Path:
         """Where a file goes."""
-        return self.folder / ("-".join(filter(None, (name, self.scale.label))) + suffix)
+        return self.root / ("-".join(filter(None, (name, self.scale.label))) + suffix)
 
-    def finished(self, name: str) -> Record | None:
-        """An item's record, if this version made all its files at this scale."""
+    def finished(self, name: str) -> Outcome | None:
+        """An item's outcome, if this version made all its files at this scale."""
         try:
             stored = json.loads(self.path(name, ".json").read_bytes())
             stamp, rows = stored.pop("stamp"), stored.pop("comparisons")
-            record = Record(**stored, comparisons=[_comparison(row) for row in rows])
+            known = [{key: v for key, v in row.items() if v is not None} for row in rows]
+            outcome = Outcome(**stored, comparisons=[Comparison(**row) for row in known])
         except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return None
         whole = all(self.path(name, suffix).is_file() for suffix in (".png", ".csv"))
-        return record if whole and stamp == self._stamp else None
+        return outcome if whole and stamp == self._stamp else None
 
-    def save(self, name: str, sheet: Sheet, record: Record) -> None:
-        """Write an item. The record goes last, so that an interrupted item has none."""
+    def save(self, name: str, sheet: Sheet, outcome: Outcome) -> None:
+        """Write an item. The outcome goes last, so that an interrupted item has none."""
         self.path(name, ".json").unlink(missing_ok=True)
         if label := self.scale.label:
             warning = f"{label.title()} run: fewer trials and experiments than the paper's"
             sheet.figure.suptitle(warning, color="firebrick", fontsize="medium")
         canvas.save(sheet.figure, self.path(name, ".png"), _DOTS_AN_INCH)
         self.write_csv(name, sheet.rows)
-        rows = [{key: _plain(v) for key, v in c._asdict().items()} for c in record.comparisons]
-        content = record._asdict() | {"comparisons": rows, "stamp": self._stamp}
+        rows = [{key: _plain(v) for key, v in c._asdict().items()} for c in outcome.comparisons]
+        content = outcome._asdict() | {"comparisons": rows, "stamp": self._stamp}
         self.write_text(name, ".json", json.dumps(content, indent=1))
 
     def write_csv(self, name: str, rows: Iterable[Mapping[str, Any]]) -> None:
@@ -76,8 +77,3 @@ class Output:
 
 def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and math.isnan(value) else value
-
-
-def _comparison(row: dict[str, Any]) -> Comparison:
-    fields: dict[str, Any] = {key: math.nan if v is None else v for key, v in row.items()}
-    return Comparison(**fields)

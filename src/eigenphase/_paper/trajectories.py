@@ -16,29 +16,21 @@ from eigenphase._plot.trajectories import lasting, round_the_seam
 _CANDIDATES, _DENSITY = 16, 100
 
 
-def fig6(lab: Lab) -> Sheet:
-    sheet, trials = Sheet("abc"), lab.trials(_CANDIDATES)
-    three, nine = lab.run_all(
-        [
-            study_of(lab, ep.problems.spurious(2, trials), ep.Method.paper(8), _DENSITY),
-            study_of(lab, ep.problems.ladder(9, trials), ep.Method.paper(12), _DENSITY),
-        ]
-    )
+def examples(lab: Lab, sheet: Sheet, panels: str, note: str) -> None:
+    trials = min(_CANDIDATES, lab.scale.trials)
+    cells = [(ep.problems.spurious(2, trials), 8), (ep.problems.ladder(9, trials), 12)]
+    studies = [study_of(lab, truth, ep.Method.paper(n), _DENSITY) for truth, n in cells]
+    three, nine = lab.run_all(studies)
     of_three, of_nine = (found(result.filtered(BUNDLE)) for result in (three, nine))
     # The trial in which most is bundled to leave three, and one that loses the fewest phases.
     crowded = int(np.argmax(lasting(three).sum(axis=1) * (of_three == 3)))
     lossy = int(np.argmax(np.where(of_nine < 9, of_nine, -1)))
-    for panel, result, trial in (("a", three, crowded), ("c", nine, lossy)):
+    for panel, result, trial in ((panels[0], three, crowded), (panels[2], nine, lossy)):
         ep.plot.phases(result, ax=sheet.axes[panel], trial=trial)
-        sheet.record(panel, f"trial {trial}", "mean", result.checkpoints, result.mean[trial])
-    _bundled(sheet, "b", three, crowded)
-    sheet.text = (
-        f"Panels (a) and (b) are problem {crowded} of Table 1, with two spurious phases and eight "
-        f"components: filtering leaves {of_three[crowded]} phases. Panel (c) is problem "
-        f"{lossy} of Table 2, with nine phases and twelve components: it leaves "
-        f"{of_nine[lossy]}. Single trials cannot be compared; the tables count such outcomes."
-    )
-    return sheet
+        sheet.keep(panel, f"trial {trial}", "mean", result.checkpoints, result.mean[trial])
+    _bundled(sheet, panels[1], three, crowded)
+    left = {"of_three": of_three[crowded], "of_nine": of_nine[lossy]}
+    sheet.text = note.format(crowded=crowded, lossy=lossy, **left)
 
 
 def _bundled(sheet: Sheet, panel: str, result: ep.Result, trial: int) -> None:
@@ -50,7 +42,7 @@ def _bundled(sheet: Sheet, panel: str, result: ep.Result, trial: int) -> None:
         shares = weights * lasting(result)[trial] * (np.abs(offsets[-1]) <= BUNDLE)
         path = wrap(phase + np.average(offsets, axis=1, weights=shares))
         ax.plot(*round_the_seam(counts, path), linewidth=1.4)
-        sheet.record(panel, f"estimate {phase:.3f}", "mean", counts, path)
+        sheet.keep(panel, f"estimate {phase:.3f}", "mean", counts, path)
     for phase in result.study.truth.phases[trial, :3]:
         ax.axhline(phase, **canvas.TRUTH)
     canvas.whole_circle(ax.yaxis)

@@ -81,7 +81,8 @@ class Schedule(Design):
         """Robust phase estimation: k = 1, 2, 4, … up to `k_max`, each at β = 0 and −π/2.
 
         Each setting has `shots`. By default it has 4 + 2j at j halvings below the deepest, since
-        a wrong branch costs more the shallower it is.
+        a wrong branch costs more the shallower it is. Among counts that grow linearly, these are
+        about the best for `baselines.robust`.
         """
         j = np.arange(checks.integer("k_max", k_max, 1, MAX_K).bit_length())
         each = 4 + 2 * j[::-1]

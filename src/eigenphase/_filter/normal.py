@@ -124,6 +124,9 @@ def match_moment(
     μ′ = μ + arg(1 + z) and v′ = v − ln|1 + z|², or the Holevo variance e^(v′) − 1. The variance
     moves by the fraction `damping` of its change. As in the author's program, an update that leaves
     no positive variance is skipped.
+
+    The Holevo variance adds v²/2 at every update, so it diverges for a phase that gains little from
+    each experiment. The exact rule adds nothing, but undamped it forgets early mistakes too slowly.
     """
     square = y * y
     excess = x * (2.0 + x) + square

@@ -77,6 +77,8 @@ def fit(
         shots: Single-round, multi-round or QFT data, in any order; `Averages`; a list of such; or
             a `Shots.batch`.
         noise: The noise of the device, or "fit" to learn every term of it. See `Estimate.learned`.
+            Even terms that do not stand out are left free, since an offset of two of its own σ
+            passes unnoticed and yet moves the phase by three.
         components: The number of phases to report. By default, as many as the data support.
         window: (low, high) in radians, a range known to hold every phase. If some k is not whole,
             a phase is a frequency: the window may have any width, and by default follows from the

@@ -1,4 +1,4 @@
-"""The largest inputs that the library accepts. docs/limits.md explains each."""
+"""The largest inputs that the library accepts. docs/limits.md lists them for users."""
 
 MAX_K = 2**32  # A double then still places kφ to a millionth of a turn.
 MAX_HEISENBERG_K = 2**20  # Its σ² is then 1e-13, and comes from a sum that is close to one.

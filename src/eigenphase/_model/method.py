@@ -138,7 +138,11 @@ class Method:
 
     @classmethod
     def paper(cls, components: int = 1, **choices: Any) -> "Method":
-        """The method as van den Berg published it. Takes the same arguments as `Method`."""
+        """The method as van den Berg published it. Takes the same arguments as `Method`.
+
+        Where the paper's text and its program differ, this follows the program: solves are spaced
+        by 1.5 and not 2, a study solves once more at its end, and σ is capped at 20.
+        """
         return cls(components, **(_PUBLISHED | choices))
 
     def _check_prior(self) -> None:

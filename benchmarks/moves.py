@@ -35,7 +35,7 @@ def work(draws, seed):
 
 
 def _fits(study):
-    return block._with_filter(study, range(study.trials), block.Watch(), False)[1]
+    return block._with_filter(study, range(study.trials), block.CancelToken(), False)[1]
 
 
 def outcome(jobs, off=()):

@@ -9,7 +9,7 @@ import eigenphase
 ROOT = Path(eigenphase.__file__).parent
 # Each may import from those on the lines above it.
 LAYERS = [
-    {"_version", "_extras", "_progress", "_moved", "_advice", "_helper_main"},
+    {"_version", "_extras", "_progress", "_advice", "_helper_main"},
     {"_files"},
     {"_model", "_simd"},
     {"_filter", "_fit.kernels", "_helper"},

@@ -3,14 +3,17 @@
 Names are imported on first use, so that importing the package loads neither Numba nor an extra.
 """
 
+import sys as _sys
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
-from eigenphase._moved import register as _register
 from eigenphase._version import VERSION as _VERSION
 
 __version__ = _VERSION
-_register()
+
+# A pickled `Estimator` of format 1 or 2 looks for its class in one of these modules.
+for _module in ("_drivers", "_drivers.estimator", "_filter.estimator"):
+    _sys.modules[f"{__name__}.{_module}"] = _sys.modules[__name__]
 
 if TYPE_CHECKING:
     from eigenphase._compile import compile as compile
@@ -39,8 +42,8 @@ if TYPE_CHECKING:
     from eigenphase._model.spectrum import Spectrum as Spectrum
     from eigenphase._model.truncation import critical_sigma as critical_sigma
     from eigenphase._model.truncation import truncation_bound as truncation_bound
-    from eigenphase._study.bench import Device as Device
     from eigenphase._study.cheapest import cheapest as cheapest
+    from eigenphase._study.device import Device as Device
     from eigenphase._study.result import Result as Result
     from eigenphase._study.study import Study as Study
     from eigenphase._study.study import load as load
@@ -54,7 +57,7 @@ _HOMES = {
     "Averages": "_model.averages",
     "Caveat": "_model.estimate",
     "Cyclic": "_design",
-    "Device": "_study.bench",
+    "Device": "_study.device",
     "Estimate": "_model.estimate",
     "Estimator": "_estimator.estimator",
     "Fixed": "_design",

@@ -28,7 +28,7 @@ from eigenphase._simd.function_pointers import address_of
 from eigenphase._simd.internals import cache_of
 from eigenphase._simd.lanes import LANES
 from eigenphase._simd.random import seed_streams
-from eigenphase._study.bench import Device
+from eigenphase._study.device import Device
 from eigenphase._study.study import Study
 
 _TRUTH = Spectrum([1.0])

@@ -7,8 +7,8 @@ import pytest
 import eigenphase as ep
 from eigenphase._filter import posterior, weights_taylor, workspace
 from eigenphase._specification.excerpt import excerpt
+from eigenphase._study.cancel import CancelToken
 from eigenphase._study.simulate import run_trials
-from eigenphase._study.watch import Watch
 
 
 def objective(overlaps, w):
@@ -53,7 +53,7 @@ def test_a_study_ends_its_solves_by_the_authors_rule(design, first):
     study = ep.Study(truth, design, method, experiments=20_000)
     steps = []
     for group in (range(16), range(16, 32)):  # A run keeps the history of only its last group.
-        state = run_trials(excerpt(study, group), group, np.array([20_000]), Watch())[0]
+        state = run_trials(excerpt(study, group), group, np.array([20_000]), CancelToken())[0]
         for history, w in zip(state.history, posterior.from_lanes(state.weight, 16), strict=True):
             target = w - objective(history[:, :20_000].astype(float), w)[1]
             falling = np.sort(target)[::-1]

@@ -6,6 +6,7 @@ import struct
 import sys
 from types import SimpleNamespace
 
+import numba
 import pytest
 from study_tools import output_of
 
@@ -116,7 +117,9 @@ def test_a_quota_of_cpu_time_limits_the_cores(enter, monkeypatch, name):
     cores, *layout = QUOTAS[name]
     enter(*layout)
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(64), raising=False)
-    assert machine.core_count() == cores
+    for allowed in (1, 3, 1000):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", allowed)
+        assert machine.core_count() == min(cores, allowed)
 
 
 def test_windows_is_asked_for_its_memory(tmp_path, monkeypatch):

@@ -7,6 +7,7 @@ import pytest
 
 import eigenphase as ep
 from eigenphase._cli.estimate_report import as_table
+from eigenphase._model.tables import as_text
 from eigenphase._study.summary import Summary
 
 ESTIMATE = ep.Estimate(
@@ -59,6 +60,16 @@ def test_long_and_wide_tables_are_cut_but_not_in_a_report():
     assert cells(ep.Shots(1, 0, np.ones((1, 64))))[1][3] == "1, 1, 1, 1, ..."
     many = ep.Estimate(**dict.fromkeys(("phases", "std", "weights", "weight_std"), np.ones(40)))
     assert (len(cells(many)), len(as_table(many).splitlines())) == (18, 41)
+
+
+def test_cells_are_shown_as_they_are_written():
+    columns = {"a": ["007", "1.10", "1e5"], "long title": [" x", "", "True"], "c": ["1,000"] * 3}
+    assert as_text([columns]).splitlines() == [
+        "a      long title   c",
+        "007     x           1,000",
+        "1.10                1,000",
+        "1e5    True         1,000",
+    ]
 
 
 def test_html_is_escaped():

@@ -7,11 +7,13 @@ state or learn, and the designs that it lacked. `version3` has what version 2 la
 
 import pickle
 import shutil
+import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from study_tools import output_of
 
 import eigenphase as ep
 
@@ -200,25 +202,31 @@ def test_an_unfinished_sweep_resumes_in_its_own_folders_and_gains_points(tmp_pat
     assert [result.summary().trials for result in ep.load_sweep(out)] == [2, 2, 2]
 
 
-@pytest.fixture
-def pickled():
-    return pickle.loads((RELEASED / "objects.pickle").read_bytes())
+def test_a_released_estimator_goes_on():
+    estimator = ep.Estimator.load(RELEASED / "estimator.npz")
+    assert (estimator.experiments, estimator.noise) == (40, released_study().noise)
+    estimator.update(*estimator.next_setting(ep.Adaptive(4)), 1)
+    assert estimator.experiments == 41 and np.isfinite(estimator.mean).all()
 
 
-def test_a_saved_and_a_pickled_estimator_go_on_alike(pickled):
-    both = ep.Estimator.load(RELEASED / "estimator.npz"), pickled["estimator"]
-    for estimator in both:
-        assert (estimator.experiments, estimator.noise) == (40, released_study().noise)
-        estimator.update(*estimator.next_setting(ep.Adaptive(4)), 1)
-    np.testing.assert_array_equal(both[0].mean, both[1].mean)
+# Each with its design, and the next shot and mean in the release that wrote it.
+PICKLES = [
+    (VERSION_1 / "estimator.pickle", ep.Adaptive(16), (2, 6.22084, 1), 1.605833),
+    (VERSION_2 / "steering.pickle", ep.Heisenberg(64), (4, 1.469459, 1), 0.4180335),
+    (VERSION_3 / "steering.pickle", ep.Amplitude(20, 2000), (7, 0, 0), 1.896184),
+]
 
 
-def test_pickled_results_open(pickled):
-    result = pickled["result"]
-    assert result.study == pickled["study"] == released_study()
-    assert result.summary().success == pickled["summary"].success
-    np.testing.assert_allclose(result.matched().error, pickled["matched"].error)
-    np.testing.assert_array_equal(result.estimates[1].phases, pickled["estimates"][1:][0].phases)
-    assert pickled["sweep"].to_xarray()["mean"].shape == (2, 2, 5, 2)
-    assert ep.fit(pickled["shots"]).phases[0] == pytest.approx(np.pi / 4, abs=0.3)
-    assert pickled["estimate"].energies(1.0)[0] == pytest.approx(-np.pi / 4, abs=0.3)
+@pytest.mark.parametrize(("path", "design", "shot", "mean"), PICKLES, ids=["1", "2", "3"])
+def test_a_pickled_estimator_goes_on_as_in_its_release(path, design, shot, mean):
+    estimator = pickle.loads(path.read_bytes())
+    setting = estimator.next_setting(design)
+    assert setting == pytest.approx(shot[:2], abs=1e-5)
+    estimator.update(*setting, shot[2])
+    assert estimator.mean[0] == pytest.approx(mean, abs=1e-5)
+
+
+@pytest.mark.parametrize("path", [path for path, *_ in PICKLES[:2]], ids=["1", "2"])
+def test_a_pickle_finds_its_class_before_the_package_is_imported(path):
+    program = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).experiments)"
+    assert output_of(sys.executable, "-c", program, path).stdout == "10\n"

@@ -1,19 +1,23 @@
-"""Every public name, argument and flag of a release is still there.
+"""Every name, argument and flag that the manual of a release showed is still there.
 
-`surface.txt` has a line for each fact that a program can rely on. Lines are only ever added: at a
-release, run this file as a script.
+`surface.txt` has a line for each fact that a program can rely on. At a release, run this file as a
+script, which adds to it.
 """
 
 import argparse
 import dataclasses
 import inspect
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import eigenphase as ep
 from eigenphase._cli.main import _parser
 
 RECORD = Path(__file__).with_name("surface.txt")
+ROOT = RECORD.parents[2]
 PROTOCOLS = ("__len__", "__getitem__", "__iter__")
+RETURNED = (ep.Caveat, ep.Estimate, ep.Result, ep.kernels.Filters)  # Only the library makes one.
 
 
 def arguments(name, function):
@@ -35,7 +39,8 @@ def arguments(name, function):
 
 def members(name, kind, instance=None):
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    for member in {*dir(kind), *fields, *dir(instance)}:
+    inherited = {"count", "index"} if issubclass(kind, Sequence) else set()
+    for member in {*dir(kind), *fields, *dir(instance)} - inherited:
         if not member.startswith("_") or member in PROTOCOLS:
             yield f"{name}.{member} exists"
             value = getattr(kind, member, None)
@@ -45,11 +50,11 @@ def members(name, kind, instance=None):
 
 
 def library():
-    for module in (ep, ep.kernels, ep.plot, ep.problems, ep.qiskit):
+    for module in (ep, ep.baselines, ep.kernels, ep.plot, ep.problems, ep.qiskit):
         for short in module.__all__:
             name, value = f"{module.__name__}.{short}", getattr(module, short)
             yield f"{name} exists"
-            if value is not ep.Result:  # Only the library makes one.
+            if value not in RETURNED:
                 yield from arguments(name, value)
             if inspect.isclass(value):
                 yield from members(name, value)
@@ -95,6 +100,15 @@ def demands(facts):
     return {fact for fact in facts if " requires " in fact}
 
 
+def shown(facts):
+    """Without the facts about names that the manual's code does not have."""
+    pages = [ROOT / "README.md", *set(ROOT.glob("docs/*.md")) - {ROOT / "docs/contributing.md"}]
+    code = re.findall(r"(?s)```.*?```|`.*?`", "".join(page.read_text("utf-8") for page in pages))
+    words = {*re.findall(r"[\w-]+", " ".join(code)), *PROTOCOLS}
+    name = re.compile(r"(\w+) (?:exists|by name)$|^\$ .* (-[\w-]+)")
+    return {fact for fact in facts if not (m := name.search(fact)) or (m[1] or m[2]) in words}
+
+
 def test_nothing_that_was_released_has_gone():
     released = set(RECORD.read_text("utf-8").splitlines())
     assert sorted(released - demands(released) - surface()) == []
@@ -110,4 +124,5 @@ def test_no_released_call_needs_a_further_argument():
 
 if __name__ == "__main__":
     old = RECORD.read_text("utf-8").splitlines() if RECORD.exists() else []
-    RECORD.write_text("".join(f"{fact}\n" for fact in sorted({*old, *surface()})), "utf-8")
+    facts = sorted({*old, *shown(surface())})
+    RECORD.write_text("".join(f"{fact}\n" for fact in facts), "utf-8")

@@ -13,6 +13,7 @@ from eigenphase._cli.main import main
 from eigenphase._study import executors
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 
 STUDY = tiny(trials=60, truth=problems(60))
 

@@ -75,6 +75,7 @@ def nodes(tmp_path_factory):
         yield nodes
 
 
+@pytest.mark.slow
 def test_unfit_workers_are_named_whenever_they_join(nodes, tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(cluster, "_PATIENCE", PATIENCE)
     with (
@@ -100,6 +101,7 @@ def test_unfit_workers_are_named_whenever_they_join(nodes, tmp_path, caplog, mon
         assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_takes_one_line_and_the_run_resumes(nodes, tmp_path):
     tiny(trials=4).run(out=tmp_path)
     words = (*COMMAND, "run", tmp_path, "--scheduler", nodes.address, "--trials")
@@ -124,6 +126,7 @@ def test_a_lost_scheduler_takes_one_line_and_the_run_resumes(nodes, tmp_path):
     assert_same(tiny().run(out=tmp_path), tiny().run())
 
 
+@pytest.mark.slow
 def test_a_run_that_the_cluster_drops_or_outlives_says_why(nodes, caplog):
     with (
         ThreadPoolExecutor(1) as pool,
@@ -138,6 +141,7 @@ def test_a_run_that_the_cluster_drops_or_outlives_says_why(nodes, caplog):
         tiny().run(executor=client)
 
 
+@pytest.mark.slow
 def test_a_run_outlives_more_deaths_than_dask_allows(nodes):
     with (
         ThreadPoolExecutor(1) as pool,
@@ -159,7 +163,13 @@ class Preempted:
     status, scheduler = "running", None
 
     def __init__(self, dies):
-        self.dies, self.tries, self._client = dies, [], self
+        self.dies, self.tries = dies, []
+
+    def get_executor(self):
+        return self
+
+    def run(self, *question, **options):
+        return {}
 
     def nthreads(self, callback_timeout):
         return {"a": 1}
@@ -178,7 +188,7 @@ class Preempted:
 def study(monkeypatch):
     """Forty blocks, each of which tells a `Preempted` client its first trial."""
     use_blocks_of(monkeypatch, 1)
-    monkeypatch.setattr(executors, "_Deferred", lambda t: (t[2].start, executors.run_block(*t[1:])))
+    monkeypatch.setattr(cluster, "_Deferred", lambda t: (t[2].start, executors.run_block(*t[1:])))
     return tiny(trials=40)
 
 
@@ -208,24 +218,28 @@ def test_a_run_in_which_no_block_finishes_ends_early(study):
     assert len(client.tries) < study.trials
 
 
-class Slow:
-    """A client whose scheduler gives these answers in turn."""
-
-    status, scheduler = "running", None
+class Slow(Preempted):
+    """A client whose scheduler gives these answers in turn. Its one block ends with the last."""
 
     def __init__(self, *answers):
-        self.answers = iter(answers)
+        self.answers, self.future = list(answers), Future()
+
+    def submit(self, function, task, key):
+        self.block = function(task)
+        return self.future
 
     def nthreads(self, callback_timeout):
-        if isinstance(answer := next(self.answers), Exception):
+        answer = self.answers.pop(0)
+        if not self.answers:
+            self.future.set_result(self.block)
+        if isinstance(answer, Exception):
             raise answer
         return answer
 
 
-def test_each_wait_is_told_once(caplog):
-    answers = [TimeoutError(), TimeoutError(), {"a": 2}, OSError(), {}, {}, {"a": 2}, {}]
-    watched = cluster.Cluster(Slow(*answers), every_worker=False)
-    for _ in answers:
-        watched.check()
-        watched.tell()
-    assert [message.split()[-1] for message in caplog.messages] == ["answer", "none", "none"]
+def test_each_wait_is_told_once(caplog, monkeypatch):
+    monkeypatch.setattr(executors, "_POLL", 0)
+    answers = [{}, TimeoutError(), TimeoutError(), {"a": 2}, OSError(), {}, {}, {"a": 2}, {}]
+    tiny().run(executor=Slow(*answers))
+    waits = [message.split()[-1] for message in caplog.messages if "waiting" in message]
+    assert waits == ["answer", "none", "none"]

@@ -12,8 +12,8 @@ import eigenphase as ep
 from eigenphase._fit.predicted import probabilities
 from eigenphase._measurement import of_rounds
 from eigenphase._study import tallies, unfiltered
+from eigenphase._study.cancel import CancelToken
 from eigenphase._study.simulate import run_trials
-from eigenphase._study.watch import Watch
 
 TRUTH = ep.Spectrum([0.7, 4.0, 2.2], [0.6, 0.4, 0])
 WITHIN_PI = np.angle(np.exp(1j * TRUTH.phases))  # As a delay sees them.
@@ -29,10 +29,10 @@ def tallied(design, noise, experiments, filtered=True):
     method = ep.Method(representation="normal", filter=filtered)
     study = ep.Study(TRUTH, design, method, noise, assumed=ep.Noise(), experiments=experiments)
     if filtered:
-        kept = run_trials(study, range(1), np.array([experiments]), Watch())[2]
+        kept = run_trials(study, range(1), np.array([experiments]), CancelToken())[2]
         *rows, counts = (each[0] for each in tallies.rows_of(kept, design, 1))
     else:
-        *_, (data, _) = unfiltered.data_of(study, range(1), Watch())
+        *_, (data, _) = unfiltered.data_of(study, range(1), CancelToken())
         *rows, counts = data.k, data.beta, data.m, data.counts
     rows[2] = rows[2].astype(int)
     return rows, counts, tallies.measurement_of(tallies.layout_of(study), design).contrast

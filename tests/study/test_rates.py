@@ -8,7 +8,7 @@ from scipy.stats import binom
 from study_tools import assert_same, problems, tiny, use_blocks_of
 
 import eigenphase as ep
-from eigenphase._study import threads
+from eigenphase._study import executors
 
 STOP = {"max_failures": 15, "tolerance": 0.15, "phase": 1}
 
@@ -76,8 +76,8 @@ def test_cheapest_agrees_with_running_everything_and_runs_less(monkeypatch):
     designs = [ep.Schedule.robust(k, shots) for k in (256, 64, 16, 4) for shots in (1, 3, 12)]
     studies = [ep.Study(ep.Spectrum(2.0), design, **options) for design in designs]
     good = [r for r in map(ep.Study.run, studies) if r.summary(0.01).failure_interval[1] <= 0.02]
-    expected, ran, run_block = min(good, key=lambda r: r.depth.mean()), [], threads.run_block
-    monkeypatch.setattr(threads, "run_block", lambda *a: ran.extend(a[1]) or run_block(*a))
+    expected, ran, run_block = min(good, key=lambda r: r.depth.mean()), [], executors.run_block
+    monkeypatch.setattr(executors, "run_block", lambda *a: ran.extend(a[1]) or run_block(*a))
     best = ep.cheapest(studies[0], designs, 0.01, 0.02, threads=1)
     assert (best.design, best.depth) == (expected.study.design, expected.depth.mean())
     assert best.summary.failures == expected.summary(0.01).failures

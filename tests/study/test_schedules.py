@@ -10,8 +10,8 @@ import study_tools as tools
 
 import eigenphase as ep
 from eigenphase._study import tallies
+from eigenphase._study.cancel import CancelToken
 from eigenphase._study.simulate import run_trials
-from eigenphase._study.watch import Watch
 
 Rows = namedtuple("Rows", "k beta m counts")
 
@@ -28,7 +28,7 @@ def own(trials, seed=0, rounds=1, scale=1):
 
 def data(study):
     stops = np.array([study.experiments])
-    kept = run_trials(study, range(study.trials), stops, Watch())[2]
+    kept = run_trials(study, range(study.trials), stops, CancelToken())[2]
     return Rows(*tallies.rows_of(kept, study.design, study.trials))
 
 

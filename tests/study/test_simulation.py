@@ -12,8 +12,8 @@ import pytest
 import eigenphase as ep
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._study import block, tallies
+from eigenphase._study.cancel import CancelToken
 from eigenphase._study.simulate import run_trials
-from eigenphase._study.watch import Watch
 
 THREE = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])
 DESIGNS = [
@@ -34,8 +34,8 @@ def kinds(estimate):
     return {warning.kind for warning in estimate.warnings}
 
 
-def run_block(study, trials, watch=None):
-    return block.run_block(excerpt(study, trials), trials, watch)
+def run_block(study, trials, token=None):
+    return block.run_block(excerpt(study, trials), trials, token)
 
 
 @pytest.mark.parametrize("make", [ep.Method, ep.Method.paper])
@@ -58,12 +58,12 @@ def test_threads_change_nothing_and_seeds_do():
 
 def test_memory_passes_from_block_to_block_but_is_never_shared():
     study = ep.Study(THREE, ep.Cyclic(20), ep.Method.paper(3), trials=40, experiments=2000)
-    first, shared = Watch(), Watch()
+    first, shared = CancelToken(), CancelToken()
     alone = run_block(study, range(16, 40))
     run_block(study, range(32), first)
     spare = first.release()
     spare[:] = np.nan
-    second = Watch(spare)
+    second = CancelToken(spare)
     assert np.array_equal(run_block(study, range(16, 40), second).mean, alone.mean)
     assert second.release() is spare
     states = [run_trials(study, range(2), np.array([9]), shared)[0] for _ in range(2)]
@@ -95,7 +95,7 @@ def test_estimates_do_not_depend_on_the_checkpoints(design):
 def test_an_estimator_retraces_a_study(design, singles):
     method, assumed = ep.Method(2, terms=200 if singles else 1000), ep.Noise(readout=0.1)
     study = ep.Study(THREE, design, method, assumed=assumed, experiments=30, seed=4)
-    log = tallies.rows_of(run_trials(study, range(1), np.array([30]), Watch())[2], design, 1)
+    log = tallies.rows_of(run_trials(study, range(1), np.array([30]), CancelToken())[2], design, 1)
     estimator = ep.Estimator(method, assumed, seed=4)
     for k, beta, m in zip(*(each[0] for each in log[:3]), strict=True):
         np.testing.assert_allclose(np.ravel(estimator.next_setting(design)), [*k, *beta])

@@ -29,7 +29,7 @@ from study_tools import (
 )
 
 import eigenphase as ep
-from eigenphase._study import threads
+from eigenphase._study import executors
 from eigenphase._study.store import lock
 
 pytestmark = [posix, pytest.mark.filterwarnings("error::RuntimeWarning")]
@@ -98,6 +98,7 @@ def test_ctrl_c_stops_a_block_that_would_never_end(tmp_path):
     assert "the same command resumes" in interrupted(child)
 
 
+@pytest.mark.slow
 def test_ctrl_c_does_not_wait_for_the_compiler(tmp_path):
     cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     child = start(*COMMAND, "run", "--example", "demo", env=cold)
@@ -106,6 +107,7 @@ def test_ctrl_c_does_not_wait_for_the_compiler(tmp_path):
     assert not list(tmp_path.rglob("*simulate*"))
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_reported_and_survived(tmp_path):
     """The store is on a file system of 100 kB, and is then moved to one with room."""
     (tmp_path / "disk").mkdir()
@@ -154,14 +156,14 @@ def race(study, out, gate, threads):
     assert_same(result, study.run(threads=1))
 
 
-def no_locks(descriptor):
+def no_locks(descriptor, operation):
     raise OSError(errno.ENOLCK, os.strerror(errno.ENOLCK))
 
 
 @pytest.mark.parametrize("locks", [True, False])
 def test_two_processes_on_one_path_both_get_the_result(tmp_path, expected, monkeypatch, locks):
     if not locks:
-        monkeypatch.setattr(lock, "_acquire", no_locks)
+        monkeypatch.setattr("fcntl.flock", no_locks)
     gate = multiprocessing.get_context("fork").Barrier(2)
     children = [forked(race, STUDY, tmp_path, gate, threads) for threads in (1, 4)]
     assert list(map(exit_code, children)) == [0, 0]
@@ -200,13 +202,13 @@ def test_a_run_waits_for_a_writer_but_not_for_its_orphans(tmp_path, expected, ca
 
 
 def test_threads_on_one_path_take_turns(tmp_path, expected, monkeypatch):
-    ran, run_block = [], threads.run_block
+    ran, run_block = [], executors.run_block
 
-    def counted(study, trials, watch):
+    def counted(study, trials, token):
         ran.extend(trials)
-        return run_block(study, trials, watch)
+        return run_block(study, trials, token)
 
-    monkeypatch.setattr(threads, "run_block", counted)
+    monkeypatch.setattr(executors, "run_block", counted)
     with ThreadPoolExecutor(3) as pool:
         for result in pool.map(lambda _: STUDY.run(out=tmp_path), range(3)):
             assert_same(result, expected)

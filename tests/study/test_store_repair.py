@@ -21,8 +21,8 @@ from study_tools import (
 import eigenphase as ep
 from eigenphase import _files
 from eigenphase._cli.main import main
-from eigenphase._study import threads
-from eigenphase._study.store import folder, lock, manifest
+from eigenphase._study import executors
+from eigenphase._study.store import folder, manifest
 from eigenphase._study.sweep import stored_work
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*written anew")
@@ -170,7 +170,7 @@ def interrupt_once(monkeypatch, module, name, study, out):
         assert exit_code(forked(lambda: study.run(out=out))) == 0
         return function(*arguments)
 
-    monkeypatch.setattr(lock, "_acquire", lambda descriptor: True)
+    monkeypatch.setattr("fcntl.flock", lambda descriptor, operation: None)
     monkeypatch.setattr(module, name, interrupted)
 
 
@@ -194,14 +194,14 @@ def test_runs_with_locks_of_their_own_lose_nothing(
 
 
 def test_a_manifest_that_a_shorter_run_wrote_meanwhile_is_put_right(tmp_path, monkeypatch):
-    study, run_block = tiny(truth=problems(12)), threads.run_block
+    study, run_block = tiny(truth=problems(12)), executors.run_block
     expected, identity = study.run(), manifest.identity_of(manifest.outline(study))
 
     def late(*arguments):
         manifest.write_manifest(tmp_path, tiny(trials=4, truth=problems(4)), identity)
         return run_block(*arguments)
 
-    monkeypatch.setattr(threads, "run_block", late)
+    monkeypatch.setattr(executors, "run_block", late)
     study.run(out=tmp_path, threads=1)
     assert_same(ep.load(tmp_path), expected)
 

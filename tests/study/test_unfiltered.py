@@ -11,7 +11,7 @@ from scipy.stats import chi2
 
 import eigenphase as ep
 from eigenphase._study import tallies, unfiltered
-from eigenphase._study.watch import Watch
+from eigenphase._study.cancel import CancelToken
 
 THREE = ep.Spectrum([2, 4, 5], [0.5, 0.3, 0.2])
 COUNTS = ep.Method(3, filter=False)
@@ -25,7 +25,7 @@ NOISES = [
 
 
 def table(study):
-    *_, (tally, _) = unfiltered.data_of(study, range(1), Watch())
+    *_, (tally, _) = unfiltered.data_of(study, range(1), CancelToken())
     return tally
 
 
@@ -77,7 +77,7 @@ def test_the_trajectory_is_the_fit_at_each_checkpoint():
     method = ep.Method(4, filter=False)
     study = ep.Study(THREE, ep.Cyclic(7), method, experiments=10**8 + 3, checkpoints_per_decade=1)
     result = study.run()
-    for c, (tally, _) in enumerate(unfiltered.data_of(study, range(1), Watch())):
+    for c, (tally, _) in enumerate(unfiltered.data_of(study, range(1), CancelToken())):
         cycles, rest = divmod(int(result.checkpoints[c]), 7)
         assert tally.counts.sum() == result.checkpoints[c]
         assert result.depth[0, c] == 28 * cycles + rest * (rest + 1) // 2

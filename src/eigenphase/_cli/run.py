@@ -8,6 +8,7 @@ import json
 import logging
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from eigenphase._cli.examples import examples
 from eigenphase._cli.flags import add_judging, whole
 from eigenphase._extras import require
+from eigenphase._model.tables import aligned
 
 if TYPE_CHECKING:
     from eigenphase._study.study import Study
@@ -47,7 +49,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 
 def _describe_running(group: argparse._ArgumentGroup) -> None:
-    group.add_argument("--threads", type=whole, metavar="N", help="default: one for each core")
+    group.add_argument("--threads", type=whole, metavar="N", help="default: the usable cores")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     group.add_argument(
         "--out", metavar="FOLDER", help="store trials as they finish; the same command resumes"
@@ -78,8 +80,8 @@ def _describe_output(group: argparse._ArgumentGroup) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     """Print examples, or run and report."""
     if arguments.list_examples:
-        for name, text in examples().items():
-            print(f"{name:<10}{text.splitlines()[0].removeprefix('# ')}")
+        titles = (text.splitlines()[0].removeprefix("# ") for text in examples().values())
+        print(aligned(zip(examples(), titles, strict=True)))
     elif arguments.show_example:
         print(examples()[arguments.show_example], end="")
     elif arguments.cheapest is not None:
@@ -209,8 +211,8 @@ def _explained(out: str | None) -> Iterator[None]:
 
 def _leave_compiler() -> None:
     """A compiler cannot be stopped, and shutting Python down around it takes seconds."""
-    from eigenphase._study.threads import any_left_behind
+    from eigenphase._study.executors import THREAD_NAME
 
-    if any_left_behind():
+    if any(thread.name == THREAD_NAME for thread in threading.enumerate()):
         sys.stderr.flush()
         os._exit(_INTERRUPTED)

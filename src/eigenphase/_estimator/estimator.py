@@ -11,7 +11,7 @@ from eigenphase._estimator import saving
 from eigenphase._estimator.feeder import Feeder
 from eigenphase._estimator.staging import experiments_of
 from eigenphase._estimator.steering import Steering
-from eigenphase._files import Arrays, PathLike
+from eigenphase._files import Arrays, PathLike, path_of, write_sealed
 from eigenphase._filter import posterior
 from eigenphase._filter.state import DONE, EVIDENCE, LOG_EVIDENCE
 from eigenphase._model import checks
@@ -149,7 +149,7 @@ class Estimator:
 
     def save(self, path: PathLike) -> None:
         """Write the whole state to an NPZ file at exactly `path`, replacing it atomically."""
-        saving.save(path, saving.Parts(self._feeder, self._steering, self._trials))
+        write_sealed(path_of("path", path), self.__getstate__())
 
     @classmethod
     def load(cls, path: PathLike) -> "Estimator":
@@ -159,7 +159,7 @@ class Estimator:
         return new
 
     def __getstate__(self) -> Arrays:
-        return saving.pack(saving.Parts(self._feeder, self._steering, self._trials))
+        return saving.pack(self._feeder, self._steering, self._trials)
 
     def __setstate__(self, arrays: Arrays) -> None:
         self._feeder, self._steering, self._trials = saving.unpack(arrays, "the pickle")

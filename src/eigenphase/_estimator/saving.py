@@ -1,7 +1,7 @@
 """An estimator's state as arrays by trial, which say nothing of the lanes that it runs in."""
 
 import json
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from eigenphase._model.method import Method
 from eigenphase._simd.lanes import LANES, Array, aligned
 from eigenphase._specification.plain import part_from, to_plain
 
+Parts = tuple[Feeder, Steering, int | None]
+
 _STATUS = {
     "evidence": layout.EVIDENCE,
     "log_evidence": layout.LOG_EVIDENCE,
@@ -29,33 +31,25 @@ _STREAM_WORDS = 4
 _LATEST = 2**62  # A clock that an int64 can still count on from.
 
 
-class Parts(NamedTuple):
-    """All that an `Estimator` holds."""
-
-    feeder: Feeder
-    steering: Steering
-    trials: int | None
-
-
-def pack(parts: Parts) -> _files.Arrays:
-    """The state, sharing no memory with the estimator."""
-    method, state = parts.feeder.method, parts.feeder.state
+def pack(feeder: Feeder, steering: Steering, trials: int | None) -> _files.Arrays:
+    """All that an `Estimator` holds, sharing no memory with it."""
+    method, state = feeder.method, feeder.state
     header = _files.stamp("estimator") | {
         "method": to_plain(method),
-        "noise": to_plain(parts.feeder.noise),
-        "trials": parts.trials,
+        "noise": to_plain(feeder.noise),
+        "trials": trials,
         **{name: int(state.clock[0, column]) for name, column in _CLOCK.items()},
     }
-    if parts.steering.exact:
-        design = parts.steering.exact[0]
+    if steering.exact:
+        design = steering.exact[0]
         plain = to_plain(design)
         header[plain["kind"]] = plain[design._saved_by] if design._saved_by else plain
-    if parts.steering.memories:
-        header["memories"] = {name: x.shape[1] for name, x in parts.steering.memories.items()}
-    lanes = _in_lanes(parts.feeder, parts.steering).items()
+    if steering.memories:
+        header["memories"] = {name: x.shape[1] for name, x in steering.memories.items()}
+    lanes = _in_lanes(feeder, steering).items()
     return {
         "header": np.array(json.dumps(header)),
-        "past": parts.steering.past(),
+        "past": steering.past(),
         **{name: posterior.from_lanes(values, len(state.series)) for name, values in lanes},
         **{name: values.copy() for name, values in _by_trial(state, method).items()},
     }
@@ -73,13 +67,8 @@ def unpack(arrays: _files.Arrays, source: object) -> Parts:
         raise ValueError(f"{source} cannot be restored: {error}") from None
 
 
-def save(path: _files.PathLike, parts: Parts) -> None:
-    """Write the state to a file, which replaces an older one only once it is whole."""
-    _files.write_sealed(_files.path_of("path", path), pack(parts))
-
-
 def load(path: _files.PathLike) -> Parts:
-    """What `save` was given."""
+    """`unpack`, of a file."""
     file = _files.path_of("path", path)
     try:
         arrays = _files.read_sealed(file)
@@ -115,7 +104,7 @@ def _restored(header: dict[str, Any], arrays: _files.Arrays) -> Parts:
         lanes[group, ..., lane] = _like(name, arrays[name], lanes[group, ..., lane])
     for name, values in _by_trial(feeder.state, method).items():
         values[:] = _like(name, arrays[name], values)
-    return Parts(feeder, steering, None if trials is None else count)
+    return feeder, steering, None if trials is None else count
 
 
 def _in_lanes(feeder: Feeder, steering: Steering) -> _files.Arrays:

@@ -4,7 +4,6 @@ import math
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -103,9 +102,6 @@ class Estimate(Amplitudes, Tabular):
         for name, shape in (("resolution", (n,)), ("covariance", (2 * n, 2 * n))):
             if getattr(self, name).shape != shape:
                 checks.settle(self, **{name: np.full(shape, np.nan)})
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(vars(Estimate(**state)))  # An older pickle lacks some fields.
 
     @property
     def unresolved(self) -> float:

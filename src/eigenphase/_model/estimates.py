@@ -15,7 +15,7 @@ from eigenphase._model.noise import Noise
 from eigenphase._model.tables import Block, Tabular, counted, listed, with_error
 from eigenphase._model.terms import SCALARS
 
-# The columns of `Estimates.learned` begin with those of format version 2, as programs rely on them.
+# The first columns of `Estimates.learned`. A block of format version 2 has these, without names.
 FIRST_NAMES = (
     *("k_err", "visibility", "offset", "decay_power", "readout_bias", "drift", "k_drift"),
     *("readout_asymmetry", *(f"readout[{bit}]" for bit in range(MAX_NOISY_QFT_BITS))),

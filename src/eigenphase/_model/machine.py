@@ -24,9 +24,14 @@ _MOUNT = re.compile(r"^(?:\S+ ){3}(\S+) (\S+) .* - (cgroup2?) .* (\S+)$", re.MUL
 
 
 def core_count() -> int:
-    """The cores that this process may run on, or fewer if it has a quota of CPU time."""
+    """The cores that this process may run on, or fewer by a CPU quota or NUMBA_NUM_THREADS.
+
+    joblib shares the cores among its workers by that variable.
+    """
+    import numba  # Only its setting: `get_num_threads` starts a pool, which makes `fork` unsafe.
+
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min([cores or 1, *_cgroup_cores(_PROCESS)])
+    return min(cores or 1, numba.config.NUMBA_NUM_THREADS, *_cgroup_cores(_PROCESS))
 
 
 def machine_memory() -> int:

@@ -13,6 +13,7 @@ _ENDS = 8  # The rows kept at each end of a long table, which then fits a termin
 _LISTED = 4  # The values shown in one cell.
 _PLAIN_DECIMALS = 6  # For a value with no error bar to set its precision.
 _MOST_DECIMALS = 15
+_AS_WRITTEN: dict[str, Any] = {"disable_numparse": True, "preserve_whitespace": True}
 
 
 class Tabular:
@@ -30,7 +31,14 @@ class Tabular:
 
 def as_text(blocks: Iterable[Block], cut: bool = False) -> str:
     """Paragraphs and aligned columns. The layout is ASCII, so that it prints on any console."""
-    return "\n\n".join(b if isinstance(b, str) else _aligned(_rows(b, cut)) for b in blocks)
+    return "\n\n".join(b if isinstance(b, str) else aligned(_rows(b, cut)) for b in blocks)
+
+
+def aligned(rows: Iterable[Sequence[str]]) -> str:
+    """Rows of cells as lines, with the columns three spaces apart."""
+    from tabulate import simple_separated_format, tabulate
+
+    return tabulate(rows, tablefmt=simple_separated_format("   "), **_AS_WRITTEN)
 
 
 def with_error(value: float, error: float) -> str:
@@ -65,15 +73,9 @@ def _rows(table: Table, cut: bool) -> list[Sequence[str]]:
     return [list(table), *cells(range(_ENDS)), gap, *cells(range(size - _ENDS, size))]
 
 
-def _aligned(rows: list[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
 def _html(block: Block) -> str:
+    from tabulate import tabulate
+
     if isinstance(block, str):
         return f'<p style="white-space: pre-line">{html.escape(block)}</p>'
-    titles, *rows = ([html.escape(cell) for cell in row] for row in _rows(block, cut=True))
-    head = "".join(f"<th>{title}</th>" for title in titles)
-    body = "".join(f"<tr><td>{'</td><td>'.join(row)}</td></tr>" for row in rows)
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return tabulate(_rows(block, cut=True), "firstrow", "html", stralign=None, **_AS_WRITTEN)

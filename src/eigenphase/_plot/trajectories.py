@@ -40,7 +40,8 @@ def phases(result: Result, *, ax: "Axes | None" = None, trial: int = 0) -> "Axes
             ax.plot(counts[place], mean[place], "o", markersize=5, markeredgecolor="w", **style)
     fixed = truth_of(result.study, range(trial, trial + 1))[0][0]
     if moves(result.study):
-        for path in result._source.rows(trial, "moved_phases")[0].T:
+        _, (moved,) = next(result._source.pieces("moved_phases", first=trial))
+        for path in moved[0].T:
             ax.plot(*round_the_seam(counts, path), zorder=1.5, **canvas.TRUTH)
     _frame(ax, fixed[:0] if moves(result.study) else fixed, canvas.PHASE)
     canvas.whole_circle(ax.yaxis)

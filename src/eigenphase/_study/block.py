@@ -32,9 +32,9 @@ from eigenphase._specification.study import (
     truth_of,
 )
 from eigenphase._study import shots, tallies, unfiltered
+from eigenphase._study.cancel import CancelToken
 from eigenphase._study.simulate import expansion_of, run_trials
 from eigenphase._study.sources import ESTIMATE_FIELDS, unknown
-from eigenphase._study.watch import Watch
 
 _VAGUE = 0.5  # The mean of a component with a larger σ is no hint for the fit.
 _BLOCK_SHOTS = 2**20  # Or rows fitted: enough work to dwarf the cost of setting up a block.
@@ -97,19 +97,19 @@ def block_trials(study: Specification) -> int:
     return max(min(padded(max(wanted, 1)), machine_memory() // _MEMORY_SHARE // size), 1)
 
 
-def run_block(part: Specification, trials: range, watch: Watch | None = None) -> Block:
+def run_block(part: Specification, trials: range, token: CancelToken | None = None) -> Block:
     """Run an `excerpt` of a study on the calling thread. `trials` are its numbers in the whole."""
-    return block_and_shots(part, trials, watch or Watch(), bool(part.estimators))[0]
+    return block_and_shots(part, trials, token or CancelToken(), bool(part.estimators))[0]
 
 
 def block_and_shots(
-    part: Specification, trials: range, watch: Watch, wanted: bool
+    part: Specification, trials: range, token: CancelToken, wanted: bool
 ) -> tuple[Block, shots.ShotsOf]:
     """`run_block`, and if they are `wanted`, the way to each trial's shots."""
     trajectory, estimates, shots_of = (
-        _with_filter(part, trials, watch, wanted)
+        _with_filter(part, trials, token, wanted)
         if filters(part)
-        else _without_filter(part, trials, watch)
+        else _without_filter(part, trials, token)
     )
     found = {name: getattr(estimates, field) for name, field in ESTIMATE_FIELDS.items()}
     for name in [name for name, rows in found.items() if rows is None]:
@@ -119,19 +119,19 @@ def block_and_shots(
     else:
         truth = truth_of(part, range(len(trials)))[0]
         trajectory["moved_phases"] = np.empty((len(trials), 0, truth.shape[1]))
-    others = shots.estimator_phases(part, trials, truth, shots_of, watch)
+    others = shots.estimator_phases(part, trials, truth, shots_of, token)
     return Block(**trajectory, **found, estimator_phases=others), shots_of
 
 
 def _without_filter(
-    study: Specification, trials: range, watch: Watch
+    study: Specification, trials: range, token: CancelToken
 ) -> tuple[dict[str, Array], Estimates, shots.ShotsOf]:
     """Each checkpoint has the phases of its fit. A spare component is a weightless copy."""
     shape = (len(trials), len(checkpoints_of(study)), study.method.components)
     (mean, std, weight), depth = np.empty((3, *shape)), np.empty(shape[:2])
     starts = np.empty((len(trials), 0))
-    for c, (data, spent) in enumerate(unfiltered.data_of(study, trials, watch)):
-        watch.check()
+    for c, (data, spent) in enumerate(unfiltered.data_of(study, trials, token)):
+        token.check()
         brief, lacking = unfiltered.in_brief(study, data)
         found = _fit(study, brief, starts)
         assert found.log_likelihood is not None
@@ -148,7 +148,7 @@ def _without_filter(
 
 
 def _with_filter(
-    study: Specification, trials: range, watch: Watch, log_all: bool
+    study: Specification, trials: range, token: CancelToken, log_all: bool
 ) -> tuple[dict[str, Array], Estimates, shots.ShotsOf]:
     count, checkpoints = len(trials), checkpoints_of(study)
     exact = study.experiments <= study.design._exact_length(filter_noise(study))
@@ -157,7 +157,7 @@ def _with_filter(
         checkpoints[-1:] if exact or follows(study) else postprocess.drift_window(study.experiments)
     )
     stops = np.union1d(checkpoints, window)
-    state, records, kept = run_trials(study, trials, stops, watch, log_all)
+    state, records, kept = run_trials(study, trials, stops, token, log_all)
     shown = stops.searchsorted(checkpoints)
     turns, variance, weight = (posterior.from_lanes(x, count) for x in records.values[:, :, shown])
     mean, std = posterior.radians(turns), np.sqrt(variance)

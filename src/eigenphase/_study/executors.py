@@ -1,139 +1,157 @@
-"""Blocks of trials on someone else's executor, which does all the scheduling.
+"""The run loop: blocks of trials on an executor, or on threads of this process.
 
-A worker gets a study and returns arrays, so it needs neither the store nor any shared disk.
+The calling thread only waits and stores, so it hears Ctrl-C at once. A worker gets a study and
+returns arrays, so it needs neither the store nor any shared disk.
 """
 
 import itertools
 import os
-import pickle
 import platform
-import uuid
-from collections.abc import Iterable
+import threading
+from collections.abc import Callable, Iterable
 from concurrent import futures
-from typing import Any
+from typing import Any, NamedTuple
 
+from eigenphase._files import Arrays
 from eigenphase._progress import ShowDone
+from eigenphase._simd.lanes import Array
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import Specification
 from eigenphase._study.block import Block, run_block
-from eigenphase._study.cluster import Cluster, unfit
-from eigenphase._study.jobs import POLL, Job
-from eigenphase._study.watch import Watch
+from eigenphase._study.cancel import CancelToken
 from eigenphase._version import VERSION
 
+THREAD_NAME = "eigenphase-block"
+
+_POLL = 0.1  # Seconds between looks at running jobs.
+_PATIENCE = 0.2  # Seconds that cancelled threads are waited for. One that compiles takes longer.
 _TASKS_A_WORKER = 3  # One running, and enough queued to hide the trips to the scheduler.
 _FEWEST_TASKS = 16  # So that a cluster which scales with its load sees a queue.
 _UNKNOWN_WORKERS = 64
 
 
+class Job(NamedTuple):
+    """A block of trials to run, and what to do with its arrays."""
+
+    study: Specification
+    trials: range
+    keep: Callable[[range, Arrays], None]
+
+
 class Pool:
-    """An executor or a Dask client, and how many tasks it runs at once."""
+    """An executor, and how many `workers` it has, if that is known."""
 
     def __init__(self, executor: Any, workers: int | None) -> None:
-        is_client = hasattr(executor, "get_executor")
-        if isinstance(executor, type) or not hasattr(executor, "submit"):
-            raise ValueError(
-                f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"
-            )
-        self._executor, self._workers = executor.get_executor() if is_client else executor, workers
-        # An executor that the caller got from a client may be confined to some of its workers.
-        client = executor if is_client else getattr(executor, "_client", None)
-        self._cluster = Cluster(client, is_client) if hasattr(client, "nthreads") else None
-        if self._cluster:
-            self._cluster.check()
-
-    def workers(self) -> int:
-        """How many tasks can run now. A cluster may grow, or be empty while its jobs queue."""
-        if self._workers is not None:
-            return self._workers
-        if self._cluster:
-            return max(self._cluster.threads, 1)
-        return getattr(self._executor, "_max_workers", None) or _UNKNOWN_WORKERS
+        self.workers: int = workers or getattr(executor, "_max_workers", 0) or _UNKNOWN_WORKERS
+        self._executor = executor
+        self._running: dict[futures.Future[Block], tuple[Job, CancelToken]] = {}
 
     def run(self, jobs: Iterable[Job], show_done: ShowDone) -> None:
-        """Run the jobs, a bounded number at a time, and keep each block on the calling thread.
-
-        A block that Dask gives up goes to the back of the queue, where it can least hold up the
-        others if it is what kills the workers. The run ends when more blocks than are in flight
-        have been given up since one last finished.
-        """
-        waiting, done, given_up = iter(jobs), 0, 0
-        running: dict[futures.Future[Block], Job] = {}
-        # Threads of this process can be stopped in mid-block.
-        watch = Watch() if isinstance(self._executor, futures.ThreadPoolExecutor) else None
+        """Run the jobs, a bounded number at a time, and keep each block on the calling thread."""
+        self._waiting, running, done = iter(jobs), self._running, 0
         try:
-            while True:
-                room = max(_TASKS_A_WORKER * self.workers(), _FEWEST_TASKS)
-                while len(running) < room and (job := next(waiting, None)) is not None:
-                    running[self._submit(job, watch)] = job
-                if self._cluster:
-                    self._cluster.tell()
-                show_done(done)
-                if not running:
-                    return
-                finished = futures.wait(running, POLL, futures.FIRST_COMPLETED).done
-                in_flight = len(running)
+            while self._fill():
+                show_done(done + sum(token.experiments() for _, token in running.values()))
                 # Failures come last, so that no finished block is lost to them.
-                for future in sorted(finished, key=_failed):
-                    job = running.pop(future)
-                    if self._cluster and self._cluster.gave_up(future):
-                        waiting, given_up = itertools.chain(waiting, [job]), given_up + 1
-                        if given_up > in_flight:
-                            raise self._cluster.stalled()
-                    else:
-                        job.keep(job.trials, self._result(future)._asdict())
-                        done, given_up = done + job.experiments, 0
-                if self._cluster and running:
-                    self._cluster.check()
+                for future in sorted(self._wait(), key=failed):
+                    job, token = running.pop(future)
+                    if block := self._result(future, job, token):
+                        job.keep(job.trials, block._asdict())
+                        done += len(job.trials) * job.study.experiments
+            show_done(done)
         finally:
-            for future in running:
+            for future, (_, token) in running.items():
                 future.cancel()
-            if watch:
-                watch.stop()
+                token.cancel()
 
-    def _submit(self, job: Job, watch: Watch | None) -> futures.Future[Block]:
-        task = (VERSION, excerpt(job.study, job.trials), job.trials)
-        if not self._cluster:
-            return self._executor.submit(eigenphase_block, *task, watch)
-        self._cluster.require_connection()
-        # The key is what a dashboard shows. An equal one would share a task between two runs.
-        key = f"eigenphase_block-{uuid.uuid4().hex}"
-        return self._executor.submit(pickle.loads, pickle.dumps(_Deferred(task)), key=key)
+    def _fill(self, spare: Array | None = None) -> bool:
+        """Submit jobs while there is room, and say whether any is running."""
+        for job in itertools.islice(self._waiting, max(self._room() - len(self._running), 0)):
+            token, spare = CancelToken(spare), None
+            future = self._submit(excerpt(job.study, job.trials), job.trials, token)
+            self._running[future] = job, token
+        return bool(self._running)
 
-    def _result(self, future: futures.Future[Block]) -> Block:
-        if self._cluster and _failed(future):
-            self._cluster.check()  # It can name the cause.
-            if future.cancelled():
-                raise self._cluster.dropped()
+    def _room(self) -> int:
+        return max(_TASKS_A_WORKER * self.workers, _FEWEST_TASKS)
+
+    def _submit(self, part: Specification, trials: range, token: CancelToken) -> Any:
+        # Only a thread of this process can be followed, or stopped in mid-block.
+        shared = token if isinstance(self._executor, futures.ThreadPoolExecutor) else None
+        return self._executor.submit(eigenphase_block, VERSION, part, trials, shared)
+
+    def _wait(self) -> set[futures.Future[Block]]:
+        return futures.wait(self._running, _POLL, futures.FIRST_COMPLETED).done
+
+    def _result(self, future: futures.Future[Block], job: Job, token: CancelToken) -> Block | None:
+        """The block of a finished job, or None if the job is to be run again."""
         try:
             return future.result()
         except ImportError as error:
             raise unfit("a worker", f"cannot import eigenphase ({error})") from error
 
 
-class _Deferred:
-    """A block that runs when it is unpickled.
+class OwnThreads(Pool):
+    """A thread for each running block. None outlives a run that ends normally, so `fork` is safe.
 
-    Dask unpickles a task on the scheduler and on a worker, and a worker that cannot do so dies.
-    As plain bytes, a block needs nothing of the scheduler, and can fail only as any task does.
+    They are daemons, since Python would not exit before those of a `ThreadPoolExecutor`, and one
+    that is compiling cannot be stopped.
     """
 
-    def __init__(self, task: tuple[str, Specification, range]) -> None:
-        self._task = task
+    def __init__(self, workers: int) -> None:
+        super().__init__(None, workers)
+        self._threads: dict[CancelToken, threading.Thread] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return eigenphase_block, self._task
+    def run(self, jobs: Iterable[Job], show_done: ShowDone) -> None:
+        try:
+            super().run(jobs, show_done)
+        finally:
+            for token, thread in self._threads.items():
+                token.cancel()  # Ctrl-C may have come before the loop knew of it.
+                if thread.is_alive():
+                    thread.join(_PATIENCE / len(self._threads))
+
+    def _room(self) -> int:
+        return self.workers
+
+    def _submit(self, part: Specification, trials: range, token: CancelToken) -> Any:
+        def work() -> None:
+            try:
+                future.set_result(run_block(part, trials, token))
+            except BaseException as error:
+                future.set_exception(error)
+
+        future: futures.Future[Block] = futures.Future()
+        future.set_running_or_notify_cancel()
+        self._threads[token] = threading.Thread(target=work, name=THREAD_NAME, daemon=True)
+        self._threads[token].start()
+        return future
+
+    def _result(self, future: futures.Future[Block], job: Job, token: CancelToken) -> Block:
+        self._threads.pop(token).join()
+        block = future.result()
+        self._fill(token.release())  # Nothing is queued, and a core must not wait for the disk.
+        return block
 
 
 def eigenphase_block(
-    version: str, part: Specification, trials: range, watch: Watch | None = None
+    version: str, part: Specification, trials: range, token: CancelToken | None = None
 ) -> Block:
     """What a worker runs."""
     if version != VERSION:
         worker = f"a worker (process {os.getpid()} on {platform.node()})"
         raise unfit(worker, f"has eigenphase {VERSION}", version)
-    return run_block(part, trials, watch)
+    return run_block(part, trials, token)
 
 
-def _failed(future: futures.Future[Block]) -> bool:
+def failed(future: futures.Future[Block]) -> bool:
+    """Whether a finished task has no block."""
     return future.cancelled() or future.exception() is not None
+
+
+def unfit(worker: str, fault: str, wanted: str = VERSION) -> ValueError:
+    """The refusal of a worker that cannot run the blocks of the `wanted` version."""
+    return ValueError(
+        f"{worker} {fault}: install the same version, eigenphase {wanted}, in the Python "
+        "environment of every worker, and restart them"
+    )

@@ -20,8 +20,8 @@ from eigenphase._model.shots import Shots
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import Specification, checkpoints_of, filter_noise, filters
 from eigenphase._study import block, export, matching
+from eigenphase._study.cancel import CancelToken
 from eigenphase._study.sources import (
-    InMemory,
     Source,
     estimate_names,
     estimates_of,
@@ -30,7 +30,6 @@ from eigenphase._study.sources import (
 )
 from eigenphase._study.summary import OURS, TOLERANCE, Summary, criterion, rate_of, summarise, worst
 from eigenphase._study.truth import true_path
-from eigenphase._study.watch import Watch
 
 Floats = NDArray[np.float64]
 S = TypeVar("S", bound=Specification)
@@ -54,11 +53,6 @@ class Result(Generic[S]):
         self.study = study
         self.checkpoints = checkpoints_of(study)
         self._source = source
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if isinstance(self._source, InMemory):
-            self._source.update(self.study)
 
     @cached_property
     def mean(self) -> Floats:
@@ -179,11 +173,12 @@ class Result(Generic[S]):
         own = range(trial, trial + 1)
         part = replace(excerpt(self.study, own), estimators={})
         require_memory(4 * block.log_bytes(part), "the shots", "use fewer experiments")
-        again, shots_of = block.block_and_shots(part, own, Watch(), wanted=True)
+        again, shots_of = block.block_and_shots(part, own, CancelToken(), wanted=True)
         names = (*_TRAJECTORY, "estimate_phases")
+        _, stored = next(self._source.pieces(*names, first=trial))
         *same, same_estimate = (
-            np.array_equal(getattr(again, name)[0], row, equal_nan=True)
-            for name, row in zip(names, self._source.rows(trial, *names), strict=True)
+            np.array_equal(getattr(again, name)[0], rows[0], equal_nan=True)
+            for name, rows in zip(names, stored, strict=True)
         )
         cause = "another version of eigenphase or another kind of processor gave this result"
         if not all(same):

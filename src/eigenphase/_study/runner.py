@@ -19,14 +19,12 @@ from eigenphase._simd.lanes import LANES, padded
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import Specification, filter_noise, filters
 from eigenphase._study import block, tallies
-from eigenphase._study.cluster import LostClusterError
-from eigenphase._study.executors import Pool
-from eigenphase._study.jobs import Job
+from eigenphase._study.cluster import Cluster, LostClusterError
+from eigenphase._study.executors import Job, OwnThreads, Pool
 from eigenphase._study.sources import InMemory, Source
-from eigenphase._study.stopping import Keeper, Options
+from eigenphase._study.stopping import BlockSink, Options
 from eigenphase._study.store.blocks import Blocks
-from eigenphase._study.store.folder import note_end, stored_study, writing
-from eigenphase._study.threads import run_on_threads
+from eigenphase._study.store.folder import stored_study, writing
 
 Target = tuple[Specification, Path | None]  # A study, and its store if it has one.
 
@@ -57,72 +55,61 @@ def run_studies(targets: Sequence[Target], options: Options, claim: Any = None) 
     """
     for study, _ in targets:
         options = options.checked(study)
-    pool = None if options.executor is None else Pool(options.executor, options.threads)
     stops = options.max_failures is not None
     _require_result_memory([study for study, folder in targets if folder is None and not stops])
     for target in targets:
         _require_functions(*target, options)
-    affordable = min(_affordable_threads(study) for study, _ in targets)
-    workers = pool.workers() if pool else min(options.threads or core_count(), affordable)
+    pool = _pool_for(options, min(_affordable_threads(study) for study, _ in targets))
     with contextlib.ExitStack() as locks:
         locks.enter_context(claim or contextlib.nullcontext())
-        keepers: list[Keeper] = []
-        todo: list[tuple[Keeper, range]] = []
+        sinks: list[BlockSink] = []
         for study, folder in targets:
-            sink: InMemory | Blocks = InMemory(1 if stops else study.trials)
-            if folder is not None:
-                with contextlib.ExitStack() as briefly:
-                    sink = (briefly if claim else locks).enter_context(writing(folder, study))
-            gaps = sink.gaps() if isinstance(sink, Blocks) else [range(study.trials)]
-            keepers.append(Keeper(study, sink, options))
-            todo += [(keepers[-1], gap) for gap in gaps if gap.start < keepers[-1].end]
+            with contextlib.ExitStack() as briefly:
+                held = briefly if claim else locks
+                store = None if folder is None else held.enter_context(writing(folder, study))
+            sinks.append(BlockSink(study, store, options))
+        todo = [(sink, gap) for sink in sinks for gap in sink.missing()]
         try:
-            experiments, seconds = _run(todo, workers, pool, options) if todo else (0, 0.0)
+            seconds = _run(todo, pool, options) if todo else 0.0
         except LostClusterError as error:
             kept, remedy = _RESUME if targets[0][1] else _RESTART
             raise advised(LostClusterError, f"{error}. {kept}", remedy) from None
-        studies, sources = zip(*map(_finish, keepers), strict=True)
-    return Run(list(studies), list(sources), experiments, seconds)
+        studies, sources = zip(*(sink.finish() for sink in sinks), strict=True)
+    return Run(list(studies), list(sources), sum(sink.experiments for sink in sinks), seconds)
 
 
-def _finish(keeper: Keeper) -> tuple[Specification, Source]:
-    """The study and its results, up to where it stopped."""
-    study, sink = keeper.study, keeper.sink
-    if keeper.end < study.trials:
-        study = excerpt(study, range(keeper.end))
-    if isinstance(sink, InMemory):
-        sink.resize(keeper.end)
-        return study, sink
-    note_end(sink.folder, keeper.end, stopped=study is not keeper.study and keeper.unfinished)
-    return study, Blocks(sink.folder, study, sink.identity)
+def _pool_for(options: Options, affordable_threads: int) -> Pool:
+    if (executor := options.executor) is None:
+        return OwnThreads(min(options.threads or core_count(), affordable_threads))
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        raise ValueError(
+            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"
+        )
+    if hasattr(client := getattr(executor, "_client", executor), "nthreads"):
+        return Cluster(client, executor, options.threads)
+    return Pool(executor, options.threads)
 
 
-def _run(
-    todo: list[tuple[Keeper, range]], workers: int, pool: Pool | None, options: Options
-) -> tuple[int, float]:
-    """The experiments simulated, and the seconds that they took."""
-    if pool is None:
-        for keeper, _ in todo:
-            _load_kernels(keeper.study, workers)
-    start, total = time.perf_counter(), sum(len(gap) * each.study.experiments for each, gap in todo)
-    with progress_bar(total, options.progress) as bar:
-        jobs = _blocks(todo, workers, options.max_failures is not None)
-        if pool is None:
-            run_on_threads(jobs, workers, bar)
-        else:
-            pool.run(jobs, bar)
-    return sum(keeper.experiments for keeper in dict(todo)), time.perf_counter() - start
+def _run(todo: list[tuple[BlockSink, range]], pool: Pool, options: Options) -> float:
+    """Run these trials, and give the seconds that they took."""
+    if options.executor is None:
+        for sink, _ in todo:
+            _load_kernels(sink.study, pool.workers)
+    start, total = time.perf_counter(), sum(len(gap) * sink.study.experiments for sink, gap in todo)
+    with progress_bar(total, options.progress) as show_done:
+        pool.run(_blocks(todo, pool.workers, options.max_failures is not None), show_done)
+    return time.perf_counter() - start
 
 
-def _blocks(todo: list[tuple[Keeper, range]], workers: int, stops: bool) -> Iterator[Job]:
+def _blocks(todo: list[tuple[BlockSink, range]], workers: int, stops: bool) -> Iterator[Job]:
     """The work in blocks of the best size, or smaller ones if a worker would go without."""
     share = -(-sum(len(gap) for _, gap in todo) // workers)
-    for keeper, left in todo:
-        best = min(block.block_trials(keeper.study), share)
-        while left and left.start < keeper.end:
+    for sink, left in todo:
+        best = min(block.block_trials(sink.study), share)
+        while left and left.start < sink.end:
             growing = padded(max(left.start // _GROWTH, LANES))
             step = min(best, growing) if stops else best
-            yield Job(keeper.study, left[:step], keeper.keep)
+            yield Job(sink.study, left[:step], sink.keep)
             left = left[step:]
 
 
@@ -137,10 +124,7 @@ def _require_functions(study: Specification, folder: Path | None, options: Optio
 
 def _lacks_trials(folder: Path, study: Specification, options: Options) -> bool:
     blocks = Blocks(folder, study, stored_study(folder).identity)
-    if next(blocks.faults(), None):
-        return True
-    end = Keeper(study, blocks, options).end
-    return any(gap.start < end for gap in blocks.gaps())
+    return bool(next(blocks.faults(), None) or BlockSink(study, blocks, options).missing())
 
 
 def _load_kernels(study: Specification, workers: int) -> None:
@@ -153,7 +137,7 @@ def _load_kernels(study: Specification, workers: int) -> None:
         fits = tallies.layout_of(study) != tallies.NO_TALLY and not design._exact_length(noise)
         with search_compiling(workers if fits else 1):
             for each in [short] if filters(study) else [short, _COUNTED]:
-                run_on_threads([Job(each, range(1), InMemory(1).write)], 1, lambda done: None)
+                OwnThreads(1).run([Job(each, range(1), InMemory(1).write)], lambda done: None)
         _LOADED.add(key)
 
 

@@ -13,8 +13,8 @@ from eigenphase._model.angles import difference
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
 from eigenphase._specification.study import Specification
+from eigenphase._study.cancel import CancelToken
 from eigenphase._study.counting import TallyBuffer
-from eigenphase._study.watch import Watch
 
 ShotsOf = Callable[[int], Shots | None]  # By a trial's place in its block. None if it took none.
 
@@ -34,13 +34,13 @@ def from_rows(data: Trials, design: Design, i: int) -> Shots:
 
 
 def estimator_phases(
-    study: Specification, trials: range, truth: Array, shots_of: ShotsOf, watch: Watch
+    study: Specification, trials: range, truth: Array, shots_of: ShotsOf, token: CancelToken
 ) -> Array:
     """Shape (trials, estimators, true phases): the nearest that each estimator gives, or NaN."""
     nearest = np.full((len(trials), len(study.estimators), truth.shape[1]), np.nan)
     functions = {name: function.code() for name, function in study.estimators.items()}
     for i, trial in enumerate(trials if functions else ()):
-        watch.check()
+        token.check()
         if (shots := shots_of(i)) is None:
             continue
         for e, (name, function) in enumerate(functions.items()):

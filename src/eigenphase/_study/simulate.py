@@ -33,9 +33,9 @@ from eigenphase._simd.random import seed_streams
 from eigenphase._simd.reference import by_reference
 from eigenphase._specification.study import Specification, filter_noise, filters, moves
 from eigenphase._study import tallies
+from eigenphase._study.cancel import CancelToken
 from eigenphase._study.counting import TallyBuffer, count_batch
 from eigenphase._study.walk import take_step
-from eigenphase._study.watch import Watch
 
 _WITHOUT_IT = ("give ", Name("assumed", "fit")), (Name("an assumed Noise"), " without it")
 _IDLE = Method(representation="normal")  # The cheapest filter, for a study that runs none.
@@ -62,17 +62,17 @@ def expansion_of(study: Specification) -> workspace.Expansion:
 
 
 def run_trials(
-    study: Specification, trials: range, stops: Array, watch: Watch, log_all: bool = False
+    study: Specification, trials: range, stops: Array, token: CancelToken, log_all: bool = False
 ) -> tuple[Filter, Records, TallyBuffer]:
     """Simulate an excerpt of a study, whose `trials` have these numbers in the whole."""
     design, expansion, noise = study.design, expansion_of(study), filter_noise(study)
     method = study.method if filters(study) else _IDLE
     working, rules = posterior.precision_of(method), posterior.rules_of(method, study.experiments)
     state = posterior.new_filter(method, len(trials), study.experiments, working, in_turn=True)
-    state = watch.adopt(state)
+    state = token.adopt(state)
     ahead = 1 if design._adapts or moves(study) else workspace.batch_length(expansion)
     run = workspace.new_run(state, method, noise, expansion, ahead, rules)
-    run = run._replace(scratch=run.scratch._replace(halt=watch.halt))
+    run = run._replace(scratch=run.scratch._replace(halt=token.halt))
     streams = seed_streams(study.seed, SETTINGS_STREAM, trials.start, len(trials))
     plan = linked_plan(design, design._plan(method, noise, streams), run)
     if filters(study):
@@ -86,7 +86,7 @@ def run_trials(
     records = Records(stops, values, aligned(*shape, LANES), phases, design._ends)
     kept = tallies.new_buffer(study, len(trials), ahead, log_all)
     simulate(run, plan, draw_of(design._measurement(), device), device, kept, records)
-    watch.check()
+    token.check()
     design._raise_fault(plan, trials.start)
     if design._ends:
         _rewind(state, records, kept.lengths.reshape(-1, LANES))

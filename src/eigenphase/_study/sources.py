@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase._advice import Name
-from eigenphase._files import Arrays
 from eigenphase._fit.symmetry import plain_domain
 from eigenphase._model.angles import difference
-from eigenphase._model.estimates import FIRST_NAMES, NOISE_NAMES, RIVALS, Estimates
+from eigenphase._model.estimates import NOISE_NAMES, RIVALS, Estimates
 from eigenphase._model.machine import require_memory
 from eigenphase._specification.study import Specification, knowledge_of, learns
 from eigenphase._study.matching import Match, nearest
@@ -34,23 +33,8 @@ class Source(Protocol):
     def whole(self, name: str) -> NDArray[Any]:
         """One array for all trials."""
 
-    def pieces(self, *names: str) -> Iterator[Piece]:
-        """Consecutive trials and their rows of these arrays, in pieces that fit in memory."""
-
-    def rows(self, trial: int, *names: str) -> list[NDArray[Any]]:
-        """One trial's row of each of these arrays."""
-
-
-def brought_up_to_date(
-    arrays: Arrays, study: Specification, trials: int, wanted: Iterable[str] = ESTIMATE_FIELDS
-) -> Arrays:
-    """The arrays of any version, with the `wanted` that it lacked, and `learned` as it is now."""
-    today = {name: unknown(name, study, trials) for name in wanted if name not in arrays}
-    names = arrays["parameters"].tolist() if "parameters" in arrays else FIRST_NAMES
-    if "learned" in arrays and arrays["learned"].shape[1] == len(names) != 0:
-        today["learned"] = unknown("learned", study, trials)
-        today["learned"][:, [NOISE_NAMES.index(name) for name in names]] = arrays["learned"]
-    return arrays | today
+    def pieces(self, *names: str, first: int = 0) -> Iterator[Piece]:
+        """Trials from `first` on and their rows of these arrays, in pieces that fit in memory."""
 
 
 class InMemory:
@@ -60,10 +44,6 @@ class InMemory:
         """It has room for so many `trials`, and makes more as they come."""
         self._trials = trials
         self._arrays: dict[str, NDArray[Any]] = {}
-
-    def update(self, study: Specification) -> None:
-        """Bring the arrays of an older version's pickle up to date."""
-        self._arrays = brought_up_to_date(self._arrays, study, self._trials)
 
     def write(self, trials: range, arrays: dict[str, NDArray[Any]]) -> None:
         """Keep finished trials."""
@@ -87,11 +67,8 @@ class InMemory:
     def whole(self, name: str) -> NDArray[Any]:
         return self._arrays[name]
 
-    def rows(self, trial: int, *names: str) -> list[NDArray[Any]]:
-        return [self._arrays[name][trial] for name in names]
-
-    def pieces(self, *names: str) -> Iterator[Piece]:
-        yield range(self._trials), [self._arrays[name] for name in names]
+    def pieces(self, *names: str, first: int = 0) -> Iterator[Piece]:
+        yield range(first, self._trials), [self._arrays[name][first:] for name in names]
 
 
 def unknown(name: str, study: Specification, trials: int) -> NDArray[np.float64]:

@@ -47,8 +47,8 @@ class Study(Specification):
         """Run every trial.
 
         Args:
-            threads: By default, one for each core. With an executor, how many tasks it runs at
-                once, which by default it is asked.
+            threads: By default, one for each core, up to NUMBA_NUM_THREADS. With an executor, how
+                many tasks it runs at once, which by default it is asked.
             progress: Whether to draw a bar. By default, on a terminal or in a notebook.
             out: A folder that stores blocks of trials as they finish. Trials that it holds
                 already are not run again, so the same call resumes or extends a study.

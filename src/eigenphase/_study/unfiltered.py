@@ -14,22 +14,24 @@ from eigenphase._simd.lanes import LANES, Array, aligned
 from eigenphase._simd.random import seed_streams
 from eigenphase._specification.study import Specification, checkpoints_of, truth_of
 from eigenphase._study import counting, tallies
+from eigenphase._study.cancel import CancelToken
 from eigenphase._study.equivalent import equivalent
 from eigenphase._study.multinomial import add_counts
 from eigenphase._study.simulate import run_trials
-from eigenphase._study.watch import Watch
 
 COUNTS_STREAM = DEVICE_STREAM + 1
 
 
-def data_of(study: Specification, trials: range, watch: Watch) -> Iterator[tuple[Trials, Array]]:
+def data_of(
+    study: Specification, trials: range, token: CancelToken
+) -> Iterator[tuple[Trials, Array]]:
     """At each checkpoint, the data so far and their total depth. Each overwrites the one before.
 
     `study` is an excerpt, whose `trials` have these numbers in the whole.
     """
     layout, design, checkpoints = tallies.layout_of(study), study.design, checkpoints_of(study)
     if layout.kind == counting.LOG:  # With fewer shots than cells, they are the cheaper to draw.
-        _, records, kept = run_trials(study, trials, checkpoints, watch)
+        _, records, kept = run_trials(study, trials, checkpoints, token)
         for n, depth in zip(checkpoints, from_lanes(records.depth, len(trials)).T, strict=True):
             yield trials_of(*design._measurement().logged(*kept.log[:, :, :n])), depth
         return

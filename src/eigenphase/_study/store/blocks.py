@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from eigenphase import _files
 from eigenphase._advice import RERUN, Name, bad_input
-from eigenphase._model.estimates import NOISE_NAMES
+from eigenphase._model.estimates import FIRST_NAMES, NOISE_NAMES
 from eigenphase._model.machine import require_memory
 from eigenphase._specification.study import Specification, learns, truth_of
-from eigenphase._study.sources import ESTIMATE, ESTIMATE_FIELDS, brought_up_to_date
+from eigenphase._study.sources import ESTIMATE, ESTIMATE_FIELDS, Piece, unknown
 from eigenphase._version import VERSION
 
 BLOCK = re.compile(r"block-(\d{10})-(\d{10})\.npz")
@@ -100,8 +100,8 @@ class Blocks:
             result[trials.start : trials.stop] = rows
         return result
 
-    def pieces(self, *names: str) -> Iterator[tuple[range, list[NDArray[Any]]]]:
-        reached = 0
+    def pieces(self, *names: str, first: int = 0) -> Iterator[Piece]:
+        reached = first
         for trials in self.listed():
             wanted = range(reached, min(trials.stop, self.study.trials))
             if wanted and trials.start <= reached:
@@ -111,13 +111,6 @@ class Blocks:
                 reached = wanted.stop
         if reached < self.study.trials:
             raise bad_input(f"{self.folder} no longer holds trial {reached}", (RERUN,))
-
-    def rows(self, trial: int, *names: str) -> list[NDArray[Any]]:
-        for trials in self.listed():
-            if trial in trials:
-                arrays = self.read(trials, names)
-                return [arrays[name][trial - trials.start] for name in names]
-        raise bad_input(f"{self.folder} no longer holds trial {trial}", (RERUN,))
 
     def read(self, trials: range, names: Collection[str]) -> _files.Arrays:
         """These arrays of one file, once it is known to be intact and the study's own."""
@@ -135,7 +128,11 @@ class Blocks:
         same_truth = all(np.array_equal(arrays[name][: len(ours)], rows) for name, rows in truth)
         if str(arrays["identity"]) != self.identity or not same_truth:
             raise ForeignError(f"{path} belongs to a different study")
-        return brought_up_to_date(arrays, self.study, len(trials), later)
+        filled = {name: unknown(name, self.study, len(trials)) for name in later}
+        if "learned" in arrays and arrays["learned"].size:  # Its columns are the writer's.
+            terms = arrays.get("parameters", FIRST_NAMES)
+            filled["learned"][:, list(map(NOISE_NAMES.index, terms))] = arrays.pop("learned")
+        return filled | arrays
 
 
 def _numbers(trials: range) -> NDArray[np.int64]:

@@ -1,4 +1,4 @@
-"""Following and stopping a block of trials from another thread."""
+"""Following and cancelling a block of trials from another thread."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from eigenphase._filter.state import DONE, Filter
 from eigenphase._simd.lanes import Array
 
 
-class Watch:
-    """Another thread's hold on a running block, and the memory that it has from the one before."""
+class CancelToken:
+    """Cancels a running block and shows its progress. It passes on `spare` memory to the block."""
 
     def __init__(self, spare: Array | None = None) -> None:
         self._spare = spare
@@ -16,7 +16,7 @@ class Watch:
         self.state: Filter | None = None
 
     def adopt(self, state: Filter) -> Filter:
-        """Watch `state`. Its history goes in the spare memory, since new pages are slow to come."""
+        """Follow `state`. Its history goes in the spare memory, since new pages are slow."""
         history, spare, self._spare = state.history, self._spare, None
         if spare is not None and spare.dtype == history.dtype and spare.size >= history.size:
             state = state._replace(history=spare[: history.size].reshape(history.shape))
@@ -31,14 +31,14 @@ class Watch:
         spare, self._used, self.state = self._used, None, None
         return spare
 
-    def stop(self) -> None:
+    def cancel(self) -> None:
         """Make the block raise InterruptedError within a batch of experiments."""
         self.halt[0] = 1
 
     def check(self) -> None:
-        """Raise InterruptedError if the block was stopped."""
+        """Raise InterruptedError if the block was cancelled."""
         if self.halt[0]:
-            raise InterruptedError("the block was stopped")
+            raise InterruptedError("the block was cancelled")
 
     def experiments(self) -> float:
         """The experiments absorbed so far, over all the block's trials."""

@@ -44,11 +44,8 @@ def collate(mean: Floats, std: Floats, weight: Floats, truth: Floats, reference:
 
     Each component goes to the true phase nearest to it at checkpoint number `reference`. Those of
     one phase are averaged by weight. Where they have none, the component nearest to the phase at
-    the reference stands in. `truth` has shape (trials, checkpoints, true phases), or
-    (trials, true phases) if they are fixed.
+    the reference stands in. `truth` has shape (trials, checkpoints, true phases).
     """
-    if truth.ndim == 2:
-        truth = np.broadcast_to(truth[:, None], (*mean.shape[:2], truth.shape[1]))
     gaps = np.abs(difference(mean[:, reference, :, None], truth[:, reference, None, :]))
     owner, closest = gaps.argmin(axis=2), gaps.argmin(axis=1)
     match = Match(*np.empty((3, *mean.shape[:2], truth.shape[2])))

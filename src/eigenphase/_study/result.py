@@ -18,7 +18,13 @@ from eigenphase._model.estimates import Estimates
 from eigenphase._model.machine import require_memory
 from eigenphase._model.shots import Shots
 from eigenphase._specification.excerpt import excerpt
-from eigenphase._specification.study import Specification, checkpoints_of, filter_noise, filters
+from eigenphase._specification.study import (
+    Specification,
+    checkpoints_of,
+    filter_noise,
+    filters,
+    moves,
+)
 from eigenphase._study import block, export, matching
 from eigenphase._study.cancel import CancelToken
 from eigenphase._study.sources import (
@@ -29,7 +35,6 @@ from eigenphase._study.sources import (
     final_pieces,
 )
 from eigenphase._study.summary import OURS, TOLERANCE, Summary, criterion, rate_of, summarise, worst
-from eigenphase._study.truth import true_path
 
 Floats = NDArray[np.float64]
 S = TypeVar("S", bound=Specification)
@@ -117,7 +122,9 @@ class Result(Generic[S]):
         """
         last = self.study.experiments
         at = last if at is None else checks.integer("at", at, 1, last)
-        truth = true_path(self.study, self._source.whole)
+        fixed = self.study.truth.phases[..., None, :]
+        truth = self._source.whole("moved_phases") if moves(self.study) else fixed
+        truth = np.broadcast_to(truth, (*self.mean.shape[:2], truth.shape[-1]))
         if not filters(self.study):
             return matching.nearest(self.mean, self.std, self.weight, truth)
         reference = int(self.checkpoints.searchsorted(at))

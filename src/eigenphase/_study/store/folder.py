@@ -22,12 +22,12 @@ from eigenphase._version import VERSION
 def writing(folder: Path, study: Specification) -> Iterator[Blocks]:
     """Create, repair, resume or extend the store of `study`. Every block has been checked."""
     claim(folder, study)  # Refuse before waiting for the lock, or leaving any file.
-    folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         stored, written = _describe(folder, study)
         _tidy(folder, max(study.trials, stored.study.trials))
         blocks = Blocks(folder, study, stored.identity)
-        _set_aside_faults(blocks)
+        for trials, error in blocks.faults():
+            _set_aside(blocks.path(trials), str(error), f"{span(trials)} will be redone")
         if stored.library != VERSION and blocks.gaps():
             _warn(
                 f"{folder} was written by eigenphase {stored.library} and goes on with {VERSION}, "
@@ -121,11 +121,6 @@ def _tidy(folder: Path, trials: int) -> None:
             outdated = (match := BY_TRIAL.fullmatch(name)) and int(match[1]) < trials
             if outdated or _files.abandoned(folder / name):
                 (folder / name).unlink()
-
-
-def _set_aside_faults(blocks: Blocks) -> None:
-    for trials, error in blocks.faults():
-        _set_aside(blocks.path(trials), str(error), f"{span(trials)} will be redone")
 
 
 def _set_aside(path: Path, fault: str, remedy: str) -> None:

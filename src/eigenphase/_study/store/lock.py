@@ -15,9 +15,10 @@ LOCK = ".lock"
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Wait until no other run writes to `folder`, as far as the system can tell."""
+    """Make `folder`, and wait until no other run writes to it, as far as the system can tell."""
     import filelock
 
+    folder.mkdir(parents=True, exist_ok=True)
     # A soft lock could outlive its writer, and the file is a sign that the folder is a store.
     lock = filelock.FileLock(folder / LOCK, fallback_to_soft=False, preserve_lock_file=True)
     try:

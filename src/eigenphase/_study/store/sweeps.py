@@ -44,7 +44,6 @@ def _varies_truth(axes: Axes) -> bool:
 def claimed(folder: Path, study: Specification, axes: Axes, points: Points) -> Iterator[None]:
     """Create, repair or extend the manifest of a sweep, and keep other runs out."""
     _covered(folder, study, points)  # Refuse before leaving any file.
-    folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         if not _covered(folder, study, points):
             set_aside_header(folder / SWEEP_MANIFEST, "sweep")

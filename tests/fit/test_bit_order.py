@@ -1,3 +1,5 @@
+import io
+import json
 import re
 
 import numpy as np
@@ -37,3 +39,44 @@ def test_the_right_order_draws_none(noise):
         histogram(rng.uniform(0, 6, 1 + i % 3), 3 + i % 4, rng, 0.02 * (i % 2)) for i in range(24)
     ]
     assert not any(map(offered, ep.fit([exact, *drawn], noise)))
+
+
+def saved(counts, **options):
+    return ep.read_shots(io.StringIO(json.dumps(counts)), **options)
+
+
+def order_doubts(estimate):
+    return [each.message for each in estimate.warnings if "only assumed" in each.message]
+
+
+@pytest.mark.parametrize("noise", [ep.Noise(), "fit"])
+def test_an_assumed_order_is_doubted_if_the_other_fits_as_well(noise):
+    counts = {"1100": 1024}  # The least significant bit first, of 3/16 of a turn.
+    (doubt,) = order_doubts(ep.fit(saved(counts), noise))
+    assert "4.712" in doubt and "1.178" in doubt
+    for stated, phase in (("msb-first", 4.712), ("lsb-first", 1.178)):
+        estimate = ep.fit(saved(counts, bit_order=stated), noise)
+        assert (estimate.phases, order_doubts(estimate)) == (pytest.approx([phase], abs=0.01), [])
+
+
+def test_the_doubt_needs_another_phase_and_an_assumption():
+    assert order_doubts(ep.fit(saved({"1001": 500, "1100": 300}) + saved({"1001": 9})))
+    assert not order_doubts(ep.fit(saved({"1001": 500})))
+    assert not order_doubts(ep.fit(saved({"1100": 500, "0011": 500})))
+    assert not order_doubts(ep.fit(ep.Shots.from_qft_counts({"1100": 500})))
+
+
+def test_a_wrong_order_is_seldom_silent_and_a_right_one_seldom_doubted():
+    rng = np.random.default_rng(0)
+    silent = doubted = 0
+    for _ in range(60):
+        bits = int(rng.integers(4, 8))
+        on_bin, off_bin = (rng.integers(2**bits) + np.array([0, 0.3])) * 2 * np.pi / 2**bits
+        for phase, step in ((on_bin, -1), (off_bin, -1), (off_bin, 1)):
+            shots = histogram([phase], bits, rng, step=step)
+            estimate = ep.fit(saved(["".join(map(str, row[::-1])) for row in shots.m]))
+            wrong = abs(np.angle(np.exp(1j * (estimate.phases[0] - phase)))) > np.pi / 2**bits
+            said = any("bit order" in each.message for each in estimate.warnings)
+            silent += wrong and not said
+            doubted += step == 1 and said
+    assert (silent, doubted) == (0, 0)

@@ -157,7 +157,7 @@ def test_results_that_do_not_match_their_circuits():
         ([], None, "empty"),
         (StatevectorSampler().run([first]), None, r"job\.result\(\)"),
         (on_sampler([first, second]), [second, first], "order"),
-        (on_sampler([first, double]), None, "mixes"),
+        (on_sampler([first, double]), None, "only shots of one kind"),
     ]:
         with pytest.raises(ValueError, match=message):
             ep.qiskit.to_shots(result, circuits)

@@ -40,18 +40,17 @@ HISTOGRAMS = {
     "qiskit registers": ({"0 00": 190, "0 01": 851, "1 10": 67}, {"bits": 3}),
     "qiskit hexadecimal": (HEX, {"bits": 3}),
     "qiskit result": ({"results": [{"data": {"counts": HEX}, "header": {"memory_slots": 3}}]}, {}),
-    "qiskit, printed": (str(COUNTS), {}),
     "cirq": ({0: 190, 1: 851, 6: 67}, {"bits": 3}),
     "cirq, by key": ({"result": {0: 190, 1: 851, 6: 67}, "bits": 3}, {}),
     "cirq tuples": ({"(0, 0, 0)": 190, "(0, 0, 1)": 851, "(1, 1, 0)": 67}, {}),
-    "cirq, printed": ("Counter({0: 190, 1: 851, 6: 67})", {"bits": 3}),
     "braket": ({"measurementProbabilities": {"001": 0.8}, "measurementCounts": COUNTS}, {}),
+    "beside lists": ({"counts": COUNTS, "chip": {"t1": [90.5, 71.0], "t2": [3.5, 8.1]}}, {}),
+    "beside other lists": ({"run": COUNTS, "chip": {"t1": [90.5, 71.0], "t2": [3.5, 8.1]}}, {}),
     "reversed": ({"000": 190, "100": 851, "011": 67}, {"bit_order": "lsb-first"}),
     "reversed, and says so": (
         {"info": {"bit_order": "lsb-first"}, "counts": {"000": 190, "100": 851, "011": 67}},
         {},
     ),
-    "fenced": (f"```json\n{json.dumps(COUNTS)}\n```", {}),
 }
 
 
@@ -111,18 +110,17 @@ def test_the_counts_of_a_circuit_with_two_rounds(read):
 @pytest.mark.parametrize(
     ("value", "message"),
     [
-        ('{"001": 5,\n"001": 6}', "line 2: the key .001. appears twice"),
-        ("\n{'001': 5, '001': 6}", "line 2: the key .001. appears twice"),
+        ('{"001": 5,\n"001": 6}', "the key .001. appears twice"),
+        ("\n{'001': 5, '110': 6}", "line 2, column 2: this is not JSON"),
+        ("Counter({0: 190, 1: 851})", "write it with json.dump"),
         ('{"001": 5,\n}', "line [12], column"),
         ("[" * 100_000, "nested too deeply"),
         ({}, "holds no measured data"),
         (HEX, "set bits"),
         ({0: 5, 6: 7}, "set bits"),
         ({"0": 5, "1": 7}, "give k and beta"),
-        ({"001 000": 5, "101 000": 6}, "zero in every outcome"),
-        ({"001": 0.25, "101": 0.75}, "key '001'.*raw counts"),
-        ({"001": 1.0}, "does not say how large the error bars are"),
-        ({"outcome": ["001"], "count": [1.0]}, "looks like a probability"),
+        ({"001": 0.25, "101": 0.75}, "row 1: .*raw counts"),
+        ({"001": 1.0}, "has no error bar: give the raw counts"),
         ({"001": True}, "not a count"),
         ([COUNTS, COUNTS], "2 sets of data"),
         ({"settings": {"k": [2, 1]}, "counts": {"01": 5}}, "apart from the outcomes"),
@@ -131,7 +129,7 @@ def test_the_counts_of_a_circuit_with_two_rounds(read):
         ({**COLUMNS, "k": [1, 2]}, "k has 2 values, but there are 3"),
         ({**COLUMNS, "k": [1, True, 2]}, "row 2: k True"),
         ([*RECORDS, {"k": 1, "m": 0, "count": 1}], "record 4: beta has no value"),
-        ([*RECORDS, {**RECORDS[0], "unit": "degrees"}], "record 1: unit has no value"),
+        ([*RECORDS, {**RECORDS[0], "unit": "degrees"}], "'None' is not a known angle unit"),
         ([[1, 0.5, 0], [2, 0.5, 1], [3, 0.5, 1]], "not clearly the three lists"),
     ],
     ids=lambda value: str(value)[:30],
@@ -157,7 +155,7 @@ def test_objects_are_never_unpickled(archive, tmp_path):
     with pytest.raises(ValueError, match="never unpickled"):
         ep.read_shots(archive(**{**COLUMNS, "k": np.array([1, 1, 7], object)}))
     (tmp_path / "data.pkl").write_bytes(pickle.dumps(COUNTS))
-    with pytest.raises(ValueError, match="is a pickle"):
+    with pytest.raises(ValueError, match="is not text, NPZ or"):
         ep.read_shots(tmp_path / "data.pkl")
 
 

@@ -76,7 +76,7 @@ def test_whole_values_may_be_counts():
     [
         (FAINT, {}, "analogue signal.*value=TITLE"),
         ("k,beta,p1 (mV),shots\n1,0,0.3,10", {}, "analogue signal"),
-        ("wait,volts\n1,0.004", {}, "k, beta and value"),
+        ("wait,volts\n1,0.004", {}, "--columns k=wait,beta=0,value=volts"),
         ("k,beta,value,std\n1,0,0.3,-1", {}, "line 2: std '-1' is not a standard error"),
         ("k,beta,value\n1,0,nan", {}, "line 2: value 'nan' is not a number"),
         ("k1,beta1,k2,beta2,value\n1,0,2,0,0.5", {}, "single rounds"),

@@ -131,6 +131,7 @@ def test_a_doubt_is_a_warning_until_the_caller_settles_it(value, warning, remedy
 @pytest.mark.parametrize(
     ("value", "warning"),
     [
+        ({"001 000": 5, "101 000": 6}, "registers of .3, 3. bits were read as one"),
         ({"01 1": 5, "10 0": 5}, "registers of .2, 1. bits were read as one"),
         ([{"k": 1, "beta": 0, "m": [0, 1]}], "read as so many shots"),
         ({"k": [1, 2], "beta": [0, 0], "m": [[0, 1], [1, 1]]}, "read as the rounds"),
@@ -180,7 +181,7 @@ def test_the_report(capsys):
         ("k,rz (mrad),m\n1,5,0", {"columns": {"beta": "rz (mrad)"}}, "not a known angle unit"),
         ("k,beta,p1\n1,0,0.2", {}, "--columns shots=1000"),
         ("k,beta,p1,shots\n1,0,1.2,10", {}, "line 2: p1 '1.2' is not a number from 0 to 1"),
-        ("k,beta,prob,shots\n1,0,0.2,10", {}, "which outcome"),
+        ("k,beta,prob,shots\n1,0,0.2,10", {}, "no known outcomes .*--columns [a-z01]+=prob"),
         ("k,beta,m,prob,shots\n1,0,1,0.2,10", {}, "add up to 0.2"),
         ({"001": 5}, {"keep_bits": [3]}, "from 0, on the left, to 2"),
         ({"001": 5}, {"keep_bits": [0, 0]}, "distinct bits"),

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import eigenphase as ep
-from eigenphase._io.readers import distinct, layouts
+from eigenphase._io.readers import distinct
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -188,8 +188,8 @@ def test_a_timedelta_does_not_depend_on_its_ticks(tick):
 @pytest.mark.parametrize("merged", [False, True])
 @pytest.mark.parametrize("unit", ["us", "ticks", None])
 def test_the_unit_survives_npz_and_pickle(unit, merged, monkeypatch):
-    for module in (distinct, layouts) if merged else ():
-        monkeypatch.setattr(module, "ORDERED", 1)
+    if merged:
+        monkeypatch.setattr(distinct, "ORDERED", 1)
     shots = ep.Shots([1, 2], 0, [0, 1], k_unit=unit)
     np.savez(stream := io.BytesIO(), **vars(shots))
     stream.seek(0)

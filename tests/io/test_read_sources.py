@@ -19,7 +19,7 @@ import pytest
 import scipy.io
 
 import eigenphase as ep
-from eigenphase._io.readers import distinct, layouts
+from eigenphase._io.readers import distinct
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -98,8 +98,8 @@ def zipped(stream, name):
         (written(scipy.io.savemat, COLUMNS), "MATLAB"),
         (written(scipy.io.savemat, COLUMNS, format="4"), "MATLAB"),
         (b"\x89HDF\r\n\x1a\n\0", "HDF5"),
-        (bz2.compress(CSV), "not by gzip"),
-        (written(zipped, "content.xml"), "OpenDocument"),
+        (bz2.compress(CSV), "not text"),
+        (written(zipped, "content.xml"), "zip file of 'content.xml'"),
         (written(zipped, "data.csv"), "zip file of 'data.csv'"),
         (gzip.compress(CSV)[:-9], "damaged gzip"),
     ],
@@ -226,8 +226,7 @@ def test_a_long_log(monkeypatch, style, merged):
 
 
 def test_a_long_frame(monkeypatch):
-    for module in (distinct, layouts):
-        monkeypatch.setattr(module, "ORDERED", 1000)
+    monkeypatch.setattr(distinct, "ORDERED", 1000)
     frame, _ = log(12_000)
     shots = ep.read_shots(frame.drop(columns="q"))
     assert (totals(shots), len(shots)) == (totals(ep.Shots(frame.k, frame.beta, frame.m)), 24)

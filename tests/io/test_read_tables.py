@@ -28,6 +28,7 @@ SAVED = {
     "clean": CLEAN,
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "doubled carriage returns": CLEAN.replace("\n", "\r\r\n"),
     "code page": ("Größe\n" + CLEAN).encode("cp1252"),
     "decimal commas": EUROPEAN,
     "declared separator": "sep=;\n" + EUROPEAN,
@@ -169,8 +170,8 @@ def test_an_error_names_the_line_and_the_cause(read, text, message):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("k,beta (deg),m\n1,5,1\n", {"unit": "turns"}, "also given as 'turns'"),
-        ("k,beta,m\n1,pi/2,1\n", {"unit": "half-turns"}, "line 2: .*is in radians"),
+        ("k,beta (deg),m\n1,5,1\n", {"unit": "turns"}, "given in degrees and in turns"),
+        ("k,beta,m\n1,pi/2,1\n", {"unit": "half-turns"}, "given in half-turns and in radians"),
         ("outcome,count\n9,5\n", {"bits": 3}, "line 2: .*does not fit"),
         ("outcome,count\n11,5\n", {"bits": 4}, "line 2: .*decimal number or a bit string"),
         (CLEAN, {"unit": "gon"}, "unit must be one of"),

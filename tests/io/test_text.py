@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from eigenphase._io.text import read_text
@@ -25,7 +27,7 @@ def test_another_code_page_keeps_its_ascii(tmp_path):
     assert read(tmp_path, "# Ѓ данные\nk,m\n".encode("cp1251")).endswith("\nk,m\n")
 
 
-@pytest.mark.parametrize("ending", ["\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize("ending", ["\r\n", "\r"])
 def test_line_endings(tmp_path, ending):
     assert read(tmp_path, TEXT.replace("\n", ending).encode()) == TEXT
 
@@ -34,11 +36,18 @@ def test_an_empty_file(tmp_path):
     assert read(tmp_path, b"") == ""
 
 
-def test_binary_data_are_refused(tmp_path):
-    with pytest.raises(ValueError, match=r"file\.txt is not a text file"):
-        read(tmp_path, bytes(range(256)))
+@pytest.mark.parametrize("padding", range(8))
+def test_a_long_file_whose_sample_ends_within_a_letter(tmp_path, padding):
+    text = "#" * padding + "\n" + "π°β€\n" * 9000
+    assert read(tmp_path, text.encode()) == text
 
 
-def test_a_file_cut_short_names_the_line(tmp_path):
-    with pytest.raises(ValueError, match=r"line 3: .*UTF-16"):
-        read(tmp_path, TEXT.encode("utf-16")[:-3])
+def test_short_tables_in_any_encoding(tmp_path):
+    rng = random.Random(0)
+    for _ in range(300):
+        delimiter = rng.choice(",;\t |")
+        rows = [rng.choice([["é"], ["µ"], ["Größe"]]), rng.choice([["t (µs)", "p1"], ["m"]])]
+        rows += [[str(rng.randrange(100)), f"{rng.random():.3f}"]] * rng.choice([1, 2, 5])
+        text = "".join(delimiter.join(row) + "\n" for row in rows)
+        encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+        assert read(tmp_path, text.encode(encoding)) == text

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import eigenphase as ep
 from eigenphase._cli import reading
 from eigenphase._cli.wording import in_words
-from eigenphase._io.readers.conventions import RADIANS_PER
+from eigenphase._io.readers.cells import RADIANS_PER, angle
 from eigenphase._model import terms
 
 if TYPE_CHECKING:
@@ -131,12 +131,9 @@ def _rates(text: str) -> float | tuple[float, ...]:
 
 
 def _angle(text: str) -> float:
-    from eigenphase._io.readers.cells import angle
-
-    try:
-        value, unit = angle(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"write 1.57 or pi/2, not {text!r}") from None
+    value, unit = angle(text)
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"write 1.57 or pi/2, not {text!r}")
     return value * RADIANS_PER[unit or "radians"]
 
 

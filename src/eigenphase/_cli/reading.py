@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eigenphase._io.readers.conventions import BASES, BIT_ORDERS, RADIANS_PER
+from eigenphase._io.readers.cells import BIT_ORDERS, RADIANS_PER
 
 if TYPE_CHECKING:
     from eigenphase._io.readers.reading import Reading
@@ -43,7 +43,7 @@ def describe(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--base",
         type=int,
-        choices=BASES,
+        choices=(2, 10),
         help="of outcomes such as 11 (default: as the digits show)",
     )
     group.add_argument(

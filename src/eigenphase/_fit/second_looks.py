@@ -11,6 +11,7 @@ from eigenphase._fit import band
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.symmetry import Domain
 from eigenphase._measurement import of_shots
+from eigenphase._model.angles import difference
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimates import NOISE_NAMES, Estimates
 from eigenphase._model.limits import MAX_COMPONENTS
@@ -22,6 +23,8 @@ Refit = Callable[[Shots, Knowledge], Estimates]
 _FAR_BETTER = 10.0  # In log-likelihood, after the price of the parameters: odds of 20,000.
 # Close phases can mimic a taper exactly, which then leads by no more than the price of one.
 _BETTER = 2.0
+_NEEDED = {Flag.REVERSED: _FAR_BETTER, Flag.TAPERED: _BETTER}
+_AS_WELL = 5.0  # An assumed bit order must lead by odds of 150 to go unquestioned.
 _WIDER = 8.0  # Than a window of irregular times, which then passes their mean Nyquist frequency.
 _MUCH = 1 / 3  # So much missing weight is sought even if a phase of it might not be found.
 _DIM = 0.75  # A learned visibility below this may be weight outside the window.
@@ -31,14 +34,22 @@ _UNEXPLAINED = int(Flag.MISFIT | Flag.UNLEARNED | Flag.FAINT | Flag.ON_EDGE)
 def if_misread(
     datasets: Sequence[Shots], found: Estimates, known: Knowledge, refit: Refit
 ) -> tuple[Array, Array]:
-    """The warning and heaviest phase of each set's best other reading, if it is far better."""
+    """The warning and heaviest phase of each set's best other reading, if it is far better.
+
+    A bit order that was only assumed is doubted if the opposite one gives another phase as well.
+    """
     flags, phases = np.zeros(len(datasets), np.int64), np.full(len(datasets), np.nan)
-    leads = np.zeros(len(datasets))
+    leads = np.full(len(datasets), -_AS_WELL)
     for i, flag, other in of_shots(datasets[0]).other_readings(datasets, found.phases):
         with suppress(ValueError):  # That reading cannot have the noise that was stated or learned.
             lead = _lead(again := refit(other, known), found, i)
-            if lead > max(leads[i], _BETTER if flag == Flag.TAPERED else _FAR_BETTER):
+            if lead > max(leads[i], _NEEDED.get(flag, math.inf)):
                 flags[i], phases[i], leads[i] = flag, again.phases[0, 0], lead
+            elif lead > leads[i] and flag != Flag.TAPERED and other._order_assumed:
+                gaps = np.abs(difference(again.phases[0, :, None], found.phases[i]))
+                new = np.nanmin(gaps, axis=1, initial=np.inf) > math.pi / 2 ** other.m.shape[1]
+                for phase in again.phases[0, new & np.isfinite(again.phases[0])][:1]:
+                    flags[i], phases[i], leads[i] = Flag.UNORDERED, phase, lead
     return flags, phases
 
 

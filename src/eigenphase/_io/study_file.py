@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from eigenphase._advice import Advice, advice_of, refused, within
-from eigenphase._io.text import read_text
+from eigenphase._io.text import printable, read_text
 from eigenphase._specification.axes import axes_from
 from eigenphase._specification.plain import study_from
 from eigenphase._study.study import Study
@@ -108,7 +108,7 @@ def _one_line(message: str) -> str:
     """`message` at a length that can be read, with invisible characters spelt out."""
     if len(message) > 2 * _ENDS:
         message = f"{message[:_ENDS]} ... {message[-_ENDS:]}"
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in message)
+    return printable(message)
 
 
 def _with_first_values(table: dict[str, Any], axes: Any) -> dict[str, Any]:

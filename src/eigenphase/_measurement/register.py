@@ -157,9 +157,10 @@ class Register(Measurement):
         owner = np.repeat(np.arange(len(datasets)), list(map(len, datasets)))
         gathered = _overlaps(m[:, ::-1], counts, owner) > _OVERLAP * _overlaps(m, counts, owner)
         size = 2**self.rounds
-        for i in np.flatnonzero(gathered).tolist():
+        for i in np.flatnonzero(gathered | [each._order_assumed for each in datasets]).tolist():
             other = datasets[i].m[:, ::-1]
-            yield i, Flag.REVERSED, checks.changed(datasets[i], m=other, beta=qft_rows(other)[1])
+            flag = Flag.REVERSED if gathered[i] else Flag.UNORDERED
+            yield i, flag, checks.changed(datasets[i], m=other, beta=qft_rows(other)[1])
         if datasets[0].taper is None and self.rounds <= _TAPER_BITS:
             apart = np.abs(difference(phases[:, 1:], phases[:, :1])) * size / math.tau
             wide = (apart < _CLOSE_BINS).any(axis=1) | _steep(m, counts, owner)

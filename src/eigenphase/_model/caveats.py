@@ -1,7 +1,7 @@
 """The warnings that a trial's estimate can carry, one bit each."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import IntFlag
 
 from eigenphase._advice import Advice, Name, Phrase
@@ -33,6 +33,7 @@ class Flag(IntFlag):
     CONTRADICTED = 524288
     TAPERED = 1048576
     UNSCALED = 2097152
+    UNORDERED = 4194304
 
 
 _WINDOW, _COMPONENTS = Name("window"), Name("components")
@@ -52,6 +53,12 @@ _CAVEATS = {
         "the opposite bit order fits far better, and gives the phase {other:.4f}",
         "check which end the circuit writes first, and reverse the bit strings",
         ("change ", Name("bit_order")),
+    ),
+    Flag.UNORDERED: _warning(
+        "ambiguous",
+        "the bit order was only assumed, and the opposite one fits as well: msb-first gives "
+        "{phases}, but lsb-first has the phase {other:.4f}",
+        ("check which end the circuit writes first, and state it as ", Name("bit_order")),
     ),
     Flag.TAPERED: _warning(
         "misfit",
@@ -180,11 +187,15 @@ _CAVEATS = {
 
 
 def caveats(
-    flags: Flag, factor: float = 1, other: float = math.nan, rivals: Sequence[float] = ()
+    flags: Flag,
+    factor: float = 1,
+    other: float = math.nan,
+    rivals: Sequence[float] = (),
+    phases: Iterable[float] = (),
 ) -> list[Caveat]:
     """The warnings that `flags` stands for, where every k is a multiple of `factor`.
 
-    `other` is the phase of a better reading of the data, and `rivals` are those of the runners-up.
+    Beside the `phases` found, `other` is that of another reading, and `rivals` are the runners-up.
     """
     if not flags & Flag.FILTER:
         flags &= ~Flag.DIVERGED  # The fit reads the data themselves, whatever became of the filter.
@@ -195,6 +206,7 @@ def caveats(
         "period": math.tau / factor,
         "half": math.pi / factor,
         "other": other,
+        "phases": ", ".join(map("{:.4f}".format, phases)),
         "rivals": f", such as {', '.join(map('{:.5g}'.format, rivals))}" if len(rivals) else "",
     }
     found = (warning for flag, warning in _CAVEATS.items() if int(flag) & int(flags))

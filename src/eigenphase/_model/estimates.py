@@ -95,7 +95,7 @@ class Estimates(Amplitudes, Tabular, Sequence[Estimate]):
             std=self.std[trial, found],
             weights=self.weights[trial, found],
             weight_std=self.weight_std[trial, found],
-            warnings=caveats(flags, step, other, list(rivals)),
+            warnings=caveats(flags, step, other, list(rivals), self.phases[trial, found]),
             source="filter" if flags & Flag.FILTER else "fit",
             learned={
                 name: (value, error)

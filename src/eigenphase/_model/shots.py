@@ -42,6 +42,7 @@ class Shots(Tabular):
     k_unit: str | None = None
     taper: tapers.Taper | None = None
     _grover = False  # Whether the phase stands for an amplitude, and so lies from 0 to π.
+    _order_assumed = False  # Whether a reader chose the bit order of a register, unasked.
     _contrast = 1.0  # A known factor on every fringe.
 
     def __init__(
@@ -188,6 +189,8 @@ class Shots(Tabular):
         for name in (*_MARKS, "_grover"):
             if all(getattr(part, name) for part in parts):
                 checks.settle(shots, **{name: getattr(parts[0], name)})
+        if any(part._order_assumed for part in parts):
+            checks.settle(shots, _order_assumed=True)
         return shots
 
     def __add__(self, other: "Shots") -> "Shots":

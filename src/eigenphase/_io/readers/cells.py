@@ -1,161 +1,87 @@
-"""Single values as people and spreadsheets write them. Nothing here evaluates text.
-
-An error's message continues a sentence that starts with the value and its place.
-"""
+"""Numbers and units as people and spreadsheets write them. What is no number gives NaN."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
-from eigenphase._io.readers.conventions import unit_named
-from eigenphase._model.limits import MAX_COUNT, MAX_K
+RADIANS_PER = {"radians": 1.0, "turns": math.tau, "half-turns": math.pi, "degrees": math.pi / 180}
+BIT_ORDERS = ("msb-first", "lsb-first")
+SECONDS = r"(?:(micro|[uμ])|(m|n|p|f)(?:illi|ano|ico|emto)?)?s(?:ecs?|econds?)?"
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")  # Perhaps by thousands.
 
-_DECIMAL = r"(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?"
-_ANGLE = re.compile(
-    rf"""(?P<sign>[+-]?)\ *
-    (?:(?P<factor>{_DECIMAL})\ *(?:/\ *(?P<under>{_DECIMAL})(?![\d.,]|pi))?)?\ *
-    (?P<pi>(?:\*\ *)?pi(?:\ *\*\ *(?P<times>{_DECIMAL}))?(?:\ */\ *(?P<over>{_DECIMAL}))?)?\ *
-    (?P<unit>[a-z°][a-z\ -]*)?""",
-    re.VERBOSE,
-)
-_PI = re.compile(r"(?:np\.|numpy\.|math\.|\\)?pi(?:\(\))?|π")
-_SIGNS = str.maketrans({"−": "-", "–": "-", "⁄": "/", "×": "*", "·": "*", "’": "'"})
-_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
-_LONGEST = 100  # Characters in a number; it bounds the backtracking of the patterns above.
-BASES = {"x": 0.0, "y": -math.pi / 2}  # β for ⟨X⟩ = cos kφ and ⟨Y⟩ = sin kφ.
-_TRUTH = {"false": 0, "true": 1}
+_SPELLINGS = ("rad(ian)?s?", "turns?|cycles?|2pi", "halfturns?|pi(rad)?", "deg(ree)?s?|°")
+_OTHER_TIMES = r"dt|a\.?u\.?|min\w*|h|hours|1/\w+|\w+\^?-1|[\d.]+ ?\w?s|\w?\ufffds"
+_ANGLE = re.compile(r"([+-]?)([\d.,]*)\*?(pi)?(?:/([\d.,]+))?(°|[a-z-]*)")
+_SIGNS = str.maketrans("−–×·’º", "--**'°", "\u200b\u200e\u200f\ufeff")
 
 
-def tidy(text: str) -> str:
-    """`text` in lower case, with plain digits, signs and spaces and no spreadsheet quoting."""
-    if not text.isascii():
-        # Normalising would turn 2² into 22 and 1½ into 11/2, so those are left to be refused.
-        text = "".join(
-            c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c)
-            for c in text.replace("º", "°")
-            if unicodedata.category(c) != "Cf"
-        ).translate(_SIGNS)
-    return text.strip().removeprefix("=").strip("\"' ").lower()
+def plain(cell: Any) -> str:
+    """The text with plain digits, signs and spaces, and without a spreadsheet's quoting."""
+    text = str(cell)
+    # Normalising would turn 2² into 22 and 1½ into 11/2, so those are left to be refused.
+    if not text.isascii() and "No" not in map(unicodedata.category, text):
+        text = unicodedata.normalize("NFKC", text.translate(_SIGNS))
+    return text.strip().removeprefix("=").strip("\"' ")
+
+
+def number(cell: Any, mark: str | None = None) -> float:
+    """A number with either decimal mark. Given the file's `mark`, thousands may be set apart."""
+    text = plain(cell)
+    if mark and isinstance(cell, str) and (match := GROUPED.fullmatch(text)) and match[1] != mark:
+        text = text.replace(match[1], "")
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) and "_" not in text else math.nan  # Python reads 1_0.
+
+
+def complex_number(cell: Any) -> complex | None:
+    """A number with an imaginary part, also as NumPy and MATLAB print one."""
+    with suppress(ValueError):
+        if found := re.fullmatch(r"\(?(.*\d)[ij]\)?", plain(cell).replace(" ", "")):
+            return complex(found[1].replace("+-", "-") + "j")
+    return None
 
 
 def angle(cell: Any) -> tuple[float, str | None]:
     """A number such as 0.5, "0,5", "3pi/4" or "90°", and the unit that it implies, if any."""
-    try:
-        value, unit = float(cell), None
-    except (ValueError, TypeError, OverflowError):
-        value, unit = _written_angle(tidy(cell)) if isinstance(cell, str) else (math.nan, None)
-    # Python alone reads 1_0 as ten and True as one.
-    misread = isinstance(cell, bool) or (isinstance(cell, str) and "_" in cell)
-    if misread or not math.isfinite(value):
-        raise ValueError("is not an angle: write a number, or a multiple of pi such as 3pi/4")
-    return value, unit
-
-
-def basis(cell: Any) -> float:
-    """The β of a measurement in the basis X or Y."""
-    if (name := tidy(str(cell))) not in BASES:
-        raise ValueError("is not a basis: write X or Y, or give beta as an angle in every row")
-    return BASES[name]
-
-
-def bit(cell: Any) -> int:
-    """An outcome, 0 or 1."""
-    value = _TRUTH.get(tidy(cell), _number(tidy(cell))) if isinstance(cell, str) else cell
-    if value not in (0, 1):
-        raise ValueError("is not an outcome: write 0 or 1 (for ±1 outcomes, +1 is 0 and -1 is 1)")
-    return int(value)
-
-
-def depth(cell: Any, mark: str | None) -> float:
-    """A value of k. `mark` is the file's decimal mark, where that is known."""
-    value = _ungrouped(cell, mark)
-    if not abs(value) <= MAX_K:
-        raise ValueError(f"is not a depth or a time: write a number of at most {MAX_K} in size")
-    return value
-
-
-def real(cell: Any, mark: str | None) -> float:
-    """Any finite number. `mark` is its decimal mark, where that is known."""
-    value = _ungrouped(cell, mark)
-    if not math.isfinite(value):
-        raise ValueError("is not a number")
-    return float(value)
-
-
-def mark_in(cells: Iterable[Any]) -> str | None:
-    """The decimal mark of the first cell in which it cannot set thousands apart."""
-    texts = (tidy(cell) for cell in cells if isinstance(cell, str))
-    marks = (
-        re.search(r"[.,](?=[^.,]*$)", text)
-        for text in texts
-        if not _GROUPED.fullmatch(text.lstrip("+-"))
-    )
-    return next((mark[0] for mark in marks if mark), None)
-
-
-def count(cell: Any, mark: str | None) -> int:
-    """A number of shots. `mark` is the file's decimal mark, where that is known."""
-    value = _ungrouped(cell, mark)
-    if str(cell).rstrip().endswith("%") or (abs(value) < MAX_COUNT and value != int(value)):
-        raise ValueError(
-            "is not a whole number of shots: give the raw counts, or probabilities and their shots "
-            "with columns (--columns probability=TITLE,shots=1000)"
-        )
-    if not 0 <= value <= MAX_COUNT:
-        raise ValueError(f"is not a count: write a whole number from 0 to {MAX_COUNT}")
-    return int(value)
-
-
-def fraction(cell: Any, least: float, most: float, percent: bool, margin: float = 0.0) -> float:
-    """A probability or an expectation, from `least` to `most` or within a `margin` of that."""
-    text = tidy(str(cell))
-    value = _number(text.removesuffix("%").strip()) / (100 if percent or "%" in text else 1)
-    if not (math.isfinite(value) and least - margin - 1e-9 <= value <= most + margin + 1e-9):
-        raise ValueError(
-            f"is not a number from {least} to {most}: give values as measured, or call an analogue "
-            "signal value with columns (--columns value=TITLE)"
-        )
-    inside = min(max(value, least), most)
-    return inside if abs(value - inside) <= 1e-9 else value
-
-
-def numbers_rows(values: list[int]) -> bool:
-    """Whether the values count up from 0 or 1."""
-    return values[0] <= 1 and values == [*range(values[0], values[0] + len(values))]
-
-
-def _written_angle(text: str) -> tuple[float, str | None]:
-    match = _ANGLE.fullmatch(_PI.sub("pi", text)) if len(text) <= _LONGEST else None
-    if match is None or not (match["factor"] or match["pi"]):
+    if not math.isnan(value := number(cell)):
+        return value, None
+    text = re.sub(r"(np\.|math\.)?pi(\(\))?|π", "pi", plain(cell).lower())
+    match = _ANGLE.fullmatch(re.sub(r" +(?!\d)|(?<!\d) +", "", text[:100]))
+    sign, factor, pi, over, word = match.groups("") if match else [""] * 5
+    unit = angle_unit(word or "rad" * bool(pi))
+    wrong_unit = "pi" in word or (word and not unit) or (pi and unit != "radians")
+    if wrong_unit or not (factor or pi) or number(over) == 0:
         return math.nan, None
-    unit = unit_named(match["unit"]) if match["unit"] else None
-    factor, times, under, over = (
-        _number(match[name] or "1") for name in ("factor", "times", "under", "over")
-    )
-    wrong_unit = match["unit"] and (not unit or (match["pi"] and unit != "radians"))
-    if wrong_unit or under * over == 0:
-        return math.nan, None
-    value = factor * times * (math.pi if match["pi"] else 1) / (under * over)
-    return -value if match["sign"] == "-" else value, "radians" if match["pi"] else unit
+    return number(sign + (factor or "1")) * (math.pi if pi else 1) / number(over or 1), unit
 
 
-def _ungrouped(cell: Any, mark: str | None) -> float:
-    """A number that may have its thousands set apart, or NaN."""
-    if not isinstance(cell, str):
-        return cell if isinstance(cell, int | float) and not isinstance(cell, bool) else math.nan
-    text = tidy(cell)
-    grouped = _GROUPED.fullmatch(text)
-    if grouped is None or grouped[1] == mark:
-        return _number(text)
-    if mark is None and grouped[1] in ".," and text.count(grouped[1]) == 1:
-        raise ValueError(
-            f"is ambiguous, as {grouped[1]!r} may mark decimals or thousands: write digits only"
-        )
-    return _number(text.replace(grouped[1], ""))
+def items(cell: Any) -> list[Any]:
+    """The values in a cell that lists several, as in "[1, 2]" or "1 2"."""
+    if isinstance(cell, str):
+        return re.findall(r"[^\s,;|'\"()\[\]]+", cell)
+    return cell if isinstance(cell, list) else [cell]
 
 
-def _number(text: str) -> float:
-    plain = len(text) <= _LONGEST and re.fullmatch(rf"[+-]?{_DECIMAL}", text)
-    return float(text.replace(",", ".")) if plain else math.nan
+def angle_unit(text: Any) -> str | None:
+    """The unit that `text` spells, as in "(deg)", "/ 2π" or "in units of pi"."""
+    word = re.sub(r"\b(in|units?|of)\b|[^\w°\ufffd]|_", "", plain(text).lower().replace("π", "pi"))
+    spelt = zip(RADIANS_PER, _SPELLINGS, strict=True)
+    return next((unit for unit, pattern in spelt if re.fullmatch(pattern, word)), None)
+
+
+def time_unit(text: Any) -> str | None:
+    """The unit of k, such as "us" for "(µsec)". Others, such as dt or 1/Ha, stay as written."""
+    word = plain(text).strip("()[]-#_/ ").removeprefix("in ")
+    if seconds := re.fullmatch(SECONDS, word.lower()):
+        return "us" if seconds[1] else f"{seconds[2] or ''}s"
+    return word if re.fullmatch(_OTHER_TIMES, word) else None
+
+
+def last_digit(values: Any) -> float:
+    """The size of the last decimal place that an array of numbers has."""
+    return next((10.0**-n for n in range(9) if abs(values - values.round(n)).max() < 1e-12), 1e-9)

@@ -2,131 +2,83 @@
 
 import csv
 import re
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Callable, Iterator
+from itertools import chain, islice, zip_longest
+from typing import IO
 
-from eigenphase._io.readers.conventions import k_unit_named, unit_named
-from eigenphase._io.readers.distinct import DistinctRows
-from eigenphase._io.readers.header import HEAD, Header, find_header, is_comment, is_decoration
+from eigenphase._io.readers.distinct import Block, collect
+from eigenphase._io.readers.header import NO_DATA, Header, find_header, split_titles
 from eigenphase._io.readers.reading import Reading
 from eigenphase._io.readers.table import Table
-from eigenphase._model.shots import TIME_UNITS
+
+_HEAD = 200  # The lines in which to look for the titles.
+_BLOCK = 2**13  # Characters, whose cells stay in the processor's cache.
 
 
-def read_delimited(blocks: Iterator[str], reading: Reading) -> Table:
-    """The table under the header, which captions and comments may precede."""
-    head = ""
-    while head.count("\n") < 2 * HEAD and (block := next(blocks, None)) is not None:
-        head += block
-    if not head.strip():
-        raise ValueError(f"{reading.name} is empty: there must be at least one shot")
-    lines = head.split("\n")
-    header = find_header(lines, reading)
+def read_delimited(text: IO[str], reading: Reading, tick: Callable[[], object] = tuple) -> Table:
+    """The table under the titles, which captions may precede. `tick` follows each block."""
+    head = list(islice(iter(text.readline, ""), _HEAD))
+    if not "".join(head).strip():
+        raise ValueError("is empty: there must be at least one shot")
+    header = find_header(head, reading)
+    titles = [title or f"column {i}" for i, title in enumerate(header.titles, 1)]
+    reading.units = {x: y.strip("()[]-–—# ") for x, y in zip(titles, header.units, strict=False)}
 
-    def place(number: int) -> str:
-        return f"{reading.name}, line {number}"
-
-    for number, line in enumerate(lines[: header.line - 1], 1):
-        reading.remark(line, place(number))
-    reading.remark(lines[header.line - 1], place(header.line), ["bit_order"])
-    body = chain(["\n".join(lines[header.line :])], blocks)
-    width = len(header.titles)
-    # A first column without a title is an index, as pandas and R write it.
-    first = next(i for i, title in enumerate(header.titles) if title)
-    untitled = [i for i in range(first, width) if not header.titles[i]]
-    index = [f"column {i + 1}" for i in range(first)]
-    rows = DistinctRows(index + header.titles[first:], reading, place)
-    records = _records(body, header, lines[header.line - 1], rows, reading)
-    for count, (number, row) in enumerate(records):
-        row += [""] * (width - len(row))
-        spare = row[width:] + [row[i] for i in untitled] if untitled else row[width:]
-        if spare and "".join(spare).strip():
-            raise ValueError(
-                f"{place(number)}: there are more values than titles on line {header.line}: "
-                "give every column a title, and put values that hold the delimiter in quotes"
+    def blocks() -> Iterator[Block]:
+        text.seek(0)
+        done = len([text.readline() for _ in range(header.lines)])
+        while block := text.read(_BLOCK) + text.readline():
+            columns, numbers = _split(block, done, header) or _parse(
+                block, text, done, header, reading
             )
-        if count or not _takes_units(row, header.titles, reading):
-            rows.add(row, number)
-    return rows.table(place(header.line), "." if header.delimiter == "," else None)
+            done = numbers[-1] - 1
+            tick()
+            yield columns, numbers
+
+    return collect(titles, blocks(), "line", reading, "." if header.delimiter == "," else None)
 
 
-def _takes_units(row: list[str], titles: list[str], reading: Reading) -> bool:
-    """Whether `row` is one of units, which are then noted."""
-    units = {title: cell.strip("()[]-–—# ") for title, cell in zip(titles, row, strict=False)}
-    roles = {title: meaning.role for title, meaning in reading.headings(titles).items()}
-    angles = [units[title] for title in roles if roles[title] == "beta"]
-    timed = any(k_unit_named(units[title]) in TIME_UNITS for title in roles if roles[title] == "k")
-    # The unit of a pure number is 1, but only another unit shows that it is no value.
-    known = all(unit_named(unit) and unit not in ("pi", "π") for unit in angles if unit)
-    digits = {unit for unit in units.values() if re.search(r"\d", unit)}
-    if not (angles or timed) or not known or digits - ({"1"} if any(angles) or timed else set()):
-        return False
-    reading.units = units
-    return True
-
-
-def _records(
-    blocks: Iterator[str], header: Header, repeated: str, rows: DistinctRows, reading: Reading
-) -> Iterator[tuple[int, list[str]]]:
-    """The rows with their line numbers, apart from blocks of known rows, which go to `rows`.
-
-    Files that were joined have their header `repeated`.
-    """
-    number = done = header.line  # The last line that was read, and the last that ended a row.
-    # A value of several lines that holds what were meant as further rows.
-    swallowed = re.compile(rf"\n.*\d *{re.escape(header.delimiter)} *[-\d]")
-
-    def lines() -> Iterator[str]:
-        nonlocal number, done
-        captioned = False
-        for block in blocks:
-            if number == done and _add_known(block, header, rows):
-                number = done = number + block.count("\n")
-                continue
-            for line in block.removesuffix("\n").split("\n") if block else ():
-                number += 1
-                if "#" in line and is_comment(line):
-                    reading.remark(line, f"{reading.name}, line {number}")
-                    captioned = True
-                if line == repeated and captioned:
-                    reading.doubts.append(
-                        f"the table from line {number} on has its own caption, but was pooled: "
-                        "keep one in a file"
-                    )
-                    captioned = False
-                if line == repeated or is_decoration(line):
-                    line = ""
-                yield (" ".join(line.split()) if header.delimiter == " " else line) + "\n"
-
-    try:
-        for row in csv.reader(lines(), delimiter=header.delimiter, skipinitialspace=True):
-            if number > done + 1 and any(map(swallowed.search, row)):
-                raise csv.Error
-            if "".join(row).strip():
-                yield done + 1, row
-            done = number
-    except csv.Error:
-        raise ValueError(
-            f"{reading.name}, line {done + 1}: a value runs on too far: close its quotation mark"
-        ) from None
-
-
-def _add_known(block: str, header: Header, rows: DistinctRows) -> bool:
-    """Split a whole block in one call, which is ten times as fast, if that gives the same rows."""
-    delimiter, step = header.delimiter, len(header.titles) + 1
-    if '"' in block:
-        parts = block.split('"')
-        quoted = "".join(parts[1::2])
-        if len(parts) % 2 == 0 or delimiter in quoted or "\n" in quoted:
-            return False
-        block = "".join(parts)
-    if "#" in block or not block.endswith("\n"):
-        return False
-    if delimiter != " " and " " in block:
+def _split(block: str, done: int, header: Header) -> Block | None:
+    """The same as `_parse` in half the time, if all the lines are plain and full."""
+    delimiter, step, rows = header.delimiter, len(header.titles) + 1, block.count("\n")
+    parts, title = block.split('"'), max(header.titles, key=len, default="")
+    quoted, block = "".join(parts[1::2]), "".join(parts)
+    if delimiter in quoted or "\n" in quoted or "#" in block or (title and title in block):
+        return None
+    while delimiter != " " and " " in block and f"{delimiter} " in block:
         block = block.replace(f"{delimiter} ", delimiter)
     # Text holds no zero, so one can stand as a cell for the end of each line.
     cells = block.replace("\n", f"{delimiter}\0{delimiter}").split(delimiter.strip(" ") or None)
-    lines = block.count("\n")
-    if cells[step - 1 :: step] != ["\0"] * lines:
-        return False
-    return rows.add_known(lambda i: cells[i : lines * step : step])
+    if cells[step - 1 :: step] != ["\0"] * rows or not block.endswith("\n"):
+        return None
+    return [cells[i : rows * step : step] for i in range(step - 1)], range(
+        done + 1, done + rows + 2
+    )
+
+
+def _parse(block: str, rest: IO[str], done: int, header: Header, reading: Reading) -> Block:
+    """The cells by column; and the line on which each row begins, and then the next block."""
+    lines, width, caption = re.findall(".*\n|.+", block), len(header.titles), False
+    title = max(header.titles, key=len, default="")
+    for i, line in enumerate(lines):
+        repeated = title in line and split_titles(line, header.delimiter) == header.titles
+        if repeated and caption:  # Files were joined.
+            fault = f"the table from line {done + i + 1} on has its own caption, but was pooled"
+            reading.doubts.append(f"{fault}: keep one in a file")
+        if skipped := repeated or NO_DATA.match(line):
+            reading.remarks.setdefault(line, f"line {done + i + 1}")
+        caption = bool(skipped and "#" in line and not repeated)
+        lines[i] = "\n" if skipped else line.expandtabs() if header.delimiter == " " else line
+    source = chain(lines, iter(rest.readline, ""))  # A value in quotes may run past the block.
+    reader = csv.reader(source, delimiter=header.delimiter, skipinitialspace=True)
+    rows, numbers = [], [done + 1]
+    while reader.line_num < len(lines):
+        rows.append(row := next(reader))
+        if len(row) > width and "".join(row[width:]).strip():
+            raise ValueError(f"line {numbers[-1]}: there are more values than titles")
+        several = done + reader.line_num > numbers[-1]
+        if several and re.search(rf"\n.*\d *[{header.delimiter}] *[-\d]", "\0".join(row)):
+            raise ValueError(f"line {numbers[-1]}: a value runs on: close its quotation mark")
+        numbers.append(done + reader.line_num + 1)
+    columns = list(zip_longest(*rows, fillvalue=""))
+    return columns + [[""] * len(rows)] * (width - len(columns)), numbers

@@ -1,100 +1,75 @@
-"""Collects rows in memory that follows the distinct ones."""
+"""Collects the rows of a long table in memory that follows the distinct ones."""
 
+from array import array
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import Any
 
 from eigenphase._io.readers.reading import Reading, folded
-from eigenphase._io.readers.table import Column, Table
+from eigenphase._io.readers.table import Column, Table, assign_roles
 from eigenphase._model.machine import require_memory
 
 ORDERED = 10**6  # Rows that keep their order, which the filter needs. Beyond, equal ones merge.
 GROUPS = 256  # A column with more values than this labels rows, and not groups of them.
-_FIRST_REVIEW = 2**12  # Distinct rows. A review follows each doubling.
+BLOCK = 2**9  # Rows whose cells stay in the processor's cache.
+_FIRST_REVIEW = 2**12  # Distinct rows. A review of the columns follows each doubling.
 _CELL_BYTES = 200  # Of each cell of a distinct row, until it is in `Shots`; measured.
 
+Block = tuple[Sequence[Sequence[Any]], Sequence[int]]  # Cells by column, and the rows' numbers.
 
-class DistinctRows:
-    """Rows under `titles`. `place` names a row by the number that it was added with."""
 
-    def __init__(self, titles: list[str], reading: Reading, place: Callable[[int], str]) -> None:
-        self._titles, self._reading, self._place = titles, reading, place
-        self._kept = list(range(len(titles)))
-        self._index: dict[tuple[Any, ...], int] = {}
-        self._numbers: list[int] = []
-        self._order: list[int] = []
-        self._repeats: Counter[int] = Counter()
-        self._review_at = _FIRST_REVIEW
+def collect(
+    titles: list[str], blocks: Iterable[Block], noun: str, reading: Reading, mark: str | None = "."
+) -> Table:
+    """The rows that are not blank. Each is known by the number of the first that is like it."""
+    first: dict[tuple[Any, ...], int] = {}
+    kept, order, review_at = list(range(len(titles))), array("I"), _FIRST_REVIEW
+    repeats: Counter[tuple[Any, ...]] = Counter()  # Of the rows after those in `order`.
 
-    def add(self, row: Sequence[Any], number: int) -> None:
-        """Add one row."""
-        key = tuple(map(row.__getitem__, self._kept))
-        index = self._index.setdefault(key, len(self._index))
-        self._order.append(index)
-        if index == len(self._numbers):
-            self._numbers.append(number)
-            if index >= self._review_at:
-                self._review()
-        self._merge()
+    def columns(rows: Iterable[Any], numbers: Sequence[int]) -> list[Column]:
+        by_column = ((titles[i], list(map(itemgetter(at), rows))) for at, i in enumerate(kept))
+        return [Column(*each, lambda row: f"{noun} {numbers[row]}") for each in by_column]
 
-    def add_known(self, column: Callable[[int], Sequence[Any]]) -> bool:
-        """Add many rows at once, column by column; but none unless all have been seen before."""
-        try:
-            rows = zip(*map(column, self._kept), strict=True)
-            self._order += list(map(self._index.__getitem__, rows))
-        except KeyError:
-            return False
-        self._merge()
-        return True
+    for block, numbers in blocks:
+        cells, known = [block[i] for i in kept], len(repeats)
+        if len(order) > ORDERED:
+            repeats.update(zip(*cells, strict=True))
+        if len(order) <= ORDERED or len(repeats) > known:
+            codes = list(map(first.setdefault, zip(*cells, strict=True), numbers))
+            order.extend(codes if len(order) <= ORDERED else ())
+        if len(first) >= review_at:
+            needed = _needed(columns(first, list(first.values())), reading)
+            shorter = {
+                row: tuple(row[i] for i in needed) for row in first if len(needed) < len(row)
+            }
+            if needed and 0 < 2 * len(set(shorter.values())) < len(first):
+                reading.ignored += [repr(titles[x]) for i, x in enumerate(kept) if i not in needed]
+                kept, fewer, merged = [kept[i] for i in needed], dict[Any, int](), Counter[Any]()
+                moved = {n: fewer.setdefault(shorter[row], n) for row, n in first.items()}
+                for row, count in repeats.items():
+                    merged[shorter[row]] += count
+                first, repeats, order = fewer, merged, array("I", map(moved.__getitem__, order))
+            review_at = max(_FIRST_REVIEW, 2 * len(first))
+            size = len(first) * len(kept) * _CELL_BYTES
+            require_memory(size, "so many distinct rows", "round the settings, or split the file")
+    filled = {n: row for row, n in first.items() if not all(map(_is_blank, row))}
+    if len(order) > ORDERED:
+        early = Counter(order)
+        counts = [early[n] + repeats[row] for n, row in filled.items()]
+        return Table(columns(filled.values(), list(filled)), reading, counts, mark)
+    chosen = list(filter(filled.__contains__, order))
+    return Table(columns([filled[n] for n in chosen], chosen), reading, 1, mark)
 
-    def table(self, where: str, mark: str | None = ".") -> Table:
-        """All that was added."""
-        if not self._index:
-            raise ValueError(f"{where}: there are no data under the header")
-        columns = [
-            Column(self._titles[i], cells, lambda row: self._place(self._numbers[row]))
-            for i, cells in zip(self._kept, zip(*self._index, strict=True), strict=True)
-            if self._titles[i]
-        ]
-        if not self._repeats:
-            ordered = (column.taken(self._order) for column in columns)
-            return Table(ordered, where, self._reading, mark)
-        self._repeats.update(self._order)
-        repeats = [self._repeats[row] for row in range(len(self._index))]
-        return Table(columns, where, self._reading, mark, repeats)
 
-    def _merge(self) -> None:
-        if len(self._order) > ORDERED:
-            self._repeats.update(self._order)
-            self._order.clear()
+def _is_blank(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell.strip(" \t-–—=:")
 
-    def _review(self) -> None:
-        """Forget columns such as time stamps, which are not read and keep equal rows apart."""
-        read = self._reading.headings(self._titles)
-        needed = [
-            at
-            for at, title in enumerate(self._titles[i] for i in self._kept)
-            if title in read
-            or folded(title) in self._reading.where
-            or len({key[at] for key in self._index}) <= GROUPS
-        ]
-        index: dict[tuple[Any, ...], int] = {}
-        if len(needed) < len(self._kept):
-            keys = (tuple([key[at] for at in needed]) for key in self._index)
-            new = [index.setdefault(key, len(index)) for key in keys]
-        if 0 < 2 * len(index) < len(self._index):
-            titles = (self._titles[i] for at, i in enumerate(self._kept) if at not in needed)
-            self._reading.ignored += map(repr, filter(None, titles))
-            numbers = dict(zip(new[::-1], self._numbers[::-1], strict=True))
-            repeats: Counter[int] = Counter()
-            for old, count in self._repeats.items():
-                repeats[new[old]] += count
-            self._kept, self._index = [self._kept[at] for at in needed], index
-            self._numbers, self._repeats = [numbers[i] for i in range(len(index))], repeats
-            self._order = [new[old] for old in self._order]
-        self._review_at = max(_FIRST_REVIEW, 2 * len(self._index))
-        require_memory(
-            len(self._index) * len(self._kept) * _CELL_BYTES,
-            f"{self._reading.name} has so many distinct rows that they",
-            "round the settings so that they repeat, or split the file",
-        )
+
+def _needed(columns: list[Column], reading: Reading) -> list[int]:
+    """All but the unread columns that have many values, as time stamps do."""
+    read = {folded(x.title) for role in assign_roles(columns, reading).values() for x in role}
+    few = (
+        len(set(x.cells)) <= GROUPS or folded(x.title) in (*read, *reading.where) for x in columns
+    )
+    return [i for i, needed in enumerate(few) if needed]

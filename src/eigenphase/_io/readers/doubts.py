@@ -1,108 +1,123 @@
 """What the columns that were guessed at, or left out, may mean for the result."""
 
+import difflib
 import re
-from shlex import quote
+from collections import Counter
+from itertools import groupby
 
-from eigenphase._io.readers.cells import numbers_rows
+import numpy as np
+
+from eigenphase._io.readers import cells
 from eigenphase._io.readers.distinct import GROUPS
-from eigenphase._io.readers.headings import is_label, resembles_count
-from eigenphase._io.readers.reading import Reading
+from eigenphase._io.readers.reading import Reading, option
+from eigenphase._io.readers.roles import DOUBTFUL, STATED, compact, is_label
 from eigenphase._io.readers.table import Column, Table
 
 _RUNS = 10  # A table of counts seldom repeats each of its rows more often.
 _TOTAL = re.compile(r"(grand )?totals?|sum|mean|average|all", re.IGNORECASE)
 _SERIAL = re.compile(r"^(shot|time|index$)", re.IGNORECASE)  # Of columns that number the shots.
-_AMOUNT = re.compile(r"\d[\d.,' ]{0,20}")
+_COUNTS = ("count", "shots", "occurrences", "frequency", "zeros", "ones", "hits", "number")
+_SIMILAR = 0.75  # Lets one wrong letter in four, or a swapped pair in five, count as a slip.
 
 
 def refuse_unread_counts(table: Table) -> None:
     """Before rows are counted once each, make sure that no column says otherwise."""
-    for column in table.unnamed():
-        if is_label(column.title):
-            continue
-        if resembles_count(column.title) or _tallies(column, table):
-            raise ValueError(
-                f"{table.where}: {column.title!r} would be ignored, but looks like counts: call "
-                "it count or ignore with columns (--columns count=TITLE)"
-            )
+    for column in (each for each in table.unread() if not is_label(each.title)):
+        name = compact(column.title)
+        slip = difflib.get_close_matches(name, _COUNTS, 1, _SIMILAR)
+        if slip or re.search("count(?!r)|shots", name) or _tallies(column, table):
+            remedy = f"call it count or ignore with {option('columns', f'count={column.title}')}"
+            raise ValueError(f"{column.title!r} would be ignored, but looks like counts: {remedy}")
 
 
-def doubts_about(table: Table) -> list[str]:
-    """A warning for each doubtful title that was used, and each column of groups that was not."""
-    doubts = []
-    for column, meaning in list(table.used.items()):
-        if meaning.doubtful or (not meaning.stated and _multiplies_shots(column, table)):
-            effect = ", so each row counts that often" * (meaning.role in ("count", "shots"))
+def check_columns(table: Table) -> None:
+    """Add a doubt for each doubtful column that was used, and each of groups that was not."""
+    doubts = table.reading.doubts
+    for title, column in table.used.items():
+        if column.meaning.rank < STATED and _is_doubtful(column, table):
+            role = column.meaning.role
+            effect = ", so each row counts that often" * (role in ("count", "shots"))
             doubts.append(
-                f"{column.title!r} was taken for {meaning.role}{effect}: confirm it with columns "
-                f"(--columns {quote(f'{meaning.role}={column.title}')}), or give it the role ignore"
+                f"{title!r} was taken for {role}{effect}: confirm it with "
+                f"{option('columns', f'{role}={title}')}, or give it the role ignore"
             )
-    for column in table.unnamed():
-        values = list(map(str, column.cells))
+    for column in table.unread():
+        title, values = column.title, column.parse(str)
+        if compact(title) == "round" and 1 < len(set(values)) < table.repeats.sum():
+            # Rounds on one state are correlated, so they are no separate experiments.
+            remedy = "put its rounds on one row, as k1, beta1, m1, k2, ..., or ignore the column"
+            raise ValueError(f"{title!r} suggests that an experiment spans several rows: {remedy}")
         if len(set(values)) == 1:
-            table.reading.labels[column.title] = values[0]
+            table.reading.labels[title] = values[0]
         elif _TOTAL.fullmatch(values[-1].strip()) and values[-1] not in values[:-1]:
+            doubts.append(f"the last row is labelled {values[-1]!r}, but was read: remove it")
+        elif not _SERIAL.search(title) and _holds_groups(title, values, table):
             doubts.append(
-                f"the last row is labelled {values[-1]!r}, but was read as data: remove it"
+                f"{title!r} splits the data into {len(set(values))} groups, which were pooled: "
+                f"choose one with {option('where', f'{title}={values[0]}')}, or confirm with "
+                f"{option('columns', f'ignore={title}')}"
             )
-        elif not _SERIAL.search(column.title) and (groups := _groups(values, table)):
-            doubts.append(
-                f"{column.title!r} splits the data into {len(groups)} groups, which were pooled: "
-                f"choose one with where (--where {quote(f'{column.title}={groups[0]}')}), or "
-                f"confirm with columns (--columns {quote(f'ignore={column.title}')})"
-            )
-    return doubts
 
 
 def doubts_between(first: Reading, other: Reading) -> list[str]:
     """A warning for each label that sets two files apart, and for a unit that only one names."""
     doubts = [
         f"{title!r} is {value!r} here and {first.labels[title]!r} in {first.name}, but they were "
-        f"pooled: fit each alone, or confirm with columns (--columns {quote(f'ignore={title}')})"
+        f"pooled: fit each alone, or confirm with {option('columns', f'ignore={title}')}"
         for title, value in other.labels.items()
         if first.labels.get(title, value) != value
     ]
-    if (first.k_unit is None) != (other.k_unit is None):
+    if len(units := [x.stated["k_unit"] for x in (first, other) if x.stated["k_unit"]]) == 1:
         doubts.append(
-            f"only one of this and {first.name} gives k a unit, {first.k_unit or other.k_unit}, "
-            "which was taken for both: name it in each, as in 'k (us)'"
+            f"only one of this and {first.name} gives k a unit, {units[0]}, which was taken "
+            "for both: name it in each, as in 'k (us)'"
         )
     return doubts
 
 
-def _multiplies_shots(column: Column, table: Table) -> bool:
-    """Whether a column was taken for the counts of rows that look like single shots."""
-    roles = {meaning.role for meaning in table.used.values()}
-    if table.used[column].role not in ("count", "shots") or roles & {"m", "probability"} != {"m"}:
-        return False
-    values, rows = set(map(str, column.cells)), sum(table.repeats)
-    if values == {"1"} or isinstance(column.cells[0], dict):
-        return False
-    constant = len(values) == 1 < rows and table.used[column].role == "shots"
-    return constant or rows > _RUNS * len(set(table.keys("k", "beta", "m")))
+def _is_doubtful(column: Column, table: Table) -> bool:
+    """Whether a column that was used may be something else, by its title or by its cells."""
+    role, rank, _ = column.meaning
+    if role == "value":  # Whole numbers may be outcomes or counts.
+        return not np.any(np.array(column.parse(cells.number)) % 1)
+    if role not in ("count", "shots"):
+        return rank == DOUBTFUL
+    if table.layout != "m" or "probability" in table:
+        return rank == DOUBTFUL and not {"zeros", "ones"} <= table.roles.keys()
+    # The rows may be single shots, beside their total or their number.
+    counts, rows = table.counts(column), table.repeats.sum()
+    serial = role == "shots" and rows > 1 and (not np.ptp(counts) or _counts_up(counts))
+    often = rows > _RUNS * len(set(table.keys("k", "beta", "m")))
+    return rank == DOUBTFUL or (counts.max() > 1 and (serial or often))
 
 
-def _groups(values: list[str], table: Table) -> list[str]:
-    """The values of a column that has few, unless it only restates the settings or outcomes."""
-    groups = list(dict.fromkeys(values))
-    if not 1 < len(groups) <= GROUPS:
-        return []
+def _holds_groups(title: str, values: list[str], table: Table) -> bool:
+    """Whether a column has few values that label the rows, and are not settings or measurements."""
+    sizes = Counter(values)
+    if len(sizes) > GROUPS:
+        return False
+    if "k" not in table and table.layout == "m" and isinstance(table["m"].cells[0], dict):
+        return True  # Each row is a whole histogram.
     for roles in (["k", "beta"], ["k"], ["beta"], ["m"]):
         keys = table.keys(*roles)
-        if len(set(keys)) == len(groups) == len(set(zip(keys, values, strict=True))):
-            return []
-    # Values must recur, unless each row is a whole histogram.
-    whole = "k" not in table and "m" not in table
-    return groups if whole or 3 * len(groups) <= 2 * sum(table.repeats) else []
+        if len(set(keys)) == len(sizes) == len(set(zip(keys, values, strict=True))):
+            return False
+    # Numbers that are labels come in runs, or part the repeats of settings, and none is rare.
+    runs = sum(1 for _ in groupby(values)) == len(sizes)
+    repeated = len(set(table.keys("k", "beta"))) < len(values) and min(sizes.values()) > 1
+    labels = runs or repeated or is_label(title) or np.isnan(cells.number(values[0]))
+    return labels and 3 * len(sizes) <= 2 * table.repeats.sum()  # They must recur.
 
 
 def _tallies(column: Column, table: Table) -> bool:
     """Whether a column holds amounts that differ, in a table that looks like a histogram."""
-    texts = [str(cell).strip() for cell in column.cells]
-    if "shots" in table or len(set(texts)) == 1 or not all(map(_AMOUNT.fullmatch, texts)):
-        return False
-    if all(map(str.isdecimal, texts)) and numbers_rows(list(map(int, texts))):
+    values = np.array(column.parse(lambda cell: cells.number(cell, ".")))
+    if "shots" in table or not (values.min() >= 0 and np.ptp(values)) or _counts_up(values):
         return False
     # Settings repeat but no row does, which a log of single shots rarely manages.
     settings, rows = (len(set(table.keys("k", "beta", *more))) for more in ((), ("m",)))
-    return settings < rows == sum(table.repeats)
+    return settings < rows == table.repeats.sum()
+
+
+def _counts_up(values: np.ndarray) -> bool:
+    return bool(values[0] <= 1 and np.all(np.diff(values) == 1))

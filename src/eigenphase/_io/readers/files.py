@@ -1,47 +1,37 @@
 """`read_shots`, which tells a file's format by its content."""
 
+import csv
 import gzip
+import io
 import os
 import re
 import sys
 import warnings
+import zipfile
 import zlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack
-from itertools import chain
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
-from eigenphase._io.readers import layouts
-from eigenphase._io.readers.archive import read_archive
+import numpy as np
+
+from eigenphase._extras import require
+from eigenphase._io.readers.arrays import read_frame, read_npz
 from eigenphase._io.readers.delimited import read_delimited
+from eigenphase._io.readers.documents import read_json
 from eigenphase._io.readers.doubts import doubts_between
 from eigenphase._io.readers.interpret import interpret
-from eigenphase._io.readers.json_search import find_table
-from eigenphase._io.readers.json_text import parse_json
-from eigenphase._io.readers.reading import Reading
+from eigenphase._io.readers.reading import Reading, listing, unpacking
 from eigenphase._io.readers.table import Table
-from eigenphase._io.text import printable, text_blocks
+from eigenphase._io.text import as_text, printable
 from eigenphase._model.averages import Averages
+from eigenphase._model.machine import require_memory
 from eigenphase._model.shots import Shots
 from eigenphase._progress import progress_bar
 
-_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_MATLAB = "a MATLAB file: export it with writetable, or load it with scipy.io.loadmat"
-_FOREIGN = {
-    rb"\x93NUMPY": "one unnamed NumPy array: write k, beta and m by name with numpy.savez",
-    rb"MATLAB \d.\d MAT": _MATLAB,
-    rb"\x89HDF": "an HDF5 file: export it as CSV, or load it with h5py",
-    rb"PAR1\x15|ARROW1": "a Parquet or Arrow file: export it as CSV, or load it with pandas",
-    rb"\xd0\xcf\x11\xe0": "an old Excel workbook: save it as .xlsx or CSV",
-    rb"BZh\d1AY|\xfd7zXZ|\(\xb5/\xfd|7z\xbc\xaf": "compressed, but not by gzip: unpack it",
-    rb"\x80[\x02-\x05]": "a pickle, which is never loaded: save the data as JSON or NPZ",
-    rb"SQLite format 3\x00": "an SQLite database: export the table as CSV",
-    rb"QISKIT[\x00-\x1f][\x00-\x08]": "a QPY file, which holds circuits and no results",
-    rb"%PDF-|\x89PNG|\xff\xd8\xff": "a picture or a PDF, and not data",
-}
 # A table may start with a title in square brackets, so a bracket alone does not make JSON.
-_JSON = re.compile(r"""\s*(```\w* *\n\s*)?(\{|\[\s*[\[\]{"']|Counter\()""")
+_JSON = re.compile(r"""[\s\ufeff]*(/[/*].*\s*)?(\{|\[\s*[\[\]{"']|Counter\(|```json)""")
 _LARGE = 2**23  # Bytes: a file that may take a second.
 
 
@@ -87,9 +77,8 @@ def read_shots(
         UserWarning: The file was read, but may mean something else.
     """
     of_bits = {"bit_order": bit_order, "bits": bits, "base": base, "keep_bits": keep_bits}
-    shots, readings = read_all(
-        path, columns=columns, where=where, unit=unit, taper=taper, **of_bits
-    )
+    options = {"columns": columns, "where": where, "unit": unit, "taper": taper}
+    shots, readings = read_all(path, **options, **of_bits)
     for reading in readings:
         if verbose:
             print(reading, file=sys.stderr)
@@ -104,86 +93,80 @@ def read_all(sources: Any, **options: Any) -> tuple[Shots | Averages, list[Readi
     readings = []
     listed = isinstance(sources, list | tuple | Iterator) and not hasattr(sources, "readline")
     for source in sources if listed else [sources]:
-        reading = Reading(_name(source), **options)
+        readings.append(reading := Reading(_name(source), **options))
         try:
-            parts.append(interpret(_table(source, reading)))
+            read = read_frame if hasattr(source, "columns") else _read_file
+            with np.errstate(over="ignore"):  # What overflows is refused by name.
+                parts.append(interpret(read(source, reading)))
         except RecursionError:
             raise ValueError(f"{reading.name} is nested too deeply to be measured data") from None
-        except UnicodeError as error:
-            raise ValueError(f"{reading.name}: {error}: open it in binary mode, 'rb'") from None
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise ValueError(f"{reading.name} is a damaged gzip file: {error}") from None
-        except ValueError as error:
-            name = "" if str(error).startswith(reading.name) else f"{reading.name}: "
-            raise ValueError(printable(f"{name}{error}")) from None
-        readings.append(reading)
+        except (ValueError, csv.Error) as error:
+            joint = {"line": ",", "row": ",", "record": ",", "is": ""}.get(
+                str(error).split(" ")[0], ":"
+            )
+            raise ValueError(printable(f"{reading.name}{joint} {error}")) from None
         reading.doubts += doubts_between(readings[0], reading)
     join = Averages._join if any(isinstance(part, Averages) for part in parts) else Shots.join
-    try:
-        return parts[0] if len(parts) == 1 else join(parts), readings
-    except ValueError as error:
-        raise ValueError(f"{[reading.name for reading in readings]}: {error}") from None
+    return parts[0] if len(parts) == 1 else join(parts), readings
 
 
 def _name(source: Any) -> str:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
-    if hasattr(source, "columns"):
-        return "the DataFrame"
-    if hasattr(source, "read"):
-        return name if isinstance(name := getattr(source, "name", None), str) else "the file"
-    kind = type(source).__name__
-    raise ValueError(f"path must name a file, or be an open file or a DataFrame, not be a {kind}")
+    if not (hasattr(source, "columns") or hasattr(source, "read")):
+        raise ValueError(f"path must be a path, an open file or a DataFrame, not {type(source)}")
+    return (
+        "the DataFrame" if hasattr(source, "columns") else str(getattr(source, "name", "the file"))
+    )
 
 
-def _table(source: Any, reading: Reading) -> Table:
-    if hasattr(source, "columns"):
-        return layouts.frame(source, reading)
+def _read_file(source: Any, reading: Reading) -> Table:
     with ExitStack() as stack:
         named = isinstance(source, str | os.PathLike)
         file: Any = stack.enter_context(open(source, "rb")) if named else source
         if not (named and file.seekable()):  # Formats are told by looking ahead.
-            copy = stack.enter_context(SpooledTemporaryFile(_LARGE))
-            while data := file.read(_LARGE):
-                copy.write(data.encode(errors="replace") if isinstance(data, str) else data)
-            file = copy
+            file, given = stack.enter_context(SpooledTemporaryFile(_LARGE)), file
+            while data := given.read(_LARGE):
+                file.write(data.encode(errors="replace") if isinstance(data, str) else data)
         size = file.seek(0, os.SEEK_END)
-        packed = _start(file).startswith(b"\x1f\x8b")
-        stream: Any = stack.enter_context(gzip.open(file)) if packed else file
-        if _start(stream).startswith(_ZIP):
-            return read_archive(stream, reading)
-        _refuse_foreign(_start(stream), reading.name)
+        stream: Any = stack.enter_context(gzip.open(file)) if _starts(file, b"\x1f\x8b") else file
+        if _starts(stream, b"PK\x03\x04"):
+            return _read_zip(stream, reading)
+        text = stack.enter_context(as_text(stream))
         show_done = stack.enter_context(progress_bar(size, None if size > _LARGE else False))
+        head, _ = text.read(2**12), text.seek(0)
+        if "\0" in head:
+            remedy = "export a MATLAB, HDF5 or other binary file as CSV, or pass a DataFrame"
+            raise ValueError(f"is not text, NPZ or .xlsx: {remedy}")
+        if _JSON.match(head):
+            return read_json(text.read(), reading)
+        return read_delimited(text, reading, lambda: show_done(file.tell()))
 
-        def blocks() -> Iterator[str]:
-            for block in text_blocks(stream, reading.name):
-                show_done(file.tell())
-                yield block
 
-        return _from_text(blocks(), reading)
-
-
-def _start(stream: IO[bytes]) -> bytes:
+def _starts(stream: Any, mark: bytes) -> bool:
     stream.seek(0)
-    start = stream.read(16)
+    start = stream.read(len(mark))
     stream.seek(0)
-    return start
+    return start == mark
 
 
-def _refuse_foreign(start: bytes, name: str) -> None:
-    kind = next((kind for mark, kind in _FOREIGN.items() if re.match(mark, start)), None)
-    if kind is None and name.lower().endswith(".mat") and b"\0" in start:
-        kind = _MATLAB  # Its version 4 has no signature.
-    if kind is not None:
-        raise ValueError(f"{name} is {kind}")
-
-
-def _from_text(blocks: Iterator[str], reading: Reading) -> Table:
-    head = ""
-    while not head.strip() and (block := next(blocks, None)) is not None:
-        head += block
-    blocks = chain([head], blocks)
-    named = reading.name.lower().removesuffix(".gz").endswith((".json", ".jsonl"))
-    if _JSON.match(head) or (named and head.strip()):
-        return find_table(parse_json(blocks, reading.name), reading)
-    return read_delimited(blocks, reading)
+def _read_zip(stream: IO[bytes], reading: Reading) -> Table:
+    """The arrays of an NPZ file, or a sheet of a workbook."""
+    with unpacking("zip file"), zipfile.ZipFile(stream) as archive:
+        members = {member.filename: member.file_size for member in archive.infolist()}
+    require_memory(3 * sum(members.values()), reading.name, "save it as CSV, which is streamed")
+    stream.seek(0)
+    if all(member.endswith(".npy") for member in members):
+        return read_npz(stream, reading)
+    if "xl/workbook.xml" not in members:
+        raise ValueError(f"is a zip file of {listing(members, 3)}: save the data as CSV")
+    load, sheets = require("openpyxl", "excel").load_workbook, dict[str, str]()
+    with unpacking("workbook"), warnings.catch_warnings(action="ignore"):  # They are about styles.
+        for sheet in load(stream, read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()  # Some programs state them wrongly.
+            csv.writer(text := io.StringIO(), lineterminator="\n").writerows(sheet.values)
+            sheets |= {sheet.title: text.getvalue()} if text.getvalue().strip(',"\n') else {}
+    chosen = [*sheets.values()][reading.choose("sheet", list(sheets))] if sheets else ""
+    return read_delimited(io.StringIO(chosen), reading)

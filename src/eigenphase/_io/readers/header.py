@@ -1,93 +1,89 @@
-"""Finds the header of a table in text, and with it the delimiter."""
+"""Finds the titles of a table in text, and with them its delimiter.
+
+Sniffers of dialects are misled by captions, and by decimal commas in short files.
+"""
 
 import csv
+import math
 import re
+from collections.abc import Iterator
+from itertools import compress, islice
 from typing import NamedTuple
 
+from eigenphase._io.readers import cells
 from eigenphase._io.readers.reading import Reading
-from eigenphase._io.readers.table import EXPECTED
+from eigenphase._io.readers.roles import LAYOUTS
 
-_DELIMITERS = ",;\t| "
-HEAD = 200  # The lines in which to look for the header.
-_LONGEST = 10_000  # Characters in a header.
+# A comment, a rule or a blank. A spreadsheet's #N/A or #REF! is none: it stands for a lost value.
+NO_DATA = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])|[-–—=+:|,;`\s\x1a]*$")
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?')  # Keeps "beta (deg)" whole.
-_VALUE = re.compile(r"""[-+.'"=(\[|]*\d""")
-_NUMBER = re.compile(r"[-+.,\deEpi/*π]*[\diπ]")
-_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
-_RULE = re.compile(r"[-–—=+:|,;()\[\]\s]{3,}|```\w* *")
+_VALUE = re.compile(r"""[-+−.'"=(\[|]*(\d|pi\b|π)""")
 
 
 class Header(NamedTuple):
-    """`line` counts from one, so it is also the index of the line below."""
+    """A way to read the head of a file, whose data follow so many `lines`."""
 
-    line: int
+    merit: tuple[int, ...]
+    lines: int
     delimiter: str
     titles: list[str]
+    units: list[str]
 
 
-def find_header(lines: list[str], reading: Reading) -> Header:
-    """The line, and the delimiter, that give the most titles a meaning."""
-    candidates = [
-        Header(number, delimiter, split_line(line, delimiter))
-        for number, line in enumerate(lines[:HEAD], 1)
-        for delimiter in _DELIMITERS
-    ]
-
-    def merit(header: Header) -> tuple[int, bool, int, bool, int]:
-        # "0" and "1" can be titles, but alone they are data.
-        titles = [title for title in header.titles if title and not title.isdigit()]
-        meanings = reading.headings(titles)
-        known = len({meaning.role for meaning in meanings.values()})
-        plain = not is_comment(lines[header.line - 1])
-        # A caption may name more columns than the header does, but has no values under it.
-        heads = _heads_values(header, lines, reading)
-        return min(known, 2), heads, known, plain, len(meanings) - len(titles)
-
-    best = max(candidates, key=merit)
-    if merit(best)[0] == 0:
-        first = next((number for number, line in enumerate(lines, 1) if line.strip()), 1)
-        raise ValueError(
-            f"{reading.name}, line {first}: no header names the columns: add a line of titles if "
-            f"there is none. {EXPECTED}"
-        )
-    _refuse_data_above(lines, best, reading)
-    return best
+def find_header(head: list[str], reading: Reading) -> Header:
+    """The titles are blank if the data begin with none."""
+    header = max(_headers(head, reading))
+    for number, line in enumerate(head[: header.lines], 1):
+        reading.remarks[line] = f"line {number}"
+        if not NO_DATA.match(line) and _is_data(split_titles(line, header.delimiter)):
+            raise ValueError(f"line {number}: these data stand above the titles: keep one table")
+    at = header.lines - bool(header.units)
+    reading.header = f"line {at}: " if any(header.titles) else f"line {at + 1}: no header, and "
+    return header
 
 
-def _refuse_data_above(lines: list[str], header: Header, reading: Reading) -> None:
-    # One number may be a caption, such as a year, unless a row holds no more than that.
-    least = min(2, len(reading.headings(header.titles)))
-    for number, line in enumerate(lines[: header.line - 1], 1):
-        cells = [cell for cell in split_line(line, header.delimiter) if cell]
-        numeric = len(list(filter(_NUMBER.fullmatch, cells)))
-        if not is_comment(line) and numeric >= least and 2 * numeric > len(cells):
-            raise ValueError(
-                f"{reading.name}, line {number}: these data stand above the header, which is on "
-                f"line {header.line}: move the header up, and keep one table in a file"
+def split_titles(line: str, delimiter: str) -> list[str]:
+    """The cells of a line that may hold titles, which NumPy writes behind a #."""
+    line = line[:10_000].lstrip(" \ufeff#").rstrip(f"{delimiter} \n")
+    parted = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+    return [x.strip('" \t') for x in (_WORD.findall(line) if delimiter == " " else next(parted))]
+
+
+def _headers(head: list[str], reading: Reading) -> Iterator[Header]:
+    """A caption may name more roles than the titles do, but does not match the values below it."""
+    filled = [n for n, line in enumerate(head) if not NO_DATA.match(line)]
+    for delimiter in ",;\t| ":
+        rows = [split_titles(line, delimiter) for line in head]
+        untitled = [(n, [""] * len(rows[n])) for n in filled[:1] if _is_data(rows[n])]
+        for end, titles in [*enumerate(rows, 1), *untitled]:
+            below, units, plain = (
+                [*islice((n for n in filled if n >= end), 2)],
+                [],
+                end - 1 in filled,
             )
+            roles = [reading.meaning(title).role * (not _VALUE.match(title)) for title in titles]
+            if below and _are_units(rows[below[0]], roles):
+                end, units = below[0] + 1, rows[below.pop(0)]
+            row, known = rows[below[0]] if below else [], len(set(roles) - {""})
+            values, aligned = len([*filter(_VALUE.match, row)]), len(row) == len(titles) > 1
+            if known >= min(2, len(titles)) and (plain or LAYOUTS.keys() & roles):
+                heads = values > 0 and (plain or len(row) == len(titles))
+            else:  # Then only its place speaks for it.
+                heads, known = values > 1 and aligned and not _is_data(titles), 0
+            merit = heads, min(known, 2), aligned, known, 2 * values - len(row), any(titles)
+            place = -min(below, default=0), plain, end  # Nearest to the first data.
+            yield Header(merit + place, end, delimiter, titles, units)
 
 
-def split_line(line: str, delimiter: str) -> list[str]:
-    """The cells of a line that may be a header."""
-    line = line[:_LONGEST].lstrip(" ").lstrip("#")  # NumPy's savetxt writes it as a comment.
-    if delimiter == " ":
-        return [word.strip('"') for word in _WORD.findall(line)]
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
+def _is_data(row: list[str]) -> bool:
+    """Whether numbers are most of it. One alone may be a caption, such as a year."""
+    numbers = sum(not math.isnan(cells.angle(cell)[0]) for cell in row)
+    return numbers > max(1, len([*filter(None, row)]) / 2)
 
 
-def is_comment(line: str) -> bool:
-    """A spreadsheet's #N/A or #REF! is no comment: it stands for a lost value."""
-    return "#" in line and _COMMENT.match(line) is not None
-
-
-def is_decoration(line: str) -> bool:
-    """Whether a line is a comment, a rule such as |---|---| or -,-,-, or Markdown's fence."""
-    return is_comment(line) or _RULE.fullmatch(line) is not None
-
-
-def _heads_values(header: Header, lines: list[str], reading: Reading) -> bool:
-    below = lines[header.line : header.line + HEAD]
-    first = next((line for line in below if line.strip() and not is_decoration(line)), "")
-    pairs = zip(header.titles, split_line(first, header.delimiter), strict=False)
-    return any(reading.role(title) and _VALUE.match(cell) for title, cell in pairs)
+def _are_units(row: list[str], roles: list[str]) -> bool:
+    """The unit of a pure number is 1, but only a unit of k or β shows that it is no value."""
+    values = {cell.strip("()[]") for cell in row if _VALUE.match(cell)}
+    spelt = [not _VALUE.match(x) and (cells.angle_unit(x) or cells.time_unit(x)) for x in row]
+    units = set(compress(roles, spelt))
+    return values <= {"1"} if units & {"k", "beta"} else not values and bool(units or "-" in row)

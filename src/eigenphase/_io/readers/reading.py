@@ -1,149 +1,81 @@
 """What is known about one file: what the caller and the file state, and what was made of it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from shlex import quote
 from typing import Any
 
-from eigenphase._io.readers.conventions import BASES, BIT_ORDERS, RADIANS_PER
-from eigenphase._io.readers.headings import OUTCOMES, Heading, heading, in_company, restated
+from eigenphase._io.readers.cells import BIT_ORDERS, RADIANS_PER
+from eigenphase._io.readers.roles import ROLES, STATED, Meaning, meaning_of
 from eigenphase._io.text import printable
 from eigenphase._model import checks
-from eigenphase._model.limits import MAX_QFT_BITS
+from eigenphase._model.limits import MAX_ROUNDS
 from eigenphase._model.tables import listed
 
-# Prose is never interpreted, but it must not be passed over where it would change the data.
-_REMARKS = {
-    "unit": (
-        r"(?:beta|β|angle|unit|shift).*(?:\b(?:deg|degrees?|turns|half.?turns?|of 2? ?(?:pi|π))\b"
-        r"|°$)|\bin (?:degrees|(?:half.?)?turns)\b|^\W+(?:deg|degrees|(?:half.?)?turns)\W*$",
-        "a unit: set unit (--unit), or name it in the header, as in 'beta (deg)'",
-    ),
-    "bit_order": (
-        r"\blsb(?:\b|_)|endian\w*|least.significant|reversed?.bit\w*|bit.?order",
-        "a bit order: set bit_order (--bit-order) to msb-first or lsb-first, for the bit that is "
-        "on the left",
-    ),
-}
-_TOPICS = (
-    "sheet",
-    "set",
-    "circuit",
-    "columns",
-    "rows",
-    "values",
-    "shots",
-    "k",
-    "beta",
-    "bits",
-    "base",
-)
-_LONGEST = 1000  # Characters of a remark to look at; it bounds the backtracking above.
+_TOPICS = "sheet set circuit columns rows values shots k beta bits base"  # Of the report.
 
 
-@dataclass
 class Reading:
-    """The options of `read_shots`, checked. A convention is None until someone states it.
+    """The `options` of `read_shots`, checked, and what the reader notes as it goes."""
 
-    Attributes:
-        qubits: The qubit of each bit, from the left, if the file lists them.
-        units: Those that a row of units gives, by title.
-        facts: A line of the report for each topic.
-        labels: The value of each ignored column that has only one.
-        ignored: What the file holds and the shots do not.
-        doubts: Where the file may mean something else, each with its remedy.
-    """
-
-    name: str
-    unit: str | None = None
-    bit_order: str | None = None
-    bits: int | None = None
-    base: int | None = None
-    keep_bits: Any = None
-    columns: Any = None
-    where: Any = None
-    taper: Any = None
-    k_unit: str | None = None
-    qubits: Any = None
-    units: dict[str, str] = field(default_factory=dict)
-    facts: dict[str, str] = field(default_factory=dict)
-    labels: dict[str, str] = field(default_factory=dict)
-    ignored: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        for name, options in (("unit", RADIANS_PER), ("bit_order", BIT_ORDERS)):
-            if getattr(self, name) is not None:
-                checks.choice(name, getattr(self, name), options)
-        if self.bits is not None:
-            self.bits = checks.integer("bits", self.bits, 1, MAX_QFT_BITS)
-        if self.base not in (None, *BASES):
-            raise ValueError(f"base must be 2 or 10, not {self.base!r}: 0x marks hexadecimal")
-        if not isinstance(self.taper, str | None):
-            self.taper = checks.finite("taper", self.taper).tolist()
-        self.keep_bits = _places(self.keep_bits)
-        self.bits_chosen = bool(self.bits or self.keep_bits)  # By the caller, and not the file.
-        self.where = {folded(title): values for title, values in _entries("where", self.where)}
-        self.columns = [
-            (str(title), restated(role, str(title)))
-            for role, titles in _entries("columns", self.columns)
-            for title in titles
-        ]
-        # In beta=0 the number is a value, and in zeros=0 a title.
-        self._stated = {
+    def __init__(self, name: str, **options: Any) -> None:
+        self.name = name
+        self.header = ""  # The place of the titles, as the start of a message.
+        self.stated: dict[str, Any] = defaultdict(lambda: None)  # The conventions, by name.
+        self.units: dict[str, str] = {}  # Those that a row of units gives, by title.
+        self.remarks: dict[str, str] = {}  # The place of each caption or comment, by its text.
+        self.facts: dict[str, str] = {}  # A line of the report for each topic.
+        self.labels: dict[str, str] = {}  # The value of each ignored column that has only one.
+        self.ignored: list[str] = []  # What the file holds and the shots do not.
+        self.doubts: list[str] = []  # Where the file may mean something else, and the remedy.
+        for convention in ("unit", "bit_order", "bits", "base", "taper"):
+            self.state(convention, options[convention])
+        self.keep_bits = _places(options["keep_bits"])
+        self.bits_chosen = bool(options["bits"] or self.keep_bits)  # By the caller.
+        self.where = {folded(title): x for title, x in _entries("where", options["where"])}
+        stated = _entries("columns", options["columns"])
+        self.columns = {(role, str(x)): _stated(role) for role, titles in stated for x in titles}
+        self._stated = {  # In beta=0 the number is a value, and in zeros=0 a title.
             folded(title): meaning
-            for title, meaning in self.columns
+            for (_, title), meaning in self.columns.items()
             if not (title.isdigit() and meaning.role in ("k", "beta", "shots", "std"))
         }
-        self._objections: dict[str, str] = {}
 
-    def headings(self, titles: Iterable[str]) -> dict[str, Heading]:
-        """What the titles of one table stand for: what the caller says, or else their words."""
-        meanings = ((title, self._stated.get(folded(title)) or heading(title)) for title in titles)
-        found = {title: meaning for title, meaning in meanings if meaning}
-        return in_company(found, {meaning.role for _, meaning in self.columns}) if found else {}
+    def meaning(self, title: str) -> Meaning:
+        """What a title stands for: what the caller says, or else its words."""
+        return self._stated.get(folded(title)) or meaning_of(title)
 
-    def role(self, title: str) -> str | None:
-        """The role that a title has with no others beside it."""
-        return next(iter(self.by_role({title: None})), None)
+    def state(self, name: str, value: Any) -> None:
+        """Take a convention, on which the caller and all places in the file must agree."""
+        if value is None:
+            return
+        if choices := {"unit": RADIANS_PER, "bit_order": BIT_ORDERS}.get(name):
+            checks.choice(name, value, choices)
+        elif name == "bits":
+            value = checks.integer(name, value, 1, MAX_ROUNDS)
+        elif name == "base" and value not in (2, 10):
+            raise ValueError(f"base must be 2 or 10, not {value!r}: 0x marks hexadecimal")
+        elif name == "taper" and not isinstance(value, str):
+            value = checks.finite(name, value).tolist()
+        if (known := self.stated[name]) not in (None, value):
+            raise ValueError(f"{name} is {value!r}, but it is also given as {known!r}: drop one")
+        self.stated[name] = value
 
-    def by_role(self, entries: Mapping[str, Any]) -> dict[str, Any]:
-        """An object's values by role. With no outcomes, it may wrap data and note their time."""
-        found = self.headings(entries)
-        whole = any(each.role in OUTCOMES for each in found.values())
-        return {each.role: entries[key] for key, each in found.items() if whole or not each.spare}
-
-    def state(self, name: str, value: Any, where: str) -> None:
-        """Take a convention that the file states at `where`."""
-        if (known := getattr(self, name)) not in (None, value):
-            raise ValueError(
-                f"{where} says that {name} is {value!r}, but it is also given as {known!r}: "
-                "leave out the wrong one"
-            )
-        setattr(self, name, value)
-
-    def remark(self, text: str, where: str, topics: Iterable[str] = _REMARKS) -> None:
-        """Note prose that speaks of a convention."""
-        for topic in topics:
-            pattern, remedy = _REMARKS[topic]
-            if found := re.search(pattern, text[:_LONGEST].strip(), re.IGNORECASE):
-                self._objections.setdefault(topic, f"{where}: {found[0]!r} speaks of {remedy}")
-
-    def assume(self, topic: str) -> None:
-        """Stop if a convention is to take its default, though a remark speaks of it."""
-        if topic in self._objections:
-            raise ValueError(self._objections[topic])
+    def refuse_remarks(self, pattern: str, topic: str) -> None:
+        """Prose is never interpreted, but nothing is assumed about a `topic` that it speaks of."""
+        for text, place in self.remarks.items():
+            if found := re.search(pattern, text[:1000].strip().lower()):
+                raise ValueError(f"{place}: {found[0]!r} speaks of {topic}")
 
     def choose(self, kind: str, names: Sequence[str]) -> int:
         """Which to read of several sheets or sets of data."""
         wanted = [folded(value) for value in self.where.pop(kind, ())]
         found = [i for i, name in enumerate(names) if not wanted or folded(name) in wanted]
         if len(found) != 1:
-            raise ValueError(
-                f"{self.name} holds {len(names)} {kind}s of data, {listing(names)}: choose one "
-                f"with where (--where {kind}={names[0]})"
-            )
+            remedy = f"choose one with {option('where', f'{kind}={names[0]}')}"
+            raise ValueError(f"there are {len(names)} {kind}s of data, {listing(names)}: {remedy}")
         if len(names) > 1:
             self.facts[kind] = f"{names[found[0]]!r}, one of {len(names)}"
         return found[0]
@@ -154,11 +86,16 @@ class Reading:
 
     def summary(self) -> dict[str, str]:
         """The report as plain values."""
-        facts = {topic: self.facts[topic] for topic in _TOPICS if topic in self.facts}
+        facts = {topic: self.facts[topic] for topic in _TOPICS.split() if topic in self.facts}
         return {"file": self.name, **facts, "ignored": ", ".join(self.ignored) or "nothing"}
 
     def __str__(self) -> str:
         return "\n".join(printable(f"{key + ':':<9}{fact}") for key, fact in self.summary().items())
+
+
+def option(name: str, value: str) -> str:
+    """An option for a message: by its name in Python, and as it is typed at the shell."""
+    return f"{name} (--{name.replace('_', '-')} {quote(value)})"
 
 
 def folded(title: Any) -> str:
@@ -172,26 +109,30 @@ def listing(values: Iterable[Any], most: int = 12) -> str:
 
 
 @contextmanager
-def unpacking(name: str, kind: str) -> Iterator[None]:
+def unpacking(kind: str) -> Iterator[None]:
     """A damaged file raises errors of any type, in our code or in the library that unpacks it."""
     try:
         yield
-    except RecursionError:
-        raise
     except Exception as error:
         reason = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise ValueError(f"{name} is a {kind} that cannot be read: {reason}") from None
+        raise ValueError(f"this {kind} cannot be read: {reason}") from None
 
 
-def _places(option: Any) -> list[Any]:
+def _stated(role: str) -> Meaning:
+    meaning = Meaning(role) if role == "ignore" else meaning_of(role)
+    if not meaning.role:
+        raise ValueError(f"in columns, {role!r} is no role: use {', '.join(ROLES)} or ignore")
+    return meaning._replace(rank=STATED)
+
+
+def _places(bits: Any) -> list[Any]:
     """Bits and registers, from a list or from a text such as "0-2,5"."""
-    if not isinstance(option, str):
-        return [] if option is None else _as_list(option)
+    if not isinstance(bits, str):
+        return [] if bits is None else _as_list(bits)
     places: list[int | str] = []
-    for part in option.replace(" ", "").split(","):
+    for part in bits.replace(" ", "").split(","):
         span = re.fullmatch(r"(\d{1,4})(?:-(\d{1,4}))?", part)
-        bits = range(int(span[1]), int(span[2] or span[1]) + 1) if span else ()
-        places += bits or [part]
+        places += (span and range(int(span[1]), int(span[2] or span[1]) + 1)) or [part]
     return places
 
 
@@ -199,7 +140,7 @@ def _as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Collection) and not isinstance(value, str) else [value]
 
 
-def _entries(name: str, option: Any) -> list[tuple[str, list[Any]]]:
-    if not isinstance(option, Mapping | None):
-        raise ValueError(f"{name} must be a dictionary, not {option!r}")
-    return [(str(key), _as_list(value)) for key, value in (option or {}).items()]
+def _entries(name: str, value: Any) -> list[tuple[str, list[Any]]]:
+    if not isinstance(value, Mapping | None):
+        raise ValueError(f"{name} must be a dictionary, not {value!r}")
+    return [(str(key), _as_list(each)) for key, each in (value or {}).items()]

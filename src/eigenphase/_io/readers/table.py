@@ -1,198 +1,210 @@
-"""The columns of a file, by meaning, with the place that each row came from."""
+"""The columns of a file, looked up by role, with the place that each row came from."""
 
 import re
 import reprlib
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
-from eigenphase._io.readers.cells import angle
-from eigenphase._io.readers.headings import ITERATIONS, Heading
+import numpy as np
+
+from eigenphase._io.readers import cells
 from eigenphase._io.readers.reading import Reading, folded, listing
-
-T = TypeVar("T")
-
-EXPECTED = (
-    "Expected k, beta and m; k, beta, zeros and ones; k, beta, p1 and shots; k, beta and value, "
-    "for an averaged signal; or bitstring and count. Name other titles, or give a number for all "
-    "rows, with columns (--columns k=reps,beta=0)"
+from eigenphase._io.readers.roles import (
+    HISTOGRAM,
+    LAYOUTS,
+    PLAIN,
+    SETTINGS,
+    STATED,
+    Meaning,
+    unit_in,
 )
+from eigenphase._model.limits import MAX_COUNT
+
+_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+([eE].*|\D*)")
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Cells as the file has them. `place(row)` names the file and the line of one."""
+    """Cells as the file has them. `place(row)` names the line of one."""
 
     title: str
     cells: Sequence[Any]
     place: Callable[[int], str]
+    meaning: Meaning = Meaning()  # noqa: RUF009
 
-    def parse(self, convert: Callable[[Any], T]) -> list[T]:
-        """`convert` of every cell, with the place added to its errors."""
-        # A log of a million shots holds few distinct values. Those of mixed types are not pooled,
-        # since True equals 1.
-        pooled = set(map(type, self.cells)) in ({str}, {int}, {float})
-        distinct = list(dict.fromkeys(self.cells)) if pooled else self.cells
-        values: list[T] = []
-        try:
-            for cell in distinct:
-                values.append(convert(cell))
-        except ValueError as error:
-            row = self.cells.index(cell) if pooled else len(values)
-            raise self.refusal(row, str(error)) from None
-        if len(values) == len(self.cells):
-            return values
-        return list(map(dict(zip(distinct, values, strict=True)).__getitem__, self.cells))
+    def parse(self, convert: Callable[[Any], Any]) -> list[Any]:
+        """`convert` of every cell."""
+        # A log holds few distinct values. Those of mixed types are not pooled, as True equals 1.
+        if set(map(type, self.cells)) in ({str}, {int}, {float}):
+            convert = {cell: convert(cell) for cell in set(self.cells)}.__getitem__
+        return list(map(convert, self.cells))
 
-    def refusal(self, row: int, reason: str) -> ValueError:
-        """The error for one cell. `reason` continues a sentence that starts with its value."""
-        cell = self.cells[row]
-        if cell is None or (isinstance(cell, str) and not cell.strip()):
-            return ValueError(
-                f"{self.place(row)}: {self.title} has no value: fill it in or remove the row"
-            )
-        return ValueError(f"{self.place(row)}: {self.title} {reprlib.repr(cell)} {reason}")
+    def require(self, good: Any, reason: str) -> None:
+        """Refuse the first cell that is not `good`. `reason` follows its value in the message."""
+        if not np.all(good):
+            cell = self.cells[row := int(np.argmin(good))]
+            fault = "has no value" if cell in (None, "") else f"{reprlib.repr(cell)} {reason}"
+            raise ValueError(f"{self.place(row)}: {self.title} {fault}")
 
     def taken(self, rows: Sequence[int]) -> "Column":
         """The column of these rows."""
-        return Column(self.title, [self.cells[row] for row in rows], lambda i: self.place(rows[i]))
+        return Column(self.title, [self.cells[i] for i in rows], lambda i: self.place(rows[i]))
 
 
 class Table:
-    """The rows that the caller wants, of columns of equal length, sorted by their roles.
-
-    Args:
-        where: The place of the titles.
-        mark: The decimal mark to assume where the values do not show one.
-        repeats: How often the file has each row, if equal rows were merged.
-
-    Attributes:
-        used: The columns that were asked for, with their meanings.
-    """
+    """The rows that the caller wants. The decimal `mark` holds unless the values show another."""
 
     def __init__(
-        self,
-        columns: Iterable[Column],
-        where: str,
-        reading: Reading,
-        mark: str | None = ".",
-        repeats: list[int] | None = None,
+        self, columns: list[Column], reading: Reading, repeats: Any = 1, mark: str | None = "."
     ) -> None:
-        self.columns, self.where, self.reading, self.mark = list(columns), where, reading, mark
-        self.titles = [column.title for column in self.columns]
-        if not self.columns:
-            raise self.lacking("m")
-        self.repeats = repeats or [1] * len(self.columns[0].cells)
-        self._select()
-        self.used: dict[Column, Heading] = {}
-        self._meanings = self._named()
+        if not (columns and columns[0].cells):
+            raise ValueError(f"{reading.header}there are no data: there must be at least one shot")
+        self.columns, self.reading, self._mark = columns, reading, mark
+        self.repeats = np.broadcast_to(repeats, len(columns[0].cells))  # Equal rows may be merged.
+        total, terms = self.repeats.sum(), [self._select(*each) for each in reading.where.items()]
+        chosen = f" of {total:,}, where {' and '.join(terms)}" if terms else ""
+        reading.facts["rows"] = f"{self.repeats.sum():,}{chosen}"
+        self.roles = assign_roles(self.columns, reading)
+        self.layout = next((role for role in self.roles if role in LAYOUTS), "")
+        self.used: dict[str, Column] = {}  # The columns that were asked for, by title.
 
     def __contains__(self, role: str) -> bool:
-        return any(meaning.role == role for meaning in self._meanings.values())
+        return role in self.roles
 
     def __getitem__(self, role: str) -> Column:
-        return self.rounds(role)[None]
+        return self.rounds(role)[0]
 
-    def first(self, *roles: str) -> str | None:
-        """The first of these roles that a column has."""
-        return next(filter(self.__contains__, roles), None)
+    def rounds(self, role: str) -> list[Column]:
+        """The columns of a role, in the order of their rounds."""
+        columns = self.roles.get(role, [])
+        if len(columns) > max(1, len({each.meaning.round for each in columns} - {None})):
+            rivals = " and ".join(repr(each.title) for each in columns)
+            raise ValueError(f"{rivals} both stand for {role}: choose with --columns {role}=TITLE")
+        self.used |= {column.title: column for column in columns}
+        return columns
 
-    def rounds(self, role: str) -> dict[int | None, Column]:
-        """The columns of a role in order of their round, which is None if the title gives none."""
-        named = {column: each for column, each in self._meanings.items() if each.role == role}
-        if not named:
-            raise self.lacking(role)
-        surest = max((each.stated, not each.doubtful) for each in named.values())
-        found: dict[int | None, Column] = {}
-        for column, meaning in named.items():
-            if (meaning.stated, not meaning.doubtful) == surest:
-                self.used[column] = meaning
-                if (first := found.setdefault(meaning.round, column)) is not column:
-                    raise ValueError(
-                        f"{self.where}: {first.title!r} and {column.title!r} both stand for "
-                        f"{role}: choose with columns (--columns {role}=TITLE)"
-                    )
-        return dict(sorted(found.items(), key=lambda item: item[0] or 0))
+    def total(self) -> Column | None:
+        """The number of shots in each row, under either name."""
+        return next((self[role] for role in ("shots", "count") if role in self), None)
 
-    def keys(self, *roles: str) -> list[str]:
-        """For each row, a text that is equal where its cells in these roles are."""
-        columns = [each for role in roles if role in self for each in self.rounds(role).values()]
-        rows = zip(self.repeats, *(column.cells for column in columns), strict=True)
-        return [str(row[1:]) for row in rows]
+    def unread(self) -> list[Column]:
+        """The columns that have no role, no plain title, and no mention by the caller."""
+        known = {folded(x.title) for role in self.roles.values() for x in role}
+        rest = (x for x in self.columns if folded(x.title) not in (*known, *self.reading.where))
+        return [column for column in rest if self.reading.meaning(column.title).rank < PLAIN]
 
-    def unnamed(self) -> list[Column]:
-        """The columns that have no role, and that the caller has not mentioned."""
-        known = self.reading.where.keys() | {folded(title) for title, _ in self.reading.columns}
-        rest = (column for column in self.columns if column not in self._meanings)
-        return [column for column in rest if folded(column.title) not in known]
+    def keys(self, *roles: str) -> list[Any]:
+        """For each row, a value that is equal where its cells in these roles are."""
+        columns = (each.parse(str) for role in roles for each in self.roles.get(role, ()))
+        return list(zip(*columns, strict=True)) or [()] * len(self.repeats)
 
-    def lacking(self, role: str) -> ValueError:
-        """The error for a column that is not there."""
-        return ValueError(
-            f"{self.where}: there is no {role} among {listing(self.titles)}. {EXPECTED}"
+    def units(self, column: Column) -> list[str]:
+        """What its title and the row of units say."""
+        return list(filter(None, [unit_in(column.title), self.reading.units.get(column.title)]))
+
+    def numbers(self, column: Column, reason: str = "is not a number") -> Any:
+        """A column of finite numbers, whose thousands may be set apart."""
+        grouped = any(map(cells.GROUPED.fullmatch, _texts(column)))
+        marks = self._marks() if grouped else [None]
+        values = np.array([column.parse(partial(cells.number, mark=mark)) for mark in marks])
+        column.require(~np.isnan(values[0]), reason)
+        column.require(values[0] == values[-1], "may mark decimals or thousands: write digits only")
+        return values[0]
+
+    def fractions(self, column: Column) -> Any:
+        """A column of probabilities or expectations, which may be in per cent."""
+        values = np.array(column.parse(lambda cell: cells.number(str(cell).rstrip("% "))))
+        marked = np.array(column.parse(lambda cell: "%" in str(cell)))
+        return values / np.where(marked | ("%" in str(self.units(column))), 100, 1)
+
+    def counts(self, column: Column) -> Any:
+        """A column of numbers of shots."""
+        values = self.numbers(column, "is not a count")
+        column.require((values >= 0) & (values <= MAX_COUNT), f"is not a count, 0 to {MAX_COUNT}")
+        remedy = "give the raw counts, or columns (--columns probability=TITLE,shots=1000)"
+        column.require(values % 1 == 0, f"is not a whole number of shots: {remedy}")
+        return values.astype(np.int64)
+
+    def _marks(self) -> Sequence[str]:
+        """Those that may mark decimals, by the numbers in which they cannot part thousands."""
+        roles = {column: self.reading.meaning(column.title).role for column in self.columns}
+        texts = ((role, text) for column, role in roles.items() if role for text in _texts(column))
+        sure = (text for role, text in texts if role == "beta" or not cells.GROUPED.fullmatch(text))
+        shown = {found[1] for found in map(_DECIMAL.fullmatch, sure) if found}
+        return sorted(shown) or self._mark or ".,"
+
+    def _select(self, title: str, values: list[Any]) -> str:
+        """Keep the rows that have one of these values, and say so."""
+        titled = {folded(column.title): column for column in self.columns}
+        if title not in titled:
+            raise ValueError(f"where (--where) names {title!r}, not among {listing(titled)}")
+        wanted, held = set(map(_comparable, values)), titled[title].parse(_comparable)
+        if (absent := [value for value in values if _comparable(value) not in held]) or not values:
+            present = listing(dict.fromkeys(titled[title].parse(str)))
+            raise ValueError(f"no row has {listing(absent)} for {title!r}, which holds {present}")
+        if blanks := sum(cell in ("", "None", "nan") for cell in held):
+            self.reading.doubts.append(
+                f"{blanks:,} rows have no {title!r} and were left out: if a label or a merged "
+                "cell also stands for the rows below it, fill it in on each"
+            )
+        rows = [row for row, cell in enumerate(held) if cell in wanted]
+        self.columns, self.repeats = [each.taken(rows) for each in self.columns], self.repeats[rows]
+        return f"{title}={'|'.join(map(str, values))}"
+
+
+def assign_roles(columns: list[Column], reading: Reading) -> dict[str, list[Column]]:
+    """The columns of each role that the surest layout has a use for, with their meanings."""
+    claims = [replace(each, meaning=_claim(each, reading)) for each in columns]
+    for (role, text), meaning in reading.columns.items():
+        named = reading.meaning(text) == meaning and folded(text) in (
+            folded(x.title) for x in claims
         )
+        if role != "ignore" and not named:  # Then it is a value for all rows.
+            if np.isnan(cells.angle(text)[0]):
+                fault = f"has two roles or is not among {listing(x.title for x in columns)}"
+                raise ValueError(f"columns (--columns) names {text!r}, which {fault}")
+            same = [text] * len(columns[0].cells)
+            claims.append(Column(f"{role} = {text}", same, lambda _: ": columns", meaning))
+    found: dict[str, list[Column]] = {}
+    for column in sorted(claims, key=lambda each: (-each.meaning.rank, each.meaning.round or 0)):
+        rivals = found.setdefault(column.meaning.role, [])
+        rivals += [column] if not rivals or rivals[0].meaning.rank == column.meaning.rank else []
+    ranks = {role: rivals[0].meaning.rank for role, rivals in found.items()}
+    ways = (role for role in LAYOUTS if role in found and (role != "re" or "im" in found))
+    way = max(ways, key=ranks.__getitem__, default="")
+    wanted = [way, *LAYOUTS[way]] if way else []
+    # Beside the outcomes of a register, a time is a stamp and an angle is that of a bin.
+    if way != "m" or any(ranks.get(role, 0) >= PLAIN for role in SETTINGS) or _is_sweep(found):
+        wanted += [*SETTINGS, "unit", "k_unit"]
+    return {role: found[role] for role in wanted if role in found}
 
-    def _select(self) -> None:
-        total = sum(self.repeats)
-        for title, values in self.reading.where.items():
-            column = next((each for each in self.columns if folded(each.title) == title), None)
-            if column is None:
-                raise self._absent("where", title)
-            wanted, cells = set(map(_comparable, values)), column.parse(_comparable)
-            if absent := [value for value in values if _comparable(value) not in cells]:
-                raise ValueError(
-                    f"{self.where}: no row has {listing(absent)} for {column.title!r}, which holds "
-                    f"{listing(dict.fromkeys(map(str, column.cells)))}"
-                )
-            if blanks := sum(cell in ("", "None", "nan") for cell in cells):
-                self.reading.doubts.append(
-                    f"{blanks:,} rows have no {column.title!r} and were left out: if a label or a "
-                    "merged cell also stands for the rows below it, fill it in on each"
-                )
-            if not (rows := [row for row, cell in enumerate(cells) if cell in wanted]):
-                raise ValueError(f"{self.where}: where (--where) gives no value for {title!r}")
-            self.columns = [column.taken(rows) for column in self.columns]
-            self.repeats = [self.repeats[row] for row in rows]
-        terms = (
-            f"{title}={'|'.join(map(str, each))}" for title, each in self.reading.where.items()
-        )
-        chosen = f" of {total:,}, where {' and '.join(terms)}" if self.reading.where else ""
-        self.reading.facts["rows"] = f"{sum(self.repeats):,}{chosen}"
 
-    def _named(self) -> dict[Column, Heading]:
-        meanings = self.reading.headings(self.titles)
-        found = {each: meanings[each.title] for each in self.columns if each.title in meanings}
-        present = {(folded(column.title), meaning) for column, meaning in found.items()}
-        meant = (*found.values(), *dict(self.reading.columns).values())
-        roles = {ITERATIONS if each.unit == ITERATIONS else each.role for each in meant}
-        unshifted = [("0", Heading("beta"))] * bool(
-            roles & {"re", ITERATIONS} and "beta" not in roles
-        )
-        for title, meaning in self.reading.columns + unshifted:
-            if meaning.role == "ignore" or (folded(title), meaning) in present:
-                continue
-            if not isinstance(_comparable(title), float):
-                raise self._absent("columns", title)
-            found[Column(meaning.role, [title] * len(self.repeats), lambda _: self.where)] = meaning
-        # A time and a basis alone do not make single rounds of outcomes that have several bits.
-        sure = {column: each for column, each in found.items() if not each.spare}
-        firsts = ((column.cells[0], each.role) for column, each in sure.items())
-        words = (list(x) if isinstance(x, dict) else role == "m" and x for x, role in firsts)
-        unset = not any(each.role in ("k", "beta") for each in sure.values())
-        return sure if unset and any(re.search(r"\d ?\d|[2-9x]", str(x)) for x in words) else found
+def _claim(column: Column, reading: Reading) -> Meaning:
+    """What its cells are can say more than its title."""
+    first, meaning = column.cells[0], reading.meaning(column.title)
+    if meaning.role in ("count", "m", "shots") and isinstance(first, dict):
+        return Meaning("m", max(meaning.rank, HISTOGRAM))
+    if meaning.role == "shots" and isinstance(first, list):
+        return Meaning("m", meaning.rank)
+    is_complex = meaning.rank < STATED and cells.complex_number(first) is not None
+    return Meaning("expectation", PLAIN) if is_complex else meaning
 
-    def _absent(self, option: str, title: str) -> ValueError:
-        return ValueError(
-            f"{self.where}: {option} (--{option}) names {title!r}, which is given two roles or is "
-            f"not among {listing(self.titles)}"
-        )
+
+def _is_sweep(found: dict[str, list[Column]]) -> bool:
+    """Whether outcomes are single bits, at times that change or that have a shift."""
+    first, times = found["m"][0].cells[0], found.get("k") or found.get("iterations")
+    if not times or re.search(r"\d ?\d|[2-9x]", str(list(first) if type(first) is dict else first)):
+        return False
+    return "beta" in found or (len(set(times[0].parse(str))) > 1 and not isinstance(first, list))
+
+
+def _texts(column: Column) -> Any:
+    return map(cells.plain, {cell for cell in column.cells if isinstance(cell, str)})
 
 
 def _comparable(cell: Any) -> float | str:
-    """A number by its value, so that 1.0 matches 1, and anything else by its text."""
-    text = str(cell).strip()
-    if not (text.isdecimal() and len(text) > 15):  # A long identifier has no exact double.
-        with suppress(ValueError):
-            return angle(text)[0]
-    return text
+    """A number by its value, so that 1.0 matches 1. A long identifier has no exact double."""
+    text, value = str(cell).strip(), cells.angle(cell)[0]
+    return text if np.isnan(value) or (text.isdecimal() and len(text) > 15) else value

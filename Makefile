@@ -6,8 +6,10 @@ BIN := .venv/bin
 demo: .venv/base.installed
 	$(BIN)/eigenphase run --example demo
 
+# The kernels come first, or each worker would compile them for itself.
 test: .venv/test.installed
-	$(BIN)/pytest
+	$(BIN)/eigenphase compile --quiet
+	$(BIN)/pytest -m "not slow" --numprocesses logical --maxprocesses 4 --dist worksteal
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -61,6 +61,7 @@ def test_nothing_built_in_compiles_afterwards():
     assert output_of(sys.executable, "-c", EVERYTHING).stdout.split() == []
 
 
+@pytest.mark.slow
 def test_the_command_shows_its_progress_and_the_folder():
     done = output_of(*COMMAND, "compile")
     assert done.stdout == f"The compiled code is in {ep.compile(progress=False)}\n"

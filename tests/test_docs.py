@@ -16,9 +16,14 @@ EXAMPLES = {
     for page, text in PAGES.items()
     if (blocks := re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL))
 }
+# These compile functions of their own, or run large studies.
+SLOW = {"backend.md", "designs.md", "plots.md", "studies.md", "your-own.md"}
 
 
-@pytest.mark.parametrize("page", sorted(EXAMPLES))
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] * (page in SLOW)) for page in sorted(EXAMPLES)],
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     (tmp_path / "example.py").write_text(EXAMPLES[page], "utf-8")

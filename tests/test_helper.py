@@ -64,6 +64,7 @@ def test_it_finds_the_parents_libraries_and_none_of_the_users_files(tmp_path, re
 
 
 @posix
+@pytest.mark.slow
 def test_it_finds_libraries_that_were_put_among_the_users_files(tmp_path, report):
     """As `pip install --target .` puts them."""
     for library in (ep, numba):

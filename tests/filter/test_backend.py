@@ -125,6 +125,7 @@ def test_filters_are_not_copied_away_from_their_code():
 
 
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+@pytest.mark.slow
 def test_a_parallel_host_is_cached_and_owns_its_filters(tmp_path):
     (tmp_path / "own.py").write_text(CACHED_HOST)
     runs = [output_of(sys.executable, tmp_path / "own.py").stdout.split() for _ in range(2)]

@@ -46,7 +46,7 @@ def test_an_expansion_is_right_as_far_as_it_reaches(n, start, count):
     assert reached[0] and not reached[-1]
 
 
-@pytest.mark.parametrize("first", [512, 20_000])
+@pytest.mark.parametrize("first", [512, pytest.param(20_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("design", [ep.Cyclic(20), ep.Fixed([1, 2, 5])])
 def test_a_study_ends_its_solves_by_the_authors_rule(design, first):
     truth, method = ep.problems.ladder(3, 32), ep.Method.paper(5, solve_first=first)

@@ -27,6 +27,7 @@ def measured(rng, exact, shots, k=STEPS):
 
 
 @pytest.mark.parametrize(("shots", "sets"), [(10**4, 200), (10**6, 60)])
+@pytest.mark.slow
 def test_a_level_below_a_band_has_honest_error_bars(shots, sets):
     rng = np.random.default_rng(0)
     levels = rng.uniform(0.5, 1.2, sets)

@@ -152,7 +152,7 @@ def test_qft(bits, learns):
 
 @pytest.mark.parametrize("blurred", [False, True])
 @pytest.mark.parametrize("rate", [1e-6, 0.02])
-@pytest.mark.parametrize("bits", [10, 11, 14])
+@pytest.mark.parametrize("bits", [10, 11, pytest.param(14, marks=pytest.mark.slow)])
 def test_the_few_outcomes_of_a_long_qft(bits, rate, blurred):
     """Some lie on the peaks, and the others anywhere."""
     peaks = np.rint(np.add.outer([0.31, 0.72], np.arange(-5, 6) / 2**bits) * 2**bits).astype(int)

@@ -89,6 +89,7 @@ def merits(datasets, known, *moves):
 
 
 @pytest.mark.parametrize("move", [name for name in MOVES if name != "scan"])
+@pytest.mark.slow
 def test_a_move_mends_some_answers_and_spoils_none(move):
     rng, (make, known) = np.random.default_rng(0), PROBLEMS[move]
     datasets = [make(rng) for _ in range(5 if move in ("scatter", "more phases") else 200)]

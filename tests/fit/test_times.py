@@ -56,6 +56,7 @@ def test_the_first_time_may_be_zero_where_weak_phases_still_add_up():
 
 
 @pytest.mark.parametrize("time", [200, 3200])
+@pytest.mark.slow
 def test_the_ising_benchmark(time):
     rng, truth, plan = (
         np.random.default_rng(0),

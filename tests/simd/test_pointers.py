@@ -83,6 +83,7 @@ print(values.sum())
 
 
 @pytest.mark.parametrize("typed", ["0", "1"])
+@pytest.mark.slow
 def test_a_kernel_runs_however_llvmlite_writes_its_pointers(typed):
     settings = os.environ | {"LLVMLITE_ENABLE_IR_LAYER_TYPED_POINTERS": typed}
     assert float(output_of(sys.executable, "-c", TOY, env=settings).stdout) == 1 + 16 * 3

@@ -95,6 +95,7 @@ def test_a_trial_keeps_to_its_limits_and_ends_for_a_reason(n_max, queries):
         assert queries_of(shots) == queries or error <= 1 / queries
 
 
+@pytest.mark.slow
 def test_the_error_for_the_queries():
     study = study_of(20_000, ep.Amplitude(125, 1000), checkpoints_per_decade=0)
     result = study.run(**QUIET)

@@ -162,6 +162,7 @@ def test_a_sweep_over_parameters_is_stored(tmp_path):
 
 
 @posix
+@pytest.mark.slow
 def test_functions_that_pickle_refuses_reach_other_processes():
     rule = ep.Rule(lambda trial, parameters: (1 + trial.m, math.tau * trial.uniform))
     study = tiny(design=rule, estimators={"first": lambda shots: shots.beta[0]})

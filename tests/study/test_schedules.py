@@ -145,6 +145,7 @@ def test_deep_keeps_to_its_budget(k_max, shots):
     assert schedule == ep.Schedule.deep(k_max, shots, seed=4)
 
 
+@pytest.mark.slow
 def test_deep_beats_gaussian_times_on_the_ising_benchmark():
     def errors(design):
         method = ep.Method(2, filter=False)

@@ -113,7 +113,7 @@ def test_an_estimator_retraces_a_study(design, singles):
         (ep.Fixed([1, 2, 5]), ep.Noise()),
         (ep.Cyclic(20), ep.Noise(k_err=100, visibility=0.95, readout=(0.01, 0.04))),
         (ep.AdaptiveCyclic(20), ep.Noise()),
-        (ep.QFT(5), ep.Noise(readout=0.05)),
+        pytest.param(ep.QFT(5), ep.Noise(readout=0.05), marks=pytest.mark.slow),
     ],
 )
 def test_three_phases_are_recovered(design, noise, make):

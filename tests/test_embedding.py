@@ -92,6 +92,7 @@ def test_several_threads_at_once_get_what_each_gets_alone():
     np.testing.assert_equal(together, [every_way_in(seed) for seed in range(8)])
 
 
+@pytest.mark.slow
 def test_several_threads_may_be_the_first_to_use_the_library():
     tiny().run()
     code = (

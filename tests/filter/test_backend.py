@@ -67,6 +67,7 @@ def test_singles_match_quadrature(form, rounds, depth):
 
 
 @pytest.mark.parametrize("deepest", [20, 2**20])
+@pytest.mark.slow
 def test_singles_stay_with_doubles_over_a_long_run(deepest):
     rng, shape = np.random.default_rng(1), (20_000, 16)
     phases = rng.uniform(0, 2 * np.pi, 2)

@@ -53,7 +53,8 @@ def sums(rule, fringe, m, channel, turns, variance):
 
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize(
-    ("working", "bits", "error"), [("f4", 10, 1e-5), ("f4", 13, 1e-5), ("f8", 13, 1e-10)]
+    ("working", "bits", "error"),
+    [("f4", 10, 1e-5), ("f4", 13, 1e-5), pytest.param("f8", 13, 1e-10, marks=pytest.mark.slow)],
 )
 def test_normals_of_every_width(noise, working, bits, error):
     rng, channel, h = (

@@ -91,6 +91,7 @@ def test_a_phase_of_the_weakest_weight_is_found_and_one_of_a_tenth_of_it_is_not(
 @pytest.mark.parametrize(
     "fault", [{"offset": 0.03}, {"offset": 0.1}, {"delay": 0.05}, {"readout": (0.0, 0.02)}]
 )
+@pytest.mark.slow
 def test_a_small_fault_does_not_spoil_the_coverage(fault):
     rng, noise = np.random.default_rng(4), replace(FADING, **fault)
     k, phase, shifts = (

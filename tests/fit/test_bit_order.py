@@ -66,6 +66,7 @@ def test_the_doubt_needs_another_phase_and_an_assumption():
     assert not order_doubts(ep.fit(ep.Shots.from_qft_counts({"1100": 500})))
 
 
+@pytest.mark.slow
 def test_a_wrong_order_is_seldom_silent_and_a_right_one_seldom_doubted():
     rng = np.random.default_rng(0)
     silent = doubted = 0

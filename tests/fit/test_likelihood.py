@@ -171,6 +171,7 @@ def test_the_few_outcomes_of_a_long_qft(bits, rate, blurred):
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="it is about compiled code")
 @pytest.mark.parametrize("free", [1, 2, 3, 4, 7, 12])
 @pytest.mark.parametrize("height", [1, 2])
+@pytest.mark.slow
 def test_the_information_in_the_blocks_for_either_kind_of_register(height, free, monkeypatch):
     fit = compiled(any_rows(37, 1, False), FADING | BASELINE | LINES, True)[1]
     fit.free[:free], fit.information[:] = np.arange(free), 0

@@ -157,6 +157,7 @@ def test_a_later_round_is_predicted_from_the_earlier():
 
 @pytest.mark.parametrize("against", [None, "k", "beta", "angle"])
 @pytest.mark.parametrize("rounds", [1, 4])
+@pytest.mark.slow
 def test_residuals_are_standard_normal_only_for_the_right_answer(against, rounds):
     rng = np.random.default_rng(0)
     sets = [draw_each(rng, rng.integers(1, 9, (2000, rounds)), PHASES, WEIGHTS) for _ in range(8)]

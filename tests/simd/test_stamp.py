@@ -164,6 +164,7 @@ def reword(node):
         reword(child)
 
 
+@pytest.mark.slow
 def test_no_wording_in_the_package_is_in_any_stamp(tmp_path):
     package = tmp_path / "eigenphase"
     source = Path(eigenphase.__file__).parent

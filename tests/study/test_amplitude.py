@@ -106,6 +106,7 @@ def test_the_error_for_the_queries():
 
 
 @pytest.mark.parametrize("noise", NOISES)
+@pytest.mark.slow
 def test_intervals_hold(noise):
     summary = study_of(2000, ep.Amplitude(60, 480), noise=noise).run(**QUIET).summary()
     assert 0.93 < summary.coverage[0] < 0.98

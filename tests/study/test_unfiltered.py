@@ -48,6 +48,7 @@ def test_counts_are_those_of_single_shots(design, noise):
     "design", [ep.Cyclic(20), ep.Fixed([1, 2, 5]), ep.QFT(5), ep.Schedule.deep(30, 600)]
 )
 @pytest.mark.parametrize("experiments", [10**6, 10**12])
+@pytest.mark.slow
 def test_errors_meet_the_bound_and_the_bars_hold(design, experiments):
     trials = 100 if isinstance(design, ep.Fixed) else 400
     noise, options = ep.Noise(k_err=300), {"checkpoints_per_decade": 0, "trials": trials}

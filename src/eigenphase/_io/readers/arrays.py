@@ -1,16 +1,19 @@
 """Tables from lists and arrays by name, as JSON, NPZ and DataFrames hold them."""
 
 import zipfile
+from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
 
 from eigenphase._io.readers import cells, distinct
 from eigenphase._io.readers.reading import Reading, folded, unpacking
-from eigenphase._io.readers.roles import LAYOUTS, PLAIN, unit_in
+from eigenphase._io.readers.roles import LAYOUTS, Rank, unit_in
 from eigenphase._io.readers.table import Column, Table
 from eigenphase._io.text import printable
 from eigenphase._model.shots import TIME_UNITS
+
+_BLOCK = 2**9  # Rows whose cells stay in the processor's cache.
 
 
 def read_frame(frame: Any, reading: Reading) -> Table:
@@ -81,7 +84,7 @@ def read_lists(entries: dict[str, Any], reading: Reading) -> Table:
         if not total and (single or len(value) == len(rows)):
             value = [value] * len(rows) if single else value
             columns.append(Column(key, value, lambda row: f"row {row + 1}"))
-        elif total or role == "probability" or reading.meaning(key).rank < PLAIN:
+        elif total or role == "probability" or reading.meaning(key).rank < Rank.PLAIN:
             reading.ignored.append(repr(key))
         else:
             raise ValueError(f"{key} has {len(value)} values, but there are {len(rows)} outcomes")
@@ -130,9 +133,12 @@ def _read_arrays(arrays: dict[str, Any], reading: Reading) -> Table:
     if not long or any(reading.meaning(key).role for key in rest):
         return read_lists({key: _plain(x) for key, x in long.items()} | rest, reading)
     reading.ignored += map(repr, rest)
-    spans = (slice(at, at + distinct.BLOCK) for at in range(0, rows, distinct.BLOCK))
-    blocks = (([x[at].tolist() for x in long.values()], range(1, rows + 1)[at]) for at in spans)
-    return distinct.collect(list(long), blocks, "row", reading)
+
+    def blocks() -> Iterator[distinct.Block]:
+        for at in range(0, rows, _BLOCK):
+            yield [x[at : at + _BLOCK].tolist() for x in long.values()], range(at + 1, rows + 1)
+
+    return distinct.collect(dict(enumerate(long)), blocks, "row", reading)
 
 
 def _plain(value: Any) -> Any:

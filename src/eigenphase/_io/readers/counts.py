@@ -8,7 +8,7 @@ import numpy as np
 
 from eigenphase._io.readers import cells
 from eigenphase._io.readers.doubts import refuse_unread_counts
-from eigenphase._io.readers.roles import STATED
+from eigenphase._io.readers.roles import Rank
 from eigenphase._io.readers.suggestion import unclear
 from eigenphase._io.readers.table import Column, Table
 from eigenphase._model.limits import MAX_QFT_BITS
@@ -65,9 +65,9 @@ def means(table: Table) -> tuple[Any, Any, Any]:
     column.require(np.isfinite(parts).all(axis=1), "is not a number")
     offset, slope = _LINES.get(role, (0, 1))
     values, std = offset + slope * parts, table.roles.get("std")
-    if (std and std[0].meaning.rank == STATED) or not (total := table.total()):
+    if (std and std[0].meaning.rank == Rank.STATED) or not (total := table.total()):
         facts["values"] = f"averages, with {'stated' if std else 'learned'} errors"
-        if not (std or is_complex or role == "value" or column.meaning.rank == STATED):
+        if not (std or is_complex or role == "value" or column.meaning.rank == Rank.STATED):
             aside = f" to learn the errors from the scatter; or give {_SHOTS}"
             raise unclear(table, "the error bars are unknown, as there are no shots", aside)
         if not std:

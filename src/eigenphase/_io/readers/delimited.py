@@ -28,14 +28,13 @@ def read_delimited(text: IO[str], reading: Reading, tick: Callable[[], object] =
         text.seek(0)
         done = len([text.readline() for _ in range(header.lines)])
         while block := text.read(_BLOCK) + text.readline():
-            columns, numbers = _split(block, done, header) or _parse(
-                block, text, done, header, reading
-            )
-            done = numbers[-1] - 1
+            found = _split(block, done, header) or _parse(block, text, done, header, reading)
+            done = found[1][-1] - 1
             tick()
-            yield columns, numbers
+            yield found
 
-    return collect(titles, blocks(), "line", reading, "." if header.delimiter == "," else None)
+    reading.marks = "." if header.delimiter == "," else ".,"
+    return collect(dict(enumerate(titles)), blocks, "line", reading)
 
 
 def _split(block: str, done: int, header: Header) -> Block | None:
@@ -51,9 +50,8 @@ def _split(block: str, done: int, header: Header) -> Block | None:
     cells = block.replace("\n", f"{delimiter}\0{delimiter}").split(delimiter.strip(" ") or None)
     if cells[step - 1 :: step] != ["\0"] * rows or not block.endswith("\n"):
         return None
-    return [cells[i : rows * step : step] for i in range(step - 1)], range(
-        done + 1, done + rows + 2
-    )
+    columns = [cells[i : rows * step : step] for i in range(step - 1)]
+    return columns, range(done + 1, done + rows + 2)
 
 
 def _parse(block: str, rest: IO[str], done: int, header: Header, reading: Reading) -> Block:

@@ -119,9 +119,8 @@ def _from_object(entries: dict[str, Any], reading: Reading) -> Any:
     if _has_settings(entries, reading) or {"m", "count"} <= lists or {"m", "probability"} <= lists:
         return entries
     if any(not isinstance(entries[key], dict | list) and outcome(key) for key in entries):
-        shares = {float} <= set(map(type, parts)) <= {int, float} and parts.count(1) < 2 > max(
-            parts
-        )
+        fractions = {float} <= set(map(type, parts)) <= {int, float}
+        shares = fractions and max(parts) < 2 and parts.count(1) < 2
         return {"outcome": list(entries), "probability" if shares else "count": parts}
     return entries if sweep and dict not in map(type, parts) and "m" not in lists else None
 
@@ -129,9 +128,8 @@ def _from_object(entries: dict[str, Any], reading: Reading) -> Any:
 def _has_settings(entries: dict[str, Any], reading: Reading) -> bool:
     """With no outcomes of its own, an object may wrap data and note their time."""
     roles = {meaning.role for meaning in map(reading.meaning, entries)}
-    return bool(
-        roles.intersection(SETTINGS) and roles & {*LAYOUTS, "count", "probability", "shots"}
-    )
+    results = roles & {*LAYOUTS, "count", "probability", "shots"}
+    return bool(results and roles.intersection(SETTINGS))
 
 
 def _is_named(data: Any, reading: Reading) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from eigenphase._io.readers import cells
 from eigenphase._io.readers.distinct import GROUPS
 from eigenphase._io.readers.reading import Reading, option
-from eigenphase._io.readers.roles import DOUBTFUL, STATED, compact, is_label
+from eigenphase._io.readers.roles import Rank, compact, is_label
 from eigenphase._io.readers.table import Column, Table
 
 _RUNS = 10  # A table of counts seldom repeats each of its rows more often.
@@ -34,7 +34,7 @@ def check_columns(table: Table) -> None:
     """Add a doubt for each doubtful column that was used, and each of groups that was not."""
     doubts = table.reading.doubts
     for title, column in table.used.items():
-        if column.meaning.rank < STATED and _is_doubtful(column, table):
+        if column.meaning.rank < Rank.STATED and _is_doubtful(column, table):
             role = column.meaning.role
             effect = ", so each row counts that often" * (role in ("count", "shots"))
             doubts.append(
@@ -81,14 +81,14 @@ def _is_doubtful(column: Column, table: Table) -> bool:
     if role == "value":  # Whole numbers may be outcomes or counts.
         return not np.any(np.array(column.parse(cells.number)) % 1)
     if role not in ("count", "shots"):
-        return rank == DOUBTFUL
+        return rank == Rank.DOUBTFUL
     if table.layout != "m" or "probability" in table:
-        return rank == DOUBTFUL and not {"zeros", "ones"} <= table.roles.keys()
+        return rank == Rank.DOUBTFUL and not {"zeros", "ones"} <= table.roles.keys()
     # The rows may be single shots, beside their total or their number.
     counts, rows = table.counts(column), table.repeats.sum()
     serial = role == "shots" and rows > 1 and (not np.ptp(counts) or _counts_up(counts))
     often = rows > _RUNS * len(set(table.keys("k", "beta", "m")))
-    return rank == DOUBTFUL or (counts.max() > 1 and (serial or often))
+    return rank == Rank.DOUBTFUL or (counts.max() > 1 and (serial or often))
 
 
 def _holds_groups(title: str, values: list[str], table: Table) -> bool:

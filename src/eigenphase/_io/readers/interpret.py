@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from eigenphase._io.readers import cells, counts, doubts
-from eigenphase._io.readers.outcomes import bit_strings, check_decoded, check_end_bits
+from eigenphase._io.readers.outcomes import bit_strings
 from eigenphase._io.readers.reading import folded
+from eigenphase._io.readers.registers import check_decoded, check_end_bits
 from eigenphase._io.readers.roles import SETTINGS
 from eigenphase._io.readers.settings import BASES, by_round, settings
 from eigenphase._io.readers.suggestion import unclear

@@ -8,7 +8,7 @@ from shlex import quote
 from typing import Any
 
 from eigenphase._io.readers.cells import BIT_ORDERS, RADIANS_PER
-from eigenphase._io.readers.roles import ROLES, STATED, Meaning, meaning_of
+from eigenphase._io.readers.roles import ROLES, Meaning, Rank, meaning_of
 from eigenphase._io.text import printable
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_ROUNDS
@@ -24,6 +24,7 @@ class Reading:
         self.name = name
         self.header = ""  # The place of the titles, as the start of a message.
         self.stated: dict[str, Any] = defaultdict(lambda: None)  # The conventions, by name.
+        self.marks = "."  # Those that may mark decimals, unless the values show which does.
         self.units: dict[str, str] = {}  # Those that a row of units gives, by title.
         self.remarks: dict[str, str] = {}  # The place of each caption or comment, by its text.
         self.facts: dict[str, str] = {}  # A line of the report for each topic.
@@ -82,7 +83,7 @@ class Reading:
 
     def warnings(self) -> list[str]:
         """The doubts, each with the file's name."""
-        return [printable(f"{self.name}: {doubt}") for doubt in self.doubts]
+        return [printable(f"{self.name}: {doubt}") for doubt in dict.fromkeys(self.doubts)]
 
     def summary(self) -> dict[str, str]:
         """The report as plain values."""
@@ -122,7 +123,7 @@ def _stated(role: str) -> Meaning:
     meaning = Meaning(role) if role == "ignore" else meaning_of(role)
     if not meaning.role:
         raise ValueError(f"in columns, {role!r} is no role: use {', '.join(ROLES)} or ignore")
-    return meaning._replace(rank=STATED)
+    return meaning._replace(rank=Rank.STATED)
 
 
 def _places(bits: Any) -> list[Any]:

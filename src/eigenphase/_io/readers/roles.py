@@ -1,15 +1,22 @@
 """The table of roles: what the title of a column says that it holds."""
 
 import re
+from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
 from eigenphase._io.readers.cells import SECONDS, plain
 
-# How sure a title is: of the columns that claim a role, the surest has it. A spare word, such as
-# "time", many tables have for other ends. A doubtful one draws a warning. Counts by outcome come
-# before the single shots that a result may repeat them as, and the caller's word before all.
-SPARE, DOUBTFUL, PLAIN, HISTOGRAM, STATED = range(5)
+
+class Rank(IntEnum):
+    """How sure a title is. Of the columns that claim a role, the surest has it."""
+
+    SPARE = 0  # A word such as "time", which many tables have for other ends.
+    DOUBTFUL = 1  # Its use draws a warning.
+    PLAIN = 2
+    HISTOGRAM = 3  # Counts by outcome, which a result may repeat as single shots.
+    STATED = 4  # By the caller.
+
 
 # Patterns for a title in lower case, without punctuation or unit: spare, doubtful and plain.
 ROLES = {
@@ -57,7 +64,7 @@ class Meaning(NamedTuple):
     """A column's `role`, how sure that is, and its `round` as in "k2"."""
 
     role: str = ""
-    rank: int = SPARE
+    rank: int = Rank.SPARE
     round: int | None = None
 
 
@@ -67,7 +74,7 @@ def meaning_of(title: str) -> Meaning:
     text = re.sub(r"^m *=", "n", plain(title).casefold()).replace("<z>", "ev").replace("⟨z⟩", "ev")
     name = compact(text if _SCALE.search(text) else _UNIT.sub("", text))
     if numbered := re.fullmatch(r"(k|m|beta)(\d{1,3})", name):
-        return Meaning(numbered[1], PLAIN, int(numbered[2]))
+        return Meaning(numbered[1], Rank.PLAIN, int(numbered[2]))
     for role, patterns in ROLES.items():
         for rank, pattern in enumerate(patterns):
             if name and re.fullmatch(pattern, name):

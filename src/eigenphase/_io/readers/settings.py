@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eigenphase._io.readers import cells
-from eigenphase._io.readers.roles import STATED
+from eigenphase._io.readers.roles import Rank
 from eigenphase._io.readers.suggestion import may_hold_shifts, unclear
 from eigenphase._io.readers.table import Column, Table
 from eigenphase._model.limits import MAX_K
@@ -23,13 +23,11 @@ def settings(table: Table) -> tuple[Any, Any]:
     """k and β, of shape (rows, rounds), from numbered titles or from lists in the cells."""
     ranks = {x: table.roles[x][0].meaning.rank for x in ("k", "iterations") if x in table}
     role = max(ranks, key=ranks.__getitem__, default="")
-    if not role or (len(ranks) > 1 and ranks[role] < STATED and "beta" not in table):
+    if not role or (len(ranks) > 1 and ranks[role] < Rank.STATED and "beta" not in table):
         raise unclear(table, "there are both k and iterations" if role else "there is no k")
     depths, shifts = table.rounds(role), table.rounds("beta")
-    numbered = [
-        x for x in (depths, shifts, table.rounds("m")) if x and x[0].meaning.round is not None
-    ]
-    if any(_numbers(x) != _numbers(y) for x in numbered for y in (depths, shifts)):
+    numbers = [{x.meaning.round for x in each} for each in (depths, shifts, table.rounds("m"))]
+    if any(each - {None} and not each == numbers[0] == numbers[1] for each in numbers):
         raise ValueError("every round needs its own k, beta and m, as in k1, beta1, m1, k2, ...")
     if len(shifts) == 1:
         rounds = min(len(cells.items(each[0].cells[0])) for each in (depths, shifts))
@@ -59,18 +57,12 @@ def by_round(column: Column, rounds: int) -> list[Column]:
     return [replace(column, cells=each) for each in zip(*rows, strict=True)]
 
 
-def _numbers(columns: list[Column]) -> list[int | None]:
-    return [column.meaning.round for column in columns]
-
-
 def _depths(column: Column, table: Table) -> Any:
     k = table.numbers(column, "is not a depth or a time")
     column.require(np.abs(k) <= MAX_K, f"is too large: k is at most {MAX_K} in size")
-    for name in (
-        *table.units(column),
-        *set(table.keys("k_unit") if table.rounds("k_unit") else ()),
-    ):
-        table.reading.state("k_unit", cells.time_unit("".join(name)))
+    listed = {name for each in table.rounds("k_unit") for name in each.parse(str)}
+    for name in [*table.units(column), *listed]:
+        table.reading.state("k_unit", cells.time_unit(name))
     return k
 
 

@@ -38,34 +38,41 @@ def _changing(columns: Iterable[Column]) -> dict[str, Any]:
     """By title, the columns of numbers that change and are no labels."""
     unlabelled = (each for each in columns if not is_label(each.title) or "column" in each.title)
     found = {each.title: np.array([x for x, _ in each.parse(cells.angle)]) for each in unlabelled}
-    return {title: x for title, x in found.items() if np.ptp(x) >= 0 and (np.ptp(x) or len(x) == 1)}
+    finite = {title: values for title, values in found.items() if np.isfinite(values).all()}
+    return {title: values for title, values in finite.items() if np.ptp(values) or len(values) == 1}
 
 
 def _likely_roles(table: Table) -> dict[str, str]:
     """A sweep has its time in the first column that changes, and its signal in the next."""
     named = {column.title: table.reading.meaning(column.title).role for column in table.columns}
-    roles = {role: x[0].title for role, x in table.roles.items() if x[0].title in named}
+    known = {role: columns[0].title for role, columns in table.roles.items()}
     numbers = _changing(x for x in table.columns if named[x.title] not in ("shots", "ignore"))
-    free, lacking = [title for title in numbers if title not in roles.values()], not table.layout
-    if "k" not in table and "iterations" not in table:
-        if not free and "re" in roles:  # Then x and y are the axes of a plot.
-            free, lacking = [roles.pop("re"), roles.pop("im")], True
+    free, roles = [title for title in numbers if title not in known.values()], {}
+    if "k" in known and "iterations" in known:
+        return {"iterations": known["iterations"]}
+    if "k" not in known and "iterations" not in known:
+        if not free and "re" in known:  # Then x and y are the axes of a plot.
+            free = [known.pop("re"), known.pop("im")]
         title = free.pop(0) if free else "TITLE"
         roles["iterations" if re.search("iter|grover", title.lower()) else "k"] = title
-    elif "k" in table and "iterations" in table:
-        return {"iterations": roles["iterations"]} if "iterations" in roles else {}
-    k = numbers.get(roles.get("k", ""), np.zeros(1))
-    if "beta" not in table and "k" in roles:
-        shift = free[0] if len(free) > lacking and len(set(k)) < max(2, len(table.repeats)) else ""
-        few = shift and 2 * len(set(numbers[shift])) <= len(table.repeats)
-        likely = few or _SHIFT.search(shift) or (shift and table.layout == "m")
-        roles["beta"] = free.pop(0) if likely else "0"
-    signals = [numbers[title] for title in free] or [np.array([np.nan])]
-    guessed = _outcome_roles(signals, k, "shots" in named.values()) if lacking else []
-    # Fractions are read without their shots only if the caller states their role.
-    bare = () if lacking or table.total() else ("p0", "p1", "expectation", "re")
-    roles = {role: title for role, title in roles.items() if role not in table or role in bare}
-    return roles | dict(zip(guessed, [*free, "TITLE"], strict=False))
+    depth, lacking = (known | roles).get("k"), table.layout not in known
+    k = numbers.get(depth or "", np.zeros(1))
+    if depth and "beta" not in known:
+        shifted = len(free) > lacking and _is_shift(free[0], numbers[free[0]], k, table)
+        roles["beta"] = free.pop(0) if shifted else "0"
+    if lacking:
+        signals, counted = [numbers[title] for title in free], "shots" in named.values()
+        guessed = _outcome_roles(signals, k, counted) if free else ["value"]
+        roles |= dict(zip(guessed, free or ["TITLE"], strict=False))
+    elif table.layout in ("p0", "p1", "expectation", "re") and not table.total():
+        roles[table.layout] = known[table.layout]  # Only then is it read without its shots.
+    return roles
+
+
+def _is_shift(title: str, values: Any, k: Any, table: Table) -> bool:
+    """β tells the repeats of a k apart, and has few values unless the rows are single shots."""
+    few = 2 * len(set(values)) <= len(values) or table.layout == "m"
+    return len(set(k)) < max(2, len(values)) and bool(few or _SHIFT.search(title))
 
 
 def _outcome_roles(signals: list[Any], k: Any, counted: bool) -> list[str]:

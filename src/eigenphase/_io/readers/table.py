@@ -2,7 +2,7 @@
 
 import re
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,15 +11,7 @@ import numpy as np
 
 from eigenphase._io.readers import cells
 from eigenphase._io.readers.reading import Reading, folded, listing
-from eigenphase._io.readers.roles import (
-    HISTOGRAM,
-    LAYOUTS,
-    PLAIN,
-    SETTINGS,
-    STATED,
-    Meaning,
-    unit_in,
-)
+from eigenphase._io.readers.roles import LAYOUTS, SETTINGS, Meaning, Rank, unit_in
 from eigenphase._model.limits import MAX_COUNT
 
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+([eE].*|\D*)")
@@ -54,14 +46,12 @@ class Column:
 
 
 class Table:
-    """The rows that the caller wants. The decimal `mark` holds unless the values show another."""
+    """The rows that the caller wants, of `columns` that are equally long."""
 
-    def __init__(
-        self, columns: list[Column], reading: Reading, repeats: Any = 1, mark: str | None = "."
-    ) -> None:
+    def __init__(self, columns: list[Column], reading: Reading, repeats: Any = 1) -> None:
         if not (columns and columns[0].cells):
             raise ValueError(f"{reading.header}there are no data: there must be at least one shot")
-        self.columns, self.reading, self._mark = columns, reading, mark
+        self.columns, self.reading = columns, reading
         self.repeats = np.broadcast_to(repeats, len(columns[0].cells))  # Equal rows may be merged.
         total, terms = self.repeats.sum(), [self._select(*each) for each in reading.where.items()]
         chosen = f" of {total:,}, where {' and '.join(terms)}" if terms else ""
@@ -93,7 +83,7 @@ class Table:
         """The columns that have no role, no plain title, and no mention by the caller."""
         known = {folded(x.title) for role in self.roles.values() for x in role}
         rest = (x for x in self.columns if folded(x.title) not in (*known, *self.reading.where))
-        return [column for column in rest if self.reading.meaning(column.title).rank < PLAIN]
+        return [column for column in rest if self.reading.meaning(column.title).rank < Rank.PLAIN]
 
     def keys(self, *roles: str) -> list[Any]:
         """For each row, a value that is equal where its cells in these roles are."""
@@ -133,7 +123,7 @@ class Table:
         texts = ((role, text) for column, role in roles.items() if role for text in _texts(column))
         sure = (text for role, text in texts if role == "beta" or not cells.GROUPED.fullmatch(text))
         shown = {found[1] for found in map(_DECIMAL.fullmatch, sure) if found}
-        return sorted(shown) or self._mark or ".,"
+        return sorted(shown) or self.reading.marks
 
     def _select(self, title: str, values: list[Any]) -> str:
         """Keep the rows that have one of these values, and say so."""
@@ -156,27 +146,19 @@ class Table:
 
 def assign_roles(columns: list[Column], reading: Reading) -> dict[str, list[Column]]:
     """The columns of each role that the surest layout has a use for, with their meanings."""
-    claims = [replace(each, meaning=_claim(each, reading)) for each in columns]
-    for (role, text), meaning in reading.columns.items():
-        named = reading.meaning(text) == meaning and folded(text) in (
-            folded(x.title) for x in claims
-        )
-        if role != "ignore" and not named:  # Then it is a value for all rows.
-            if np.isnan(cells.angle(text)[0]):
-                fault = f"has two roles or is not among {listing(x.title for x in columns)}"
-                raise ValueError(f"columns (--columns) names {text!r}, which {fault}")
-            same = [text] * len(columns[0].cells)
-            claims.append(Column(f"{role} = {text}", same, lambda _: ": columns", meaning))
     found: dict[str, list[Column]] = {}
+    claims = [replace(each, meaning=_claim(each, reading)) for each in columns]
+    claims += _constants(columns, reading)
     for column in sorted(claims, key=lambda each: (-each.meaning.rank, each.meaning.round or 0)):
         rivals = found.setdefault(column.meaning.role, [])
-        rivals += [column] if not rivals or rivals[0].meaning.rank == column.meaning.rank else []
+        if not rivals or rivals[0].meaning.rank == column.meaning.rank:
+            rivals.append(column)
     ranks = {role: rivals[0].meaning.rank for role, rivals in found.items()}
     ways = (role for role in LAYOUTS if role in found and (role != "re" or "im" in found))
     way = max(ways, key=ranks.__getitem__, default="")
     wanted = [way, *LAYOUTS[way]] if way else []
     # Beside the outcomes of a register, a time is a stamp and an angle is that of a bin.
-    if way != "m" or any(ranks.get(role, 0) >= PLAIN for role in SETTINGS) or _is_sweep(found):
+    if way != "m" or any(ranks.get(role, 0) >= Rank.PLAIN for role in SETTINGS) or _is_sweep(found):
         wanted += [*SETTINGS, "unit", "k_unit"]
     return {role: found[role] for role in wanted if role in found}
 
@@ -185,11 +167,23 @@ def _claim(column: Column, reading: Reading) -> Meaning:
     """What its cells are can say more than its title."""
     first, meaning = column.cells[0], reading.meaning(column.title)
     if meaning.role in ("count", "m", "shots") and isinstance(first, dict):
-        return Meaning("m", max(meaning.rank, HISTOGRAM))
+        return Meaning("m", max(meaning.rank, Rank.HISTOGRAM))
     if meaning.role == "shots" and isinstance(first, list):
         return Meaning("m", meaning.rank)
-    is_complex = meaning.rank < STATED and cells.complex_number(first) is not None
-    return Meaning("expectation", PLAIN) if is_complex else meaning
+    is_complex = meaning.rank < Rank.STATED and cells.complex_number(first) is not None
+    return Meaning("expectation", Rank.PLAIN) if is_complex else meaning
+
+
+def _constants(columns: list[Column], reading: Reading) -> Iterator[Column]:
+    """A column for each role to which the caller gave a number in place of a title."""
+    titled = {(folded(each.title), reading.meaning(each.title)) for each in columns}
+    for (role, text), meaning in reading.columns.items():
+        if role != "ignore" and (folded(text), meaning) not in titled:
+            if np.isnan(cells.angle(text)[0]):
+                fault = f"has two roles or is not among {listing(x.title for x in columns)}"
+                raise ValueError(f"columns (--columns) names {text!r}, which {fault}")
+            same = [text] * len(columns[0].cells)
+            yield Column(f"{role} = {text}", same, lambda _: "in columns", meaning)
 
 
 def _is_sweep(found: dict[str, list[Column]]) -> bool:

@@ -144,6 +144,12 @@ def test_the_fields_of_shots_survive_npz(archive, shots):
     assert ep.read_shots(archive(**vars(shots))) == shots
 
 
+def test_grover_iterations_survive_npz(archive):
+    shots = ep.Shots.from_grover([0, 1, 2, 4, 8], [0, 4, 11, 22, 28], 30)
+    found = ep.read_shots(archive(**vars(shots)))
+    assert (found, ep.fit(found).window) == (shots, (0, np.pi))
+
+
 def test_npz_layouts(archive):
     assert ep.read_shots(archive(**COLUMNS, settings={"never": "unpickled"})) == SHOTS
     assert ep.read_shots(archive(k=[1, 2], beta=[0, 0.5], m=ROUNDS.m > 0, count=[5, 2])) == ROUNDS

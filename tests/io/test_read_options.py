@@ -207,6 +207,13 @@ def test_what_pandas_writes_as_json(orient):
     assert read(frames()[0].to_json(orient=orient)) == SHOTS
 
 
+@pytest.mark.parametrize("orient", ["columns", "records", "index", "split", "table"])
+def test_what_pandas_writes_of_a_register(orient):
+    frame = pd.DataFrame({"bitstring": ["001", "110"], "count": [30, 10]})
+    assert read(frame.to_json(orient=orient), bits=3) == QFT
+    assert read(frame[["bitstring"]].to_csv()) == ep.Shots.from_qft_outcomes(["001", "110"])
+
+
 def test_a_unit_beside_a_split_table_is_heeded():
     table = {"columns": ["k", "beta", "m"], "data": [[1, 0.25, 0]]}
     for document in (table | {"unit": "turns"}, {"unit": "turns", "table": table}):
@@ -238,6 +245,7 @@ def test_files_whose_labels_differ():
     ("text", "options", "warning"),
     [
         ("# q0\nk,beta,m\n1,0,0\n# q1\nk,beta,m\n1,0,1", {}, "line 5 on has its own caption"),
+        ("k,beta,m\n1,0,0\n\n# q1\n\nk,beta,m\n1,0,1", {}, "line 6 on has its own caption"),
         ("q,k,beta,m\na,1,0,0\n,2,0,1", {"where": {"q": "a"}}, "1 rows have no 'q'"),
         (",k,beta,n0,n1\n0,1,0,5,5\n1,2,0,5,5\nTotal,3,0,10,10", {}, "labelled 'Total'"),
         ("k,beta,m,shots\n1,0,0,1000\n1,0,1,1000", {}, "'shots' was taken for shots"),

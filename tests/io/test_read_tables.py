@@ -82,6 +82,11 @@ def test_a_quarter_turn(read, title, cell, unit):
     assert read(f"k,{title},m\n1,{cell},0\n", unit=unit).beta[0, 0] == pytest.approx(math.pi / 2)
 
 
+def test_a_code_page_that_shows_only_late(read):
+    text = "k,beta,m\n" + "1,0,0\n" * 9000 + "1,90°,1\n"
+    assert read(text.encode("cp1252")).beta[-1, 0] == pytest.approx(math.pi / 2)
+
+
 def test_a_row_of_units_sets_the_unit(read):
     assert read("k,beta,m\n,[deg],\n1,45,0\n").beta[0, 0] == pytest.approx(math.pi / 4)
 
@@ -92,6 +97,7 @@ def test_a_row_of_units_sets_the_unit(read):
         ("k1,beta1,m1,k2,beta2,m2\n1,0,0,2,0.5,1\n4,1,1,3,1.5,1\n", None),
         ("m_1,m_0,k_1,k_0,beta_1,beta_0\n1,0,2,1,0.5,0\n1,1,3,4,1.5,1\n", None),
         ('k,beta,m\n"[1, 2]","[0, 0.5]","[0, 1]"\n"[4, 3]","[1, 1.5]","[1, 1]"\n', None),
+        ("k\tbeta\tm\n[1, 2]\t[0.0, 0.5]\t01\n[4, 3]\t[1.0, 1.5]\t11\n", "lsb-first"),
         ("k,beta,m\n1 2,0 0.5,01\n4 3,1 1.5,11\n", "lsb-first"),
         ("k,beta,m\n1 2,0 0.5,10\n4 3,1 1.5,11\n", "msb-first"),
     ],

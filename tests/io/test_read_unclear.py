@@ -109,6 +109,7 @@ def test_a_table_without_titles(tmp_path, capsys):
     "text",
     [
         "delay,zeros,ones\n1,8,2\n2,3,7",
+        "depth,zeros,ones\n1,8,2\n2,3,7",
         "k,p1,shots,qubit\n1,0.2,10,0\n2,0.7,10,0",
         "t,m,count\n1,0,8\n1,1,2\n2,0,3\n2,1,7",
         '[{"time": 1, "counts": {"0": 8, "1": 2}}, {"time": 2, "counts": {"0": 3, "1": 7}}]',
@@ -125,6 +126,12 @@ def test_a_sweep_with_no_beta(text, capsys):
         ("k,kick,n0,n1\n1,0,8,2\n1,1.5,4,6\n2,0,3,7\n2,1.5,5,5", "beta=kick"),
         ("k,kick,m\n1,0.3,0\n1,1.5,1\n2,0.7,1", "beta=kick"),
         ("k,phase,n0,n1\n1,0.1,8,2\n2,0.2,3,7", "beta=0"),
+        ("k,rotation,m\n1,0.3,0\n2,1.2,1\n4,2.2,1", "beta=rotation"),
+        ("k,phase,n0,n1\n1,1.57,8,2\n2,1.57,3,7", "beta=0"),
+        ("k,hits,shots\n0,1,100\n1,10,100\n2,27,100", "iterations=k"),
+        ("depth,ones,shots\n0,1,100\n1,10,100\n2,27,100", "iterations=depth"),
+        ("k,ones,shots\n0,1,100\n1,10,100\n2,27,100\n4,70,100", "iterations=k"),
+        ("m,hits,shots\n0,1,100\n1,10,100\n2,27,100", "iterations=m"),
         ("depth,n0,n1\n40,8,2\n40,3,7", "beta=0"),
         ("depth,iterations,hits,shots\n7,0,1,10\n19,1,5,10", "iterations=iterations"),
     ],
@@ -133,6 +140,25 @@ def test_beta_is_not_assumed_where_the_table_may_hold_it(text, remedy):
     with pytest.raises(ValueError, match=f"--columns {remedy}$"):
         read(text)
     assert len(read(text, columns=dict([remedy.split("=")]))) > 0
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("# beta = pi/2\nk,zeros,ones\n1,7,3\n2,9,1", "line 1: 'beta' speaks of beta"),
+        ('{"beta": 1.57, "data": {"k": [1, 2], "zeros": [5, 6], "ones": [7, 8]}}', "stands apart"),
+        ("k,beta,m,weight\n1,0,0,500\n2,0,1,900", "'weight' would be ignored"),
+        ("time,tau,p1,shots\n9,1,0.2,10\n11,2,0.7,10", "both stand for k"),
+        (",x0,y0\n0,0.0,3\n1,0.1,8.5\n2,0.2,1", "--columns k=x0,beta=0,value=y0"),
+        ("time,result\n0,0.05\n1,0.6", "--columns beta=0,p1=result"),
+        ("# Approx. measurement time: 120\n#a\tb\tc\td\n1\t2\t3\t4", "among 'a', 'b', 'c', 'd'"),
+        ("# note\n" * 300 + "a,b\n1,2.5\n2,3.5", "line 301: .* among 'a', 'b'"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_nothing_that_may_matter_is_passed_over(text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text)
 
 
 SIGNAL = np.array([0.6 - 0.2j, 1j])
@@ -156,6 +182,26 @@ def test_complex_arrays(title):
     for source in sources(t=[1, 2], shots=9, **{title: 10 * SIGNAL}):
         found = ep.read_shots(source, columns={"value": title, "std": 0.5})
         assert found == ep.Averages([1, 1, 2, 2], beta, values, 0.5)
+
+
+def test_complex_text_as_numpy_saves_it():
+    np.savetxt(text := io.StringIO(), np.transpose([[0, 2], [1, 0.5j]]), header="t signal")
+    assert read(text.getvalue()) == ep.Averages([0, 0, 2, 2], [0, -math.pi / 2] * 2, [1, 0, 0, 0.5])
+
+
+def test_a_complex_column_gives_way_to_one_with_a_title():
+    assert read("k,beta,value,iq\n1,0,0.25,1+1j\n2,0,0.5,3+2j") == ep.Averages(
+        [1, 2], 0, [0.25, 0.5]
+    )
+
+
+def test_voltages_along_a_line_are_doubted_and_a_signal_is_not():
+    fringe = np.cos(1.3 * TIMES)
+    with pytest.warns(UserWarning, match="lie along a line"):
+        ep.read_shots(pd.DataFrame({"t": TIMES, "iq": 0.4 + 0.1j + (0.1 - 0.2j) * fringe}))
+    noise = np.random.default_rng(0).normal(0, 0.02, TIMES.size)
+    for signal in (np.exp(1.3j * TIMES), fringe + 1j * noise):
+        assert len(ep.read_shots(pd.DataFrame({"t": TIMES, "z": signal}))) == 80
 
 
 def test_times_that_were_stacked_with_a_complex_signal():
@@ -187,6 +233,11 @@ def test_a_column_that_gives_the_phase_of_some_of_the_bits(capsys):
     assert re.search("'energy_register' disagrees.*--keep-bits 0-2", warning["message"])
     found = fitted(capsys, DATA / "decoded_phase.csv", "--keep-bits", "0-2")
     assert (found["phases"], found["warnings"]) == (pytest.approx([2.356, 3.142], abs=1e-3), [])
+
+
+@pytest.mark.parametrize("values", [(0.5, 0.5), (0.75, 0.25), (0, 1)])
+def test_a_few_numbers_that_match_by_chance_are_no_phases(values):
+    assert len(read("bitstring,count,f\n0110,900,{}\n0111,90,{}".format(*values))) == 2
 
 
 @pytest.mark.parametrize("circle", [1, 360, math.tau])

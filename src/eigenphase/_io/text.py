@@ -25,7 +25,7 @@ def as_text(stream: IO[bytes]) -> io.TextIOWrapper:
     matches = from_bytes(head[:whole], cp_isolation=_ENCODINGS, threshold=math.inf)
     # Its own ranking is for prose. Data are mostly ASCII.
     best = min(matches, key=lambda match: len(re.findall("[^\t-~]", str(match))))
-    return io.TextIOWrapper(stream, best.encoding, "replace")
+    return io.TextIOWrapper(stream, best.encoding, "surrogateescape")
 
 
 def read_text(path: str | os.PathLike[str]) -> str:

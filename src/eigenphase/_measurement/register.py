@@ -49,6 +49,7 @@ _ECHOES = 3  # Fewer weak phases one bit from the heaviest may well be chance.
 # A phase spills into the bins beside it, which reversal scatters. Unless it gathers them by this
 # ratio, the second fit is spared.
 _OVERLAP = 1.2
+_SCATTERED = 5.0  # An assumed order is tried reversed too, unless that scatters them by this.
 # Two and three bins from its peak, a flat register has at least 0.19 of the counts that it has one
 # bin away, and a sine taper at most 0.05. Or else a taper's wider peak passes for close phases.
 _STEEP, _FLANK_COUNTS, _CLOSE_BINS = 0.15, 5, 3.0
@@ -155,9 +156,12 @@ class Register(Measurement):
         """The opposite bit order, and a taper."""
         m, counts = (np.concatenate([vars(s)[name] for s in datasets]) for name in ("m", "count"))
         owner = np.repeat(np.arange(len(datasets)), list(map(len, datasets)))
-        gathered = _overlaps(m[:, ::-1], counts, owner) > _OVERLAP * _overlaps(m, counts, owner)
+        own, opposite = _overlaps(m, counts, owner), _overlaps(m[:, ::-1], counts, owner)
+        gathered = opposite > _OVERLAP * own
+        spilt = own**2 > _FLANK_COUNTS * np.bincount(owner, counts)
+        doubted = ~(spilt & (own > _SCATTERED * opposite)) & [x._order_assumed for x in datasets]
         size = 2**self.rounds
-        for i in np.flatnonzero(gathered | [each._order_assumed for each in datasets]).tolist():
+        for i in np.flatnonzero(gathered | doubted).tolist():
             other = datasets[i].m[:, ::-1]
             flag = Flag.REVERSED if gathered[i] else Flag.UNORDERED
             yield i, flag, checks.changed(datasets[i], m=other, beta=qft_rows(other)[1])

@@ -2,6 +2,7 @@
 
 import zipfile
 from collections.abc import Iterator
+from statistics import mode
 from typing import IO, Any
 
 import numpy as np
@@ -49,6 +50,8 @@ def read_npz(stream: IO[bytes], reading: Reading) -> Table:
         # These are the fields of a `Shots`, whose first round is the least significant bit.
         arrays = {key: value for key, value in arrays.items() if key not in ("k", "beta")}
         arrays |= {"bit_order": np.array("lsb-first"), "bits": np.array(arrays["m"].shape[1])}
+    if np.array_equal(arrays.get("_grover", 0), True) and "k" in arrays:
+        arrays["iterations"] = (arrays.pop("k") - 1) / 2
     return _read_arrays(arrays, reading)
 
 
@@ -65,7 +68,9 @@ def read_lists(entries: dict[str, Any], reading: Reading) -> Table:
     entries = take_stated(entries, reading)
     roles = {key: reading.meaning(key).role for key in entries}
     lists = {roles[key]: value for key, value in entries.items() if isinstance(value, list)}
-    rows = next((lists[role] for role in (*LAYOUTS, "k", "") if role in lists), None)
+    usual = mode([len(x) for x in entries.values() if isinstance(x, list)] or [0])
+    unnamed = next((x for x in entries.values() if isinstance(x, list) and len(x) == usual), None)
+    rows = next((lists[role] for role in (*LAYOUTS, "k") if role in lists), unnamed)
     if rows is None or any(type(entries[key]) is dict for key in roles if roles[key] == "count"):
         return read_records([entries], reading)
     rounds = len(rows[0]) if rows and isinstance(rows[0], list) else None
@@ -120,13 +125,14 @@ def _read_arrays(arrays: dict[str, Any], reading: Reading) -> Table:
     for key, array in arrays.items():
         if array.dtype.kind == "S":
             arrays[key] = array.astype(str)
-        elif array.dtype.kind == "c" and not array.imag.any():  # Stacked beside a complex signal.
-            arrays[key] = array.real
         elif array.dtype.kind == "m":  # The ticks of a timedelta have whatever size pandas picked.
             unit = cells.time_unit(unit_in(key)) or ""
             reading.units[key] = unit = unit if unit in TIME_UNITS else "s"
             arrays[key] = array / np.array(1, f"m8[{unit}]")
     rows = max((len(array) for array in arrays.values() if array.ndim), default=0)
+    for key, array in arrays.items() if rows > distinct.ORDERED else ():
+        if not array.ndim and reading.meaning(key).role in ("k", "beta"):
+            arrays[key] = np.broadcast_to(array, rows)
     long = {key: x for key, x in arrays.items() if x.shape == (rows,) and rows > distinct.ORDERED}
     long = {key: x for key, x in long.items() if not isinstance(x[0], list | dict | np.ndarray)}
     rest = take_stated({key: _plain(x) for key, x in arrays.items() if key not in long}, reading)

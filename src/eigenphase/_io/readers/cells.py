@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from contextlib import suppress
 from typing import Any
 
 RADIANS_PER = {"radians": 1.0, "turns": math.tau, "half-turns": math.pi, "degrees": math.pi / 180}
@@ -12,9 +11,10 @@ SECONDS = r"(?:(micro|[uμ])|(m|n|p|f)(?:illi|ano|ico|emto)?)?s(?:ecs?|econds?)?
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")  # Perhaps by thousands.
 
 _SPELLINGS = ("rad(ian)?s?", "turns?|cycles?|2pi", "halfturns?|pi(rad)?", "deg(ree)?s?|°")
-_OTHER_TIMES = r"dt|a\.?u\.?|min\w*|h|hours|1/\w+|\w+\^?-1|[\d.]+ ?\w?s|\w?\ufffds"
+_OTHER_TIMES = r"dt|a\.?u\.?|min\w*|h|hours|1/\w+|\w+\^?-1|[\d.]+ ?\w?s"
 _ANGLE = re.compile(r"([+-]?)([\d.,]*)\*?(pi)?(?:/([\d.,]+))?(°|[a-z-]*)")
-_SIGNS = str.maketrans("−–×·’º", "--**'°", "\u200b\u200e\u200f\ufeff")
+# The last two are ° and µ as the bytes of a code page, in a file that began as ASCII.
+_SIGNS = str.maketrans("−–×·’º\udcb0\udcb5", "--**'°°μ", "\u200b\u200e\u200f\ufeff")
 
 
 def plain(cell: Any) -> str:
@@ -33,17 +33,18 @@ def number(cell: Any, mark: str | None = None) -> float:
         text = text.replace(match[1], "")
     try:
         value = float(text.replace(",", "."))
-    except ValueError:
-        return math.nan
+    except ValueError:  # A time that is stacked beside a complex signal is complex too.
+        whole = complex_number(text) if "j" in text or "i" in text else complex(math.nan)
+        value = math.nan if whole.imag else whole.real
     return value if math.isfinite(value) and "_" not in text else math.nan  # Python reads 1_0.
 
 
-def complex_number(cell: Any) -> complex | None:
-    """A number with an imaginary part, also as NumPy and MATLAB print one."""
-    with suppress(ValueError):
-        if found := re.fullmatch(r"\(?(.*\d)[ij]\)?", plain(cell).replace(" ", "")):
-            return complex(found[1].replace("+-", "-") + "j")
-    return None
+def complex_number(cell: Any) -> complex:
+    """A number that may have an imaginary part, also as NumPy and MATLAB print one."""
+    try:
+        return complex(re.sub(r"(?<=\d)i", "j", plain(cell).replace(" ", "").replace("+-", "-")))
+    except ValueError:
+        return complex(math.nan)
 
 
 def angle(cell: Any) -> tuple[float, str | None]:

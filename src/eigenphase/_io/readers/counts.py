@@ -43,7 +43,8 @@ def zeros_and_ones(table: Table) -> Any:
     sides = {side: table.counts(table[side]) for side in ("zeros", "ones") if side in table}
     if total := table.total():
         rest = table.counts(total) - sum(sides.values())
-        total.require(rest >= 0 if len(sides) == 1 else rest == 0, "is not the sum of the outcomes")
+        total.require(rest >= 0, f"is not the sum: the {' and '.join(sides)} alone are more")
+        total.require(len(sides) == 1 or rest == 0, "is not the sum of the zeros and the ones")
         sides = {"zeros": rest, "ones": rest} | sides
     elif len(sides) == 1:
         raise ValueError(f"only the {table.layout} are counted: give the others, or {_SHOTS}")
@@ -57,7 +58,7 @@ def means(table: Table) -> tuple[Any, Any, Any]:
     """
     role, facts = table.layout, table.reading.facts
     column, *_ = columns = [table[role], *table.rounds("im")]
-    if is_complex := cells.complex_number(column.cells[0]) is not None:
+    if is_complex := column.is_complex():
         parts = np.array(column.parse(cells.complex_number), complex).view(float).reshape(-1, 2)
     else:
         parse = table.numbers if role == "value" else table.fractions
@@ -70,6 +71,11 @@ def means(table: Table) -> tuple[Any, Any, Any]:
         if not (std or is_complex or role == "value" or column.meaning.rank == Rank.STATED):
             aside = f" to learn the errors from the scatter; or give {_SHOTS}"
             raise unclear(table, "the error bars are unknown, as there are no shots", aside)
+        if values.shape[1] == 2 and _on_a_line(values):
+            table.reading.doubts.append(
+                "the two parts were taken for <X> and <Y>, but lie along a line, as the voltages I "
+                "and Q of one fringe do: fit their projection on it, as value"
+            )
         if not std:
             return values, None, None
         errors = table.numbers(table["std"])
@@ -89,6 +95,12 @@ def means(table: Table) -> tuple[Any, Any, Any]:
         return values.clip(-1, 1), None, shots
     facts["values"] = f"averages, as {outside:,} lie outside the range of a probability"
     return values, np.maximum(shots, 1e-12) ** -0.5, None
+
+
+def _on_a_line(points: Any) -> bool:
+    """Whether many points lie along one line other than the real axis. A signal turns about 0."""
+    along, across = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)[[0, -1]]
+    return len(points) > 10 and 3 * across < min(along, np.linalg.norm(points[:, 1]))
 
 
 def _holds_shots(column: Column, rounds: int | None, table: Table) -> bool:

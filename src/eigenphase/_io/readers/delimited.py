@@ -11,7 +11,7 @@ from eigenphase._io.readers.header import NO_DATA, Header, find_header, split_ti
 from eigenphase._io.readers.reading import Reading
 from eigenphase._io.readers.table import Table
 
-_HEAD = 200  # The lines in which to look for the titles.
+_HEAD = 500  # The lines in which to look for the titles.
 _BLOCK = 2**13  # Characters, whose cells stay in the processor's cache.
 
 
@@ -42,7 +42,13 @@ def _split(block: str, done: int, header: Header) -> Block | None:
     delimiter, step, rows = header.delimiter, len(header.titles) + 1, block.count("\n")
     parts, title = block.split('"'), max(header.titles, key=len, default="")
     quoted, block = "".join(parts[1::2]), "".join(parts)
-    if delimiter in quoted or "\n" in quoted or "#" in block or (title and title in block):
+    if (
+        delimiter in quoted
+        or "\n" in quoted
+        or "#" in block
+        or "\n%" in block
+        or (title and title in block)
+    ):
         return None
     while delimiter != " " and " " in block and f"{delimiter} " in block:
         block = block.replace(f"{delimiter} ", delimiter)
@@ -65,7 +71,7 @@ def _parse(block: str, rest: IO[str], done: int, header: Header, reading: Readin
             reading.doubts.append(f"{fault}: keep one in a file")
         if skipped := repeated or NO_DATA.match(line):
             reading.remarks.setdefault(line, f"line {done + i + 1}")
-        caption = bool(skipped and "#" in line and not repeated)
+        caption = bool(skipped and not repeated and (caption or "#" in line))
         lines[i] = "\n" if skipped else line.expandtabs() if header.delimiter == " " else line
     source = chain(lines, iter(rest.readline, ""))  # A value in quotes may run past the block.
     reader = csv.reader(source, delimiter=header.delimiter, skipinitialspace=True)

@@ -38,7 +38,7 @@ def read_json(text: str, reading: Reading) -> Table:
     if shots and isinstance(data, dict) and "probability" in data:
         data = {"shots": shots[-1]} | data
     table = (read_lists if isinstance(data, dict) else read_records)(data, reading)
-    if "k" not in table and any(holder.keys() & {"k", "beta"} for holder in around):
+    if any(role in holder and role not in table for holder in around for role in ("k", "beta")):
         raise ValueError("k or beta stands apart from the outcomes: put them all in one object")
     return table
 
@@ -91,6 +91,9 @@ def _from_list(items: list[Any], path: str, reading: Reading) -> Any:
     """Records; or lists by name, from single outcomes or the unnamed lists k, β, m and count."""
     if isinstance(first := items[0], dict):
         single = any(reading.meaning(x).role == "m" and type(first[x]) in (str, int) for x in first)
+        described = (isinstance(x, dict) and isinstance(x.get("metadata"), dict) for x in items)
+        if "counts" in first and all(described) and not _has_settings(first, reading):
+            return [each["metadata"] | each for each in items]  # As Qiskit Experiments has them.
         return items if single or _has_settings(first, reading) else None
     if path or set(map(type, items)) != {list}:
         listed = isinstance(first, str) or reading.meaning(path.split(".")[-1]).role == "m"
@@ -113,7 +116,7 @@ def _from_object(entries: dict[str, Any], reading: Reading) -> Any:
     if all(isinstance(x, dict) and x and x.keys() == parts[0].keys() for x in parts):
         turned = [{key: entries[key][label] for key in entries} for label in parts[0]]
         records = parts if all(map(str.isdigit, entries)) else turned
-        return records if _has_settings(records[0], reading) else None
+        return _from_list(records, "", reading)
     lists = {reading.meaning(key).role for key, x in entries.items() if isinstance(x, list)}
     sweep = sum(isinstance(x, list) and set(map(type, x)) <= {int, float} for x in parts) > 1
     if _has_settings(entries, reading) or {"m", "count"} <= lists or {"m", "probability"} <= lists:

@@ -16,7 +16,7 @@ from eigenphase._io.readers.table import Column, Table
 _RUNS = 10  # A table of counts seldom repeats each of its rows more often.
 _TOTAL = re.compile(r"(grand )?totals?|sum|mean|average|all", re.IGNORECASE)
 _SERIAL = re.compile(r"^(shot|time|index$)", re.IGNORECASE)  # Of columns that number the shots.
-_COUNTS = ("count", "shots", "occurrences", "frequency", "zeros", "ones", "hits", "number")
+_COUNTS = ("count", "shots", "occurrences", "frequency", "zeros", "ones", "number")
 _SIMILAR = 0.75  # Lets one wrong letter in four, or a swapped pair in five, count as a slip.
 
 
@@ -25,7 +25,11 @@ def refuse_unread_counts(table: Table) -> None:
     for column in (each for each in table.unread() if not is_label(each.title)):
         name = compact(column.title)
         slip = difflib.get_close_matches(name, _COUNTS, 1, _SIMILAR)
-        if slip or re.search("count(?!r)|shots", name) or _tallies(column, table):
+        if (
+            slip
+            or re.search("count(?!r)|shots|^(cnt|num|reps|tally|weights?)$", name)
+            or _tallies(column, table)
+        ):
             remedy = f"call it count or ignore with {option('columns', f'count={column.title}')}"
             raise ValueError(f"{column.title!r} would be ignored, but looks like counts: {remedy}")
 
@@ -102,10 +106,10 @@ def _holds_groups(title: str, values: list[str], table: Table) -> bool:
         keys = table.keys(*roles)
         if len(set(keys)) == len(sizes) == len(set(zip(keys, values, strict=True))):
             return False
-    # Numbers that are labels come in runs, or part the repeats of settings, and none is rare.
+    # Numbers that are labels come in runs; or none is rare, and they part repeats of the settings.
     runs = sum(1 for _ in groupby(values)) == len(sizes)
-    repeated = len(set(table.keys("k", "beta"))) < len(values) and min(sizes.values()) > 1
-    labels = runs or repeated or is_label(title) or np.isnan(cells.number(values[0]))
+    parting = len(set(table.keys("k", "beta"))) < len(values) or is_label(title)
+    labels = runs or (parting and min(sizes.values()) > 1) or np.isnan(cells.number(values[0]))
     return labels and 3 * len(sizes) <= 2 * table.repeats.sum()  # They must recur.
 
 

@@ -29,7 +29,7 @@ def check_decoded(words: list[str], table: Table) -> bool:
     orders = sorted(cells.BIT_ORDERS, key=lambda other: other != order)
     for column, (low, high), other in product(table.unread(), spans, orders):
         bits = [word[low:high][:: -1 if other == "lsb-first" else 1] for word in words[:_ROWS]]
-        if high - low > 1 and _decodes(column, bits, table):
+        if high - low >= min(width, 3) and _decodes(column, bits, table):
             remedies = [f"keep_bits (--keep-bits {low}-{high - 1})"] * (high - low < width)
             remedies += [f"bit_order (--bit-order {other})"] * (other != order)
             if remedies:
@@ -44,8 +44,10 @@ def check_decoded(words: list[str], table: Table) -> bool:
 def _decodes(column: Column, words: list[str], table: Table) -> Any:
     """Whether its first cells are the `words` as integers or as angles, to their last digit."""
     values = np.array([cells.number(cell) for cell in column.cells[: len(words)]])
-    if not np.isfinite(values).all() or not (np.any(values % 1) or len(set(values)) > 3):
-        return False  # A few integers can match by chance.
+    # A constant, or a few integers, can match by chance.
+    least = min(len(words), 2) if np.any(values % 1) else 4
+    if not np.isfinite(values).all() or len(set(values)) < least:
+        return False
     units = [*filter(None, map(cells.angle_unit, table.units(column)))] or _USUAL
     circles = np.array([2 ** len(words[0]), *(math.tau / cells.RADIANS_PER[x] for x in units)])
     turns = np.array([int(word, 2) for word in words]) / circles[0]

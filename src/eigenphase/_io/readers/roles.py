@@ -11,6 +11,7 @@ from eigenphase._io.readers.cells import SECONDS, plain
 class Rank(IntEnum):
     """How sure a title is. Of the columns that claim a role, the surest has it."""
 
+    UNTITLED = -1  # Only its cells speak for it.
     SPARE = 0  # A word such as "time", which many tables have for other ends.
     DOUBTFUL = 1  # Its use draws a warning.
     PLAIN = 2
@@ -20,14 +21,14 @@ class Rank(IntEnum):
 
 # Patterns for a title in lower case, without punctuation or unit: spare, doubtful and plain.
 ROLES = {
-    "k": ("t|times?|delays?", "", "ks?|depths?|powers?|exponent"),
+    "k": ("t|times?|delays?|tau", "", "ks?|depths?|powers?|exponent"),
     "iterations": ("iterations", "", ""),
     "beta": ("basis|bases", "thetas?|θ", "betas?|β|(phase)?shifts?"),
     "m": ("", "", "ms?|outcomes?|bits?|bitstrings?|results?|measurements?|memory|state"),
     "count": ("", "freq(uency)?", "(measurement)?counts?|occurrences|multiplicity|histogram"),
     "shots": ("", "n|total|repetitions", "(n|num|total)?shots"),
     "zeros": ("", "", "(nm?|num|counts?|shots)?(0s?|zeroe?s?)(count)?"),
-    "ones": ("hits", "", "(nm?|num|counts?|shots)?(1s?|ones?)(count)?"),
+    "ones": ("", "", "(nm?|num|counts?|shots)?(1s?|ones?)(count)?|hits"),
     "p0": ("", "", "(p|prob|probability)0"),
     "p1": ("", "", "(p|prob|probability)1"),
     "expectation": ("", "z", "expectation(value)?s?|expval|evs?"),
@@ -56,7 +57,7 @@ _UNIT = re.compile(rf"[(\[](?!\d+[)\]]).*[)\]]$|%|[_ /]+({_SUFFIXES})$|$", re.IG
 _SCALE = re.compile(r"[(\[](k[)\]]|.*(log|\^\d|000|thousand|million|1e\d|hz))|(?<=ts)\W+s$")
 _LABEL = re.compile(
     r"shot(no|number)?|counter|.*(id|index|note|notes|seed|qubits?)|(time(?!s$)|date|unnamed).*"
-    r"|.*hz|(column|level)\d+|run|job|batch|row|round|trial|experiment|circuit|setting"
+    r"|.*hz|(column|level)\d+|run|job|batch|row|round|point|trial|experiment|circuit|setting"
 )
 
 

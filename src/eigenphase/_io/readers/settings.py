@@ -8,7 +8,7 @@ import numpy as np
 
 from eigenphase._io.readers import cells
 from eigenphase._io.readers.roles import Rank
-from eigenphase._io.readers.suggestion import may_hold_shifts, unclear
+from eigenphase._io.readers.suggestion import may_be_no_sweep, unclear
 from eigenphase._io.readers.table import Column, Table
 from eigenphase._model.limits import MAX_K
 
@@ -42,8 +42,10 @@ def settings(table: Table) -> tuple[Any, Any]:
         k = np.transpose([_depths(column, table) for column in depths])
     if shifts:
         return k, np.transpose([_radians(column, table) for column in shifts])
-    if role == "k" and table.layout != "re" and (not np.ptp(k) or may_hold_shifts(table)):
-        raise unclear(table, "there is no beta")
+    if role == "k" and table.layout != "re":
+        if not np.ptp(k) or may_be_no_sweep(table):
+            raise unclear(table, "there is no beta")
+        table.reading.refuse_remarks(r"\bbeta\b|β", "beta: give it with columns (--columns beta=0)")
     table.reading.facts["beta"] = "0 (assumed, as no column gives it)"
     return k, np.zeros(k.shape)
 

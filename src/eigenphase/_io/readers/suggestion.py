@@ -9,10 +9,12 @@ import numpy as np
 
 from eigenphase._io.readers import cells
 from eigenphase._io.readers.reading import listing
-from eigenphase._io.readers.roles import is_label
+from eigenphase._io.readers.roles import Rank, is_label
 from eigenphase._io.readers.table import Column, Table
 
-_SHIFT = re.compile(r"phase|angle|phi|φ|(\b|_)(rz|deg|rad)(\b|_)|°", re.IGNORECASE)
+_SHIFT = re.compile(r"beta|β|phase|angle|phi|φ|pauli|axis|quadr|°|(\b|_)(rz|deg|rad)(\b|_)", re.I)
+_GROVER = re.compile("iter|grover|good|hits|success", re.IGNORECASE)
+_SHIFTS = 8  # A scan of β that is repeated at each k seldom has more values.
 _SWING = 0.25  # Numbers from 0 to 1 that span less are seldom a population.
 
 
@@ -27,38 +29,45 @@ def unclear(table: Table, fault: str, aside: str = "") -> ValueError:
     return ValueError(f"{fault}: state the columns, perhaps as {remedy}{aside}")
 
 
-def may_hold_shifts(table: Table) -> bool:
-    """Whether an unread column may be β: by its title, or since it tells rows of one k apart."""
-    k, unread = table.keys("k"), _changing(table.unread()).items()
-    apart = (len(set(zip(k, values, strict=True))) > len(set(k)) for _, values in unread)
-    return any(apart) or any(_SHIFT.search(title) for title, _ in unread)
+def may_be_no_sweep(table: Table) -> bool:
+    """Whether a table with no β may hold it in an unread column, or may count Grover's hits."""
+    depth, unread = table.roles["k"][0], table.unread()
+    k, numbers = np.array(depth.parse(cells.number)), _changing(unread)
+    if any(_SHIFT.search(each.title) for each in unread):
+        return True
+    if depth.meaning.rank < Rank.STATED and _are_iterations(depth.title, k, table):
+        return True
+    if depth.meaning.rank == Rank.PLAIN:  # Unlike a time, a depth mostly comes with a shift.
+        return bool(numbers)
+    return any(_is_shift(values, k, table) for values in numbers.values())
 
 
 def _changing(columns: Iterable[Column]) -> dict[str, Any]:
     """By title, the columns of numbers that change and are no labels."""
-    unlabelled = (each for each in columns if not is_label(each.title) or "column" in each.title)
-    found = {each.title: np.array([x for x, _ in each.parse(cells.angle)]) for each in unlabelled}
-    finite = {title: values for title, values in found.items() if np.isfinite(values).all()}
-    return {title: values for title, values in finite.items() if np.ptp(values) or len(values) == 1}
+    found = {x.title: np.array([value for value, _ in x.parse(cells.angle)]) for x in columns}
+    untitled = all(title.startswith("column ") for title in found)
+    finite = {x: found[x][np.isfinite(found[x])] for x in found if untitled or not is_label(x)}
+    return {title: x for title, x in finite.items() if len(set(x)) >= min(len(found[title]), 2)}
 
 
 def _likely_roles(table: Table) -> dict[str, str]:
-    """A sweep has its time in the first column that changes, and its signal in the next."""
+    """A sweep has its time in the first column that only rises, and its signal in the next."""
     named = {column.title: table.reading.meaning(column.title).role for column in table.columns}
     known = {role: columns[0].title for role, columns in table.roles.items()}
     numbers = _changing(x for x in table.columns if named[x.title] not in ("shots", "ignore"))
     free, roles = [title for title in numbers if title not in known.values()], {}
-    if "k" in known and "iterations" in known:
-        return {"iterations": known["iterations"]}
-    if "k" not in known and "iterations" not in known:
+    if "iterations" in known:
+        depth, roles = "", {"iterations": known["iterations"]} if "k" in known else {}
+    elif not (depth := known.get("k", "")):
         if not free and "re" in known:  # Then x and y are the axes of a plot.
             free = [known.pop("re"), known.pop("im")]
-        title = free.pop(0) if free else "TITLE"
-        roles["iterations" if re.search("iter|grover", title.lower()) else "k"] = title
-    depth, lacking = (known | roles).get("k"), table.layout not in known
-    k = numbers.get(depth or "", np.zeros(1))
-    if depth and "beta" not in known:
-        shifted = len(free) > lacking and _is_shift(free[0], numbers[free[0]], k, table)
+        depth = min(free, key=lambda x: np.any(np.diff(numbers[x]) < 0), default="TITLE")
+        free, roles = [title for title in free if title != depth], {"k": depth}
+    k, lacking = numbers.get(depth, np.zeros(1)), table.layout not in known
+    if depth and "beta" not in known and _are_iterations(depth, k, table):
+        roles = {"iterations": next((x for x in free if re.search("iter|grover", x)), depth)}
+    elif depth and "beta" not in known:
+        shifted = len(free) > lacking and _is_shift(numbers[free[0]], k, table)
         roles["beta"] = free.pop(0) if shifted else "0"
     if lacking:
         signals, counted = [numbers[title] for title in free], "shots" in named.values()
@@ -69,19 +78,28 @@ def _likely_roles(table: Table) -> dict[str, str]:
     return roles
 
 
-def _is_shift(title: str, values: Any, k: Any, table: Table) -> bool:
-    """β tells the repeats of a k apart, and has few values unless the rows are single shots."""
-    few = 2 * len(set(values)) <= len(values) or table.layout == "m"
-    return len(set(k)) < max(2, len(values)) and bool(few or _SHIFT.search(title))
+def _are_iterations(title: str, k: Any, table: Table) -> bool:
+    """Whether the titles speak of Grover, or a depth counts from 0 as his iterations do."""
+    uneven = len(set(np.diff(np.unique(k)))) > 1
+    depth = re.search("depth|power", title.lower()) or (title.lower() == "k" and uneven)
+    counted = depth and k.min() == 0 < k.max() and not np.any(k % 1)
+    return bool(counted) or any(map(_GROVER.search, _changing(table.columns)))
+
+
+def _is_shift(values: Any, k: Any, table: Table) -> bool:
+    """Beside single shots any number may be β. Else it has few values, which part repeats of k."""
+    apart = len(set(zip(k, values, strict=False))) > len(set(k))
+    return table.layout == "m" or (apart and len(set(values)) <= _SHIFTS)
 
 
 def _outcome_roles(signals: list[Any], k: Any, counted: bool) -> list[str]:
     """The roles of the first one or two `signals`. At k = 0, every outcome is 0."""
     first = signals[0]
+    rising = first[np.abs(k[: len(first)]).argmin()] < first.mean()
     if np.all(first == np.abs(np.rint(first))):
-        if len(signals) > 1 and not np.ptp(first + signals[1]):
-            return ["zeros", "ones"]
+        if len(signals) > 1 and len(signals[1]) == len(first) and not np.ptp(first + signals[1]):
+            return ["ones", "zeros"] if rising else ["zeros", "ones"]
         return ["m" if first.max() == 1 else "ones" if counted else "value"]
     if first.min() >= 0 and first.max() <= 1 and np.ptp(first) > _SWING:
-        return ["p1" if first[np.abs(k).argmin()] < first.mean() else "p0"]
+        return ["p1" if rising else "p0"]
     return ["value"]

@@ -14,6 +14,7 @@ from eigenphase._io.readers.reading import Reading, folded, listing
 from eigenphase._io.readers.roles import LAYOUTS, SETTINGS, Meaning, Rank, unit_in
 from eigenphase._model.limits import MAX_COUNT
 
+_FRACTION = re.compile(r"\d\.\d*[1-9]")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+([eE].*|\D*)")
 
 
@@ -39,6 +40,10 @@ class Column:
             cell = self.cells[row := int(np.argmin(good))]
             fault = "has no value" if cell in (None, "") else f"{reprlib.repr(cell)} {reason}"
             raise ValueError(f"{self.place(row)}: {self.title} {fault}")
+
+    def is_complex(self) -> bool:
+        """Whether some of its first cells have an imaginary part."""
+        return any(abs(cells.complex_number(cell).imag) > 1e-12 for cell in self.cells[:100])
 
     def taken(self, rows: Sequence[int]) -> "Column":
         """The column of these rows."""
@@ -112,7 +117,8 @@ class Table:
     def counts(self, column: Column) -> Any:
         """A column of numbers of shots."""
         values = self.numbers(column, "is not a count")
-        column.require((values >= 0) & (values <= MAX_COUNT), f"is not a count, 0 to {MAX_COUNT}")
+        within = (values >= 0) & (values <= MAX_COUNT)
+        column.require(within, f"is not a count: write a whole number from 0 to {MAX_COUNT}")
         remedy = "give the raw counts, or columns (--columns probability=TITLE,shots=1000)"
         column.require(values % 1 == 0, f"is not a whole number of shots: {remedy}")
         return values.astype(np.int64)
@@ -170,8 +176,11 @@ def _claim(column: Column, reading: Reading) -> Meaning:
         return Meaning("m", max(meaning.rank, Rank.HISTOGRAM))
     if meaning.role == "shots" and isinstance(first, list):
         return Meaning("m", meaning.rank)
-    is_complex = meaning.rank < Rank.STATED and cells.complex_number(first) is not None
-    return Meaning("expectation", Rank.PLAIN) if is_complex else meaning
+    if meaning.rank < Rank.STATED and column.is_complex():
+        return Meaning("expectation", Rank.PLAIN if meaning.role else Rank.UNTITLED)
+    if meaning == Meaning("m", Rank.PLAIN) and _FRACTION.search(str(column.cells[:3])):
+        return Meaning()  # A "result" or a "state" may be a population.
+    return meaning
 
 
 def _constants(columns: list[Column], reading: Reading) -> Iterator[Column]:

@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable, Iterable
 from concurrent import futures
 from typing import Any, NamedTuple
+from weakref import WeakSet
 
 from eigenphase._files import Arrays
 from eigenphase._progress import ShowDone
@@ -45,6 +46,7 @@ class Pool:
         self.workers: int = workers or getattr(executor, "_max_workers", 0) or _UNKNOWN_WORKERS
         self._executor = executor
         self._running: dict[futures.Future[Block], tuple[Job, CancelToken]] = {}
+        self._tokens: WeakSet[CancelToken] = WeakSet()
 
     def run(self, jobs: Iterable[Job], show_done: ShowDone) -> None:
         """Run the jobs, a bounded number at a time, and keep each block on the calling thread."""
@@ -60,14 +62,16 @@ class Pool:
                         done += len(job.trials) * job.study.experiments
             show_done(done)
         finally:
-            for future, (_, token) in running.items():
+            for future in running:
                 future.cancel()
+            for token in list(self._tokens):
                 token.cancel()
 
     def _fill(self, spare: Array | None = None) -> bool:
         """Submit jobs while there is room, and say whether any is running."""
         for job in itertools.islice(self._waiting, max(self._room() - len(self._running), 0)):
             token, spare = CancelToken(spare), None
+            self._tokens.add(token)  # Ctrl-C may come once the job runs, but before it is listed.
             future = self._submit(excerpt(job.study, job.trials), job.trials, token)
             self._running[future] = job, token
         return bool(self._running)
@@ -106,8 +110,7 @@ class OwnThreads(Pool):
         try:
             super().run(jobs, show_done)
         finally:
-            for token, thread in self._threads.items():
-                token.cancel()  # Ctrl-C may have come before the loop knew of it.
+            for thread in self._threads.values():
                 if thread.is_alive():
                     thread.join(_PATIENCE / len(self._threads))
 

@@ -19,15 +19,7 @@ from eigenphase._study.result import Result
 from eigenphase._study.runner import Run
 from eigenphase._study.sources import final_pieces
 from eigenphase._study.store.manifest import in_brief, outline
-from eigenphase._study.summary import (
-    OURS,
-    Summary,
-    goal_of,
-    rate_of,
-    success_of,
-    warnings_of,
-    worst,
-)
+from eigenphase._study.summary import Summary
 from eigenphase._study.sweep import SweepResult
 
 
@@ -109,27 +101,17 @@ def _truth(result: Result) -> Table:
 
 
 def _points(results: SweepResult, arguments: Namespace) -> str:
-    rows = [
-        (point, summary)
-        for point, result in zip(results.sweep.points, results, strict=True)
-        for summary in result._summaries(arguments.tolerance, arguments.phase)
-    ]
-    points, summaries = zip(*rows, strict=True)
-    columns = {name: [str(label_of(point[name])) for point in points] for name in points[0]}
-    if results.sweep.study.estimators:
-        columns["estimator"] = [each.estimator or OURS for each in summaries]
-    columns |= {
-        "success rate": [success_of(each) for each in summaries],
-        "failure rate": [rate_of(each) for each in summaries],
-        "median error": [f"{worst(each):.2e}" for each in summaries],
-        "in 95% interval": [
-            "" if each.estimator else f"{each.coverage.mean():.1%}" for each in summaries
-        ],
-        "warnings": ["" if each.estimator else warnings_of(each) for each in summaries],
-    }
+    rows = []
+    for point, result in zip(results.sweep.points, results, strict=True):
+        labels = {name: label_of(value) for name, value in point.items()}
+        summaries = result._summaries(arguments.tolerance, arguments.phase)
+        rows += [labels | summary._row() for summary in summaries]
+    columns = {title: [row[title] for row in rows] for title in rows[0]}
+    if not results.sweep.study.estimators:
+        del columns["estimator"]
     whose = "the worst" if arguments.phase is None else "that"
     return (
-        f"{as_text([columns])}\n\nA success has {goal_of(summaries[0])}. "
+        f"{as_text([columns])}\n\nA success has {summaries[0]._goal()}. "
         f"The median error is {whose} phase's."
     )
 

@@ -10,7 +10,7 @@ from eigenphase._plot import canvas
 from eigenphase._plot.errors import COSTS
 from eigenphase._specification.axes import label_of
 from eigenphase._study.result import Result
-from eigenphase._study.summary import OURS, TOLERANCE, Summary, worst
+from eigenphase._study.summary import OURS, TOLERANCE, Summary
 from eigenphase._study.sweep import SweepResult
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def sweep(
     named, style = isinstance(places[0], str), {"marker": "o"} | style
     for name, line in lines.items():
         xs, summaries = zip(*(line if named else sorted(line, key=lambda p: p[0])), strict=True)
-        ys = [s.failures / s.trials if error == "failure" else worst(s, error) for s in summaries]
+        ys = [s.failures / s.trials if error == "failure" else s._worst(error) for s in summaries]
         (drawn,) = ax.plot(xs, ys, label=canvas.literal(name or None), **style)
         if error == "failure":
             low, high = zip(*(each.failure_interval for each in summaries), strict=True)
@@ -88,7 +88,7 @@ def sweep(
 def mark_estimators(result: Result, ax: "Axes", against: str, phase: int | None) -> None:
     """Add the final median error of each of a user's estimators to a picture of the trajectory."""
     for name in result.study.estimators:
-        error = worst(result.summary(phase=phase, estimator=name))
+        error = result.summary(phase=phase, estimator=name)._worst()
         ax.plot(_cost(result, against), error, "D", label=canvas.literal(name), clip_on=False)
         canvas.legend(ax, loc="lower left")
 

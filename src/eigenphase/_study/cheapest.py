@@ -16,7 +16,7 @@ from eigenphase._model.tables import Block, Tabular
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import own_length
 from eigenphase._study.study import Study
-from eigenphase._study.summary import TOLERANCE, Summary, criterion, interval_of, rate_of
+from eigenphase._study.summary import TOLERANCE, Summary, criterion, interval_of
 
 # A candidate gets the trials in which one at the target would fail this often. One at half the
 # target then qualifies seven times in ten, and one at a quarter almost always.
@@ -100,7 +100,7 @@ def cheapest_of(
     best = max(others, key=lambda each: each.summary.success)
     raise bad_input(
         f"none of the {len(studies)} designs qualifies for a failure rate within {failure:g}. The "
-        f"best, {best.design._label()}, fails in {rate_of(best.summary)}",
+        f"best, {best.design._label()}, fails in {best.summary._row()['failure rate']}",
         "add deeper or longer designs",
         "give more trials if that rate is within the target",
     )

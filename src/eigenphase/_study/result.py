@@ -34,7 +34,7 @@ from eigenphase._study.sources import (
     estimator_pieces,
     final_pieces,
 )
-from eigenphase._study.summary import OURS, TOLERANCE, Summary, criterion, rate_of, summarise, worst
+from eigenphase._study.summary import TOLERANCE, Summary, criterion, summarise
 
 Floats = NDArray[np.float64]
 S = TypeVar("S", bound=Specification)
@@ -145,13 +145,12 @@ class Result(Generic[S]):
                 raise refused("estimator", f"is {estimator!r}, but the study has no estimators")
             checks.choice("estimator", estimator, self.study.estimators)
             return self._summary(tolerance, phase, estimator)
-        ours, *others = every = self._summaries(tolerance, phase)
-        table = {
-            "estimator": [each.estimator or OURS for each in every],
-            "median error": [f"{worst(each):.2e}" for each in every],
-            "failure rate": [rate_of(each) for each in every if others],
-        }
-        return replace(ours, _beside=table) if others else ours
+        ours, *others = self._summaries(tolerance, phase)
+        if not others:
+            return ours
+        rows = [each._row() for each in (ours, *others)]
+        titles = "estimator", "median error", "failure rate"
+        return replace(ours, _beside={title: [row[title] for row in rows] for title in titles})
 
     def _summaries(self, tolerance: float, phase: int | None) -> list[Summary]:
         """Ours, and then that of each estimator."""

@@ -61,6 +61,31 @@ class Summary(Tabular):
         """The failure rate's 95% interval (Clopper-Pearson), as (low, high)."""
         return interval_of(self.failures, self.trials)
 
+    def _worst(self, error: str = "median") -> float:
+        """The "median" or "rms" error of the phase that is judged, or else of the worst."""
+        errors = getattr(self, f"{error}_error")
+        return float(errors.max() if self.phase is None else errors[self.phase])
+
+    def _goal(self) -> str:
+        """What a success has, in words."""
+        which = "every phase" if self.phase is None else f"phase number {self.phase}"
+        return f"{which} within {self.tolerance:g} rad"
+
+    def _row(self) -> dict[str, str]:
+        """The totals in words. The success rate is rounded down, so that 100% means every trial."""
+        successes = self.trials - self.failures
+        percent = 1000 * successes // self.trials / 10
+        rate, low, high = 100 * np.array([self.failures / self.trials, *self.failure_interval])
+        warnings = (f"{kind} in {counted(n, 'trial')}" for kind, n in self.warnings.items())
+        return {
+            "estimator": self.estimator or OURS,
+            "success rate": f"{percent:.1f}% ({successes:,} of {self.trials:,})",
+            "failure rate": f"{rate:.3g}% (95% interval {low:.3g}% to {high:.3g}%)",
+            "median error": f"{self._worst():.2e}",
+            "in 95% interval": "" if self.estimator else f"{self.coverage.mean():.1%}",
+            "warnings": "" if self.estimator else ", ".join(warnings) or "none",
+        }
+
     def _blocks(self, truth: Table | None = None) -> list[Block]:
         """A row for each true phase, which `truth` may describe, and then the totals."""
         columns = {
@@ -70,13 +95,14 @@ class Summary(Tabular):
             "rms error": [f"{error:.2e}" for error in self.rms_error],
             "in 95% interval": [f"{share:.1%}" for share in self.coverage],
         }
-        rates = f"success rate: {success_of(self)} with {goal_of(self)}\n"
-        rates += f"failure rate: {rate_of(self)}\n"
+        row = self._row()
+        rates = f"success rate: {row['success rate']} with {self._goal()}\n"
+        rates += f"failure rate: {row['failure rate']}\n"
         if self.estimator is not None:
             del columns["mean weight"], columns["in 95% interval"]
             return [columns, f"{rates}estimator: {self.estimator}"]
         beside = [self._beside] if self._beside else []
-        return [columns, *beside, f"{rates}warnings: {warnings_of(self)}"]
+        return [columns, *beside, f"{rates}warnings: {row['warnings']}"]
 
 
 def criterion(study: Specification, tolerance: Any, phase: Any) -> tuple[float, int | None]:
@@ -99,37 +125,6 @@ def interval_of(failures: int, trials: int) -> tuple[float, float]:
     low = betaincinv(failures, trials - failures + 1, 0.025) if failures else 0
     high = betaincinv(failures + 1, trials - failures, 0.975) if failures < trials else 1
     return float(low), float(high)
-
-
-def worst(summary: Summary, error: str = "median") -> float:
-    """The "median" or "rms" error of the phase that is judged, or else of the worst."""
-    errors = getattr(summary, f"{error}_error")
-    return float(errors.max() if summary.phase is None else errors[summary.phase])
-
-
-def goal_of(summary: Summary) -> str:
-    """What a success has, in words."""
-    which = "every phase" if summary.phase is None else f"phase number {summary.phase}"
-    return f"{which} within {summary.tolerance:g} rad"
-
-
-def rate_of(summary: Summary) -> str:
-    """The failure rate and its interval in words."""
-    rate, low, high = 100 * np.array([summary.failures / summary.trials, *summary.failure_interval])
-    return f"{rate:.3g}% (95% interval {low:.3g}% to {high:.3g}%)"
-
-
-def success_of(summary: Summary) -> str:
-    """The success rate in words. It is rounded down, so that 100% means every trial."""
-    successes = round(summary.success * summary.trials)
-    percent = 1000 * successes // summary.trials / 10
-    return f"{percent:.1f}% ({successes:,} of {summary.trials:,})"
-
-
-def warnings_of(summary: Summary) -> str:
-    """The counts of the warnings in words."""
-    counts = summary.warnings.items()
-    return ", ".join(f"{kind} in {counted(n, 'trial')}" for kind, n in counts) or "none"
 
 
 def summarise(

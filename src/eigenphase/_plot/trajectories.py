@@ -11,12 +11,11 @@ from eigenphase._model import checks
 from eigenphase._model.angles import difference
 from eigenphase._plot import canvas
 from eigenphase._specification.study import filters, follows, moves, truth_of
+from eigenphase._study.matching import Floats
 from eigenphase._study.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Floats = NDArray[np.float64]
 
 _LIGHT: dict[str, Any] = {"color": "0.8", "linewidth": 0.9, "zorder": 1}
 

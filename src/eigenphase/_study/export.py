@@ -14,11 +14,10 @@ from eigenphase._extras import require
 from eigenphase._model.caveats import Flag, caveats
 from eigenphase._model.estimates import NOISE_NAMES
 from eigenphase._specification.axes import label_of
-from eigenphase._specification.study import Specification, checkpoints_of, learns, moves, truth_of
-from eigenphase._study.sources import ESTIMATE, Source, estimator_pieces, even_pieces, final_pieces
+from eigenphase._specification.study import Specification, checkpoints_of, learns, truth_of
+from eigenphase._study.sources import ESTIMATE, Source, estimator_pieces, final_pieces, truth_names
 from eigenphase._study.store.claim import path_beside
 from eigenphase._study.store.manifest import outline
-from eigenphase._study.truth import final_truth, truth_names
 from eigenphase._version import VERSION
 
 _PER_ESTIMATE = ("phase", "std", "weight", "weight_std")
@@ -53,10 +52,9 @@ def write_csv(
 def _rows(
     study: Specification, source: Source, width: int, count: int, filled: NDArray[np.bool_]
 ) -> Iterator[list[Any]]:
-    others, paths = estimator_pieces(study, source), even_pieces(source, truth_names(study))
-    for trials, found, match in final_pieces(study, source):
+    others = estimator_pieces(study, source)
+    for trials, found, truth, match in final_pieces(study, source):
         estimated = (found.phases, found.std, found.weights, found.weight_std)
-        truth = final_truth(study, trials, *(next(paths)[1] if moves(study) else ()))
         judged = [truth, truth_of(study, trials)[1], np.abs(match.error)]
         if study.estimators:
             both = next(others)
@@ -84,14 +82,13 @@ def _meaning(flags: int) -> tuple[str, str]:
 def dataset(study: Specification, source: Source) -> Any:
     """All arrays of a result, with the study as JSON in the attribute "study"."""
     xarray, flags = require("xarray", "xarray"), source.whole("flags")
-    errors = np.concatenate([np.abs(match.error) for *_, match in final_pieces(study, source)])
-    moved = {name: source.whole(name) for name in truth_names(study)}
-    phases = final_truth(study, range(study.trials), *moved.values())
+    judged = ((truth, np.abs(match.error)) for *_, truth, match in final_pieces(study, source))
+    phases, errors = map(np.concatenate, zip(*judged, strict=True))
     weights = truth_of(study, range(study.trials))[1]
     groups: dict[tuple[str, ...], dict[str, Any]] = {
         ("experiments", "component"): {n: source.whole(n) for n in ("mean", "std", "weight")},
         ("experiments",): {"depth": source.whole("depth")},
-        ("experiments", "phase"): moved,
+        ("experiments", "phase"): {n: source.whole(n) for n in truth_names(study)},
         ("component",): {"switched": source.whole("switched")},
         ("rank",): {name: source.whole(name) for name in ESTIMATE if name != "flags"}
         | {"resolution": source.whole("resolution")},
@@ -102,31 +99,25 @@ def dataset(study: Specification, source: Source) -> Any:
             "diverged": flags & int(Flag.DIVERGED) != 0,
         },
     }
+    labels: dict[str, Any] = {"experiments": checkpoints_of(study)}
     if learns(study):
         values, errors = source.whole("learned").transpose(2, 0, 1)
         groups["parameter",] = {"learned": values, "learned_std": errors}
+        labels["parameter"] = list(NOISE_NAMES)
     if study.estimators:
         found, missed = map(np.concatenate, zip(*estimator_pieces(study, source), strict=True))
         groups["estimator", "phase"] = {"estimator_phases": found, "estimator_errors": missed}
-    components = np.arange(study.method.components)
+        labels["estimator"] = list(study.estimators)
     data = xarray.Dataset(
         {
             name: (("trial", *dimensions), np.array(values))
             for dimensions, arrays in groups.items()
             for name, values in arrays.items()
         },
-        coords={
-            "trial": np.arange(study.trials),
-            "experiments": checkpoints_of(study),
-            "component": components,
-            "rank": components,
-            "phase": np.arange(phases.shape[1]),
-            **({"parameter": list(NOISE_NAMES)} if learns(study) else {}),
-            **({"estimator": list(study.estimators)} if study.estimators else {}),
-        },
         attrs={"library": VERSION, "study": json.dumps(outline(study)), **_settings(study)},
     )
-    return portable(data)
+    numbered = {dimension: np.arange(size) for dimension, size in data.sizes.items()}
+    return portable(data.assign_coords(numbered | labels))
 
 
 def portable(data: Any) -> Any:

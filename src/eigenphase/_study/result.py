@@ -27,6 +27,7 @@ from eigenphase._specification.study import (
 )
 from eigenphase._study import block, export, matching
 from eigenphase._study.cancel import CancelToken
+from eigenphase._study.matching import Floats
 from eigenphase._study.sources import (
     Source,
     estimate_names,
@@ -36,7 +37,6 @@ from eigenphase._study.sources import (
 )
 from eigenphase._study.summary import TOLERANCE, Summary, criterion, summarise
 
-Floats = NDArray[np.float64]
 S = TypeVar("S", bound=Specification)
 
 _TRAJECTORY = ("mean", "std", "weight", "depth")
@@ -158,7 +158,7 @@ class Result(Generic[S]):
 
     def _summary(self, tolerance: float, phase: int | None, estimator: str | None) -> Summary:
         study, judged = self.study, criterion(self.study, tolerance, phase)
-        pieces = ((match, found.flags) for _, found, match in final_pieces(study, self._source))
+        pieces = ((match, found.flags) for _, found, _, match in final_pieces(study, self._source))
         if estimator is not None:
             place = list(study.estimators).index(estimator)
             errors = (each[:, place] for _, each in estimator_pieces(study, self._source))

@@ -11,9 +11,8 @@ from eigenphase._fit.symmetry import plain_domain
 from eigenphase._model.angles import difference
 from eigenphase._model.estimates import NOISE_NAMES, RIVALS, Estimates
 from eigenphase._model.machine import require_memory
-from eigenphase._specification.study import Specification, knowledge_of, learns
-from eigenphase._study.matching import Match, nearest
-from eigenphase._study.truth import final_truth, truth_names
+from eigenphase._specification.study import Specification, knowledge_of, learns, moves, truth_of
+from eigenphase._study.matching import Floats, Match, nearest
 
 Piece = tuple[range, list[NDArray[Any]]]
 
@@ -71,7 +70,7 @@ class InMemory:
         yield range(first, self._trials), [self._arrays[name][first:] for name in names]
 
 
-def unknown(name: str, study: Specification, trials: int) -> NDArray[np.float64]:
+def unknown(name: str, study: Specification, trials: int) -> Floats:
     """An array of the estimates that the filter, or an older version, does not give: all NaN."""
     n, terms = study.method.components, len(NOISE_NAMES) * learns(study)
     shapes = {
@@ -98,23 +97,36 @@ def estimates_of(study: Specification, arrays: Iterable[NDArray[Any]]) -> Estima
     return Estimates(**fields, factors=factors, _noise=known.stated, _windows=windows)
 
 
-def final_pieces(study: Specification, source: Source) -> Iterator[tuple[range, Estimates, Match]]:
-    """Consecutive trials, their estimates, and the nearest of those to each true phase."""
+def truth_names(study: Specification) -> tuple[str, ...]:
+    """The arrays of a block that `final_truth` needs."""
+    return ("moved_phases",) if moves(study) else ()
+
+
+def final_truth(study: Specification, trials: range, moved: Floats | None = None) -> Floats:
+    """Shape (trials, true phases): at the last experiment. A block may hold too many trials."""
+    start = truth_of(study, trials)[0]
+    return start if moved is None else moved[: len(start), -1]
+
+
+def final_pieces(
+    study: Specification, source: Source
+) -> Iterator[tuple[range, Estimates, Floats, Match]]:
+    """Consecutive trials, their estimates, their true phases, and the nearest estimate to each."""
     names = estimate_names(study)
-    for trials, arrays in even_pieces(source, [*names, *truth_names(study)]):
+    for trials, arrays in _even_pieces(source, [*names, *truth_names(study)]):
         found = estimates_of(study, arrays[: len(names)])
         truth = final_truth(study, trials, *arrays[len(names) :])
-        yield trials, found, nearest(found.phases, found.std, found.weights, truth)
+        yield trials, found, truth, nearest(found.phases, found.std, found.weights, truth)
 
 
 def estimator_pieces(study: Specification, source: Source) -> Iterator[tuple[Any, Any]]:
     """The phases of the user's estimators and their errors: (trials, estimators, true phases)."""
-    for trials, (phases, *moved) in even_pieces(source, ["estimator_phases", *truth_names(study)]):
+    for trials, (phases, *moved) in _even_pieces(source, ["estimator_phases", *truth_names(study)]):
         errors = difference(phases, final_truth(study, trials, *moved)[:, None])
         yield phases, np.nan_to_num(np.abs(errors), nan=np.pi)
 
 
-def even_pieces(source: Source, names: Sequence[str]) -> Iterator[Piece]:
+def _even_pieces(source: Source, names: Sequence[str]) -> Iterator[Piece]:
     """Pieces of one fixed size, so that sums round alike however the trials were run or stored."""
     held: list[list[NDArray[Any]]] = []
     first = reached = 0

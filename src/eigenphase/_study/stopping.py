@@ -10,11 +10,10 @@ from eigenphase._model.limits import MAX_THREADS, MAX_TRIALS
 from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import Specification
 from eigenphase._study.matching import nearest
-from eigenphase._study.sources import InMemory, Source
+from eigenphase._study.sources import InMemory, Source, final_truth, truth_names
 from eigenphase._study.store.blocks import Blocks
 from eigenphase._study.store.folder import note_end
 from eigenphase._study.summary import TOLERANCE, criterion, failed
-from eigenphase._study.truth import final_truth, truth_names
 
 
 class Options(NamedTuple):

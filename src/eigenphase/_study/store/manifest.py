@@ -21,6 +21,9 @@ T = TypeVar("T")
 MANIFEST, SWEEP_MANIFEST = "study.json", "sweep.json"
 BY_TRIAL = re.compile(r"(?:truth|schedule-[0-9a-f]{12})-(\d+)\.npz")
 
+# Where a problem or a schedule per trial is kept. The name changes with the trials, to switch
+# atomically. A sweep may have several schedules, so theirs begins with a digest.
+_TRUTH_FILE, _SCHEDULE_FILE = "truth-{}.npz", "schedule-{}-{}.npz"
 _SHOWN = 100  # Characters of a value, in a message.
 
 
@@ -48,14 +51,15 @@ def in_brief(value: Any) -> Any:
 def write_part(folder: Path, value: Any) -> Any:
     """`in_brief`, after writing the arrays that it leaves out."""
     if _by_trial(value):
-        _files.write_sealed(schedule_file(folder, digest_of(value), len(value.k)), vars(value))
+        name = _SCHEDULE_FILE.format(digest_of(value), len(value.k))
+        _files.write_sealed(folder / name, vars(value))
     return in_brief(value)
 
 
 def read_part(folder: Path, plain: Any, trials: int) -> Any:
     """The schedule that `write_part` wrote; or any other plain value, as it is."""
     if isinstance(plain, dict) and "first" in plain:
-        return _read_record(Schedule, schedule_file(folder, plain["first"], trials))
+        return _read_record(Schedule, folder / _SCHEDULE_FILE.format(plain["first"], trials))
     return plain
 
 
@@ -70,16 +74,6 @@ def identity_of(plain: dict[str, Any]) -> str:
     """A digest of an outline that the number of trials does not change."""
     text = json.dumps(plain | {"trials": None}, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()
-
-
-def truth_file(folder: Path, trials: int) -> Path:
-    """Where a problem per trial is kept. The name changes with the trials, to switch atomically."""
-    return folder / f"truth-{trials}.npz"
-
-
-def schedule_file(folder: Path, digest: str, trials: int) -> Path:
-    """Likewise for a schedule per trial, of which a sweep may have several."""
-    return folder / f"schedule-{digest}-{trials}.npz"
 
 
 def write_manifest(folder: Path, study: Specification, identity: str) -> None:
@@ -98,7 +92,7 @@ def write_study(folder: Path, study: Specification) -> dict[str, Any]:
     """Write what each trial has of its own, and give the rest as fields of a header."""
     plain = outline(study) | {"design": write_part(folder, study.design)}
     if plain["truth"] is None:
-        _files.write_sealed(truth_file(folder, study.trials), vars(study.truth))
+        _files.write_sealed(folder / _TRUTH_FILE.format(study.trials), vars(study.truth))
     return {"study": plain, "checkpoints": checkpoints_of(study).tolist()}
 
 
@@ -107,7 +101,7 @@ def read_study(folder: Path, header: dict[str, Any]) -> Specification:
     plain = dict(header["study"])
     plain["design"] = read_part(folder, plain["design"], plain["trials"])
     if plain["truth"] is None:
-        plain["truth"] = _read_record(Spectrum, truth_file(folder, plain["trials"]))
+        plain["truth"] = _read_record(Spectrum, folder / _TRUTH_FILE.format(plain["trials"]))
     return study_from(plain, Specification)
 
 

@@ -2,15 +2,10 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from eigenphase._design import Fixed
 from eigenphase._files import DamagedError
-from eigenphase._model.method import Method
-from eigenphase._model.noise import Noise
-from eigenphase._model.spectrum import Spectrum
+from eigenphase._model import checks
 from eigenphase._specification.axes import Axes, axes_from, truth_digest
 from eigenphase._specification.plain import unbounded
 from eigenphase._specification.study import Specification
@@ -82,15 +77,10 @@ def _covered(folder: Path, study: Specification, points: Points) -> bool:
     old, new = {path.name for path in folders}, set(points)
     nested = old <= new or new <= old
     # The points vouch for the parts that an axis can change.
-    same: dict[str, Any] = {
-        "design": Fixed(1),
-        "method": Method(),
-        "noise": Noise(),
-        "assumed": None,
-    }
-    same |= {"truth": Spectrum(0.0)} if _varies_truth(axes) else {}
-    alike = (replace(each, **same, experiments=1) for each in (stored, study))
-    if not nested or manifest.differences(*alike):
+    varied = ["design", "method", "noise", "assumed", "experiments"]
+    varied += ["truth"] if _varies_truth(axes) else []
+    alike = checks.changed(stored, **{name: getattr(study, name) for name in varied})
+    if not nested or manifest.differences(alike, study):
         raise different(folder, manifest.differences(stored, study) or ["its axes differ"])
     if new <= old and study.trials <= stored.trials:
         return True

@@ -1,7 +1,6 @@
 """An estimate as JSON for programs and as a table for people."""
 
-import math
-from collections.abc import Iterable
+import json
 from typing import Any
 
 from eigenphase._model.estimate import Estimate
@@ -17,39 +16,16 @@ def as_json(
     With a `time`, there are also "energies" and their standard errors, "energy_std". For
     `grover` iterations, there are "amplitudes" and "amplitude_std".
     """
-    fields = {
-        "phases": _plain(estimate.phases),
-        "std": _plain(estimate.std),
-        "weights": _plain(estimate.weights),
-        "weight_std": _plain(estimate.weight_std),
-        "unresolved": estimate.unresolved,
-        "warnings": [{"kind": each.kind, "message": each.message} for each in estimate.warnings],
-        "source": estimate.source,
-        "learned": {name: _plain(pair) for name, pair in estimate.learned.items()},
-        "periodic": estimate.periodic,
-        "noise": to_plain(estimate.noise),
-        "resolution": _plain(estimate.resolution),
-        "weakest": _plain([estimate.weakest])[0],
-        "covariance": [_plain(row) for row in estimate.covariance],
-        "log_likelihood": _plain([estimate.log_likelihood])[0],
-        "strays": estimate.strays.tolist(),
-        "window": list(estimate.window),
-        "period": estimate.period,
-        "k_unit": estimate.k_unit,
-    }
+    fields = vars(estimate) | {"unresolved": estimate.unresolved}
+    fields["warnings"] = [{"kind": w.kind, "message": w.message} for w in estimate.warnings]
     if time is not None:
-        fields["energies"] = _plain(estimate.energies(time, near))
-        fields["energy_std"] = _plain(estimate.std / abs(time))
+        fields["energies"] = estimate.energies(time, near)
+        fields["energy_std"] = estimate.std / abs(time)
     if grover:
-        fields["amplitudes"] = _plain(estimate.amplitudes)
-        fields["amplitude_std"] = _plain(estimate.amplitude_std)
-    return fields
+        fields |= {"amplitudes": estimate.amplitudes, "amplitude_std": estimate.amplitude_std}
+    return json.loads(json.dumps(to_plain(fields)), parse_constant=lambda _: None)
 
 
 def as_table(estimate: Estimate, **asked: Any) -> str:
     """The estimate as it prints, but with no row left out. It takes the options of `as_json`."""
     return as_text(estimate._blocks(**asked))
-
-
-def _plain(values: Iterable[float]) -> list[float | None]:
-    return [float(value) if math.isfinite(value) else None for value in values]

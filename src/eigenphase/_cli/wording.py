@@ -1,8 +1,9 @@
 """How each command names the library's arguments: as flags, or as keys of a study file."""
 
 import argparse
+import json
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from eigenphase._advice import RERUN, Name, Wording, advice_of
 
@@ -72,10 +73,4 @@ def _key(name: Name) -> str | None:
     if name.name not in HOMES:
         return None
     key = dotted(HOMES[name.name], name.name)
-    return key if name.value is None else f"{key} = {_toml(name.value)}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    return f'"{value}"' if isinstance(value, str) else str(value).lower()
+    return key if name.value is None else f"{key} = {json.dumps(name.value)}"  # As in TOML.

@@ -31,7 +31,7 @@ def test_one_panel_in_another_format(store, tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--trial", "3"], "--trial must be from 0 to 2"),
+        (["--trial", "3"], "--trial must be a whole number from 0 to 2"),
         (["--out", "plot.docx"], "--out must end in"),
         (["--out", "absent/plot.png"], "no directory"),
     ],

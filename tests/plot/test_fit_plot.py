@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import eigenphase as ep
-from eigenphase._cli.fit_picture import draw
+from eigenphase._plot.fit import draw
 
 PHASES, WEIGHTS = [0.9, 2.2], [0.7, 0.3]
 DEVICE = {"k_err": 15, "offset": 0.4, "decay_power": 2, "drift": 0.004, "k_drift": 8}

@@ -115,7 +115,7 @@ def execute(arguments: argparse.Namespace) -> None:
     else:
         print(as_table(estimate, **asked))
     if arguments.plot is not None:
-        from eigenphase._cli.fit_picture import draw
+        from eigenphase._plot.fit import draw
 
         draw(shots, estimate, arguments.plot)
 

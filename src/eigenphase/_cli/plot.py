@@ -9,7 +9,6 @@ from eigenphase._cli.flags import add_judging
 from eigenphase._plot import canvas
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _KINDS = ("error", "spectrum", "phases", "weights")
@@ -85,34 +84,27 @@ def _of_sweep(arguments: argparse.Namespace) -> "Figure":
 
 
 def _of_study(arguments: argparse.Namespace) -> "Figure":
+    from eigenphase._model import checks
+    from eigenphase._plot.sweeps import mark_estimators
+
     kinds, result = arguments.kind or _KINDS, ep.load(arguments.result)
     if others := [kind for kind in kinds if kind in _ONLY_SWEEPS]:
         raise ValueError(
             f"--kind {others[0]} needs a sweep, but {arguments.result} holds one study"
         )
-    if not 0 <= arguments.trial < result.study.trials:
-        raise ValueError(
-            f"--trial must be from 0 to {result.study.trials - 1}, not {arguments.trial}"
-        )
+    trial = checks.integer("trial", arguments.trial, 0, result.study.trials - 1)
+    against, truth = arguments.against or "experiments", result.study.truth
+    if truth.phases.ndim > 1:
+        truth = ep.Spectrum(truth.phases[trial], truth.weights[trial])
     figure, axes = canvas.panels(len(kinds), columns=2)
     for kind, ax in zip(kinds, axes, strict=True):
-        _draw(kind, result, arguments, ax)
+        if kind == "error":
+            ep.plot.error(result, ax=ax, against=against, phase=arguments.phase)
+            mark_estimators(result, ax, against, arguments.phase)
+        elif kind == "spectrum":
+            ep.plot.spectrum(result.estimates[trial], ax=ax, truth=truth)
+        else:
+            getattr(ep.plot, kind)(result, ax=ax, trial=trial)
+        subject = f"{result.study.trials:,} trials" if kind == "error" else f"Trial {trial}"
+        ax.set_title(subject, loc="left", fontsize="medium")
     return figure
-
-
-def _draw(kind: str, result: "ep.Result", arguments: argparse.Namespace, ax: "Axes") -> None:
-    from eigenphase._plot.sweeps import mark_estimators
-
-    trial, truth = arguments.trial, result.study.truth
-    if kind == "error":
-        against = arguments.against or "experiments"
-        ep.plot.error(result, ax=ax, against=against, phase=arguments.phase)
-        mark_estimators(result, ax, against, arguments.phase)
-    elif kind == "spectrum":
-        if truth.phases.ndim > 1:
-            truth = ep.Spectrum(truth.phases[trial], truth.weights[trial])
-        ep.plot.spectrum(result.estimates[trial], ax=ax, truth=truth)
-    else:
-        getattr(ep.plot, kind)(result, ax=ax, trial=trial)
-    subject = f"{result.study.trials:,} trials" if kind == "error" else f"Trial {trial}"
-    ax.set_title(subject, loc="left", fontsize="medium")

@@ -11,16 +11,15 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeAlias
 
+import eigenphase as ep
 from eigenphase._cli.examples import examples
 from eigenphase._cli.flags import add_judging, whole
 from eigenphase._extras import require
 from eigenphase._model.tables import aligned
 
-if TYPE_CHECKING:
-    from eigenphase._study.study import Study
-    from eigenphase._study.sweep import Sweep
+_Work: TypeAlias = "ep.Study | ep.Sweep"
 
 _OVERRIDES = ("trials", "experiments", "seed")
 _INTERRUPTED = 130  # The exit status after Ctrl-C.
@@ -44,11 +43,8 @@ def describe(parser: argparse.ArgumentParser) -> None:
     changes = parser.add_argument_group("in place of the file's values")
     for name in _OVERRIDES:
         changes.add_argument(f"--{name}", type=whole, metavar="N")
-    _describe_running(parser.add_argument_group("running"))
-    _describe_output(parser.add_argument_group("output"))
 
-
-def _describe_running(group: argparse._ArgumentGroup) -> None:
+    group = parser.add_argument_group("running")
     group.add_argument("--threads", type=whole, metavar="N", help="default: the usable cores")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     group.add_argument(
@@ -65,8 +61,7 @@ def _describe_running(group: argparse._ArgumentGroup) -> None:
         help="find the point of a sweep with the least total depth that fails within this rate",
     )
 
-
-def _describe_output(group: argparse._ArgumentGroup) -> None:
+    group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print JSON instead of tables")
     group.add_argument("--csv", metavar="FILE", help="also write a row for each trial")
     add_judging(group)
@@ -94,12 +89,11 @@ def _report_cheapest(arguments: argparse.Namespace) -> None:
     from eigenphase._cli.study_report import cheapest_report
     from eigenphase._model import checks
     from eigenphase._study.cheapest import cheapest_of
-    from eigenphase._study.sweep import Sweep
 
     rate = checks.real("--cheapest", arguments.cheapest, 0, 1, above=True)
     if arguments.out is not None or arguments.csv is not None:
         raise ValueError("--cheapest keeps no trials: leave out --out and --csv")
-    if not isinstance(work := _overridden(_read(arguments)[0], arguments), Sweep):
+    if not isinstance(work := _overridden(_read(arguments)[0], arguments), ep.Sweep):
         raise ValueError("--cheapest chooses among the points of a sweep: list them under [sweep]")
     with _explained(None), _cluster(arguments.scheduler) as client:
         options = {"threads": arguments.threads, "executor": client}
@@ -111,7 +105,8 @@ def _run_and_report(arguments: argparse.Namespace) -> None:
     from eigenphase._cli.study_report import as_json, as_table
     from eigenphase._study.stopping import Options
 
-    _check_output(arguments)
+    if arguments.csv is not None:
+        _check_csv(arguments)
     work, out = _read(arguments)
     with _explained(out), _cluster(arguments.scheduler) as client:
         given = {name: vars(arguments)[name] for name in Options._fields if name in arguments}
@@ -124,26 +119,23 @@ def _run_and_report(arguments: argparse.Namespace) -> None:
         result.to_csv(arguments.csv)
 
 
-def _check_output(arguments: argparse.Namespace) -> None:
+def _check_csv(arguments: argparse.Namespace) -> None:
     """Refuse now what would otherwise fail only after the run."""
     from eigenphase._files import path_of
-    from eigenphase._model import checks
     from eigenphase._study.store.claim import path_beside
 
-    checks.real("--tolerance", arguments.tolerance, 0, above=True)
-    if arguments.csv is not None:
-        path = path_beside("--csv", arguments.csv)
-        out = None if arguments.out is None else path_of("--out", arguments.out)
-        if out is not None and out.is_relative_to(path):
-            raise ValueError(f"--csv names {path}, which --out needs as a folder: name a file")
-        made = path.parent == out
-        if (path.exists() and not path.is_file()) or not (made or path.parent.is_dir()):
-            raise ValueError(f"--csv must name a file in a folder that exists, not {path}")
-        if arguments.study is not None and path == path_of("STUDY", arguments.study):
-            raise ValueError(f"--csv would overwrite the study {path}: name another file")
+    path = path_beside("--csv", arguments.csv)
+    out = None if arguments.out is None else path_of("--out", arguments.out)
+    if out is not None and out.is_relative_to(path):
+        raise ValueError(f"--csv names {path}, which --out needs as a folder: name a file")
+    made = path.parent == out
+    if (path.exists() and not path.is_file()) or not (made or path.parent.is_dir()):
+        raise ValueError(f"--csv must name a file in a folder that exists, not {path}")
+    if arguments.study is not None and path == path_of("STUDY", arguments.study):
+        raise ValueError(f"--csv would overwrite the study {path}: name another file")
 
 
-def _read(arguments: argparse.Namespace) -> "tuple[Study | Sweep, str | None]":
+def _read(arguments: argparse.Namespace) -> "tuple[_Work, str | None]":
     """What to run, and where to store it."""
     from eigenphase._io.study_file import parse_study, read_study
     from eigenphase._study.sweep import stored_work
@@ -159,14 +151,12 @@ def _read(arguments: argparse.Namespace) -> "tuple[Study | Sweep, str | None]":
     return read_study(path), arguments.out
 
 
-def _overridden(work: "Study | Sweep", arguments: argparse.Namespace) -> "Study | Sweep":
-    from eigenphase._study.sweep import Sweep
-
+def _overridden(work: _Work, arguments: argparse.Namespace) -> _Work:
     changes = {n: vars(arguments)[n] for n in _OVERRIDES if vars(arguments)[n] is not None}
-    if isinstance(work, Sweep):
+    if isinstance(work, ep.Sweep):
         if "experiments" in changes.keys() & work.axes.keys():
             raise ValueError("--experiments cannot replace an axis of the sweep: edit the file")
-        return Sweep(dataclasses.replace(work.study, **changes), work.axes)
+        return ep.Sweep(dataclasses.replace(work.study, **changes), work.axes)
     return dataclasses.replace(work, **changes)
 
 

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from eigenphase._extras import require
+from eigenphase._files import PathLike
 from eigenphase._model import checks
 from eigenphase._model.averages import Averages
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.shots import Shots
 from eigenphase._plot import canvas
 from eigenphase._plot.points import ALL_BITS, Points, histogram, series
+from eigenphase._plot.spectrum import spectrum
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,6 +77,18 @@ def fit(
         ax, ncols=len(found) + 1 + strays, loc="upper right", columnspacing=1, handletextpad=0.3
     )
     return ax
+
+
+def draw(shots: Shots | Averages, estimate: Estimate, path: PathLike) -> None:
+    """Write the image of `eigenphase fit --plot`: the fit and its residuals, and the spectrum."""
+    # A bare Figure needs no display and leaves pyplot's state alone.
+    figure = require("matplotlib.figure", "plot").Figure((11, 5), layout="constrained")
+    axes = figure.subplot_mosaic("FS;RS", width_ratios=(2, 1), height_ratios=(3, 1))
+    axes["R"].sharex(axes["F"])
+    axes["F"].tick_params(labelbottom=False)
+    fit(shots, estimate, ax=axes["F"], residuals=axes["R"])
+    spectrum(estimate, ax=axes["S"]).set_title("", loc="right")  # Warn once.
+    canvas.save(figure, path)
 
 
 def _strip(ax: "Axes") -> "Axes":

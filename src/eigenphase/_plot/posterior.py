@@ -43,7 +43,9 @@ def posterior(
     checks.instance("estimator", estimator, Estimator)
     means, widths, shares = np.atleast_2d(estimator.mean, estimator.std, estimator.weight)
     trial = checks.integer("trial", trial, 0, len(means) - 1)
-    low, high = _window(window)
+    low, high = (0, math.tau) if window is None else checks.window(window)
+    if high - low > math.tau:
+        raise ValueError(f"window must be (low, high), at most 2π apart, not {window!r}")
     marks = np.empty(0) if truth is None else low + wrap(one_problem(truth).phases - low)
     peaks = low + wrap(means[trial, :, None] + widths[trial, :, None] * _PEAK - low)
     angles: NDArray[np.float64] = np.union1d(np.linspace(low, high, _POINTS), peaks[peaks < high])
@@ -63,10 +65,3 @@ def posterior(
     ax.set(xlim=(low, high), xlabel=canvas.PHASE, ylabel="Posterior density (1/rad)")
     canvas.legend(ax)
     return ax
-
-
-def _window(window: ArrayLike | None) -> tuple[float, float]:
-    ends = checks.finite("window", (0, math.tau) if window is None else window)
-    if ends.shape != (2,) or not 0 < ends[1] - ends[0] <= math.tau:
-        raise ValueError(f"window must be (low, high), at most 2π apart, not {window!r}")
-    return float(ends[0]), float(ends[1])

@@ -72,12 +72,8 @@ def _point(point: dict[str, Any]) -> dict[str, Any]:
 
 def _figures(summary: Summary) -> dict[str, Any]:
     hidden = {"_beside", "estimator", *(("coverage", "weight") if summary.estimator else ())}
-    names = [
-        *(name for name in vars(summary) if name not in hidden),
-        "failures",
-        "failure_interval",
-    ]
-    return {name: to_plain(getattr(summary, name)) for name in names}
+    fields = vars(summary) | {n: getattr(summary, n) for n in ("failures", "failure_interval")}
+    return {name: to_plain(value) for name, value in fields.items() if name not in hidden}
 
 
 def _first(result: Result, arguments: Namespace) -> Estimate:
@@ -94,10 +90,8 @@ def _fields(result: Result, arguments: Namespace) -> dict[str, Any]:
 
 def _truth(result: Result) -> Table:
     truth = result.study.truth
-    weights = {"true weight": [f"{w:.4f}" for w in np.atleast_2d(truth.weights).mean(axis=0)]}
-    if truth.phases.ndim > 1:
-        return {"true phase": [f"number {j}" for j in range(truth.phases.shape[1])]} | weights
-    return {"true phase": [f"{phase:.6f}" for phase in truth.phases]} | weights
+    columns = {"true phase": [f"{x:.6f}" for x in truth.phases]} if truth.phases.ndim == 1 else {}
+    return columns | {"true weight": [f"{w:.4f}" for w in np.atleast_2d(truth.weights).mean(0)]}
 
 
 def _points(results: SweepResult, arguments: Namespace) -> str:

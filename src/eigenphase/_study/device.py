@@ -1,4 +1,4 @@
-"""`Device`: simulated shots for settings that the caller chooses."""
+"""`Device`: simulated shots for settings that the caller chooses, and the walk of its phases."""
 
 import math
 from typing import Any
@@ -15,11 +15,12 @@ from eigenphase._model.limits import MAX_ROUNDS, MAX_TRIALS
 from eigenphase._model.machine import require_memory
 from eigenphase._model.noise import Noise
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._simd.compiler import kernel
+from eigenphase._simd.compiler import kernel, routine
+from eigenphase._simd.elementary import TAU, log, sincos
 from eigenphase._simd.function_pointers import call
-from eigenphase._simd.lanes import LANES, Array
+from eigenphase._simd.lanes import LANES, Array, load, sqrt, store
+from eigenphase._simd.random import close_stream, open_stream, uniform
 from eigenphase._simd.reference import by_reference
-from eigenphase._study.walk import take_step
 
 
 class Device:
@@ -92,6 +93,21 @@ class Device:
 
     def __repr__(self) -> str:
         return f"<Device of {math.prod(self._trials):,} trials>" if self._trials else "<Device>"
+
+
+@routine
+def take_step(device: Hardware, group: int) -> None:
+    """Move each phase of a group by its own normal step (Box-Muller).
+
+    The phases are not wrapped, since at a real time a whole turn would be a jump.
+    """
+    stream, size = open_stream(device.walk, group), device.channel.diffusion / TAU
+    for j in range(device.phases.shape[1]):
+        radius, stream = uniform(stream)
+        angle, stream = uniform(stream)
+        step = size * sqrt(-2.0 * log(1.0 - radius)) * sincos(angle)[1]
+        store(device.phases, group, j, load(device.phases, group, j) + step)
+    close_stream(device.walk, group, stream)
 
 
 @kernel

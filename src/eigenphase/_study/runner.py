@@ -56,7 +56,10 @@ def run_studies(targets: Sequence[Target], options: Options, claim: Any = None) 
     for study, _ in targets:
         options = options.checked(study)
     stops = options.max_failures is not None
-    _require_result_memory([study for study, folder in targets if folder is None and not stops])
+    in_memory = [study for study, folder in targets if folder is None and not stops]
+    size = sum(study.trials * block.result_bytes(study) for study in in_memory)
+    fewer = ("use fewer trials or ", Name("checkpoints_per_decade"))
+    require_memory(size, "the result", ("give ", Name("out"), " a folder"), fewer)
     for target in targets:
         _require_functions(*target, options)
     pool = _pool_for(options, min(_affordable_threads(study) for study, _ in targets))
@@ -139,16 +142,6 @@ def _load_kernels(study: Specification, workers: int) -> None:
             for each in [short] if filters(study) else [short, _COUNTED]:
                 OwnThreads(1).run([Job(each, range(1), InMemory(1).write)], lambda done: None)
         _LOADED.add(key)
-
-
-def _require_result_memory(studies: list[Specification]) -> None:
-    size = sum(study.trials * block.result_bytes(study) for study in studies)
-    require_memory(
-        size,
-        "the result",
-        ("give ", Name("out"), " a folder"),
-        ("use fewer trials or ", Name("checkpoints_per_decade")),
-    )
 
 
 def _affordable_threads(study: Specification) -> int:

@@ -35,7 +35,7 @@ from eigenphase._specification.study import Specification, filter_noise, filters
 from eigenphase._study import tallies
 from eigenphase._study.cancel import CancelToken
 from eigenphase._study.counting import TallyBuffer, count_batch
-from eigenphase._study.walk import take_step
+from eigenphase._study.device import take_step
 
 _WITHOUT_IT = ("give ", Name("assumed", "fit")), (Name("an assumed Noise"), " without it")
 _IDLE = Method(representation="normal")  # The cheapest filter, for a study that runs none.

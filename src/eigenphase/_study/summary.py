@@ -89,7 +89,8 @@ class Summary(Tabular):
     def _blocks(self, truth: Table | None = None) -> list[Block]:
         """A row for each true phase, which `truth` may describe, and then the totals."""
         columns = {
-            **(truth or {"true phase": [f"number {j}" for j in range(len(self.weight))]}),
+            "true phase": [f"number {j}" for j in range(len(self.weight))],
+            **(truth or {}),
             "mean weight": [f"{weight:.4f}" for weight in self.weight],
             "median error": [f"{error:.2e}" for error in self.median_error],
             "rms error": [f"{error:.2e}" for error in self.rms_error],

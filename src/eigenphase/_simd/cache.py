@@ -65,7 +65,7 @@ class KernelCache:
         return None
 
     def write(self, target: str, payload: bytes) -> None:
-        """Keep the code for `target`, which names a signature and a processor."""
+        """Keep the code for `target`, the stamp of a signature and a processor."""
         if not self._name.startswith("eigenphase."):  # Only our own code has a whole stamp.
             return
         unchanged = self._stamp == stamp(*self._roots, afresh=True)  # A global may have been set.
@@ -82,14 +82,10 @@ class KernelCache:
         tools = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
         options = numba.config.BOUNDSCHECK, int(numba.config.OPT)
         processor = numba.config.CPU_NAME or get_host_cpu_name()
-        return f"{self._name}-{_digest(repr((self._stamp, tools, options, processor)))}"
+        return f"{self._name}-{stamp(self._stamp, tools, options, processor)[:12]}"
 
     def _file_name(self, target: str) -> str:
-        return f"{self._prefix()}-{_digest(target)}.kernel"
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
+        return f"{self._prefix()}-{target[:12]}.kernel"
 
 
 def writable_folder() -> Path | None:

@@ -3,7 +3,6 @@
 They hold for the versions of Numba that pyproject.toml declares.
 """
 
-import contextlib
 import gc
 import os
 import pickle
@@ -93,19 +92,6 @@ def _guard_forks() -> None:
         os.register_at_fork(before=take, after_in_parent=release, after_in_child=release)
 
 
-@contextlib.contextmanager
-def _without_collection() -> Iterator[None]:
-    """Put off collecting garbage, which the compiler's many objects set off again and again."""
-    if not gc.isenabled():
-        yield
-        return
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()
-
-
 class _LinkedLibrary(codegen.JITCodeLibrary):
     cold = False  # Whether it is compiled for size.
 
@@ -154,8 +140,13 @@ class _Linking(Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _LinkedLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.cold = hasattr(function, "cold")
-        with _without_collection():
+        collecting = gc.isenabled()
+        gc.disable()  # The compiler's many objects would set it off again and again.
+        try:
             return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 # A wrapper would need the machine code.

@@ -39,8 +39,6 @@ from eigenphase._simd.vectors import LANES as LANES
 Lanes: TypeAlias = Any
 Array: TypeAlias = NDArray[Any]
 
-SINGLE = np.float32(0)  # Stands for its precision.
-
 _RETYPED = dict(zip(REALS + INTEGERS, INTEGERS + REALS, strict=True))
 
 

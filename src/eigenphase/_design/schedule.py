@@ -39,7 +39,7 @@ _GUIDES, _FIRST_GUIDE, _SHALLOW = (0.39, 0.27, 0.16), (0.5, 0.35, 0.2), 0.02
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Schedule(Design):
+class Schedule(Design, checks.ArrayRecord):
     """Any settings, each repeated `shots` times. k may be any real time.
 
     `k` and `beta` broadcast to shape (settings,) or (settings, rounds); or, for a schedule of its
@@ -111,14 +111,6 @@ class Schedule(Design):
         totals = np.zeros((times.size, 2), np.int64)
         np.add.at(totals, places, each.reshape(-1, 2))
         return cls(times.repeat(2), np.tile(_QUADRATURES, times.size), totals.ravel())
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Schedule) and all(
-            np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
-        )
-
-    def __hash__(self) -> int:
-        return hash((self.k.shape, self._length()))
 
     def __repr__(self) -> str:
         each = f", for each of {len(self.k):,} trials" if self.k.ndim == 3 else ""

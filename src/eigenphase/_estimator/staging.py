@@ -7,7 +7,8 @@ import numpy as np
 from eigenphase._measurement import Measurement, of_rounds, of_shots
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_K, MAX_ROUNDS
-from eigenphase._model.shots import Shots, spread
+from eigenphase._model.rows import spread
+from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
 
 _MAX_REPEATS = 10**7  # Shots that counts are spelt out into.

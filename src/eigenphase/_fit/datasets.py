@@ -12,8 +12,7 @@ from eigenphase._fit.trials import plain_trials
 from eigenphase._measurement import Measurement, of_shots
 from eigenphase._model.angles import wrap
 from eigenphase._model.averages import Averages
-from eigenphase._model.batch import ShotsBatch
-from eigenphase._model.shots import Shots
+from eigenphase._model.shots import Shots, ShotsBatch
 from eigenphase._simd.lanes import Array
 
 Share = tuple[Sequence[int], Sequence[Any]]  # The numbers of some data sets of one kind, and those.
@@ -95,7 +94,7 @@ def _rows(datasets: Sequence[Shots], kind: Measurement) -> tuple[Array, ...]:
     return k[order], beta[order], m[order], counts[seen][order], owner[order]
 
 
-def _rows_of_batch(batch: ShotsBatch[Shots]) -> tuple[Array, ...]:
+def _rows_of_batch(batch: ShotsBatch) -> tuple[Array, ...]:
     """`_rows`, where settings that all sets share are sorted only once."""
     k, beta = (each.repeat(2, axis=1) for each in np.broadcast_arrays(batch.k, wrap(batch.beta)))
     m = np.resize([0, 1], k.shape)

@@ -1,19 +1,19 @@
 """Measured means, whose errors are normal: volts, populations or mitigated expectation values."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eigenphase._model import checks
-from eigenphase._model.shots import joined_times, label, spread
-from eigenphase._model.tables import Block, Tabular, counted
+from eigenphase._model.rows import Rows, spread
+from eigenphase._model.tables import Block, counted
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Averages(Tabular):
+class Averages(Rows):
     """Means of P(0) − P(1) = Σ w·cos(kφ + β) over single rounds, for `fit`.
 
     Under `noise="fit"` their scale and baseline are free, so `value` may be in any unit. `k`,
@@ -29,8 +29,7 @@ class Averages(Tabular):
     beta: NDArray[np.float64]
     value: NDArray[np.float64]
     std: NDArray[np.float64] | None = None
-    k_unit: str | None = None
-    _grover = False
+    k_unit: str | None = field(default=None, compare=False)
 
     def __init__(
         self,
@@ -50,7 +49,7 @@ class Averages(Tabular):
             checks.every("std", errors, errors > 0, "positive")
         for name, column in columns.items():
             checks.settle(self, **{name: spread(name, column, values.shape, "value").copy()})
-        label(self, k_unit)
+        self._label(k_unit)
 
     @classmethod
     def _join(cls, parts: Iterable[Any]) -> "Averages":
@@ -59,22 +58,11 @@ class Averages(Tabular):
             raise ValueError("averages cannot be joined with counts: fit each alone")
         if len({part.std is None for part in parts}) > 1:
             raise ValueError("averages can be joined only if all have a std, or none has")
-        names = ["beta", "value"] + ["std"] * (parts[0].std is not None)
-        k, unit = joined_times(parts)
-        columns = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
-        return cls(k, *columns, k_unit=unit)
+        errors = [] if parts[0].std is None else ["std"]
+        return cls._stacked(parts, "beta", "value", *errors)
 
     def __add__(self, other: "Averages") -> "Averages":
         return self._join([self, other]) if isinstance(other, Averages) else NotImplemented
-
-    def __len__(self) -> int:
-        return len(self.value)
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Averages) or len({self.k_unit, other.k_unit} - {None}) > 1:
-            return False
-        names = ("k", "beta", "value", "std")
-        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
 
     def _blocks(self) -> list[Block]:
         columns = {f"k ({self.k_unit})" if self.k_unit else "k": self.k, "beta (rad)": self.beta}

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import dataclasses
 import difflib
 import math
 from collections.abc import Collection
@@ -151,6 +152,19 @@ def simplex(name: str, values: Any) -> NDArray[np.float64]:
         worst = np.ravel(total)[np.argmax(np.abs(total - 1))]
         raise refused(name, f"must sum to 1, not {worst:.9g}: divide them by their sum")
     return array
+
+
+class ArrayRecord:
+    """A frozen dataclass of arrays, which equals another if all their elements do."""
+
+    def __eq__(self: Any, other: object) -> bool:
+        names = [field.name for field in dataclasses.fields(self) if field.compare]
+        return type(other) is type(self) and all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in names
+        )
+
+    def __hash__(self) -> int:
+        return hash(tuple(map(np.shape, vars(self).values())))
 
 
 def settle(record: Any, **fields: Any) -> None:

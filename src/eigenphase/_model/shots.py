@@ -2,24 +2,23 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from eigenphase._model import checks, tapers
-from eigenphase._model.batch import checked_batch
 from eigenphase._model.limits import MAX_COUNT, MAX_K, MAX_QFT_BITS, MAX_ROUNDS
+from eigenphase._model.rows import Rows, spread
 from eigenphase._model.tables import Block, Tabular, counted, listed
 
-TIME_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9, "ps": 10**12, "fs": 10**15}  # In 1 s.
 # The attributes that, with the number of rounds, give the kind of measurement.
 _MARKS = ("qft", "taper")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Shots(Tabular):
+class Shots(Rows):
     """Rows of measured data, with P(m | φ) = (1 + cos(kφ + β − mπ))/2 in each round.
 
     `m` has shape (rows,) or (rows, rounds), and `k` and `beta` broadcast to it. `count` says how
@@ -39,9 +38,8 @@ class Shots(Tabular):
     m: NDArray[np.int64]
     count: NDArray[np.int64]
     qft: bool
-    k_unit: str | None = None
+    k_unit: str | None = field(default=None, compare=False)
     taper: tapers.Taper | None = None
-    _grover = False  # Whether the phase stands for an amplitude, and so lies from 0 to π.
     _order_assumed = False  # Whether a reader chose the bit order of a register, unasked.
     _contrast = 1.0  # A known factor on every fringe.
 
@@ -76,7 +74,7 @@ class Shots(Tabular):
             count=counts.copy(),
             qft=False,
         )
-        label(self, k_unit)
+        self._label(k_unit)
 
     @classmethod
     def from_signal(cls, k: ArrayLike, signal: ArrayLike, shots: ArrayLike) -> "Shots":
@@ -115,7 +113,33 @@ class Shots(Tabular):
         `zeros` and `ones` count the outcomes, and have shape (sets, settings). `k` and `beta` have
         that shape too, or one value for each setting.
         """
-        return checked_batch(k, beta, zeros, ones, k_unit, cls)
+        zeros = checks.integers("zeros", zeros, 0, MAX_COUNT)
+        ones = checks.integers("ones", ones, 0, MAX_COUNT)
+        if zeros.ndim != 2 or not zeros.size or ones.shape != zeros.shape:
+            raise ValueError(
+                f"zeros and ones must both have shape (sets, settings), not {zeros.shape} and "
+                f"{ones.shape}"
+            )
+        totals = (zeros + ones).sum(axis=1, dtype=float)
+        if len(wrong := np.flatnonzero((totals < 1) | (totals > MAX_COUNT))):
+            raise ValueError(
+                f"zeros and ones must add up to between 1 and {MAX_COUNT:,} shots in each set, "
+                f"but set {wrong[0]} has {totals[wrong[0]]:,.0f}"
+            )
+        settings = {"k": checks.depths("k", k), "beta": checks.finite("beta", beta)}
+        for name, values in settings.items():
+            shape = (len(zeros) if values.ndim == 2 and len(values) > 1 else 1, zeros.shape[1])
+            try:
+                settings[name] = np.broadcast_to(values, shape)
+            except ValueError:
+                raise ValueError(
+                    f"{name} has shape {values.shape}, but must have one value for each setting, "
+                    f"{zeros.shape[1:]}, or for each count, {zeros.shape}"
+                ) from None
+        batch = ShotsBatch(settings["k"], settings["beta"], zeros, ones, k_unit)
+        checks.settle(batch, zeros=zeros, ones=ones)
+        batch[0]  # This checks the unit.
+        return batch
 
     @classmethod
     def from_grover(cls, iterations: ArrayLike, hits: ArrayLike, shots: ArrayLike) -> "Shots":
@@ -183,9 +207,7 @@ class Shots(Tabular):
         for name in _MARKS:
             if len({getattr(part, name) for part in parts}) > 1:
                 raise ValueError(f"only shots of one kind can be joined: these differ in {name}")
-        columns = ([getattr(part, name) for part in parts] for name in ("beta", "m", "count"))
-        k, unit = joined_times(parts)
-        shots = cls(k, *map(np.concatenate, columns), k_unit=unit)
+        shots = cls._stacked(parts, "beta", "m", "count")
         for name in (*_MARKS, "_grover"):
             if all(getattr(part, name) for part in parts):
                 checks.settle(shots, **{name: getattr(parts[0], name)})
@@ -196,15 +218,6 @@ class Shots(Tabular):
     def __add__(self, other: "Shots") -> "Shots":
         return Shots.join([self, other]) if isinstance(other, Shots) else NotImplemented
 
-    def __len__(self) -> int:
-        return len(self.count)
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Shots) or len({self.k_unit, other.k_unit} - {None}) > 1:
-            return False
-        names = ("k", "beta", "m", "count", *_MARKS)
-        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
-
     def _blocks(self) -> list[Block]:
         size = f"{counted(self.count.sum(), 'shot')} in {counted(len(self), 'row')}"
         width = self.m.shape[1]
@@ -213,14 +226,48 @@ class Shots(Tabular):
             columns = {"outcome": lambda i: "".join(map(str, self.m[i, ::-1]))}
         else:
             size += f" of {counted(width, 'round')}"
+            title = f"k ({self.k_unit})" if self.k_unit else "k"
             columns = {
-                f"k ({self.k_unit})" if self.k_unit else "k": lambda i: listed(
-                    self.k[i], "{:.10g}".format
-                ),
+                title: lambda i: listed(self.k[i], "{:.10g}".format),
                 "beta (rad)": lambda i: listed(self.beta[i], "{:.4f}".format),
                 "m": lambda i: listed(self.m[i]),
             }
         return [size, {"row": range(len(self)), **columns, "count": self.count}]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ShotsBatch(Tabular, Sequence[Shots]):
+    """Many `Shots` of single rounds, held as arrays. Each is made only when it is asked for.
+
+    Attributes:
+        k, beta: Shape (1 or sets, settings).
+        zeros, ones: Shape (sets, settings).
+    """
+
+    k: NDArray[Any]
+    beta: NDArray[np.float64]
+    zeros: NDArray[np.int64]
+    ones: NDArray[np.int64]
+    k_unit: str | None
+
+    def __len__(self) -> int:
+        return len(self.zeros)
+
+    @overload
+    def __getitem__(self, index: int) -> Shots: ...
+    @overload
+    def __getitem__(self, index: slice) -> "ShotsBatch": ...
+    def __getitem__(self, index: int | slice) -> "Shots | ShotsBatch":
+        zeros, ones = self.zeros[index], self.ones[index]
+        own = index if isinstance(index, slice) else slice(index, index + 1 or None)
+        k, beta = (each[own] if len(each) == len(self) else each for each in (self.k, self.beta))
+        if isinstance(index, slice):
+            return replace(self, k=k, beta=beta, zeros=zeros, ones=ones)
+        m, count = [0, 1] * len(zeros), np.column_stack([zeros, ones]).ravel()
+        return Shots(k.repeat(2), beta.repeat(2), m, count, k_unit=self.k_unit)
+
+    def _blocks(self) -> list[Block]:
+        return [f"{counted(len(self), 'data set')} of {counted(self.k.shape[1], 'setting')}"]
 
 
 def qft_rows(m: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
@@ -237,44 +284,6 @@ def qft_histogram(
     """The distinct outcomes of the rows as numbers, each plus its `offset`, and their counts."""
     outcomes, index = np.unique(m @ 2 ** np.arange(m.shape[1]) + offset, return_inverse=True)
     return outcomes, np.bincount(index, count)
-
-
-def spread(name: str, values: NDArray[Any], shape: tuple[int, ...], of: str = "m") -> NDArray[Any]:
-    """`values` broadcast to the shape of the outcomes."""
-    try:
-        return np.broadcast_to(values, shape)
-    except ValueError:
-        raise ValueError(
-            f"{name} has shape {values.shape}, which does not match the shape {shape} of {of}"
-        ) from None
-
-
-def label(data: Any, k_unit: str | None) -> None:
-    """Give `data` a unit. None is left to the class, so that `vars` holds no None to save."""
-    if k_unit is not None:
-        if not isinstance(k_unit, str) or not k_unit:
-            raise ValueError(f"k_unit must be a name such as 'us', not {k_unit!r}")
-        checks.settle(data, k_unit=k_unit)
-
-
-def joined_times(parts: Sequence[Any]) -> tuple[NDArray[Any], str | None]:
-    """The k of all `parts` in the first unit that one has, and that unit."""
-    unit = next((part.k_unit for part in parts if part.k_unit), None)
-    return np.concatenate([_times_in(unit, part) for part in parts]), unit
-
-
-def _times_in(unit: str | None, shots: Shots) -> NDArray[Any]:
-    if unit is None or shots.k_unit is None or shots.k_unit == unit:
-        return shots.k
-    if not {unit, shots.k_unit} <= TIME_UNITS.keys():
-        raise ValueError(
-            f"k in {unit!r} and k in {shots.k_unit!r} cannot be joined: give both in one unit, or "
-            f"each in one of {', '.join(TIME_UNITS)}"
-        )
-    new, old = TIME_UNITS[unit], TIME_UNITS[shots.k_unit]
-    times = shots.k * (new / old) if new > old else shots.k / (old / new)
-    # Equal settings must stay equal, and 1.001 × 1000 is not 1001 in doubles.
-    return np.reshape([float(f"{time:.15g}") for time in times.flat], times.shape)
 
 
 def _bit_matrix(name: str, strings: Iterable[str]) -> NDArray[np.int64]:

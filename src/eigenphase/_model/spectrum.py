@@ -10,7 +10,7 @@ from eigenphase._model.angles import wrap
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Spectrum:
+class Spectrum(checks.ArrayRecord):
     """Phases in radians and weights that sum to one, equal unless given.
 
     Each has shape (n,), or (trials, n) for a problem per trial. Phases are wrapped to [0, 2π).
@@ -32,13 +32,3 @@ class Spectrum:
             )
         angles, shares = np.broadcast_arrays(angles, shares)
         checks.settle(self, phases=angles.copy(), weights=shares.copy())
-
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Spectrum)
-            and np.array_equal(self.phases, other.phases)
-            and np.array_equal(self.weights, other.weights)
-        )
-
-    def __hash__(self) -> int:
-        return hash(self.phases.shape)

@@ -12,7 +12,7 @@ from eigenphase._io.readers.reading import Reading, folded, unpacking
 from eigenphase._io.readers.roles import LAYOUTS, Rank, unit_in
 from eigenphase._io.readers.table import Column, Table
 from eigenphase._io.text import printable
-from eigenphase._model.shots import TIME_UNITS
+from eigenphase._model.rows import TIME_UNITS
 
 _BLOCK = 2**9  # Rows whose cells stay in the processor's cache.
 

@@ -34,11 +34,14 @@ class Caveat:
         return f"{self.kind}: {self.message}"
 
 
-class Amplitudes:
-    """Phases and their errors, read as those of amplitude estimation."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Phases(Tabular):
+    """Phases and weights with their standard errors, of one trial or with a row for each."""
 
     phases: NDArray[np.float64]
     std: NDArray[np.float64]
+    weights: NDArray[np.float64]
+    weight_std: NDArray[np.float64]
 
     @property
     def amplitudes(self) -> NDArray[np.float64]:
@@ -53,7 +56,7 @@ class Amplitudes:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Estimate(Amplitudes, Tabular):
+class Estimate(Phases):
     """Eigenphases and their weights, heaviest first.
 
     Attributes:
@@ -79,10 +82,6 @@ class Estimate(Amplitudes, Tabular):
     The filter gives no resolution, weakest weight, covariance or likelihood: they are then NaN.
     """
 
-    phases: NDArray[np.float64]
-    std: NDArray[np.float64]
-    weights: NDArray[np.float64]
-    weight_std: NDArray[np.float64]
     warnings: list[Caveat] = field(default_factory=list)
     source: str = "fit"
     learned: Mapping[str, tuple[float, float]] = field(default_factory=dict)

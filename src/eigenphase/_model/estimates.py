@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase._model.caveats import Flag, caveats
-from eigenphase._model.estimate import Amplitudes, Estimate
+from eigenphase._model.estimate import Estimate, Phases
 from eigenphase._model.limits import MAX_NOISY_QFT_BITS
 from eigenphase._model.noise import Noise
-from eigenphase._model.tables import Block, Tabular, counted, listed, with_error
+from eigenphase._model.tables import Block, counted, listed, with_error
 from eigenphase._model.terms import SCALARS
 
 # The first columns of `Estimates.learned`. A block of format version 2 has these, without names.
@@ -25,7 +25,7 @@ RIVALS = 8  # The most phases of runners-up that a warning lists.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimates(Amplitudes, Tabular, Sequence[Estimate]):
+class Estimates(Phases, Sequence[Estimate]):
     """A sequence of `Estimate`, one a trial.
 
     Attributes:
@@ -40,10 +40,6 @@ class Estimates(Amplitudes, Tabular, Sequence[Estimate]):
             the phases that a trial lacks. None if no trial was fitted.
     """
 
-    phases: NDArray[np.float64]
-    std: NDArray[np.float64]
-    weights: NDArray[np.float64]
-    weight_std: NDArray[np.float64]
     flags: NDArray[np.int64]
     learned: NDArray[np.float64] | None = None
     factors: NDArray[np.int64] | None = None

@@ -122,14 +122,15 @@ def test_an_impossible_outcome_in_the_last_trial_changes_no_trial():
 
 
 def test_ctrl_c_changes_nothing(monkeypatch):
-    stage = feeder._stage
+    feed, chunks = feeder.call_feed, []
 
-    def interrupted(data, trials, experiments):
-        if experiments.start:
+    def interrupted(*arguments):
+        if chunks:
             raise KeyboardInterrupt
-        return stage(data, trials, experiments)
+        chunks.append(feed(*arguments))
+        return chunks[0]
 
-    monkeypatch.setattr(feeder, "_stage", interrupted)
+    monkeypatch.setattr(feeder, "call_feed", interrupted)
     estimator = ep.Estimator(ep.Method(2))
     with pytest.raises(KeyboardInterrupt):
         estimator.update(*shots(5000))

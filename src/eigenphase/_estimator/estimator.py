@@ -1,6 +1,5 @@
 """The filter on a caller's own shots."""
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from eigenphase._estimator import saving
 from eigenphase._estimator.feeder import Feeder
 from eigenphase._estimator.staging import experiments_of
 from eigenphase._estimator.steering import Steering
-from eigenphase._files import Arrays, PathLike, path_of, write_sealed
+from eigenphase._files import Arrays, DamagedError, PathLike, path_of, read_sealed, write_sealed
 from eigenphase._filter import posterior
 from eigenphase._filter.state import DONE, EVIDENCE, LOG_EVIDENCE
 from eigenphase._model import checks
@@ -154,8 +153,12 @@ class Estimator:
     @classmethod
     def load(cls, path: PathLike) -> "Estimator":
         """The estimator that `save` wrote. It goes on exactly as that one would have."""
-        new = cls.__new__(cls)
-        new._feeder, new._steering, new._trials = saving.load(path)
+        file, new = path_of("path", path), cls.__new__(cls)
+        try:
+            arrays = read_sealed(file)
+        except (DamagedError, IsADirectoryError):
+            raise DamagedError(f"{file} is damaged, or is not a saved estimator") from None
+        new._feeder, new._steering, new._trials = saving.unpack(arrays, file)
         return new
 
     def __getstate__(self) -> Arrays:
@@ -169,9 +172,6 @@ class Estimator:
 
     def _own(self, by_trial: Array) -> Any:
         return by_trial[0] if self._trials is None else by_trial
-
-    def __copy__(self) -> "Estimator":
-        return copy.deepcopy(self)
 
     def __repr__(self) -> str:
         trials = "" if self._trials is None else f" in each of {self._trials:,} trials"

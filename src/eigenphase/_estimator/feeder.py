@@ -92,7 +92,8 @@ class Feeder:
         width = padded(max(cells // length, 1))
         with self._all_or_nothing():
             for first, start in product(range(0, trials, width), range(0, experiments, length)):
-                shots = _stage(data, slice(first, first + width), slice(start, start + length))
+                chunk = np.s_[first : first + width, start : start + length]
+                shots = np.array([values[chunk] for values in data[:3]], np.float64, order="C")
                 code = run.feed(shots, first // LANES)
                 if code == MALFORMED:
                     data.check()
@@ -140,12 +141,6 @@ class Feeder:
             for name, values in saved.items():
                 getattr(state, name)[:] = values
             raise
-
-
-def _stage(data: Experiments, trials: slice, experiments: slice) -> Array:
-    """These trials and experiments as one new array of floats, the form that `feed` takes."""
-    parts = [values[trials, experiments] for values in (data.k, data.beta, data.m)]
-    return np.array(parts, np.float64, order="C")
 
 
 def _impossible(data: Experiments, trial: int, experiment: int) -> ValueError:

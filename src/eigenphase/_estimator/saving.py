@@ -67,16 +67,6 @@ def unpack(arrays: _files.Arrays, source: object) -> Parts:
         raise ValueError(f"{source} cannot be restored: {error}") from None
 
 
-def load(path: _files.PathLike) -> Parts:
-    """`unpack`, of a file."""
-    file = _files.path_of("path", path)
-    try:
-        arrays = _files.read_sealed(file)
-    except (_files.DamagedError, IsADirectoryError):
-        raise _files.DamagedError(f"{file} is damaged, or is not a saved estimator") from None
-    return unpack(arrays, file)
-
-
 def _restored(header: dict[str, Any], arrays: _files.Arrays) -> Parts:
     method, noise = part_from("method", header["method"]), part_from("noise", header["noise"])
     trials = header["trials"]

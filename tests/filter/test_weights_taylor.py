@@ -6,7 +6,7 @@ import pytest
 
 import eigenphase as ep
 from eigenphase._filter import posterior, weights_taylor, workspace
-from eigenphase._specification.excerpt import excerpt
+from eigenphase._specification.study import excerpt
 from eigenphase._study.cancel import CancelToken
 from eigenphase._study.simulate import run_trials
 

@@ -10,7 +10,7 @@ import oracle
 import pytest
 
 import eigenphase as ep
-from eigenphase._specification.excerpt import excerpt
+from eigenphase._specification.study import excerpt
 from eigenphase._study import block, tallies
 from eigenphase._study.cancel import CancelToken
 from eigenphase._study.simulate import run_trials

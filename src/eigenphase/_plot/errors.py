@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from eigenphase._design.bound import cramer_rao
 from eigenphase._model import checks
 from eigenphase._plot import canvas
-from eigenphase._specification.excerpt import excerpt
-from eigenphase._specification.study import moves
+from eigenphase._specification.study import excerpt, moves
 from eigenphase._study.result import Result
 
 if TYPE_CHECKING:

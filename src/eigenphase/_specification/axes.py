@@ -4,11 +4,11 @@ import dataclasses
 import hashlib
 import math
 from collections.abc import Iterable, Mapping, Set
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from eigenphase._advice import advice_of, within
 from eigenphase._design.base import Design
 from eigenphase._model import checks, tables
 from eigenphase._model.limits import MAX_EXPERIMENTS
@@ -17,10 +17,9 @@ from eigenphase._model.noise import Noise
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._model.terms import LENGTH, STATED
 from eigenphase._specification import plain
-from eigenphase._specification.study import Specification, own_length
+from eigenphase._specification.study import S, Specification, own_length
 
 Axes = dict[str, list[Any]]
-S = TypeVar("S", bound=Specification)
 
 _PARTS = ("truth", "design", "noise", "assumed", "method")
 # Keys of a file that select a whole part.
@@ -128,7 +127,5 @@ def _with_fields(part: str, base: Any, fields: dict[str, Any]) -> Any:
     for key in fields:
         if not (dataclasses.is_dataclass(base) and key in plain.fields_of(base)):
             raise ValueError(f"axis {part}.{key} does not apply to {base!r}")
-    try:
-        return dataclasses.replace(base, **{n: plain.unbounded(v) for n, v in fields.items()})
-    except ValueError as error:
-        raise within(f"axis {part}.", advice_of(error)) from None
+    values = {name: plain.unbounded(value) for name, value in fields.items()}
+    return plain.build(f"axis {part}", partial(dataclasses.replace, base), values)

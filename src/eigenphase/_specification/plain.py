@@ -19,10 +19,9 @@ from eigenphase._model.checks import ADDED, closest, suggestion
 from eigenphase._model.method import Method, Prior
 from eigenphase._model.noise import Noise
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._specification.study import Specification, default_components
+from eigenphase._specification.study import S, Specification, default_components
 
 T = TypeVar("T")
-S = TypeVar("S", bound=Specification)
 
 SWITCHES = ("filter", "exactly")  # The keys that take true or false.
 _PRESETS: dict[str, Callable[..., Method]] = {"default": Method, "paper": Method.paper}
@@ -60,8 +59,6 @@ def to_plain(value: Any) -> Any:
             if field.metadata != ADDED or getattr(value, field.name) != field.default
         }
         return ({"kind": _kind_of(value)} | fields) if isinstance(value, Design) else fields
-    if isinstance(value, Design):
-        _kind_of(value)
     if isinstance(value, Mapping):
         return {name: to_plain(each) for name, each in value.items()}
     return np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
@@ -83,21 +80,21 @@ def part_from(name: str, plain: Any, components: int = 1) -> Any:
     """The part of a study that has this `name`. `components` is a method's default."""
     if name == "truth":
         built = isinstance(plain, Spectrum)
-        return plain if built else _build(name, Spectrum, table(name, plain, ("phases",)))
+        return plain if built else build(name, Spectrum, table(name, plain, ("phases",)))
     if name == "design":
         return _design(plain)
     if name == "method":
         return _method(plain, components)
     if name == "assumed" and plain == "fit":
         return plain
-    return _build(name, Noise, table(name, plain))
+    return build(name, Noise, table(name, plain))
 
 
 def prior_from(plain: Any) -> Any:
     """A method's prior: a table as a `Prior`, and a name as it is."""
     if not isinstance(plain, Mapping):
         return plain
-    return _build("method.prior", Prior, table("method.prior", plain, ("mean", "std")))
+    return build("method.prior", Prior, table("method.prior", plain, ("mean", "std")))
 
 
 def unbounded(value: Any) -> Any:
@@ -140,7 +137,8 @@ def holds_boolean(value: Any) -> bool:
     return any(map(holds_boolean, value)) if isinstance(value, list) else isinstance(value, bool)
 
 
-def _build(where: str, make: Callable[..., T], fields: dict[str, Any]) -> T:
+def build(where: str, make: Callable[..., T], fields: dict[str, Any]) -> T:
+    """`make(**fields)`, whose error names its argument as a key of the table `where`."""
     try:
         return make(**fields)
     except ValueError as error:
@@ -174,7 +172,7 @@ def _design(plain: Any) -> Design:
     if others := sorted(set(fields) - set(wanted)):
         keys = ", ".join(map(repr, wanted))
         raise ValueError(f"design.{others[0]} does not go with kind {name!r}: use {keys}")
-    return _build("design", make, table("design", fields, [n for n in wanted if wanted[n]]))
+    return build("design", make, table("design", fields, [n for n in wanted if wanted[n]]))
 
 
 def _method(plain: Any, components: int) -> Method:
@@ -183,4 +181,4 @@ def _method(plain: Any, components: int) -> Method:
     for name, convert in (("prior", prior_from), ("history", unbounded)):
         if name in fields:
             fields[name] = convert(fields[name])
-    return _build("method", make, fields)
+    return build("method", make, fields)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,21 +20,10 @@ from eigenphase._model.method import Method, Prior
 from eigenphase._model.noise import Noise, noise_or_fit, without
 from eigenphase._model.spectrum import Spectrum
 
+T = TypeVar("T")
+S = TypeVar("S", bound="Specification")
+
 _MAX_DENSITY = 10_000  # Checkpoints a decade.
-
-
-class Estimators(dict[str, Function]):
-    """A user's estimators, in the order of their names."""
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(tuple(self.items()))
-
-    @classmethod
-    def of(cls, given: Any) -> "Estimators":
-        """The checked argument."""
-        if not (isinstance(given, Mapping) and all(isinstance(n, str) and n for n in given)):
-            raise refused("estimators", f"must map names to functions, not be {given!r}")
-        return cls({name: Function.of(f"estimators.{name}", given[name]) for name in sorted(given)})
 
 
 @dataclass(frozen=True, init=False)
@@ -50,7 +39,7 @@ class Specification:
     experiments: int
     seed: int
     checkpoints_per_decade: int
-    estimators: Mapping[str, Function] = field(default=Estimators(), metadata=checks.ADDED)
+    estimators: Mapping[str, Function] = field(hash=False)
 
     def __init__(
         self,
@@ -81,7 +70,7 @@ class Specification:
             assumed=None if assumed is None else noise_or_fit("assumed", assumed),
             trials=checks.integer("trials", trials, 1, MAX_TRIALS),
             seed=checks.seed(seed),
-            estimators=Estimators.of({} if estimators is None else estimators),
+            estimators={} if estimators is None else _estimators(estimators),
             checkpoints_per_decade=checks.integer(
                 "checkpoints_per_decade", checkpoints_per_decade, 0, _MAX_DENSITY
             ),
@@ -106,6 +95,13 @@ class Specification:
             known = knowledge_of(self)
             known.check(float(np.abs(design._settings()[0]).max()) if design._timed() else None)
             design._measurement().traits(known.noise, known.learn)
+
+
+def _estimators(given: Any) -> dict[str, Function]:
+    """A user's estimators, in the order of their names."""
+    if not (isinstance(given, Mapping) and all(isinstance(n, str) and n for n in given)):
+        raise refused("estimators", f"must map names to functions, not be {given!r}")
+    return {name: Function.of(f"estimators.{name}", given[name]) for name in sorted(given)}
 
 
 def _check_moving(study: Specification) -> None:
@@ -205,3 +201,16 @@ def truth_of(study: Specification, trials: range) -> tuple[NDArray[np.float64], 
     shape = (study.trials, study.truth.phases.shape[-1])
     both = (study.truth.phases, study.truth.weights)
     return tuple(np.broadcast_to(values, shape)[trials.start : trials.stop] for values in both)
+
+
+def excerpt(study: S, trials: range) -> S:
+    """A study of just these trials, which it numbers from zero."""
+    truth = rows_of(study.truth, trials) if study.truth.phases.ndim > 1 else study.truth
+    design = rows_of(study.design, trials) if study.design._trials() else study.design
+    return checks.changed(study, truth=truth, design=design, trials=len(trials))
+
+
+def rows_of(record: T, trials: range) -> T:
+    """A spectrum or schedule for these trials. It is not built anew, so real times stay real."""
+    rows = {name: values[trials.start : trials.stop] for name, values in vars(record).items()}
+    return checks.changed(record, **rows)

@@ -13,8 +13,7 @@ from eigenphase._design.base import Design
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_TRIALS
 from eigenphase._model.tables import Block, Tabular
-from eigenphase._specification.excerpt import excerpt
-from eigenphase._specification.study import own_length
+from eigenphase._specification.study import excerpt, own_length
 from eigenphase._study.study import Study
 from eigenphase._study.summary import TOLERANCE, Summary, criterion, interval_of
 

@@ -16,8 +16,7 @@ from weakref import WeakSet
 from eigenphase._files import Arrays
 from eigenphase._progress import ShowDone
 from eigenphase._simd.lanes import Array
-from eigenphase._specification.excerpt import excerpt
-from eigenphase._specification.study import Specification
+from eigenphase._specification.study import Specification, excerpt
 from eigenphase._study.block import Block, run_block
 from eigenphase._study.cancel import CancelToken
 from eigenphase._version import VERSION

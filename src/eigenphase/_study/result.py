@@ -17,10 +17,10 @@ from eigenphase._model.caveats import Flag
 from eigenphase._model.estimates import Estimates
 from eigenphase._model.machine import require_memory
 from eigenphase._model.shots import Shots
-from eigenphase._specification.excerpt import excerpt
 from eigenphase._specification.study import (
     Specification,
     checkpoints_of,
+    excerpt,
     filter_noise,
     filters,
     moves,

@@ -16,8 +16,7 @@ from eigenphase._model.method import Method
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._progress import progress_bar
 from eigenphase._simd.lanes import LANES, padded
-from eigenphase._specification.excerpt import excerpt
-from eigenphase._specification.study import Specification, filter_noise, filters
+from eigenphase._specification.study import Specification, excerpt, filter_noise, filters
 from eigenphase._study import block, tallies
 from eigenphase._study.cluster import Cluster, LostClusterError
 from eigenphase._study.executors import Job, OwnThreads, Pool

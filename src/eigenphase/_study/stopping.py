@@ -7,8 +7,7 @@ import numpy as np
 from eigenphase._files import Arrays
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_THREADS, MAX_TRIALS
-from eigenphase._specification.excerpt import excerpt
-from eigenphase._specification.study import Specification
+from eigenphase._specification.study import Specification, excerpt
 from eigenphase._study.matching import nearest
 from eigenphase._study.sources import InMemory, Source, final_truth, truth_names
 from eigenphase._study.store.blocks import Blocks

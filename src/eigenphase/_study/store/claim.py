@@ -8,8 +8,7 @@ from pathlib import Path
 
 from eigenphase import _files
 from eigenphase._advice import refused
-from eigenphase._specification.excerpt import rows_of
-from eigenphase._specification.study import Specification
+from eigenphase._specification.study import Specification, rows_of
 from eigenphase._study.store import manifest
 from eigenphase._study.store.blocks import BLOCK, Blocks, ForeignError, block_files
 from eigenphase._study.store.lock import LOCK

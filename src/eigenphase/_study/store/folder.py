@@ -8,8 +8,7 @@ from pathlib import Path
 
 from eigenphase import _files
 from eigenphase._advice import RERUN, Name, bad_input
-from eigenphase._specification.excerpt import excerpt
-from eigenphase._specification.study import Specification
+from eigenphase._specification.study import Specification, excerpt
 from eigenphase._study.store import manifest
 from eigenphase._study.store.blocks import Blocks, block_files, span
 from eigenphase._study.store.claim import claim

@@ -12,9 +12,8 @@ from typing import Any, NamedTuple, TypeVar
 from eigenphase import _files
 from eigenphase._design.schedule import Schedule, digest_of
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._specification.excerpt import rows_of
 from eigenphase._specification.plain import fields_of, study_from, to_plain
-from eigenphase._specification.study import Specification, checkpoints_of
+from eigenphase._specification.study import Specification, checkpoints_of, rows_of
 
 T = TypeVar("T")
 

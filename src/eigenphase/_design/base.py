@@ -11,7 +11,6 @@ from eigenphase._filter.state import BROKEN, DONE, LAST_K, LOG_EVIDENCE, Run
 from eigenphase._measurement import Measurement, of_rounds
 from eigenphase._measurement.base import Settings
 from eigenphase._model import checks
-from eigenphase._model.functions import Function
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_K
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
@@ -111,10 +110,6 @@ class Design:
     def _plan(self, method: Method, noise: Noise, streams: Array) -> Plan:
         """The arrays that its steps read, at the start of a trial."""
         return new_plan(streams, self._depths())
-
-    def _functions(self) -> list[Function]:
-        """The user's functions that it calls."""
-        return []
 
     def _helper(self) -> Any:
         """The `helper` of its `Plan`, which is compiled now."""

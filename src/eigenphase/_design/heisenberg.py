@@ -7,7 +7,6 @@ depths are those of Higgins and others (Nature 450, 393, 2007), whose stages hav
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -65,7 +64,6 @@ _TERMS = 8  # In standard deviations of the harmonics of the likelihood: exact t
 _SHARPEST = 0.05  # In radians of the deepest fringe: a floor on σ, against rounding error.
 
 
-@dataclass(frozen=True)
 class Heisenberg(Responsive):
     """For one phase: the least error for the total depth Σk, in a few dozen experiments.
 

@@ -100,9 +100,6 @@ class Rule(Adapting):
     def _steps(self) -> tuple[Any, Any]:
         return _choose, _update
 
-    def _functions(self) -> list[Function]:
-        return [self.choose]
-
     def _helper(self) -> Any:
         return _compiled(self.choose)[0]
 

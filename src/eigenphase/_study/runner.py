@@ -11,6 +11,7 @@ from eigenphase._advice import Name, advised
 from eigenphase._design import Cyclic
 from eigenphase._filter.posterior import precision_of
 from eigenphase._fit.ahead import search_compiling
+from eigenphase._model.functions import Function
 from eigenphase._model.machine import core_count, machine_memory, require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.spectrum import Spectrum
@@ -117,7 +118,8 @@ def _blocks(todo: list[tuple[BlockSink, range]], workers: int, stops: bool) -> I
 
 def _require_functions(study: Specification, folder: Path | None, options: Options) -> None:
     """Refuse a rule that does not compile, and trials that need code, which no store holds."""
-    absent = [f for f in (*study.design._functions(), *study.estimators.values()) if f.absent]
+    fields = *vars(study.design).values(), *study.estimators.values()
+    absent = [each for each in fields if isinstance(each, Function) and each.absent]
     if not absent:
         study.design._helper()
     elif folder is None or not folder.is_dir() or _lacks_trials(folder, study, options):

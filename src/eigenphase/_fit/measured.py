@@ -24,7 +24,7 @@ from eigenphase._model import checks
 from eigenphase._model.averages import Averages
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimate import Estimate
-from eigenphase._model.estimates import Estimates, widened
+from eigenphase._model.estimates import Estimates, selected
 from eigenphase._model.limits import MAX_THREADS
 from eigenphase._model.machine import core_count
 from eigenphase._model.method import Prior
@@ -190,7 +190,8 @@ def _gathered(parts: list[Part]) -> Estimates:
     whole: dict[str, Any] = {}
     for share, part in parts:
         places = np.asarray(share)
-        for name, rows in widened(part, width)._arrays().items():
+        wide = part if part.phases.shape[1] == width else selected(part, np.arange(width))
+        for name, rows in wide._arrays().items():
             if name not in whole:  # Among shots that learn nothing, averages may learn their error.
                 blank = np.nan if rows.dtype.kind == "f" else 0
                 whole[name] = np.full((count, *rows.shape[1:]), blank, rows.dtype)

@@ -121,22 +121,11 @@ _BY_PHASE = ("phases", "std", "weights", "weight_std", "resolution", "_plain_std
 
 
 def selected(found: Estimates, phases: NDArray[np.int64]) -> Estimates:
-    """A fitted `found` with only these columns."""
+    """A fitted `found` with only these columns. Those beyond its own are NaN."""
     assert found.covariance is not None
-    arrays: dict[str, Any] = {name: getattr(found, name)[:, phases] for name in _BY_PHASE}
-    places = np.append(phases, found.phases.shape[1] + phases)
-    return replace(found, **arrays, covariance=found.covariance[:, places[:, None], places])
-
-
-def widened(found: Estimates, width: int) -> Estimates:
-    """`found` with room for so many phases."""
-    count, own = found.phases.shape
-    if own == width:
-        return found
-    arrays: dict[str, Any] = {name: np.full((count, width), np.nan) for name in _BY_PHASE}
-    for name, rows in arrays.items():
-        rows[:, :own] = getattr(found, name)
-    arrays["covariance"] = np.full((count, 2 * width, 2 * width), np.nan)
-    places = np.r_[:own, width : width + own]
-    arrays["covariance"][:, places[:, None], places] = found.covariance
+    width = found.phases.shape[1]
+    own, kept = np.minimum(phases, width - 1), np.where(phases < width, 1.0, np.nan)
+    arrays: dict[str, Any] = {name: kept * getattr(found, name)[:, own] for name in _BY_PHASE}
+    places, both = np.append(own, width + own), np.tile(kept, 2)
+    arrays["covariance"] = np.outer(both, both) * found.covariance[:, places[:, None], places]
     return replace(found, **arrays)

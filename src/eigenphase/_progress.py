@@ -24,10 +24,16 @@ def progress_bar(total: float, shown: bool | None) -> Iterator[ShowDone]:
     with Bar(
         total=total,
         bar_format="{l_bar}{bar}| {elapsed}, {remaining} left",
-        mininterval=0.1 if live else 10.0,
+        delay=1e-9,  # Ctrl-C during a first draw here would leave a bar that nothing closes.
+        mininterval=0,
         miniters=0,
         smoothing=0,
         ncols=70,  # A terminal may report a size of zero, and would then be shown nothing.
         nrows=20,
     ) as bar:
-        yield lambda done: bar.update(min(done, total) - bar.n)
+
+        def show_done(done: float) -> None:
+            bar.update(min(done, total) - bar.n)
+            bar.mininterval = 0.1 if live else 10.0
+
+        yield show_done

@@ -203,6 +203,7 @@ def test_random_tables_survive_any_dialect(read, seed):
     assert read(text.encode(encoding)) == ep.Shots(k, beta, m, count)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_damaged_file_is_read_or_refused_by_name(read):
     rng = random.Random(0)
     texts = [text for text in SAVED.values() if isinstance(text, str)]

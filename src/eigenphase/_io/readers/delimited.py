@@ -12,7 +12,7 @@ from eigenphase._io.readers.reading import Reading
 from eigenphase._io.readers.table import Table
 
 _HEAD = 500  # The lines in which to look for the titles.
-_BLOCK = 2**13  # Characters, whose cells stay in the processor's cache.
+_BLOCK = 2**14  # Characters, whose cells stay in the processor's cache.
 
 
 def read_delimited(text: IO[str], reading: Reading, tick: Callable[[], object] = tuple) -> Table:

@@ -57,7 +57,7 @@ def _headers(head: list[str], reading: Reading) -> Iterator[Header]:
         rows = [split_titles(line, delimiter) for line in head]
         untitled = [(n, [""] * len(rows[n])) for n in filled[:1] if _is_data(rows[n])]
         for end, titles in [*enumerate(rows, 1), *untitled]:
-            roles = [reading.meaning(title).role * (not _VALUE.match(title)) for title in titles]
+            roles = ["" if _VALUE.match(title) else reading.meaning(title).role for title in titles]
             below, comment, units = filled[bisect(filled, end - 1) :][:2], end - 1 not in filled, []
             if below and _are_units(rows[below[0]], roles):
                 end, units = below[0] + 1, rows[below.pop(0)]

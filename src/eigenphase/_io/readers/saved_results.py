@@ -64,7 +64,8 @@ def _runs(value: Any) -> Iterator[_Run]:
         yield _run(dict(header["creg_sizes"][::-1]), numbers, header.get("metadata"))
     elif isinstance(value, dict | list):
         for item in entries.values() or value:
-            yield from _runs(item) if isinstance(item, dict | list) else ()
+            if type(item) in (dict, list):
+                yield from _runs(item)
 
 
 def _sampled(result: dict[str, Any]) -> _Run:

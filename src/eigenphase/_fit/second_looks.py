@@ -46,10 +46,9 @@ def if_misread(
             if lead > max(leads[i], _NEEDED.get(flag, math.inf)):
                 flags[i], phases[i], leads[i] = flag, again.phases[0, 0], lead
             elif lead > leads[i] and flag != Flag.TAPERED and other._order_assumed:
-                gaps = np.abs(difference(again.phases[0, :, None], found.phases[i]))
-                new = np.nanmin(gaps, axis=1, initial=np.inf) > math.pi / 2 ** other.m.shape[1]
-                for phase in again.phases[0, new & np.isfinite(again.phases[0])][:1]:
-                    flags[i], phases[i], leads[i] = Flag.UNORDERED, phase, lead
+                half_a_bin = math.pi / 2 ** other.m.shape[1]
+                if new := _new_phases(again[0].phases, found[i].phases, half_a_bin):
+                    flags[i], phases[i], leads[i] = Flag.UNORDERED, new[0], lead
     return flags, phases
 
 
@@ -87,6 +86,10 @@ def beside_a_band(
             if (clear := band.clear_levels(shots, whole, known)) is not None:
                 better[i] = clear
     return better
+
+
+def _new_phases(phases: Array, known: Array, reach: float) -> list[float]:
+    return [phase for phase in phases if np.all(np.abs(difference(phase, known)) > reach)]
 
 
 def _lacking(found: Estimates) -> Array:

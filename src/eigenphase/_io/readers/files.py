@@ -32,6 +32,7 @@ from eigenphase._progress import progress_bar
 
 # A table may start with a title in square brackets, so a bracket alone does not make JSON.
 _JSON = re.compile(r"""[\s\ufeff]*(/[/*].*\s*)?(\{|\[\s*[\[\]{"']|Counter\(|```json)""")
+_JOINTS = {"line": ",", "row": ",", "record": ",", "is": ""}  # Of a file's name and its fault.
 _LARGE = 2**23  # Bytes: a file that may take a second.
 
 
@@ -103,23 +104,24 @@ def read_all(sources: Any, **options: Any) -> tuple[Shots | Averages, list[Readi
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise ValueError(f"{reading.name} is a damaged gzip file: {error}") from None
         except (ValueError, csv.Error) as error:
-            joint = {"line": ",", "row": ",", "record": ",", "is": ""}.get(
-                str(error).split(" ")[0], ":"
-            )
+            joint = _JOINTS.get(str(error).partition(" ")[0], ":")
             raise ValueError(printable(f"{reading.name}{joint} {error}")) from None
         reading.doubts += doubts_between(readings[0], reading)
     join = Averages._join if any(isinstance(part, Averages) for part in parts) else Shots.join
-    return parts[0] if len(parts) == 1 else join(parts), readings
+    try:
+        return parts[0] if len(parts) == 1 else join(parts), readings
+    except ValueError as error:
+        raise ValueError(f"{listing(each.name for each in readings)}: {error}") from None
 
 
 def _name(source: Any) -> str:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
-    if not (hasattr(source, "columns") or hasattr(source, "read")):
-        raise ValueError(f"path must be a path, an open file or a DataFrame, not {type(source)}")
-    return (
-        "the DataFrame" if hasattr(source, "columns") else str(getattr(source, "name", "the file"))
-    )
+    if hasattr(source, "columns"):
+        return "the DataFrame"
+    if hasattr(source, "read"):
+        return str(getattr(source, "name", "the file"))
+    raise ValueError(f"path must be a path, an open file or a DataFrame, not {type(source)}")
 
 
 def _read_file(source: Any, reading: Reading) -> Table:

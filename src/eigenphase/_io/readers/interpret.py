@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from eigenphase._io.readers import cells, counts, doubts
+from eigenphase._io.readers.means import means
 from eigenphase._io.readers.outcomes import bit_strings
 from eigenphase._io.readers.reading import folded
 from eigenphase._io.readers.registers import check_decoded, check_end_bits
@@ -90,7 +91,7 @@ def _side_by_side(table: Table, k: Any, beta: Any, unit: str | None) -> Shots | 
     if table.layout in ("zeros", "ones"):
         both = counts.zeros_and_ones(table)
     else:
-        values, errors, shots = counts.means(table)
+        values, errors, shots = means(table)
         if values.shape[1] == 2:
             beta = beta + list(BASES.values())
             table.reading.facts["beta"] += ", less pi/2 for the imaginary part"

@@ -33,7 +33,7 @@ class Cluster(Pool):
         self._confined = executor is not client
         self._name = f"the Dask scheduler at {getattr(client.scheduler, 'address', 'no address')}"
         self._checked: set[str] = set()
-        self._awaited, self._given_up = "", 0
+        self._awaited, self._given_up, self._in_flight = "", 0, 0
         self._check()
 
     def _submit(self, part: Specification, trials: range, token: CancelToken) -> Any:

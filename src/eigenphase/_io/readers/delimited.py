@@ -40,15 +40,10 @@ def read_delimited(text: IO[str], reading: Reading, tick: Callable[[], object] =
 def _split(block: str, done: int, header: Header) -> Block | None:
     """The same as `_parse` in half the time, if all the lines are plain and full."""
     delimiter, step, rows = header.delimiter, len(header.titles) + 1, block.count("\n")
-    parts, title = block.split('"'), max(header.titles, key=len, default="")
+    parts, title = block.split('"'), header.longest
     quoted, block = "".join(parts[1::2]), "".join(parts)
-    if (
-        delimiter in quoted
-        or "\n" in quoted
-        or "#" in block
-        or "\n%" in block
-        or (title and title in block)
-    ):
+    may_skip = "#" in block or "\n%" in block or (title and title in block)
+    if may_skip or delimiter in quoted or "\n" in quoted:
         return None
     while delimiter != " " and " " in block and f"{delimiter} " in block:
         block = block.replace(f"{delimiter} ", delimiter)
@@ -63,7 +58,7 @@ def _split(block: str, done: int, header: Header) -> Block | None:
 def _parse(block: str, rest: IO[str], done: int, header: Header, reading: Reading) -> Block:
     """The cells by column; and the line on which each row begins, and then the next block."""
     lines, width, caption = re.findall(".*\n|.+", block), len(header.titles), False
-    title = max(header.titles, key=len, default="")
+    title = header.longest
     for i, line in enumerate(lines):
         repeated = title in line and split_titles(line, header.delimiter) == header.titles
         if repeated and caption:  # Files were joined.

@@ -114,9 +114,9 @@ def _from_object(entries: dict[str, Any], reading: Reading) -> Any:
     if isinstance(titles, list) and isinstance(rows, list) and set(map(type, rows)) == {list}:
         return [dict(zip_longest(map(str, titles), row[: len(titles)])) for row in rows]
     if all(isinstance(x, dict) and x and x.keys() == parts[0].keys() for x in parts):
-        turned = [{key: entries[key][label] for key in entries} for label in parts[0]]
-        records = parts if all(map(str.isdigit, entries)) else turned
-        return _from_list(records, "", reading)
+        if not all(map(str.isdigit, entries)):  # They are columns, and not numbered records.
+            parts = [{key: entries[key][label] for key in entries} for label in parts[0]]
+        return _from_list(parts, "", reading)
     lists = {reading.meaning(key).role for key, x in entries.items() if isinstance(x, list)}
     sweep = sum(isinstance(x, list) and set(map(type, x)) <= {int, float} for x in parts) > 1
     if _has_settings(entries, reading) or {"m", "count"} <= lists or {"m", "probability"} <= lists:

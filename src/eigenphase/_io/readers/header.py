@@ -30,6 +30,11 @@ class Header(NamedTuple):
     titles: list[str]
     units: list[str]
 
+    @property
+    def longest(self) -> str:
+        """A line without this title cannot repeat the titles, which is quick to see."""
+        return max(self.titles, key=len, default="")
+
 
 def find_header(head: list[str], reading: Reading) -> Header:
     """The titles are blank if the data begin with none."""

@@ -79,7 +79,7 @@ def _likely_roles(table: Table) -> dict[str, str]:
 
 
 def _are_iterations(title: str, k: Any, table: Table) -> bool:
-    """Whether the titles speak of Grover, or a depth counts from 0 as his iterations do."""
+    """Whether the titles speak of Grover, or a depth counts from 0 as iterations do."""
     uneven = len(set(np.diff(np.unique(k)))) > 1
     depth = re.search("depth|power", title.lower()) or (title.lower() == "k" and uneven)
     counted = depth and k.min() == 0 < k.max() and not np.any(k % 1)

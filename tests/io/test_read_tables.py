@@ -215,3 +215,11 @@ def test_a_damaged_file_is_read_or_refused_by_name(read):
             assert len(read("".join(text))) > 0
         except ValueError as error:
             assert "data.csv" in str(error)
+
+
+@pytest.mark.parametrize("mark", ["#", "%", " #", "\t%"])
+@pytest.mark.parametrize("place", range(5))
+def test_a_row_that_is_commented_out_is_skipped_wherever_it_stands(read, mark, place):
+    rows = [f"good,{row}\n" for row in BODY.splitlines()]
+    rows.insert(place, f"{mark} bad,3,0.5,1,900\n")
+    assert read(f"note,{HEADER}\n" + "".join(rows)) == SHOTS

@@ -42,7 +42,7 @@ def _split(block: str, done: int, header: Header) -> Block | None:
     delimiter, step, rows = header.delimiter, len(header.titles) + 1, block.count("\n")
     parts, title = block.split('"'), header.longest
     quoted, block = "".join(parts[1::2]), "".join(parts)
-    may_skip = "#" in block or "\n%" in block or (title and title in block)
+    may_skip = "#" in block or "%" in block or (title and title in block)
     if may_skip or delimiter in quoted or "\n" in quoted:
         return None
     while delimiter != " " and " " in block and f"{delimiter} " in block:

@@ -93,7 +93,7 @@ def averages(rng, draws):
             phase, k, beta, mean, std = signal(rng, volts)
             errors = std * rng.uniform(0.5, 1.5, len(k)) if stated else std
             data = ep.Averages(k, beta, rng.normal(mean, errors), errors if stated else None)
-            found = ep.fit(data, "fit", window=(0, math.pi)) if volts else ep.fit(data)
+            found = ep.fit(data, "fit", window=(0, math.pi)) if volts else ep.fit(data, ep.Noise())
             own = apart(found.phases, phase).argmin()
             z = apart(found.phases[own], phase) / found.std[own]
             rows.append(

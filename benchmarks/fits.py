@@ -71,10 +71,10 @@ def robust_sets(rng, sets=10_000):
 def from_arrays(k, beta, zeros, ones):
     """Their estimates. An older release takes a list."""
     if hasattr(ep.Shots, "batch"):
-        return ep.fit(ep.Shots.batch(k, beta, zeros, ones), threads=1)
+        return ep.fit(ep.Shots.batch(k, beta, zeros, ones), ep.Noise(), threads=1)
     rows = k.repeat(2), beta.repeat(2), [0, 1] * len(k)
     counts = np.stack([zeros, ones], axis=2).reshape(len(zeros), -1)
-    return ep.fit([ep.Shots(*rows, each) for each in counts], threads=1)
+    return ep.fit([ep.Shots(*rows, each) for each in counts], ep.Noise(), threads=1)
 
 
 CASES = {
@@ -105,7 +105,9 @@ def job(name):
     """The fit of one case, with the kernels loaded."""
     ep.fit(ep.Shots(1, 0.0, [0, 1]))
     shots, options = CASES[name](np.random.default_rng(0))
-    return partial(from_arrays, *shots) if options is None else partial(ep.fit, shots, **options)
+    if options is None:
+        return partial(from_arrays, *shots)
+    return partial(ep.fit, shots, **{"noise": ep.Noise()} | options)
 
 
 def main():

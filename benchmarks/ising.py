@@ -78,7 +78,7 @@ def main():
     print("|--:" * 8 + "|")
     for longest in arguments.times:
         levels, data = devices.ising(longest, arguments.trials, seed=longest)
-        found, ours = timed(lambda data: ep.fit(data, threads=1), data)
+        found, ours = timed(lambda data: ep.fit(data, ep.Noise(), threads=1), data)
         apart = distances(found.phases[:, :2], levels)
         errors, std = apart.min(axis=2), np.take_along_axis(found.std, apart.argmin(axis=2), 1)
         cells = [f"{longest:,}", scaled(errors.max(axis=1), longest)]

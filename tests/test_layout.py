@@ -12,7 +12,7 @@ LAYERS = [
     {"_version", "_extras", "_progress", "_advice", "_helper_main"},
     {"_files"},
     {"_model", "_simd"},
-    {"_filter", "_fit.kernels", "_helper"},
+    {"_filter", "_helper"},
     {"_measurement"},
     {"_fit"},
     {"_design"},
@@ -47,7 +47,7 @@ GRAPH = {module: set(imports(path)) for module, path in MODULES.items()}
 
 
 def package(module):
-    return "_fit.kernels" if "._fit.kernels" in module else [*module.split("."), ""][1]
+    return [*module.split("."), ""][1]
 
 
 def test_imports_point_up_the_layers():

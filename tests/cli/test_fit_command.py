@@ -42,16 +42,22 @@ def test_json_is_the_estimate_of_the_library(path, capsys):
 
 
 def test_the_table(path, capsys):
-    assert main([*write(path), "--time", "1"]) == 0
-    titles, row, _, weakest = capsys.readouterr().out.splitlines()
-    assert titles.split()[-2:] == ["energy", "resolution"] and weakest.startswith("weakest")
+    assert main([*write(path), "--time", "1", "--noise", "none"]) == 0
+    titles, row, _, weakest, missing = capsys.readouterr().out.splitlines()
+    assert titles.split()[-3:] == ["energy", "resolution", "doubt"]
+    assert weakest.startswith("weakest") and missing.endswith("is missing: <0.1%")
     assert float(row.split()[0]) == pytest.approx(PHASE, abs=1e-3)
-    assert float(row.split()[-4]) == pytest.approx(2 * np.pi - PHASE, abs=1e-3)
+    assert float(row.split()[-5]) == pytest.approx(2 * np.pi - PHASE, abs=1e-3)
 
 
 def test_the_noise_options_remove_the_misfit(path, capsys):
     command = write(path, lambda k: 0.9 * 0.8 * np.exp(-k / 10))
-    assert "misfit" in [each["kind"] for each in fields(capsys, *command)["warnings"]]
+    assert "misfit" in [
+        each["kind"] for each in fields(capsys, *command, "--noise", "none")["warnings"]
+    ]
+    allowed = fields(capsys, *command)
+    assert allowed["warnings"] == [] and allowed["unresolved"] == pytest.approx(0.28, abs=0.01)
+    assert allowed["doubt"][0] < 0.001 and allowed["missing"] < 0.001
     found = fields(capsys, *command, "--k-err", "10", "--readout", "0.05", "--visibility", "0.8")
     assert found["warnings"] == []
     assert found["phases"] == pytest.approx([PHASE], abs=2e-3)
@@ -70,7 +76,7 @@ def test_a_plot_is_written_beside_the_json(path, capsys):
 
 
 def test_a_window_may_start_below_zero(path, capsys):
-    command = [*write(path, depths=(2, 4, 6)), "--components", "1", "--window"]
+    command = [*write(path, depths=(2, 4, 6)), "--noise", "none", "--components", "1", "--window"]
     assert fields(capsys, *command, "-pi/2", "0")["phases"] == pytest.approx([PHASE], abs=2e-3)
     rival = fields(capsys, *command, "90deg", "pi")["phases"]
     assert rival == pytest.approx([PHASE - np.pi], abs=2e-3)

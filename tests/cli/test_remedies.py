@@ -7,6 +7,7 @@ import pickle
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import eigenphase as ep
@@ -69,7 +70,7 @@ def messages(command):
     paths = {path for pattern in SOURCES[command].split() for path in ROOT.glob(pattern)}
     trees = [ast.parse(path.read_text("utf-8")) for path in paths if path.name != "caveats.py"]
     found = [text for tree in trees for text in sentences(tree, wording(command))]
-    warnings = caveats(~Flag(0)) if command in ("fit", "run") else []
+    warnings = caveats(~Flag(0), ep.Estimate(*np.ones((4, 1)))) if command in ("fit", "run") else []
     return found + [each._worded(wording(command)).message for each in warnings]
 
 
@@ -86,7 +87,7 @@ def test_no_message_speaks_python_or_names_what_the_command_lacks(command):
 
 
 def test_each_warning_of_a_fit_offers_flags_and_each_of_a_study_keys():
-    for warning in caveats(~Flag(0)):
+    for warning in caveats(~Flag(0), ep.Estimate(*np.ones((4, 1)))):
         fit, run = (warning._worded(wording(command)).message for command in ("fit", "run"))
         assert not re.search(r"(give a (narrower )?|raise |lower )(window|components)", fit + run)
         assert "--" not in run and "method." not in fit and ": " in fit

@@ -141,7 +141,9 @@ def test_strays_are_named_and_change_nothing_else():
 def test_read_out_errors_that_were_not_stated_are_a_misfit_and_no_phases():
     rng, noise = np.random.default_rng(8), ep.Noise(readout=0.07)
     laws = (qft_probability(5, [phase], [1], noise) for phase in rng.uniform(0, math.tau, 50))
-    assert all("misfit" in kinds(each) for each in ep.fit([histogram(rng, p, 4000) for p in laws]))
+    data = [histogram(rng, p, 4000) for p in laws]
+    assert all("misfit" in kinds(each) for each in ep.fit(data, ep.Noise()))
+    assert np.mean([len(each.phases) == 1 and not each.warnings for each in ep.fit(data)]) > 0.9
 
 
 def test_even_peaks_are_all_found_or_listed():

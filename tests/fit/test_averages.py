@@ -90,15 +90,15 @@ def test_values_with_no_noise_or_no_signal():
 
 @pytest.mark.parametrize("scale", [1e-3, 40])
 def test_volts_under_stated_noise_draw_a_warning(scale):
-    found = ep.fit(ep.Averages(K, BETA, scale * noisy(3 + np.cos(K + BETA), 0.05)))
+    found = ep.fit(ep.Averages(K, BETA, scale * noisy(3 + np.cos(K + BETA), 0.05)), ep.Noise())
     assert any("scale and baseline" in each.message for each in found.warnings)
 
 
 def test_a_list_may_mix_averages_and_shots():
     means = ep.Averages(K, BETA, noisy(np.cos(K + BETA), 0.05), k_unit="us")
     shots = ep.Shots([1, 1, 1, 1], [0, 0, 1, 1], [0, 1, 0, 1], [77, 23, 29, 71])
-    found = ep.fit([shots, means])
-    assert found[0].learned == {} and found[1].learned == ep.fit(means).learned
+    found = ep.fit([shots, means], ep.Noise())
+    assert found[0].learned == {} and found[1].learned == ep.fit(means, ep.Noise()).learned
     assert found[1].k_unit == "us" and "40 averages" in repr(means)
 
 

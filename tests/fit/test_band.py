@@ -105,7 +105,7 @@ def test_a_fault_of_the_device_is_still_a_misfit(fault, first, visibility):
     rng, sizes = np.random.default_rng(5), np.geomspace(0.1, 0.5, 30)
     exact = [visibility * np.exp(1j * STEPS * rng.uniform(0.5, 5.5)) for _ in sizes]
     faulty = [FAULTS[fault](rng, z, size) for z, size in zip(exact, sizes, strict=True)]
-    found = ep.fit([measured(rng, z[first:], 10**4, STEPS[first:]) for z in faulty])
+    found = ep.fit([measured(rng, z[first:], 10**4, STEPS[first:]) for z in faulty], ep.Noise())
     assert all(any(w.kind == "misfit" for w in each.warnings) for each in found)
 
 

@@ -26,9 +26,13 @@ def offered(estimate):
 def test_reversed_bits_draw_a_warning_with_the_right_phase(bits, flips):
     rng = np.random.default_rng(bits)
     pair = [histogram([1.0], bits, rng, flips, step) for step in (1, -1)]
-    assert offered(ep.fit(pair[1])) == pytest.approx([1.0], abs=0.03)
-    assert [len(offered(each)) for each in ep.fit(pair)] == [0, 1]
-    assert (ep.fit(pair).flags & 131072).tolist() == [0, 131072]  # As docs/formats.md has it.
+    assert offered(ep.fit(pair[1], ep.Noise())) == pytest.approx([1.0], abs=0.03)
+    assert [len(offered(each)) for each in ep.fit(pair, ep.Noise())] == [0, 1]
+    assert (ep.fit(pair, ep.Noise()).flags & 131072).tolist() == [
+        0,
+        131072,
+    ]  # As docs/formats.md has it.
+    assert [bool(each.warnings) for each in ep.fit(pair)] == [False, True]
 
 
 @pytest.mark.parametrize("noise", [ep.Noise(), "fit"])

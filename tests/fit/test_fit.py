@@ -144,7 +144,7 @@ def test_components_is_the_number_reported():
     shots = draw(np.random.default_rng(8), CYCLE, PHASES, WEIGHTS, 10**5)
     fewer, exact, more = (ep.fit(shots, components=n) for n in (2, 3, 30))
     assert_recovers(fewer, PHASES[:2])
-    assert kinds(fewer) == {"misfit"}
+    assert "misfit" in kinds(fewer) and fewer.missing > 0.05
     assert_recovers(exact, PHASES)
     assert not exact.warnings
     assert len(more.phases) == 30 and more.weights[3:].sum() < 0.05
@@ -198,7 +198,7 @@ def test_phases_on_bins_are_not_taken_for_the_tails_of_a_heavy_one(bits):
         away = rng.choice(np.r_[-200:-3:5, 4:200:5], 3, replace=False) << rng.integers(bits - 8)
         bins, counts = (rng.integers(2**bits) + np.append(0, away)) % 2**bits, [8500, 600, 500, 400]
         words = [f"{t:0{bits}b}" for t in bins]
-        found = ep.fit(ep.Shots.from_qft_counts(dict(zip(words, counts, strict=True))))
+        found = ep.fit(ep.Shots.from_qft_counts(dict(zip(words, counts, strict=True))), ep.Noise())
         np.testing.assert_allclose(found.weights, np.divide(counts, 10**4), atol=1e-3)
         offsets = (found.phases * 2**bits / (2 * np.pi) - bins + 1) % 2**bits - 1
         np.testing.assert_allclose(offsets, 0, atol=0.01)

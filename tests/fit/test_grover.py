@@ -19,7 +19,7 @@ def chance(a):
 def test_the_amplitude_is_the_most_likely(a):
     hits, grid = np.random.default_rng(0).binomial(200, chance(a)), np.linspace(0.01, 0.99, 100_000)
     best = grid[(np.log(chance(grid)) @ hits + np.log1p(-chance(grid)) @ (200 - hits)).argmax()]
-    found = ep.fit(ep.Shots.from_grover(ITERATIONS, hits, 200))
+    found = ep.fit(ep.Shots.from_grover(ITERATIONS, hits, 200), ep.Noise())
     bound = np.sqrt((1 - a * a) / (800 * ((2 * ITERATIONS + 1) ** 2).sum()))
     assert found.amplitudes == pytest.approx([best], abs=2e-5) and not found.warnings
     assert found.amplitude_std == pytest.approx([bound], rel=0.2)

@@ -9,16 +9,17 @@ import pytest
 from fit_oracle import probability, qft_probability
 
 import eigenphase as ep
+from eigenphase._fit.averaged import as_rows
 from eigenphase._fit.datasets import joined
-from eigenphase._fit.kernels import likelihood as kernels
-from eigenphase._fit.kernels import model as places
-from eigenphase._fit.kernels.dispersion import residuals
-from eigenphase._fit.kernels.likelihood import evaluate
-from eigenphase._fit.kernels.records import BEST
-from eigenphase._fit.kernels.rows import gather
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.trials import prepared
 from eigenphase._measurement import halves, of_shots
+from eigenphase._measurement.likelihood import evaluate as kernels
+from eigenphase._measurement.likelihood import model as places
+from eigenphase._measurement.likelihood.dispersion import residuals
+from eigenphase._measurement.likelihood.evaluate import evaluate
+from eigenphase._measurement.likelihood.records import BEST
+from eigenphase._measurement.likelihood.rows import gather
 from eigenphase._measurement.scan import group, refine, score_cells, score_grid
 from eigenphase._simd.compiler import routine
 from eigenphase._simd.reference import by_reference
@@ -26,14 +27,13 @@ from eigenphase._simd.reference import by_reference
 LINES = {places.PHASES: 0.31, places.WEIGHTS: 0.6, places.PHASES + 1: 0.72, places.WEIGHTS + 1: 0.4}
 FADING = {places.DECAY: 0.03, places.VISIBILITY: 0.8, places.OFFSET: 0.1, places.POWER: 1.6}
 BASELINE = {places.BIAS: 0.06, places.DRIFT: -0.01, places.RELAXATION: 0.2, places.DELAY: 0.4}
-WEAK = {places.SLACK: 0.1} | LINES | {places.WEIGHTS + 1: 0.3}
+WEAK = {places.UNRESOLVED: 0.1} | LINES | {places.WEIGHTS + 1: 0.3}
 
 
 @numba.njit
 def _evaluate(space, data, share, free, spacing):
     fit = by_reference(space)
     gather(fit, by_reference(data), 0, share)
-    fit.state.learned = 0  # The priors have a test of their own.
     likelihood = evaluate(fit, fit.models[BEST], free)
     if spacing == 0:
         score_cells(fit, group(fit, fit.models[BEST]), 1500, 0.01, 1 / 1500)
@@ -49,8 +49,11 @@ def compiled(shots, theta, learns, share=1.0, spacing=-1.0, cells=1500, stated=(
     kind, known = of_shots(shots), Knowledge(ep.Noise(), None if learns else (), most=2)
     data = joined([shots], kind)
     fit = prepared(data, kind, known, cells)
+    fit = fit._replace(
+        kind=fit.kind._replace(terms=np.zeros_like(fit.kind.terms))
+    )  # With no priors.
     model = fit.models[BEST]
-    model.visibility, model.power, model.lines = 1, 1, 2
+    model.visibility, model.power, model.n_phases = 1, 1, 2
     model.theta[list(theta)], fit.free[: len(theta)] = list(theta.values()), list(theta)
     for a, value in stated:
         model.theta[a] = value
@@ -60,7 +63,7 @@ def compiled(shots, theta, learns, share=1.0, spacing=-1.0, cells=1500, stated=(
 
 
 def plain(shots, theta, stated=()):
-    """The probability of each row. The slack is a spread of phases over the whole circle."""
+    """The probability of each row. The unresolved weight is spread over the whole circle."""
     get, rounds = (dict(stated) | theta).get, shots.k.shape[1]
     bias, visibility = get(places.BIAS, 0), get(places.VISIBILITY, 1)
     noise = ep.Noise(
@@ -84,7 +87,7 @@ def plain(shots, theta, stated=()):
 
     fringes = np.where(shots.k == 0, np.cos(shots.beta) * (1 - 2 * shots.m), 0)
     lines = (theta[places.WEIGHTS + j] * p(math.tau * theta[places.PHASES + j]) for j in (0, 1))
-    return sum(lines) + get(places.SLACK, 0) * ((1 + fringes) / 2).prod(axis=1)
+    return sum(lines) + get(places.UNRESOLVED, 0) * ((1 + fringes) / 2).prod(axis=1)
 
 
 def assert_agrees(shots, theta, learns, cells=1500, stated=()):
@@ -95,7 +98,7 @@ def assert_agrees(shots, theta, learns, cells=1500, stated=()):
         for h in (step, -step)
     )
     scores, bends = (above - below) / (2 * step * p), (above + below - 2 * p) / (step**2 * p)
-    weights = np.array([a == places.SLACK or a >= places.WEIGHTS for a in theta])
+    weights = np.array([a == places.UNRESOLVED or a >= places.WEIGHTS for a in theta])
     phases = [places.PHASES <= a < places.WEIGHTS for a in theta]
     information = (scores * shots.count) @ scores.T
     unit = np.sqrt(np.diag(information))
@@ -236,3 +239,27 @@ def test_the_scan_climbs_from_within_half_a_cell_to_each_peak():
 def test_a_sample_has_its_share_of_the_shots():
     shots = ep.Shots(np.arange(1, 4001), 0.5, np.zeros(4000), np.tile([10, 50], 2000))
     assert compiled(shots, WEAK, False, share=0.01)[1].state.shots == pytest.approx(1200, abs=15)
+
+
+def test_averages_have_a_normal_likelihood():
+    rng, theta = np.random.default_rng(0), FADING | BASELINE | LINES
+    k, beta = np.sort(rng.uniform(0, 9, 50)), rng.uniform(0, 6, 50)
+    data = ep.Averages(k, beta, rng.normal(0, 1, 50), rng.uniform(0.1, 0.3, 50))
+    rows = ep.Shots(k, beta, np.zeros(50, int))
+
+    def residuals(theta):
+        return (data.value - (2 * plain(rows, theta) - 1)) / data.std
+
+    trial, known = as_rows(data, Knowledge(ep.Noise(), most=2))
+    fit = prepared(trial, of_shots(data), known, 1500)
+    model = fit.models[BEST]
+    model.n_phases, model.terms = 2, sum(1 << a for a in theta if a < places.PHASES)
+    model.theta[list(theta)], fit.free[: len(theta)] = list(theta.values()), list(theta)
+    fit = fit._replace(kind=fit.kind._replace(terms=np.zeros_like(fit.kind.terms)))
+    found = _evaluate(fit, trial, 1.0, len(theta), -1.0)
+    assert found == pytest.approx(-0.5 * np.sum(residuals(theta) ** 2), rel=1e-10)
+    others = [a for a in theta if a < places.WEIGHTS]
+    steps = [[residuals(theta | {a: theta[a] + h}) for h in (-1e-6, 1e-6)] for a in others]
+    slopes, own = np.diff(steps, axis=1)[:, 0] / 2e-6, [list(theta).index(a) for a in others]
+    np.testing.assert_allclose(fit.gradient[own], -slopes @ residuals(theta), rtol=1e-5)
+    np.testing.assert_allclose(np.diag(fit.information)[own], np.sum(slopes**2, axis=1), rtol=1e-5)

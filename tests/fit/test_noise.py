@@ -73,7 +73,7 @@ def test_a_noisy_bit_is_not_a_second_phase():
     p = qft_probability(3, [math.pi / 4], [1], noise, flips)
     shots = histogram(np.random.default_rng(6), p, 2048)
     estimate = ep.fit(shots, "fit")
-    assert "misfit" in kinds(ep.fit(shots))
+    assert "misfit" in kinds(ep.fit(shots, ep.Noise()))
     assert estimate.phases == pytest.approx([math.pi / 4])
     assert_learned(estimate, "readout[0]", 0.35, 0.1)  # Only its flips from 0 to 1 are seen.
 

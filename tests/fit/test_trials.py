@@ -51,7 +51,7 @@ def log(k, phases):
 def run(tally, most, noise=NOISELESS, hints=None):
     data, domain = trials_of(*tally[:4]), plain_domain(len(tally[3]), None, False)
     data = data if hints is None else with_hints(data, hints)
-    return fit_trials(data, tally[4], Knowledge(noise, most=most), domain, QUICK)
+    return fit_trials(data, tally[4], Knowledge(noise, most=most), domain, QUICK, np.zeros(1, int))
 
 
 def trial_of(tally, i):
@@ -119,7 +119,7 @@ def test_most_limits_the_report_but_not_the_fit():
     tally = table(CYCLE, THREE, 3)
     few, all_three = run(tally, 1), run(tally, 3)
     np.testing.assert_array_equal(few.phases, all_three.phases[:, :1])
-    assert np.all(few.flags == Flag.CROWDED)
+    assert np.all(few.flags == Flag.CROWDED | Flag.AMBIGUOUS)
 
 
 def test_deep_logs_need_no_start_and_survive_a_bad_one():

@@ -79,8 +79,8 @@ def test_a_mirror_image_widens_the_bar_or_if_far_behind_the_resolution(lead, dou
 
 def test_a_one_bit_qft_cannot_tell_the_sign():
     shots, phase = ep.Shots.from_qft_counts({"0": 700, "1": 300}), math.acos(0.4)
-    assert "multiple of pi" in ep.fit(shots).warnings[0].message
-    estimate = ep.fit(shots, window=(0, math.pi))
+    assert "multiple of pi" in ep.fit(shots, ep.Noise()).warnings[0].message
+    estimate = ep.fit(shots, ep.Noise(), components=1, window=(0, math.pi))
     assert not estimate.warnings and estimate.phases == pytest.approx([phase], abs=1e-3)
     assert estimate.std == pytest.approx([1000**-0.5], rel=1e-2)
 
@@ -115,7 +115,7 @@ def test_the_wrong_noise_is_a_misfit(real, assumed, rows, seed):
 
 def test_unmodelled_read_out_errors_of_a_qft_are_a_misfit():
     p = qft_probability(3, [math.pi / 4], [1], ep.Noise(readout=0.15))
-    assert "misfit" in kinds(ep.fit(histogram(np.random.default_rng(5), p, 2048)))
+    assert "misfit" in kinds(ep.fit(histogram(np.random.default_rng(5), p, 2048), ep.Noise()))
 
 
 def test_many_weak_phases_are_unresolved_and_no_misfit():
@@ -133,7 +133,8 @@ def test_error_bars_allow_for_weak_phases():
         ep.problems.spurious(10, 400),
     )
     found = ep.fit(
-        [draw(rng, rows, *each, 10**6) for each in zip(*vars(truth).values(), strict=True)]
+        [draw(rng, rows, *each, 10**6) for each in zip(*vars(truth).values(), strict=True)],
+        ep.Noise(),
     )
     assert 0.92 < np.mean(np.abs(found.phases[:, :3] - [2, 4, 5]) < 1.96 * found.std[:, :3]) < 0.98
 
@@ -164,12 +165,12 @@ def test_lost_visibility_is_unresolved_weight_unless_several_rounds_show_it(seed
     assert_recovers(single, [1.1])
     assert single.unresolved == pytest.approx(0.3, abs=4 * single.weight_std[0])
     several = draw(rng, grid([[1, 2, 5], [3, 1, 1]], 3), [1.1], [1], 10**4, noise)
-    assert "misfit" in kinds(ep.fit(several))
+    assert "misfit" in kinds(ep.fit(several, ep.Noise()))
 
 
 def test_one_depth_cannot_tell_two_phases_from_one():
     shots = draw(np.random.default_rng(0), grid([1], 4), [2, 3], [0.7, 0.3], 10**4)
-    assert "go unseen" in ep.fit(shots).warnings[0].message
+    assert "may be missing" in ep.fit(shots, ep.Noise()).warnings[0].message
 
 
 @pytest.mark.parametrize("noise", [ep.Noise(), ep.Noise(visibility=0), "fit"])

@@ -81,6 +81,6 @@ def test_html_is_escaped():
 def test_many_estimates_have_a_row_each():
     parts = [ep.Shots.from_qft_counts({"01": 1000}), ep.Shots([1, 1], 0, [0, 1], 500)]
     first, second = cells(ep.fit(parts, window=(0, 6)))[1:]
-    assert first[1].startswith("1.57") and first[2:] == ["1.000"]
+    assert first[1].startswith("1.57") and first[2:] == ["1.000", "0.0%", "0.0%"]
     assert (second[0], second[-1]) == ("1", "ambiguous")
     assert len(cells(ep.fit(parts)[:0])) == 1

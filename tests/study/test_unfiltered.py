@@ -143,4 +143,6 @@ def test_refusals(make, message):
 def test_the_shots_of_a_tapered_trial_keep_their_taper():
     result = ep.Study(ep.Spectrum(2.3), ep.QFT(5, "sine"), trials=2, experiments=500).run()
     assert result.shots(1).taper == "sine"
-    assert ep.fit(result.shots(1)).phases == pytest.approx(result.estimates[1].phases, abs=1e-3)
+    assert ep.fit(result.shots(1), ep.Noise()).phases == pytest.approx(
+        result.estimates[1].phases, abs=1e-3
+    )

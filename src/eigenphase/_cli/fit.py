@@ -43,7 +43,11 @@ def _describe_model(group: argparse._ArgumentGroup) -> None:
             metavar="P[,Q]" if term.form == terms.RATES else term.form.upper(),
             help=term.meaning,
         )
-    group.add_argument("--noise", choices=["fit"], help="learn the noise from the data")
+    group.add_argument(
+        "--noise",
+        choices=["fit", "none"],
+        help="learn all the noise, or state an ideal device (default: allow for the usual faults)",
+    )
     group.add_argument(
         "--learn",
         type=lambda text: [name.strip().replace("-", "_") for name in text.split(",")],
@@ -137,18 +141,20 @@ def _angle(text: str) -> float:
     return value * RADIANS_PER[unit or "radians"]
 
 
-def _noise(arguments: argparse.Namespace) -> "Noise | str":
+def _noise(arguments: argparse.Namespace) -> "Noise | str | None":
     given = {term.name: vars(arguments)[term.name] for term in terms.STATED}
     given = {name: value for name, value in given.items() if value is not None}
     if arguments.noise is None:
-        return ep.Noise(**given)
+        return ep.Noise(**given) if given else None
+    option = next(iter(given), "").replace("_", "-")
+    if given and arguments.noise == "none":
+        raise ValueError(f"--noise none states an ideal device, and --{option} a fault: use one")
     if given:
-        option = next(iter(given)).replace("_", "-")
         raise ValueError(
             f"--noise fit learns the noise and --{option} states it: use one of them, "
             "or name the terms to learn with --learn"
         )
-    return arguments.noise
+    return ep.Noise() if arguments.noise == "none" else arguments.noise
 
 
 def _prior(pairs: list[list[float]] | None) -> "ep.Prior | None":

@@ -5,12 +5,12 @@ from contextlib import AbstractContextManager, nullcontext
 import numpy as np
 
 from eigenphase._fit.kernels.batch import fit_batch
-from eigenphase._fit.kernels.records import Answers, Request, workspace
 from eigenphase._fit.kernels.search import QUICK
 from eigenphase._fit.noise import theta_of
 from eigenphase._fit.trials import shared_of, trials_of
 from eigenphase._helper import meanwhile
 from eigenphase._measurement import of_rounds
+from eigenphase._measurement.likelihood.records import Answers, Request, workspace
 from eigenphase._model.noise import Noise
 from eigenphase._simd.internals import cache_of
 

@@ -1,20 +1,27 @@
 """A dense spectrum: the levels that stand clear of it, and a band that is left unresolved.
 
-The fit spreads phases over a band, which take up its signal but are no levels. What they leave
-looks like a misfit. At depths 1, 2, … K the two can be told apart, because a window whose transform
-is never negative turns the signal of any spectrum into a density that is never negative either.
+A `dense` fit spreads phases over a band, which take up its signal but are no levels. What they
+leave looks like a misfit. At depths 1, 2, … K the two can be told apart, because a window whose
+transform is never negative turns the signal of any spectrum into a density that is never negative.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from eigenphase._fit import predicted
+from eigenphase._fit.alike import fit_alike
+from eigenphase._fit.kernels.verdict import DENSE
 from eigenphase._fit.knowledge import Knowledge
-from eigenphase._measurement import of_shots
-from eigenphase._model.caveats import Flag
+from eigenphase._fit.trials import judged
+from eigenphase._measurement import of_rounds
+from eigenphase._model.averages import Averages
+from eigenphase._model.caveats import HEAVY, Flag
 from eigenphase._model.estimates import Estimates, selected
+from eigenphase._model.limits import MAX_COMPONENTS
 from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
@@ -29,21 +36,46 @@ _LOST = 3.5  # In the σ of coin tosses, which no device exceeds: chance gives i
 # leave a gap. Seen by so many depths, the density there is under a share of its mean, which must be
 # so many σ; and seen by all, it is only shot noise over some part of the circle.
 _COARSE, _SHARE, _PLAIN, _GAP = 12, 0.25, 5.0, 1 / 8
-_OF_THE_BAND = int(Flag.MISFIT | Flag.AMBIGUOUS | Flag.FAINT)
+_OF_THE_BAND = int(Flag.MISFIT | Flag.BENT | Flag.FAINT)
 
 
-def could_show(shots: Shots, noise: Noise) -> bool:
+def beside_bands(
+    datasets: Sequence[Any], found: Estimates, known: Knowledge, halt: Array
+) -> dict[int, Estimates]:
+    """By data set, the levels that stand clear of a dense spectrum, where that was the trouble."""
+    assert found._plain_std is not None
+    better, many = {}, np.isfinite(found.phases).sum(axis=1) >= DENSE
+    rough = many | np.isnan(found._plain_std[:, 0])
+    for i in np.flatnonzero(rough).tolist() if known.learn == () else []:
+        if _could_show(data := datasets[i], known.noise):
+            named = replace(known, least=1, most=MAX_COMPONENTS, unstated=False, dense=True)
+            if (clear := _clear_levels(data, fit_alike([data], named, halt)[0], known)) is not None:
+                better[i] = clear
+    return better
+
+
+def _columns(data: Any) -> tuple[Array, Array, Array, Array]:
+    """k, β, P(0) − P(1) and the shots of each row. An average counts as 1/σ² of them."""
+    if isinstance(data, Shots):
+        return data.k[:, 0], data.beta[:, 0], 1 - 2 * data.m[:, 0], data.count
+    return data.k, data.beta, data.value, data.std**-2
+
+
+def _could_show(data: Any, noise: Noise) -> bool:
     """Whether these are single rounds at enough depths, in equal steps from zero."""
-    depths = np.unique(np.abs(shots.k[_telling(shots, noise)]))
+    if isinstance(data, Averages) and data.std is None:
+        return False
+    depths = np.unique(np.abs(data.k[_telling(data, noise)]))
     steps = np.arange(1, len(depths) + 1)
-    enough = shots.m.shape[1] == 1 and len(depths) >= _FEWEST_DEPTHS and not noise.delay
+    enough = data.k.size == len(data) and len(depths) >= _FEWEST_DEPTHS and not noise.delay
     return enough and np.allclose(depths / depths[0], steps, rtol=0, atol=1e-3)
 
 
-def _telling(shots: Shots, noise: Noise) -> Array:
+def _telling(data: Any, noise: Noise) -> Array:
     """The rows that occurred, and show a phase through the decay."""
     reach = (noise.k_err or math.inf) * _FADED ** (1 / noise.decay_power)
-    return (shots.count > 0) & (shots.k[:, 0] != 0) & (np.abs(shots.k[:, 0]) < reach)
+    k, _, _, counts = _columns(data)
+    return (counts > 0) & (k != 0) & (np.abs(k) < reach)
 
 
 class _Series:
@@ -52,14 +84,15 @@ class _Series:
     It `starts_whole` if the rows of no depth have the full signal, as under every spectrum.
     """
 
-    def __init__(self, shots: Shots, noise: Noise) -> None:
-        shifts, one = shots.beta + math.pi / 2 * np.arange(3)[:, None, None], np.ones((3, 1))
-        settings, values = np.broadcast_arrays(shots.k, shifts, 0), 1 - 2 * shots.m[:, 0]
-        chances = predicted.probabilities(settings, of_shots(shots), 0 * one, one, noise)
-        mean, counts = 2 * chances[0] - 1, shots.count * (shots.k[:, 0] == 0)
+    def __init__(self, data: Any, noise: Noise) -> None:
+        (k, beta, values, shots), one = _columns(data), np.ones((3, 1))
+        shifts, self.binomial = beta + math.pi / 2 * np.arange(3)[:, None], isinstance(data, Shots)
+        settings = np.broadcast_arrays(k[:, None], shifts[..., None], 0)
+        chances = predicted.probabilities(settings, of_rounds(1), 0 * one, one, noise)
+        mean, counts = 2 * chances[0] - 1, shots * (k == 0)
         self.starts_whole = counts * mean @ (mean - values) <= _LOST * math.sqrt(counts @ mean**2)
-        rows = _telling(shots, noise)
-        k, chances, self.counts = shots.k[rows, 0], chances[:, rows], shots.count[rows]
+        rows = _telling(data, noise)
+        k, chances, self.counts = k[rows], chances[:, rows], shots[rows]
         self.level = chances[0] + chances[2] - 1
         response = chances[0] - chances[2] - 1j * (2 * chances[1] - 1 - self.level)
         self.response = np.where(k < 0, response.conj(), response)  # Z(−k) is the conjugate.
@@ -80,7 +113,9 @@ class _Residuals:
         self.depths = np.arange(1, len(sums) + 1)
         self.variance = 2 / np.bincount(place, power)  # Of each quadrature, at most.
         self.signal = sums * self.variance
-        self.shot_noise = self.variance**2 / 2 * np.bincount(place, power * (1 - mean**2))
+        self.shot_noise = (
+            self.variance**2 / 2 * np.bincount(place, power * (1 - series.binomial * mean**2))
+        )
         # One quadrature alone shows the spectrum together with its mirror image.
         self.weight = (1 - weights.sum()) * (1 + abs((n * response**2).sum()) / power.sum())
 
@@ -116,12 +151,12 @@ class _Residuals:
         return np.asarray(np.mean(scores**2, axis=1) / (weights**2 @ self.shot_noise))
 
 
-def clear_levels(shots: Shots, found: Estimates, known: Knowledge) -> Estimates | None:
+def _clear_levels(data: Any, found: Estimates, known: Knowledge) -> Estimates | None:
     """Those of one rough fit, with error bars for the residuals around each; if there is a band."""
     assert found._plain_std is not None and found.weakest is not None
     fitted = np.isfinite(found._plain_std[0])
     phases, weights, std = (x[0, fitted] for x in (found.phases, found.weights, found._plain_std))
-    if not (len(phases) and (series := _Series(shots, known.noise)).starts_whole):
+    if not (len(phases) and (series := _Series(data, known.noise)).starts_whole):
         return None
     left, angles = _Residuals(series, phases, weights), series.step * phases
     located = series.step * std * len(left.depths) < 1
@@ -133,14 +168,18 @@ def clear_levels(shots: Shots, found: Estimates, known: Knowledge) -> Estimates 
         return None
     kept = clear[: known.most]
     result, std = selected(found, kept), std[kept] * np.sqrt(np.fmax(left.excess(angles[kept]), 1))
-    assert result.covariance is not None
+    assert result.covariance is not None and result.doubt is not None
+    flags = found.flags & ~_OF_THE_BAND | int(Flag.CROWDED) * (len(clear) > len(kept))
+    missing = np.array([(weights[clear[len(kept) :]] >= HEAVY).any()], float)
     scales = np.append(std / result.std, np.ones(len(kept)))
     return replace(
         result,
         std=std[None],
         covariance=result.covariance * np.outer(scales, scales),
         weakest=np.maximum(found.weakest, np.delete(weights, clear).max(initial=0)),
-        flags=found.flags & ~_OF_THE_BAND | int(Flag.CROWDED) * (len(clear) > len(kept)),
+        missing=missing,
+        doubt=0 * result.doubt,
+        flags=judged(flags, 0 * result.doubt, missing),
     )
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from eigenphase._fit.kernels.records import TRIAL_RECORD, Trials
 from eigenphase._fit.trials import plain_trials
 from eigenphase._measurement import Measurement, of_shots
+from eigenphase._measurement.likelihood.records import TRIAL_RECORD, Trials
 from eigenphase._model.angles import wrap
 from eigenphase._model.averages import Averages
 from eigenphase._model.shots import Shots, ShotsBatch

@@ -22,6 +22,8 @@ class Knowledge:
 
     Attributes:
         noise: As stated, with the terms to `learn` at their defaults. A `learn` of None is all.
+        unstated: Whether nothing was said of the noise, so that the usual faults are allowed for.
+        dense: Whether to name every phase that helps, and allow for no others as a scatter.
         least, most: The phases to report.
     """
 
@@ -31,12 +33,15 @@ class Knowledge:
     most: int = MAX_COMPONENTS
     window: tuple[float, float] | None = None
     prior: Prior | None = None
+    unstated: bool = False
+    dense: bool = False
 
     @classmethod
     def of(
         cls, noise: Any, learn: Any, components: Any, exactly: Any, window: Any, prior: Any
     ) -> "Knowledge":
         """From the arguments of `fit`."""
+        unstated, noise = noise is None and learn is None, NOISELESS if noise is None else noise
         learns_all = isinstance(noise_or_fit("noise", noise), str)
         terms = (None if learns_all else ()) if learn is None else terms_named("learn", learn)
         most = MAX_COMPONENTS
@@ -49,12 +54,13 @@ class Knowledge:
             most,
             None if window is None else checks.window(window),
             None if prior is None else checks.instance("prior", prior, Prior),
+            unstated,
         )
 
     @property
     def stated(self) -> Noise | None:
         """The noise of an `Estimate`."""
-        return None if self.learn is None else self.noise
+        return None if self.learn is None or self.unstated else self.noise
 
     def known_phases(self, timed: bool) -> Array:
         """Shape (any, 2): the mean and σ of each phase of the prior, in radians."""

@@ -7,8 +7,15 @@ from functools import cache
 import numpy as np
 
 from eigenphase._advice import bad_input
-from eigenphase._fit.kernels.model import ASYMMETRY, BIAS, FLIPS, PHASES, PLACES, VISIBILITY
 from eigenphase._fit.kernels.verdict import WIDEST
+from eigenphase._measurement.likelihood.model import (
+    ASYMMETRY,
+    BIAS,
+    FLIPS,
+    PHASES,
+    PLACES,
+    VISIBILITY,
+)
 from eigenphase._model.angles import difference
 from eigenphase._model.estimates import NOISE_NAMES
 from eigenphase._model.limits import MAX_NOISY_QFT_BITS

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from eigenphase._fit.averaged import LEVELS
 from eigenphase._fit.kernels.batch import at_spectra
-from eigenphase._fit.kernels.likelihood import evaluate_rows
-from eigenphase._fit.kernels.records import STATED, Fit, Trials
-from eigenphase._fit.kernels.rows import gather
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._fit.noise import with_learned
 from eigenphase._fit.trials import prepared, trials_of
 from eigenphase._measurement import Measurement, of_rounds
+from eigenphase._measurement.likelihood.evaluate import evaluate_rows
+from eigenphase._measurement.likelihood.records import STATED, Fit, Trials
+from eigenphase._measurement.likelihood.rows import gather
 from eigenphase._measurement.rounds import earlier_rounds
 from eigenphase._model.angles import difference
 from eigenphase._model.estimate import Estimate
@@ -45,13 +46,13 @@ def of_rows(estimate: Estimate, kind: Measurement, k: Array, beta: Array, m: Arr
     The others hold only where β is fixed. The arguments have shape (rows, rounds).
     """
     data = trials_of(k[None], beta[None], m[None], np.ones((1, len(k))))
-    lines = len(estimate.phases)
+    count = len(estimate.phases)
     noise, dimmed = estimate.noise or Noise(), "visibility" in estimate.learned
-    fit = prepared(data, kind, Knowledge(noise, ("visibility",) * dimmed, most=lines))
+    fit = prepared(data, kind, Knowledge(noise, ("visibility",) * dimmed, most=count))
     model, joint = fit.models[STATED], np.empty((len(k), k.shape[1] + 1))
     with_learned(model.theta, estimate.learned, kind.rounds * fit.kind.mixing)
-    model.lines, model.slack = lines, estimate.unresolved
-    model.phases[:lines], model.weights[:lines] = _turns(estimate), estimate.weights
+    model.n_phases, model.unresolved = count, estimate.unresolved
+    model.phases[:count], model.weights[:count] = _turns(estimate), estimate.weights
     _first_rounds(fit, data, joint)
     return joint
 
@@ -75,9 +76,9 @@ def of_averages(estimate: Estimate, k: Array, beta: Array) -> Array:
     """The mean of P(0) − P(1) at each setting, in the unit of a scale that was learned."""
     learned, unit = dict(estimate.learned), 1.0
     if {"visibility", "readout_bias"} <= learned.keys():
-        levels = {n: learned[n][0] for n in ("visibility", "readout_bias", "drift") if n in learned}
+        levels = {name: learned[name][0] for name in LEVELS if name in learned}
         drift = 2 * abs(levels.get("drift", 0.0)) * np.abs(k).max()
-        unit = levels["visibility"] + abs(levels["readout_bias"]) + drift  # So that 0 ≤ P ≤ 1.
+        unit = sum(map(abs, levels.values())) + drift  # So that 0 ≤ P ≤ 1.
         learned |= {name: (level / unit, 0.0) for name, level in levels.items()}
     stated: Any = estimate.noise
     noise = stated and replace(stated, drift=stated.drift / unit)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eigenphase._fit.kernels.records import ENDLESS, Trials
+from eigenphase._measurement.likelihood.records import ENDLESS, Trials
 from eigenphase._model.angles import wrap
 from eigenphase._model.caveats import Flag
 from eigenphase._simd.lanes import Array
@@ -26,6 +26,7 @@ class Domain(NamedTuple):
     """The phases from `low` to `low + width`, in radians.
 
     φ fits exactly as well as φ + 2π/`step`, unless that is 0; and if `mirrored`, as −φ.
+    Depths that are `grid` apart, but no multiples of it, have aliases but for an offset.
     """
 
     low: Array
@@ -33,6 +34,7 @@ class Domain(NamedTuple):
     step: Array
     mirrored: Array
     timed: bool  # Whether phases are frequencies, which are not wrapped.
+    grid: Array
 
     @property
     def period(self) -> Array:
@@ -47,7 +49,7 @@ def plain_domain(sets: int, window: tuple[float, float] | None, timed: bool) -> 
     low, high = window or ((-math.pi, math.pi) if timed else (0.0, math.tau))
     width = high - low if timed else min(high - low, math.tau)
     lows, widths, steps = np.full((3, sets, 1), [[[low]], [[width]], [[not timed]]], float)
-    return Domain(lows, widths, steps, np.zeros((sets, 1), bool), timed)
+    return Domain(lows, widths, steps, np.zeros((sets, 1), bool), timed, np.zeros((sets, 1)))
 
 
 def domain_of(
@@ -60,10 +62,17 @@ def domain_of(
         sines = np.abs(np.sin(data.beta + offset)) * (data.k != 0)
         domain.mirrored[:, 0] = np.maximum.reduceat(sines.ravel(), starts) < _ROUNDED
     if not timed:
-        domain.step[:, 0] = np.abs(np.gcd.reduceat(data.k.ravel().astype(np.int64), starts))
+        k = data.k.ravel().astype(np.int64)
+        domain.step[:, 0], steps = np.abs(np.gcd.reduceat(k, starts)), np.diff(k, prepend=0)
+        steps[starts] = 0
+        grid = np.abs(np.gcd.reduceat(steps, starts))[:, None]
+        domain.grid[:] = grid * (grid > domain.step) * (rounds == 1)
         return domain
-    for i, times in enumerate(np.split(np.abs(data.k.ravel()), starts[1:])):
-        domain.step[i], spacing = _spacing(np.unique(times[times > 0]))
+    for i, times in enumerate(np.split(data.k.ravel(), starts[1:])):
+        domain.step[i], spacing = _spacing(np.unique(np.abs(times[times != 0])))
+        if rounds == 1 and len(later := np.unique(times - times.min())[1:]) > 1:
+            apart = _spacing(later)[0]
+            domain.grid[i] = apart * (apart > (1 + _ROUNDED) * domain.step[i])
         if window is None and spacing < 1:
             domain.low[i], domain.width[i] = -math.pi / spacing, math.tau / spacing
     return domain
@@ -91,31 +100,40 @@ def _spacing(times: Array) -> tuple[float, float]:
     return 0.0, _UNDERSAMPLING * times[third - 1] / third
 
 
+def _slowest(domain: Domain) -> Array:
+    """Where one period of the window begins. Of frequencies, it is the one nearest to zero."""
+    low, period = domain.low, np.minimum(domain.period, domain.width)
+    return np.clip(-period / 2, low, low + domain.width - period) if domain.timed else low
+
+
 def confine(data: Trials, domain: Domain) -> None:
     """Have the kernel search a part of the window that holds each solution only once."""
     period = np.minimum(domain.period / math.tau, ENDLESS)
-    low, width = domain.low / math.tau, domain.width / math.tau
+    low, width = _slowest(domain) / math.tau, domain.width / math.tau
+    width = np.minimum(width, period) if domain.timed else width
     span, half = np.where(width > period * (1 - _SLIP), period, width), period / 2
     if domain.mirrored.any():  # A mirror leaves the longer side of the window's first axis.
         axis = np.where(domain.step > 0, np.ceil(low / half - _SLIP) * half, 0.0)
+        axis *= ~(domain.timed & (low < 0) & (low + width > 0))
         below, above = np.maximum(axis - low, 0), np.minimum(low + width - axis, half)
         cut = domain.mirrored & (axis > low - _SLIP * width) & (above > 0)
-        low = np.where(cut & (above > below), axis, low)
+        low = np.where(cut & (above > below * (1 - _ROUNDED)), axis, low)
         span = np.where(cut, np.maximum(below, above), span)
     if not domain.timed:  # A delay acts on the phases within ±π, as in the device.
         low = np.where(span == 1, -0.5, low - np.rint(low + span / 2))
     fastest = np.maximum(np.abs(low), np.abs(low + span))
     step = np.where(domain.step > 0, domain.step, 0.5 / fastest)
-    for name, values in (("low", low), ("span", span), ("period", period), ("step", step)):
+    ranges = {"low": low, "span": span, "period": period, "step": step, "grid": domain.grid}
+    for name, values in ranges.items():
         data.trials[name] = values[:, 0]
 
 
-def place(phases: Array, std: Array, domain: Domain, flip: Array | bool) -> Array:
-    """Move each phase to its first image in the window, and return the warnings that are due.
+def place(phases: Array, std: Array, domain: Domain, flip: Array | bool) -> tuple[Array, Array]:
+    """Move each phase to its slowest image in the window. Gives the warnings, and its images.
 
     A phase is mirrored only where `flip` allows it: a learned offset would change sign with it.
     """
-    low, width, step, mirrored, timed = domain
+    low, width, step, mirrored, timed, _ = domain
     period = domain.period
     slip = _SLIP * np.where(step > 0, period, width)
     own, image = ((sign * phases - low + slip) % period - slip for sign in (1, -1))
@@ -131,5 +149,7 @@ def place(phases: Array, std: Array, domain: Domain, flip: Array | bool) -> Arra
         # A phase on an axis of the mirror is a true maximum.
         near = np.minimum(np.abs(own - end), np.where(mirrored, np.abs(image - end), np.inf))
         on_edge |= narrow & (near < _ON_EDGE * std) & ~(mirrored & (off_axis < _ON_EDGE))
-    phases[:] = low + offsets if timed else wrap(low + offsets)
-    return _FLAGS @ np.array([aliased, twice, on_edge]).any(axis=2)
+    if not timed:  # A frequency is there already, since `confine` had it sought there.
+        phases[:] = wrap(low + offsets)
+    images = (1 + twice) * np.where(aliased, (width - offsets) // period + 1, 1)
+    return _FLAGS @ np.array([aliased, twice, on_edge]).any(axis=2), images

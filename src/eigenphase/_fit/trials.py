@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._fit.kernels import model
 from eigenphase._fit.kernels.batch import fit_batch
-from eigenphase._fit.kernels.beam import FINENESS
-from eigenphase._fit.kernels.likelihood import shared_evaluate
-from eigenphase._fit.kernels.noise import shared_apply_noise
-from eigenphase._fit.kernels.records import (
+from eigenphase._fit.kernels.search import QUICK
+from eigenphase._fit.knowledge import Knowledge
+from eigenphase._fit.noise import learned_of, theta_of
+from eigenphase._fit.symmetry import Domain, confine, place
+from eigenphase._measurement import Measurement
+from eigenphase._measurement.likelihood import model
+from eigenphase._measurement.likelihood.beam import FINENESS
+from eigenphase._measurement.likelihood.evaluate import shared_evaluate
+from eigenphase._measurement.likelihood.noise import shared_apply_noise
+from eigenphase._measurement.likelihood.prior import table_of
+from eigenphase._measurement.likelihood.records import (
     TRIAL_RECORD,
     Answers,
     Effort,
@@ -21,14 +27,9 @@ from eigenphase._fit.kernels.records import (
     Trials,
     workspace,
 )
-from eigenphase._fit.kernels.rows import shared_gather
-from eigenphase._fit.kernels.search import QUICK
-from eigenphase._fit.knowledge import Knowledge
-from eigenphase._fit.noise import learned_of, theta_of
-from eigenphase._fit.symmetry import Domain, confine, place
-from eigenphase._measurement import Measurement
+from eigenphase._measurement.likelihood.rows import shared_gather
 from eigenphase._model.angles import wrap
-from eigenphase._model.caveats import Flag
+from eigenphase._model.caveats import DOUBTFUL, HEAVY, Flag
 from eigenphase._model.estimates import NOISE_NAMES, RIVALS, Estimates
 from eigenphase._simd.function_pointers import address_of
 from eigenphase._simd.lanes import Array
@@ -41,7 +42,7 @@ _ARGUMENTS = {
     "residuals": (),
     "sensitivity": (0.0,),
     "condense": (0, 0),
-    "weigh": (True,),
+    "weigh": (0.0,),
 }
 
 
@@ -51,30 +52,35 @@ def fit_trials(
     known: Knowledge,
     domain: Domain,
     effort: Effort,
+    halt: Array,
     strays: Array | None = None,
 ) -> Estimates:
     """The estimate of each trial. Thread-safe, and blind to the rest of the batch.
 
     Settings may be set aside only if there are `strays`, one for each count, to mark them in.
+    Setting `halt[0]` from another thread ends the fit with InterruptedError.
     """
     confine(data, domain)
     count, most = len(data.trials), known.most
     needed = FINENESS * kind.rounds * np.abs(data.k).max() * data.trials["span"].max()
     cells = int(min(needed + QUICK.cells, effort.cells))
-    fit = prepared(data, kind, known, cells, effort, domain.timed, strays is not None)
+    fit = prepared(data, kind, known, cells, effort, domain.timed, strays is not None)._replace(
+        halt=halt
+    )
+    learns = known.learn != () or fit.kind.learned != 0
     answers = Answers(
-        np.full((6, count, most if strays is None else min(most, fit.request.capacity)), np.nan),
-        np.full((count, model.PHASES * (known.learn != ()), 2), np.nan),
+        np.full((7, count, most if strays is None else min(most, fit.request.capacity)), np.nan),
+        np.full((count, model.PHASES * learns, 2), np.nan),
         np.zeros(count, np.int64),
-        np.empty((3, count)),
+        np.empty((4, count)),
         np.full((count, RIVALS), np.nan),
         np.empty(count * (2 * min(most, fit.request.capacity)) ** 2),
         np.zeros(0, bool) if strays is None else strays,
     )
     fit_batch(fit, data, answers)
-    learned = None
-    if known.learn != ():
-        learned = learned_of(answers.noise, kind.rounds * fit.kind.mixing)
+    if halt[0]:
+        raise InterruptedError("the fit was cancelled")
+    learned = learned_of(answers.noise, kind.rounds * fit.kind.mixing) if learns else None
     return _estimates(answers, learned, known, domain, trimmed=strays is not None)
 
 
@@ -84,28 +90,26 @@ def _estimates(
     """The kernel's answers within the window. If `trimmed`, they keep only the columns in use."""
     found = np.isfinite(answers.values[0])
     width = max(found.sum(axis=1).max(), known.least) if trimmed else known.most
-    phases, std, weights, weight_std, resolution, plain_std = answers.values[..., :width].copy()
+    phases, std, weights, weight_std, resolution, doubt, plain = answers.values[..., :width].copy()
+    weakest, missing, log_likelihood, log_evidence = answers.totals
     flip = learned is None or np.isnan(learned[:, NOISE_NAMES.index("offset"), :1])
-    flags: Array = answers.flags | place(phases, std, domain, flip)
+    symmetries, images = place(phases, std, domain, flip)
     both = np.concatenate([found[:, :width]] * 2, axis=1)
     covariance, pairs = np.zeros((*both.shape, 2 * width)), both[:, None] & both[..., None]
     covariance[pairs] = answers.correlations[: pairs.sum()]
     np.einsum("taa->ta", covariance)[:] = 1.0
-    if known.least > 1 and (missing := np.isnan(phases)).any():
+    if known.least > 1 and (absent := np.isnan(phases)).any():
         middle, span = domain.low + domain.width / 2, domain.width if domain.timed else math.tau
         widest = np.nanmax(weight_std, axis=1, keepdims=True)
-        blanks = (
-            middle if domain.timed else wrap(middle),
-            span / math.sqrt(12),
-            0.0,
-            widest,
-            span / 2,
-        )
-        for values, blank in zip(
-            (phases, std, weights, weight_std, resolution), blanks, strict=True
-        ):
-            np.copyto(values, blank, where=missing)
-        flags |= int(Flag.PADDED) * missing.any(axis=1)
+        blanks = middle if domain.timed else wrap(middle), span / math.sqrt(12), 0, widest, span / 2
+        fields = phases, std, weights, weight_std, resolution, doubt
+        for values, blank in zip(fields, (*blanks, 1), strict=True):
+            np.copyto(values, blank, where=absent)
+        answers.flags[:] |= int(Flag.PADDED) * absent.any(axis=1)
+    flags: Array = judged(answers.flags, doubt, missing) | symmetries
+    if symmetries.any():  # Of the images of a phase, any may be the true one.
+        doubt += (1 - doubt) * (1 - 1 / images)
+        missing += (1 - missing) * (1 - 1 / np.where(weights >= HEAVY, images, 1).max(axis=1))
     errors = np.concatenate([std, weight_std], axis=1)
     return Estimates(
         phases,
@@ -116,15 +120,25 @@ def _estimates(
         learned,
         (domain.step[:, 0] * (not domain.timed)).astype(np.int64),
         resolution=resolution,
-        weakest=answers.totals[0],
+        weakest=weakest,
         covariance=covariance * errors[:, None] * errors[..., None],
-        log_likelihood=answers.totals[1],
+        log_likelihood=log_likelihood,
+        doubt=doubt,
+        missing=missing,
         _noise=known.stated,
         _rivals=answers.rivals if domain.timed else wrap(answers.rivals),
         _windows=np.hstack([domain.low, domain.low + domain.width]),
-        _merits=answers.totals[2],
-        _plain_std=plain_std,
+        _log_evidence=log_evidence,
+        _plain_std=plain,
     )
+
+
+def judged(flags: Array, doubt: Array, missing: Array) -> Array:
+    """`flags`, with one warning of ambiguity wherever a doubt is too great, and none elsewhere."""
+    false = (doubt > DOUBTFUL).any(axis=1)
+    flags = flags & ~int(Flag.AMBIGUOUS) & ~(int(Flag.PADDED) * ~false)
+    unexplained = flags & int(Flag.FAINT | Flag.PADDED | Flag.UNORDERED) == 0
+    return np.asarray(flags | int(Flag.AMBIGUOUS) * (unexplained & (false | (missing > DOUBTFUL))))
 
 
 def trials_of(k: Array, beta: Array, m: Array, counts: Array) -> Trials:
@@ -180,15 +194,20 @@ def prepared(
     strays: bool = False,
 ) -> Fit:
     """The workspace for `data`. It can search only if its scans have some `cells`."""
-    traits, capacity = kind.traits(known.noise, known.learn), known.most + model.SPARE_PHASES
+    traits = kind.traits(None if known.unstated else known.noise, known.learn)
+    traits = traits._replace(terms=table_of(traits.normal, known.unstated), unstated=known.unstated)
+    capacity = known.most + model.SPARE_PHASES
     if cells:  # No more phases can pay than there are rows.
         rows = int(data.trials["rows"].max())
         room = min(rows, _SCORES // (3 * rows)) if traits.mixing else rows
         capacity = min(capacity, max(room, known.least + model.SPARE_PHASES))
-    request = Request(known.least, known.most, capacity, strays)
+    pointers = kind.pointers()
+    if known.dense:
+        pointers, traits = pointers._replace(weigh=None), traits._replace(suspects=0)
+        effort = effort._replace(climbs=0)
+    request = Request(known.least, known.most, capacity, strays, known.dense)
     theta, prior = theta_of(known.noise, traits.mixing), known.known_phases(timed) / math.tau
     fit = workspace(data, 1 if traits.bin else cells, request, effort, traits, theta, prior)
-    pointers = kind.pointers(traits.learned)
     addresses = {
         name: address_of(pointer, (fit, fit.models[0], *_ARGUMENTS[name]), None)
         for name in (_ARGUMENTS if cells else ["respond"])

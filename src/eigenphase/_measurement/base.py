@@ -9,8 +9,7 @@ import numpy as np
 from eigenphase._advice import Phrase, refused
 from eigenphase._filter import workspace
 from eigenphase._filter.channel import check_noise
-from eigenphase._fit.kernels.records import Kind
-from eigenphase._model.caveats import Flag
+from eigenphase._measurement.likelihood.records import Kind
 from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
@@ -19,7 +18,6 @@ from eigenphase._simd.lanes import Array
 # random, or fed forward.
 Settings = tuple[Array, Array | None, Array]
 Outcomes = tuple[Array, Array, Array, Array]  # k, β and m (1 or trials, rows, rounds), and counts.
-Misread = tuple[int, Flag, Shots]  # A data set's number, the warning, and what it would then be.
 
 
 class Pointers(NamedTuple):
@@ -44,12 +42,15 @@ class Measurement:
     mirrors: ClassVar = True  # Whether some settings leave φ and −φ alike.
     stepwise: ClassVar = True  # Whether the device and the filter take it shot by shot.
 
-    def pointers(self, learned: int = 0) -> Pointers:
-        """The compiled routines that it needs, if these places in θ are `learned`."""
+    def pointers(self) -> Pointers:
+        """The compiled routines that it needs."""
         raise NotImplementedError
 
-    def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
-        """What the fit must know, if it learns these terms or for None all; or else ValueError."""
+    def traits(self, noise: Noise | None, learn: Sequence[str] | None) -> Kind:
+        """What the fit must know, if it learns these terms or for None all; or else ValueError.
+
+        With no `noise`, it allows for the usual faults of a device.
+        """
         raise NotImplementedError
 
     def places(self, learnable: Mapping[str, int], learn: Iterable[str]) -> int:
@@ -96,10 +97,6 @@ class Measurement:
     def flags(self, phases: Array, weights: Array) -> Array | int:
         """The warnings that estimates (sets, phases) under stated noise draw by their looks."""
         return 0
-
-    def other_readings(self, datasets: Sequence[Shots], phases: Array) -> Iterable[Misread]:
-        """The data sets that may have been misread, given their fitted `phases` (sets, any)."""
-        return ()
 
 
 def all_bits(rounds: int) -> Array:

@@ -7,9 +7,9 @@ and the information. The rows are stacked in columns of one depth, and each lane
 
 import math
 
-from eigenphase._fit.kernels.likelihood import FLOOR
-from eigenphase._fit.kernels.model import PHASES, SLACK, Model
-from eigenphase._fit.kernels.records import CHUNK, IN_PHASES, ROOTS, STACKED, VALUES, Fit
+from eigenphase._measurement.likelihood.evaluate import FLOOR
+from eigenphase._measurement.likelihood.model import PHASES, UNRESOLVED, Model
+from eigenphase._measurement.likelihood.records import CHUNK, IN_PHASES, ROOTS, STACKED, VALUES, Fit
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos, times
 from eigenphase._simd.function_pointers import function_pointer
@@ -67,7 +67,7 @@ def _stack(fit: Fit) -> None:
 
 
 @function_pointer
-def condense(fit: Fit, model: Model, start: int, order: int) -> None:
+def condense(fit: Fit, model: Model, start: int, order: int) -> float:
     """`Kind.condense`. The sums go to `Fit.columns`."""
     if not fit.state.columns:
         _stack(fit)
@@ -93,7 +93,7 @@ def condense(fit: Fit, model: Model, start: int, order: int) -> None:
             _sum(fit, i, order != SUMS)
         if order == IN_PHASES:
             _score(fit, model, i, at, real, imaginary)
-    fit.state.gain = total(likelihood)
+    return total(likelihood)
 
 
 @inline
@@ -104,12 +104,12 @@ def _signal(fit: Fit, model: Model, start: int, stop: int) -> None:
     """
     scores, depths = fit.scores, fit.columns[K]
     for i in range(start, stop, LANES):
-        store(scores, ROOTS, 2 * (i - start), where(load(depths, i) == 0.0, model.slack, 0.0))
+        store(scores, ROOTS, 2 * (i - start), where(load(depths, i) == 0.0, model.unresolved, 0.0))
         store(scores, ROOTS, 2 * (i - start) + LANES, 0.0)
     rise = depths[start + LANES] - depths[start] if stop - start > 2 * LANES else 0.0
     even = rise != 0.0 and depths[start + 2 * LANES] - depths[start + LANES] == rise
     sine = cosine = turn_sine = turn_cosine = broadcast(0.0)
-    for j in range(model.lines):
+    for j in range(model.n_phases):
         phase, weight = model.phases[j], model.weights[j]
         if even:
             turn_sine, turn_cosine = sincos(broadcast(rise * phase))
@@ -154,9 +154,9 @@ def _score(fit: Fit, model: Model, i: int, at: int, real: Lanes, imaginary: Lane
     upper = first, cross, sqrt(maximum(yy - cross * cross, _FLAT * yy + _EMPTY))
     store(scores, ROOTS, at, root)
     store(scores, ROOTS, at + LANES, (load(columns, Y, i) - cross * root) / upper[2])
-    _put(scores, SLACK, at, upper, where(k == 0.0, 1.0, 0.0) - real, -imaginary)
+    _put(scores, UNRESOLVED, at, upper, where(k == 0.0, 1.0, 0.0) - real, -imaginary)
     rate = (k + model.delay) * TAU
-    for j in range(model.lines):
+    for j in range(model.n_phases):
         row, turning = PHASES + 3 * j, model.weights[j] * rate
         cosine, sine = load(scores, row, at), load(scores, row, at + LANES)
         _put(scores, row, at, upper, cosine - real, sine - imaginary)

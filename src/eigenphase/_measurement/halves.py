@@ -14,8 +14,8 @@ from functools import cache
 
 import numpy as np
 
-from eigenphase._fit.kernels.model import FLIPS, PHASES, VISIBILITY, Model
-from eigenphase._fit.kernels.records import IN_NOISE, Fit
+from eigenphase._measurement.likelihood.model import FLIPS, PHASES, VISIBILITY, Model
+from eigenphase._measurement.likelihood.records import IN_NOISE, Fit
 from eigenphase._measurement.mixing import BY_VISIBILITY, ROWS, mix_lanewise, true_outcomes
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import sincos

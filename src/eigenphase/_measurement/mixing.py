@@ -3,8 +3,8 @@
 Each mixes the probabilities of all 2^R true outcomes, so all are computed at once.
 """
 
-from eigenphase._fit.kernels.model import ASYMMETRY, FLIPS, PHASES, VISIBILITY, Model
-from eigenphase._fit.kernels.records import IN_NOISE, Fit
+from eigenphase._measurement.likelihood.model import ASYMMETRY, FLIPS, PHASES, VISIBILITY, Model
+from eigenphase._measurement.likelihood.records import IN_NOISE, Fit
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, sincos
 from eigenphase._simd.lanes import (
@@ -156,7 +156,7 @@ def noise_slopes(fit: Fit, model: Model) -> None:
     rows, scores = fit.rows, fit.scores
     for i in range(0, fit.state.rows, LANES):
         own, lean, coherence = broadcast(0.0), broadcast(0.0), load(rows.coherence, i)
-        for j in range(model.lines):
+        for j in range(model.n_phases):
             own += model.weights[j] * load(scores, PHASES + 3 * j, i)
         for bit in range(len(rows.k)):
             up, down = flip_rates(model, bit)

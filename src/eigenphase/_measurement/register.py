@@ -5,8 +5,7 @@ probability mixes those of all 2^R true outcomes.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -14,27 +13,31 @@ import numpy as np
 from eigenphase._advice import Name, Phrase, bad_input
 from eigenphase._filter import workspace
 from eigenphase._filter.state import FEED_FORWARD, Batch
-from eigenphase._fit.kernels.beam import GAIN, PHASE, WEIGHT, take_best
-from eigenphase._fit.kernels.dispersion import deviance
-from eigenphase._fit.kernels.model import ASYMMETRY, DECAY, FLIPS, OFFSET, VISIBILITY, Model
-from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
 from eigenphase._measurement import halves, rounds
 from eigenphase._measurement.base import (
     Measurement,
-    Misread,
     Outcomes,
     Pointers,
     Settings,
     all_bits,
 )
 from eigenphase._measurement.device import Hardware, draw
+from eigenphase._measurement.likelihood.beam import GAIN, PHASE, WEIGHT, take_best
+from eigenphase._measurement.likelihood.dispersion import deviance
+from eigenphase._measurement.likelihood.model import (
+    ASYMMETRY,
+    DECAY,
+    FLIPS,
+    OFFSET,
+    VISIBILITY,
+    Model,
+)
+from eigenphase._measurement.likelihood.records import IN_NOISE, Fit, Kind
 from eigenphase._measurement.mixing import mix, noise_slopes, read_out, true_outcomes
-from eigenphase._model import checks, tapers
-from eigenphase._model.angles import difference
 from eigenphase._model.caveats import Flag
 from eigenphase._model.limits import MAX_HARMONICS, MAX_NOISY_QFT_BITS
-from eigenphase._model.noise import Noise, present
-from eigenphase._model.shots import Shots, qft_histogram, qft_rows
+from eigenphase._model.noise import NOISELESS, Noise, present
+from eigenphase._model.shots import Shots, qft_rows
 from eigenphase._simd.compiler import inline
 from eigenphase._simd.function_pointers import function_pointer
 from eigenphase._simd.lanes import Array
@@ -46,26 +49,21 @@ _BEYOND_CHANCE = 30.0  # unless it has more than this, as happens once in ten mi
 _PEAK = 1.0  # In even shares: what an outcome has beyond this belongs to a peak, not to the floor.
 _BESIDE = 0.55  # Of a phase, what its nearest bin gets: 0.41 at the least, and 0.77 on average.
 _ECHOES = 3  # Fewer weak phases one bit from the heaviest may well be chance.
-# A phase spills into the bins beside it, which reversal scatters. Unless it gathers them by this
-# ratio, the second fit is spared.
-_OVERLAP = 1.2
-_SCATTERED = 5.0  # An assumed order is tried reversed too, unless that scatters them by this.
-# Two and three bins from its peak, a flat register has at least 0.19 of the counts that it has one
-# bin away, and a sine taper at most 0.05. Or else a taper's wider peak passes for close phases.
-_STEEP, _FLANK_COUNTS, _CLOSE_BINS = 0.15, 5, 3.0
-_SHAPES = (None, 2.0, 2.7, 3.3, 4.0, 4.8, 6.0)  # A sine taper, and then the β of Kaiser's.
-_TAPER_BITS = 12  # In a longer register, their fits would take far longer than the first.
 
 
 class Register(Measurement):
     """The outcomes of textbook phase estimation. Round r gives bit r."""
 
     mirrors: ClassVar = False
+    usual: ClassVar[tuple[str, ...]] = ("readout", "visibility")  # The faults of any device.
 
-    def pointers(self, learned: int = 0) -> Pointers:
+    def pointers(self) -> Pointers:
         return Pointers(_draw, _respond, _propose, _residuals, _sensitivity)
 
-    def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
+    def traits(self, noise: Noise | None, learn: Sequence[str] | None) -> Kind:
+        if noise is None:  # A decay looks just like unresolved weight.
+            usual = self.usual if self.rounds <= MAX_NOISY_QFT_BITS else ()
+            return self.traits(NOISELESS, usual)._replace(whole=False)
         self.check("noise", noise)
         mixing = self.rounds <= MAX_NOISY_QFT_BITS
         if noise.readout and not mixing:
@@ -78,6 +76,7 @@ class Register(Measurement):
         learned = self.places(learnable, learnable if learn is None else learn)
         flips = learnable.get("readout", 0) & ~(1 << ASYMMETRY)
         kind = Kind(learned, flips & ~learned, bin=0.5**self.rounds, mixing=mixing)
+        kind = kind._replace(whole=bool(learned >> VISIBILITY & 1))
         return kind._replace(lagrange=halves.lagrange(self.rounds)) if mixing else kind
 
     def learnable(self, noise: Noise, learn: Sequence[str] | None) -> dict[str, int]:
@@ -152,46 +151,6 @@ class Register(Measurement):
         echoes = (flipped[..., None] == 1 << np.arange(self.rounds)).any(axis=1).sum(axis=1)
         return int(Flag.ECHOES) * (echoes >= _ECHOES)
 
-    def other_readings(self, datasets: Sequence[Shots], phases: Array) -> Iterator[Misread]:
-        """The opposite bit order, and a taper."""
-        m, counts = (np.concatenate([vars(s)[name] for s in datasets]) for name in ("m", "count"))
-        owner = np.repeat(np.arange(len(datasets)), list(map(len, datasets)))
-        own, opposite = _overlaps(m, counts, owner), _overlaps(m[:, ::-1], counts, owner)
-        gathered = opposite > _OVERLAP * own
-        spilt = own**2 > _FLANK_COUNTS * np.bincount(owner, counts)
-        doubted = ~(spilt & (own > _SCATTERED * opposite)) & [x._order_assumed for x in datasets]
-        size = 2**self.rounds
-        for i in np.flatnonzero(gathered | doubted).tolist():
-            other = datasets[i].m[:, ::-1]
-            flag = Flag.REVERSED if gathered[i] else Flag.UNORDERED
-            yield i, flag, checks.changed(datasets[i], m=other, beta=qft_rows(other)[1])
-        if datasets[0].taper is None and self.rounds <= _TAPER_BITS:
-            apart = np.abs(difference(phases[:, 1:], phases[:, :1])) * size / math.tau
-            wide = (apart < _CLOSE_BINS).any(axis=1) | _steep(m, counts, owner)
-            for i, shape in product(np.flatnonzero(wide).tolist(), _SHAPES):
-                taper = tapers.checked(np.kaiser(size, shape) if shape else "sine", self.rounds)
-                yield i, Flag.TAPERED, checks.changed(datasets[i], taper=taper)
-
-
-def _steep(m: Array, counts: Array, owner: Array) -> Array:
-    """For each owner of rows, whether its highest peak lacks the tails of a flat register."""
-    size = 2 ** m.shape[1]
-    cells, counts = qft_histogram(m, counts, owner * size)
-    owner = cells // size
-    peaks = cells[np.lexsort([counts, owner])][np.bincount(owner).cumsum() - 1]
-    away = np.abs((cells - peaks[owner] + size // 2) % size - size // 2)
-    flanks, tails = (np.bincount(owner, counts * np.isin(away, bins)) for bins in ([1], [2, 3]))
-    return (flanks >= _FLANK_COUNTS) & (tails < _STEEP * flanks)
-
-
-def _overlaps(m: Array, counts: Array, owner: Array) -> Array:
-    """Σ √(c_x·c_{x+1}) round the circle of outcomes, for each owner of rows."""
-    size = 2 ** m.shape[1]
-    cells, counts = qft_histogram(m, counts, owner * size)
-    following = cells - cells % size + (cells + 1) % size
-    place = cells.searchsorted(following).clip(max=len(cells) - 1)
-    return np.bincount(cells // size, np.sqrt(counts * counts[place]) * (cells[place] == following))
-
 
 @function_pointer
 def _draw(device: Hardware, batch: Batch, group: int, experiments: int) -> None:
@@ -204,7 +163,9 @@ def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
     if not fit.state.mixing:
         rounds.products(fit, model, start, stop, order)
         return
-    for j in range(model.lines):
+    for j in range(model.n_phases):
+        if fit.halt[0]:
+            return
         if halves.pays(len(fit.rows.k), stop):
             halves.respond(fit, model, j, stop, order)
         else:
@@ -226,28 +187,31 @@ def around_best_bins(fit: Fit, model: Model, most: int, each: int) -> int:
     With three for `each` bin, its centre goes before them.
 
     A phase on bin t gives row i the probability y_i = P(i is read | t). Bins are ranked by D/√Q,
-    where D = Σ n·(y/p − 1) and Q = Σ n·(y/p − 1)².
+    where D = Σ n·(y/p − 1) and Q = Σ n·(y/p − 1)². In a long register, that rates a bin one flip
+    from a peak as highly as the peak's own, so there they are ranked by Σ y·(n − Np)/√Np.
     """
     rows, cells, peaks, state, mixing = fit.rows, fit.cells, fit.peaks, fit.state, fit.state.mixing
-    state.plain, state.blind = False, True
+    state.plain = False
     bits, linear, square = len(rows.k), cells[3], cells[4]
     size, width = 1 << bits if mixing else state.rows, 1.0 / (1 << bits)
+    long = mixing and bits > _FEW_BITS
     for i in range(size):
         linear[i] = square[i] = 0.0
     for i in range(state.rows):
-        at, ratio = int(rows.outcome[i]) if mixing else i, rows.counts[i] / rows.probability[i]
-        linear[at] += ratio
-        square[at] += ratio / rows.probability[i]
+        at, p = int(rows.outcome[i]) if mixing else i, rows.probability[i]
+        mean = state.shots * p
+        excess = max(rows.counts[i] - mean, 0.0) / math.sqrt(mean + 1.0)
+        linear[at] += excess if long else rows.counts[i] / p
+        square[at] += rows.counts[i] / (p * p)
     if mixing:
         mix(linear, model, bits, 1)
         mix(square, model, bits, 2)
-    # With no phase yet, D/√Q rates a bin one flip from all the counts as highly as their own.
-    n, lone = 0, model.lines == 0 and bits > _FEW_BITS
+    n = 0
     for i in range(size):
         phase = ((i if mixing else rows.outcome[i]) * width - state.low + width) % 1.0 - width
         if phase <= state.span + width and linear[i] > 0.0:
             d, q = linear[i] - state.shots, square[i] - 2.0 * linear[i] + state.shots
-            gain = d if lone else d * abs(d) / max(q, 1e-300)
+            gain = linear[i] if long else d * abs(d) / max(q, 1e-300)
             cells[PHASE, n], cells[GAIN, n] = state.low + phase, gain
             n += 1
     if n == 0:
@@ -260,8 +224,8 @@ def around_best_bins(fit: Fit, model: Model, most: int, each: int) -> int:
 
 
 @function_pointer
-def _sensitivity(fit: Fit, model: Model, weight: float) -> None:
-    """A further phase puts its counts on about two bins, against a floor and as much slack."""
+def _sensitivity(fit: Fit, model: Model, weight: float) -> float:
+    """A further phase puts its counts on about two bins, against a floor that has its weight."""
     rows, bits, shots, rest = fit.rows, len(fit.rows.k), fit.state.shots, 1.0
     even = 1.0 / (1 << bits)
     for i in range(fit.state.rows):
@@ -272,7 +236,7 @@ def _sensitivity(fit: Fit, model: Model, weight: float) -> None:
         kept *= 1.0 - model.flips[bit]
     floor = shots * even * (max(rest, 0.0) * (1.0 - weight) + weight)
     count = floor + shots * weight * max(_BESIDE * kept - even, 0.0)
-    fit.state.gain = deviance(count, floor)
+    return deviance(count, floor)
 
 
 @function_pointer

@@ -10,24 +10,35 @@ from typing import ClassVar
 import numpy as np
 
 from eigenphase._filter.state import Batch
-from eigenphase._fit.kernels import beam
-from eigenphase._fit.kernels.beam import FINENESS, GAIN, NARROWEST, PHASE, WEIGHT, take_best
-from eigenphase._fit.kernels.model import (
-    ASYMMETRY,
-    BIAS,
-    DECAY,
-    PHASES,
-    PLACES,
-    SCATTER,
-    VISIBILITY,
-    Model,
-)
-from eigenphase._fit.kernels.noise import TINY, add_slopes, in_range, possible
-from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, Fit, Kind
 from eigenphase._measurement import sampling
 from eigenphase._measurement.base import Measurement, Outcomes, Pointers, Settings, all_bits
 from eigenphase._measurement.device import Hardware, draw
-from eigenphase._model.noise import Noise, flip_rates
+from eigenphase._measurement.likelihood import beam
+from eigenphase._measurement.likelihood.beam import (
+    FINENESS,
+    GAIN,
+    NARROWEST,
+    PHASE,
+    WEIGHT,
+    take_best,
+)
+from eigenphase._measurement.likelihood.model import (
+    ASYMMETRY,
+    BIAS,
+    CHIRP,
+    DECAY,
+    DELAY,
+    OFFSET,
+    PHASES,
+    PLACES,
+    SCATTER,
+    TILT,
+    VISIBILITY,
+    Model,
+)
+from eigenphase._measurement.likelihood.noise import TINY, add_slopes, in_range, possible
+from eigenphase._measurement.likelihood.records import CHUNK, IN_NOISE, Fit, Kind
+from eigenphase._model.noise import NOISELESS, Noise, flip_rates
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos
 from eigenphase._simd.function_pointers import function_pointer
@@ -46,21 +57,29 @@ from eigenphase._simd.lanes import (
 _EXACT_ROWS = 4096  # More rows than this are scored to first order, or sampled.
 _LEAST_RATIO = 1e-3  # Keeps a cell from being condemned by one shot that its centre forbids.
 _RUN = 256  # Rows scored together, so that they stay in the nearest cache.
-_LEARNABLE = {name: 1 << a for name, a in PLACES.items() if a not in (ASYMMETRY, SCATTER)}
+_LEARNABLE = {name: 1 << a for name, a in PLACES.items() if a not in (ASYMMETRY, SCATTER, TILT)}
 _LEARNABLE["readout"] = 1 << BIAS | 1 << VISIBILITY
+FAULTS = 1 << DECAY | 1 << OFFSET | 1 << DELAY | 1 << BIAS
 
 
 class Rounds(Measurement):
     """Experiments of any rounds."""
 
     learnable: ClassVar = _LEARNABLE
+    pure: ClassVar = False  # Whether no weight can be unresolved, once the visibility is free.
+    impossible: ClassVar = 0  # Those that are learned only by name.
 
-    def pointers(self, learned: int = 0) -> Pointers:
+    def pointers(self) -> Pointers:
         return Pointers(_draw, _respond, _propose, _residuals, _sensitivity)
 
-    def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
+    def traits(self, noise: Noise | None, learn: Sequence[str] | None) -> Kind:
         learned = self.places(self.learnable, self.learnable if learn is None else learn)
-        return Kind(learned, 1 << DECAY, self.contrast * (1 - sum(flip_rates(noise))))
+        learned = FAULTS | 1 << VISIBILITY if noise is None else learned
+        learned &= ~self.impossible if noise is None or learn is None else -1
+        suspects = (FAULTS | 1 << CHIRP) & ~self.impossible
+        contrast = self.contrast * (1 - sum(flip_rates(noise or NOISELESS)))
+        whole = bool(learned >> VISIBILITY & 1) and (noise is not None or self.pure)
+        return Kind(learned, suspects, contrast, whole=whole)
 
     def outcomes(self, settings: Settings) -> Outcomes:
         m = all_bits(self.rounds)
@@ -91,7 +110,7 @@ def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
 @routine
 def products(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
     """`Kind.respond`, for any kind whose rows are products of rounds."""
-    for j in range(model.lines):
+    for j in range(model.n_phases):
         _product(fit, model, j, len(fit.rows.k), start, stop, fit.scores[PHASES + 3 * j :])
     if order == IN_NOISE:
         add_slopes(fit, model, start, stop)
@@ -131,7 +150,7 @@ def _product(
 def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     state, rows = fit.state, fit.state.rows
     exact, effort = rows <= _EXACT_ROWS, beam.effort_for(fit, model, weight)
-    wants_rivals, weight = weight > 0.0 or not fit.effort.trusting, weight * exact
+    wants_rivals, weight = weight > 0.0 or not fit.effort.narrow, weight * exact
     fineness = FINENESS if exact else 0.5 * FINENESS
     needed = max(fineness * state.deepest * state.span, 2.0 * LANES)
     skip = (rows // _EXACT_ROWS) | 1 if not exact and needed > 4 * NARROWEST else 1
@@ -148,7 +167,7 @@ def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     n = beam.keep_summits(fit.cells, n, width, state.period, low)
     if most == 1 or (not wants_rivals and state.plain):
         return take_best(fit.cells, n, fit.peaks, 1)
-    cut = beam.cut(low, high, state.plain and fit.effort.trusting)
+    cut = beam.cut(low, high, state.plain and fit.effort.narrow)
     return take_best(fit.cells, beam.keep_above(fit.cells, n, cut, n), fit.peaks, most)
 
 
@@ -198,8 +217,8 @@ def _end_of_run(k: Array, first: int, size: int, skip: int) -> int:
 
 
 @function_pointer
-def _sensitivity(fit: Fit, model: Model, weight: float) -> None:
-    """w²/2·Σ n·(δp/p)², where δp² is the mean square of the fringes, against slack of that weight.
+def _sensitivity(fit: Fit, model: Model, weight: float) -> float:
+    """w²/2·Σ n·(δp/p)², where δp² is the mean square of the fringes, against that weight spread.
 
     Outcomes that never occurred are known only for single rounds, as the complement.
     """
@@ -213,8 +232,9 @@ def _sensitivity(fit: Fit, model: Model, weight: float) -> None:
         p, coherence = load(rows.probability, i), load(rows.coherence, i)
         blurred = p + weight * (load(rows.chance, i) - p)
         variance = maximum(blurred * (p if len(rows.k) > 1 else 1.0 - blurred), 1e-300)
+        variance = broadcast(1.0) if fit.kind.normal else variance
         information += load(rows.counts, i) * coherence * coherence * (square - flat) / variance
-    fit.state.gain = 0.5 * weight * weight * total(information)
+    return 0.5 * weight * weight * total(information)
 
 
 @function_pointer
@@ -235,11 +255,11 @@ def earlier_rounds(fit: Fit, model: Model, rounds: int) -> None:
             chance *= possible(level)
             steady *= possible(level + where(load(rows.k, r, i) == 0.0, load(rows.cosine, r, i), 0))
         coherence = load(rows.coherence, i)
-        pure = model.slack * steady if rounds else broadcast(1.0)
+        pure = model.unresolved * steady if rounds else broadcast(1.0)
         store(rows.earlier, i, coherence * pure + (1.0 - coherence) * chance)
     for start in range(0, fit.state.rows if rounds else 0, CHUNK):
         stop = min(start + CHUNK, fit.state.rows)
-        for j in range(model.lines):
+        for j in range(model.n_phases):
             _product(fit, model, j, rounds, start, stop, out)
             for i in range(start, stop, LANES):
                 share = model.weights[j] * load(rows.coherence, i) * load(out, 0, i - start)
@@ -282,4 +302,4 @@ def _round(fit: Fit, model: Model, r: int) -> None:
         c = s = cc = cs = ss = 0.0
     state = fit.state
     state.chi_square, state.freedom = state.chi_square + chi_square, state.freedom + freedom
-    state.excess, state.spread = state.excess + excess, state.spread + spread
+    state.excess, state.excess_variance = state.excess + excess, state.excess_variance + spread

@@ -6,14 +6,21 @@ Under a model, let y_i = coherence·(P_i(φ) − steady)/p_i. A phase φ of weig
 
 import math
 
-from eigenphase._fit.kernels import beam
-from eigenphase._fit.kernels.beam import FINENESS, GAIN, NARROWEST, PHASE, WEIGHT, take_best
-from eigenphase._fit.kernels.model import Model
-from eigenphase._fit.kernels.records import CHUNK, FINALISTS, Fit
 from eigenphase._measurement.depths import SHOTS, SUMS, XX, XY, YY, K, X, Y
+from eigenphase._measurement.likelihood import beam
+from eigenphase._measurement.likelihood.beam import (
+    FINENESS,
+    GAIN,
+    NARROWEST,
+    PHASE,
+    WEIGHT,
+    take_best,
+)
+from eigenphase._measurement.likelihood.model import Model
+from eigenphase._measurement.likelihood.records import CHUNK, FINALISTS, Fit
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import maximum, minimum, reduced, sincos, times
-from eigenphase._simd.function_pointers import call, function_pointer
+from eigenphase._simd.function_pointers import call_real, function_pointer
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -39,23 +46,22 @@ _SCALE = 2.0**40  # Of `Fit.tempered`, so that singles hold even the Q of a forb
 _ACROSS = 12  # From so many depths on, they fill the lanes better than the cells do.
 _ROUNDING = 1e-12
 _REFINEMENTS = 3  # Newton steps, which leave a peak's height exact to 1e-8.
-_PROMISING = 0.4  # Of its price. A lesser peak is not climbed, if a higher one is.
 
 
 @function_pointer
 def propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     """Shallow data are scored on one grid. For deep data a beam of cells is halved again and
     again, each time seeing the depths that the cells can resolve, and keeping the best."""
-    state, cells, trusting = fit.state, fit.cells, fit.effort.trusting
+    state, cells, narrow = fit.state, fit.cells, fit.effort.narrow
     depths, effort = group(fit, model), beam.effort_for(fit, model, weight)
     # A study's single rounds can be trusted early, unless they crowd on a few depths.
-    tame = trusting and (state.plain or weight < 1.0)
+    tame = narrow and (state.plain or weight < 1.0)
     levels, n = 0, math.ceil(max(FINENESS * state.deepest * state.span, 2.0 * LANES))
     while n > NARROWEST:
         seen = _depths_within(fit, 0, depths, n / (FINENESS * state.span))
         # Scattered times have no shallow ones to guide a beam, and crowded ones need none.
         scattered = levels == 0 and 8 * seen > NARROWEST + 16 * math.log2(n)
-        scattered &= not trusting or n <= 2.0 * FINENESS * seen
+        scattered &= not narrow or n <= 2.0 * FINENESS * seen
         if n <= beam.room(fit) and (scattered or n * seen <= effort):
             break
         levels, n = levels + 1, (n + 1) // 2
@@ -71,16 +77,12 @@ def propose(fit: Fit, model: Model, weight: float, most: int) -> int:
             n, width = beam.narrow(fit, n, effort // max(seen, 1), tame, width), 0.5 * width
     beam.heed_prior(fit, n, width)
     low, high = beam.extremes(cells, n)
-    wants_rivals, hopeless = weight > 0.0 or not trusting, high < 0.75 * state.price
-    alone = most == 1 or (not wants_rivals and (state.plain or hopeless))
-    least = high if alone else beam.cut(low, high, tame)
-    if weight == 0.0 and state.plain and model.lines >= state.asked:
-        least = max(least, min(high, _PROMISING * state.price))
+    least = high if most == 1 else beam.cut(low, high, tame)
     n = beam.keep_summits(cells, n, width, state.period, least)
-    if n > FINALISTS and not (alone or state.guided or (state.plain and model.lines >= FINALISTS)):
+    if n > FINALISTS and not (most == 1 or state.guided or (state.plain and weight == 0.0)):
         n = beam.keep_best(cells, n, max(effort // (128 * max(depths, 1)), 2 * LANES))
         refine(fit, depths, n, weight, width)
-    return take_best(cells, n, fit.peaks, 1 if alone else most)
+    return take_best(cells, n, fit.peaks, most)
 
 
 @routine
@@ -91,6 +93,19 @@ def _depths_within(fit: Fit, n: int, depths: int, limit: float) -> int:
     return n
 
 
+@inline
+def _normal_columns(fit: Fit) -> int:
+    """Make a column of each average, under the model last evaluated, and give their number."""
+    rows, columns = fit.rows, fit.columns
+    for i in range(0, fit.state.rows, LANES):
+        swing, residual = load(rows.root, i) * load(rows.coherence, i), load(rows.earlier, i)
+        a, b = swing * load(rows.cosine, 0, i), swing * load(rows.sine, 0, i)
+        sums = load(rows.k, 0, i), load(rows.counts, i), residual * a, residual * b
+        for row, values in enumerate((*sums, a * a, a * b, b * b)):
+            store(columns, row, i, values)
+    return int(fit.state.rows)
+
+
 @routine
 def group(fit: Fit, model: Model) -> int:
     """Sum the rows by depth under `model`, and return the number of depths.
@@ -99,10 +114,11 @@ def group(fit: Fit, model: Model) -> int:
     so it gets a factor that tempers it. The data are `plain` if none needs it.
     """
     columns, groups, i = fit.columns, fit.groups, 0
-    while i == 0 or i < fit.state.columns:
-        call(fit.kind.condense, fit, model, i, SUMS)
+    while not fit.kind.normal and (i == 0 or i < fit.state.columns):
+        call_real(fit.kind.condense, fit, model, i, SUMS)
         i += CHUNK // 2
-    n, i, size, spread, product = 0, 0, fit.state.columns, 0.0, 1.0
+    size = _normal_columns(fit) if fit.kind.normal else fit.state.columns
+    n, i, spread, product = 0, 0, 0.0, 1.0
     while i < size:
         k = columns[K, i]
         shots = c = s = cc = cs = ss = 0.0

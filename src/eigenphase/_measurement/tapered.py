@@ -15,12 +15,12 @@ from typing import ClassVar
 import numpy as np
 
 from eigenphase._advice import Name, Phrase, bad_input
-from eigenphase._fit.kernels.model import OFFSET, VISIBILITY, Model
-from eigenphase._fit.kernels.records import IN_NOISE, Fit, Kind
 from eigenphase._measurement import mixing, register
 from eigenphase._measurement.base import Pointers, all_bits
+from eigenphase._measurement.likelihood.model import OFFSET, VISIBILITY, Model
+from eigenphase._measurement.likelihood.records import IN_NOISE, Fit, Kind
 from eigenphase._model import tapers
-from eigenphase._model.noise import Noise
+from eigenphase._model.noise import NOISELESS, Noise
 from eigenphase._simd.compiler import routine
 from eigenphase._simd.function_pointers import function_pointer
 from eigenphase._simd.lanes import Array
@@ -37,22 +37,23 @@ class Tapered(register.Register):
     taper: tapers.Taper = field(kw_only=True)
 
     stepwise: ClassVar = False
+    usual: ClassVar = ("readout",)  # A visibility would take a sum over all pairs of outcomes.
 
-    def pointers(self, learned: int = 0) -> Pointers:
+    def pointers(self) -> Pointers:
         return super().pointers()._replace(draw=None, respond=_respond, propose=_propose)
 
     def learnable(self, noise: Noise, learn: Sequence[str] | None) -> dict[str, int]:
         fixed = 1 << OFFSET | (self.rounds > _DEPHASED_BITS) << VISIBILITY
         return {name: a for name, a in super().learnable(noise, learn).items() if not a & fixed}
 
-    def traits(self, noise: Noise, learn: Sequence[str] | None) -> Kind:
-        kind, size = super().traits(noise, learn), 2**self.rounds
+    def traits(self, noise: Noise | None, learn: Sequence[str] | None) -> Kind:
+        kind, size, noise = super().traits(noise, learn), 2**self.rounds, noise or NOISELESS
         dephased = noise.visibility < 1 or bool(kind.learned >> VISIBILITY & 1)
         waves = np.zeros((_ROOTS + 1, size), complex)
         waves[_ROOTS] = np.exp(-1j * math.tau * np.arange(size) / size)
         harmonics = _harmonics(self.taper, self.rounds, noise.offset, dephased)
         # A sine taper has its zeros half way between the bins, and rival maxima to either side.
-        return kind._replace(bin=0.5 * kind.bin, harmonics=harmonics, waves=waves)
+        return kind._replace(bin=0.5**self.rounds / 2, harmonics=harmonics, waves=waves)
 
     def check(self, name: str, noise: Noise) -> None:
         super().check(name, noise)
@@ -120,7 +121,9 @@ def _true_outcomes(fit: Fit, model: Model, phase: float, rows: int) -> None:
 
 @function_pointer
 def _respond(fit: Fit, model: Model, start: int, stop: int, order: int) -> None:
-    for j in range(model.lines):
+    for j in range(model.n_phases):
+        if fit.halt[0]:
+            return
         _true_outcomes(fit, model, model.phases[j], mixing.ROWS[order])
         mixing.read_out(fit, model, j, stop, order)
     if order == IN_NOISE:

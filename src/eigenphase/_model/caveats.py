@@ -1,11 +1,15 @@
 """The warnings that a trial's estimate can carry, one bit each."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from enum import IntFlag
 
 from eigenphase._advice import Advice, Name, Phrase
-from eigenphase._model.estimate import Caveat
+from eigenphase._model.estimate import Caveat, Estimate
+from eigenphase._model.tables import listed
+
+DOUBTFUL = 0.05  # A greater `doubt` or `missing` draws a warning.
+HEAVY = 0.2  # The least weight of a phase that counts as `missing`.
 
 
 class Flag(IntFlag):
@@ -34,6 +38,8 @@ class Flag(IntFlag):
     TAPERED = 1048576
     UNSCALED = 2097152
     UNORDERED = 4194304
+    BENT = 8388608
+    SURPLUS = 16777216
 
 
 _WINDOW, _COMPONENTS = Name("window"), Name("components")
@@ -64,6 +70,18 @@ _CAVEATS = {
         "misfit",
         "the counts fit better as those of a tapered register, which gives the phase {other:.4f}",
         ("state the taper that the circuit prepares, as in ", Name("taper", "sine")),
+    ),
+    Flag.SURPLUS: _warning(
+        "misfit",
+        "some bits fit better as no part of the register, such as system qubits, and the others "
+        "give the phase {other:.4f}",
+        ("leave them out with ", Name("keep_bits"), " {kept}, if the top bit is on the left"),
+    ),
+    Flag.BENT: _warning(
+        "misfit",
+        "the angle of the fringe does not grow in proportion to k, so this is its mean rate, and "
+        "close phases beside it would be only distortion",
+        "sweep a shorter range",
     ),
     Flag.UNSCALED: _warning(
         "misfit",
@@ -104,7 +122,7 @@ _CAVEATS = {
     ),
     Flag.AMBIGUOUS: _warning(
         "ambiguous",
-        "other phases fit the data about as well as these{rivals}",
+        "{doubts}{rivals}",
         _MORE_SHOTS,
         "add settings with other k and beta",
         ("give a ", _WINDOW, " that holds only one of the solutions"),
@@ -140,6 +158,7 @@ _CAVEATS = {
         ("check the sign and ", Name("unit"), " of beta and the ", Name("bit_order")),
         "look for a stuck detector and gate errors in the device",
     ),
+    # The next two are found only in stores of earlier releases.
     Flag.BLIND: _warning(
         "ambiguous",
         "the shots lie at so few depths that a further phase could go unseen, or pass for a "
@@ -186,19 +205,29 @@ _CAVEATS = {
 }
 
 
+def _warnings(flags: int) -> list[tuple[str, Advice]]:
+    if not flags & int(Flag.FILTER):
+        flags &= ~int(Flag.DIVERGED)  # The fit reads the data, whatever became of the filter.
+    return [warning for flag, warning in _CAVEATS.items() if int(flag) & flags]
+
+
+def kinds_of(flags: int) -> list[str]:
+    """The kinds of warning that `flags` stands for, each once."""
+    return list(dict.fromkeys(kind for kind, _ in _warnings(flags)))
+
+
 def caveats(
     flags: Flag,
+    estimate: Estimate,
     factor: float = 1,
-    other: float = math.nan,
     rivals: Sequence[float] = (),
-    phases: Iterable[float] = (),
+    other: float = math.nan,
+    kept: str = "",
 ) -> list[Caveat]:
     """The warnings that `flags` stands for, where every k is a multiple of `factor`.
 
-    Beside the `phases` found, `other` is that of another reading, and `rivals` are the runners-up.
+    `rivals` are the phases of other models. `other` is that of a reading that has the `kept` bits.
     """
-    if not flags & Flag.FILTER:
-        flags &= ~Flag.DIVERGED  # The fit reads the data themselves, whatever became of the filter.
     if not flags:
         return []
     values = {
@@ -206,9 +235,22 @@ def caveats(
         "period": math.tau / factor,
         "half": math.pi / factor,
         "other": other,
-        "phases": ", ".join(map("{:.4f}".format, phases)),
-        "rivals": f", such as {', '.join(map('{:.5g}'.format, rivals))}" if len(rivals) else "",
+        "kept": kept,
+        "phases": ", ".join(map("{:.4f}".format, estimate.phases)),
+        "doubts": " and ".join(_doubts(estimate)) or "other phases fit the data about as well",
+        "rivals": f"; other fits have {', '.join(map('{:.5g}'.format, rivals))}" * bool(rivals),
     }
-    found = (warning for flag, warning in _CAVEATS.items() if int(flag) & int(flags))
+    found = _warnings(int(flags))
     filled = [(kind, advice.mapped(lambda text: text.format(**values))) for kind, advice in found]
     return [Caveat(kind, advice.worded(), _advice=advice) for kind, advice in filled]
+
+
+def _doubts(estimate: Estimate) -> Iterator[str]:
+    pairs = [
+        pair for pair in zip(estimate.phases, estimate.doubt, strict=True) if pair[1] > DOUBTFUL
+    ]
+    if pairs:
+        named = listed(pairs, lambda pair: "{:.5g} ({:.0%})".format(*pair), most=4)
+        yield f"the phase{'s' * (len(pairs) > 1)} {named} may be false"
+    if estimate.missing > DOUBTFUL:
+        yield f"a phase of weight {HEAVY} or more may be missing ({estimate.missing:.0%})"

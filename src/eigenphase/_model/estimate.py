@@ -19,6 +19,10 @@ _WIDTH = 88
 _STRAYS = 12  # The most that are named in print.
 
 
+def _chance(value: float) -> str:
+    return f"{value:.1%}" if value >= 0.001 else "<0.1%"
+
+
 @dataclass(frozen=True)
 class Caveat:
     """A reason to doubt an estimate: its `kind`, and a `message` with the remedy."""
@@ -66,9 +70,11 @@ class Estimate(Phases):
         weight_std: One standard error of each weight; NaN from the filter, which has none.
         warnings: Reasons to doubt the answer.
         source: "fit" or "filter".
-        learned: The noise parameters that `noise="fit"` found, as name → (value, standard error).
+        learned: The noise parameters that the fit found, as name → (value, standard error).
         periodic: False if some time k was not a whole number, so that phases are not wrapped.
-        noise: The noise that was stated; None if all of it was learned.
+        noise: The noise that was stated; None if none was.
+        doubt: For each phase, the chance that no true one lies within 5σ or its resolution.
+        missing: The chance that a phase of weight 0.2 or more was not reported.
         resolution: For each phase: others within this distance could hide in it.
         weakest: The least weight of a further phase, away from these, that would have been found
             95 times in 100.
@@ -79,7 +85,7 @@ class Estimate(Phases):
         period: If the times are multiples of one step, frequencies this far apart fit alike.
         k_unit: That of the shots, if they had one.
 
-    The filter gives no resolution, weakest weight, covariance or likelihood: they are then NaN.
+    The filter gives no doubts, resolution, weakest weight, covariance or likelihood: they are NaN.
     """
 
     warnings: list[Caveat] = field(default_factory=list)
@@ -95,10 +101,12 @@ class Estimate(Phases):
     window: tuple[float, float] = (0.0, math.tau)
     period: float | None = None
     k_unit: str | None = None
+    doubt: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    missing: float = math.nan
 
     def __post_init__(self) -> None:
         n = len(self.phases)
-        for name, shape in (("resolution", (n,)), ("covariance", (2 * n, 2 * n))):
+        for name, shape in (("resolution", (n,)), ("doubt", (n,)), ("covariance", (2 * n, 2 * n))):
             if getattr(self, name).shape != shape:
                 checks.settle(self, **{name: np.full(shape, np.nan)})
 
@@ -142,6 +150,8 @@ class Estimate(Phases):
         columns = {title: list(map(with_error, *pair)) for title, pair in pairs.items()}
         if np.isfinite(self.resolution).any():
             columns["resolution"] = [f"{distance:.2g}" for distance in self.resolution]
+        if np.isfinite(self.doubt).any():
+            columns["doubt"] = list(map(_chance, self.doubt))
         blocks: list[Block] = [columns if len(self.phases) else "No phase was found."]
         if notes := "\n".join(self._notes()):
             blocks.append(notes)
@@ -156,6 +166,8 @@ class Estimate(Phases):
             yield f"unresolved weight: {self.unresolved:.2g}"
         if not math.isnan(self.weakest):
             yield f"weakest further phase that would have been found: weight {self.weakest:.2g}"
+        if not math.isnan(self.missing):
+            yield f"chance that a phase of weight 0.2 or more is missing: {_chance(self.missing)}"
         if not self.periodic or self.window != (0.0, math.tau):
             yield "window: {:.6g} to {:.6g}".format(*self.window)
         if self.period is not None:

@@ -36,8 +36,8 @@ class Estimates(Phases, Sequence[Estimate]):
             `NOISE_NAMES` in turn, and NaN where it was not learned. None if the noise was stated.
         factors: Shape (trials,): the common factor of a trial's k, or 0 if they are real times.
             None stands for 1.
-        resolution, weakest, covariance, log_likelihood: Those of each `Estimate`, with NaN for
-            the phases that a trial lacks. None if no trial was fitted.
+        doubt, missing, resolution, weakest, covariance, log_likelihood: Those of each `Estimate`,
+            with NaN for the phases that a trial lacks. None if no trial was fitted.
     """
 
     flags: NDArray[np.int64]
@@ -47,14 +47,15 @@ class Estimates(Phases, Sequence[Estimate]):
     weakest: NDArray[np.float64] | None = field(default=None, kw_only=True)
     covariance: NDArray[np.float64] | None = field(default=None, kw_only=True)
     log_likelihood: NDArray[np.float64] | None = field(default=None, kw_only=True)
+    doubt: NDArray[np.float64] | None = field(default=None, kw_only=True)
+    missing: NDArray[np.float64] | None = field(default=None, kw_only=True)
     _noise: Noise | None = field(default=None, kw_only=True)
     _plain_std: NDArray[np.float64] | None = field(default=None, kw_only=True)  # See `Answers`.
     _rivals: NDArray[np.float64] | None = field(default=None, kw_only=True)  # (trials, RIVALS)
     _windows: NDArray[np.float64] | None = field(default=None, kw_only=True)  # (trials, 2)
-    # (trials,) each: the phase of a better reading, or NaN; the fit's merit; and a dictionary of
-    # further fields of an `Estimate`, or None.
-    _reversed: NDArray[np.float64] | None = field(default=None, kw_only=True)
-    _merits: NDArray[np.float64] | None = field(default=None, kw_only=True)
+    # (trials,) each: the log-evidence; and None, or a dictionary of further fields of an
+    # `Estimate`, with those of `caveats` under "reading".
+    _log_evidence: NDArray[np.float64] | None = field(default=None, kw_only=True)
     _extras: NDArray[Any] | None = field(default=None, kw_only=True)
 
     def _arrays(self) -> dict[str, Any]:
@@ -73,25 +74,26 @@ class Estimates(Phases, Sequence[Estimate]):
         factor = 1 if self.factors is None else int(self.factors[trial])
         pairs = [] if self.learned is None else self.learned[trial].tolist()
         flags = Flag(int(self.flags[trial]))
-        other = math.nan if self._reversed is None else float(self._reversed[trial])
         found = ~np.isnan(self.phases[trial])
         rivals = () if self._rivals is None else self._rivals[trial, ~np.isnan(self._rivals[trial])]
         more = dict((self._extras is not None and self._extras[trial]) or {})
         if self._windows is not None:
             more["window"] = tuple(self._windows[trial].tolist())
-        for name in ("weakest", "log_likelihood"):
+        for name in ("weakest", "log_likelihood", "missing"):
             more[name] = math.nan if (rows := getattr(self, name)) is None else float(rows[trial])
         if self.resolution is not None and self.covariance is not None:
             both = np.concatenate([found, found])
             more["resolution"] = self.resolution[trial, found]
             more["covariance"] = self.covariance[trial][both][:, both]
+        if self.doubt is not None:
+            more["doubt"] = self.doubt[trial, found]
+        reading = more.pop("reading", {})
         step = math.tau / more["period"] if "period" in more else max(factor, 1)
-        return Estimate(
+        estimate = Estimate(
             phases=self.phases[trial, found],
             std=self.std[trial, found],
             weights=self.weights[trial, found],
             weight_std=self.weight_std[trial, found],
-            warnings=caveats(flags, step, other, list(rivals), self.phases[trial, found]),
             source="filter" if flags & Flag.FILTER else "fit",
             learned={
                 name: (value, error)
@@ -102,6 +104,8 @@ class Estimates(Phases, Sequence[Estimate]):
             noise=self._noise,
             **more,
         )
+        estimate.warnings.extend(caveats(flags, estimate, step, list(rivals), **reading))
+        return estimate
 
     def _blocks(self) -> list[Block]:
         def phases(trial: int) -> str:
@@ -112,12 +116,16 @@ class Estimates(Phases, Sequence[Estimate]):
             "number": range(len(self)),
             "phases (rad)": phases,
             "weights": lambda i: listed(self[i].weights, "{:.3f}".format, most=2),
+            "doubt": lambda i: f"{np.fmax.reduce(self[i].doubt, initial=np.nan):.1%}",
+            "missing": lambda i: f"{self[i].missing:.1%}",
             "warnings": lambda i: ", ".join(dict.fromkeys(w.kind for w in self[i].warnings)),
         }
+        if self.missing is None or np.isnan(self.missing).all():
+            del columns["doubt"], columns["missing"]
         return [counted(len(self), "estimate"), columns]
 
 
-_BY_PHASE = ("phases", "std", "weights", "weight_std", "resolution", "_plain_std")
+_BY_PHASE = ("phases", "std", "weights", "weight_std", "resolution", "doubt", "_plain_std")
 
 
 def selected(found: Estimates, phases: NDArray[np.int64]) -> Estimates:

@@ -41,7 +41,6 @@ class Shots(Rows):
     k_unit: str | None = field(default=None, compare=False)
     taper: tapers.Taper | None = None
     _order_assumed = False  # Whether a reader chose the bit order of a register, unasked.
-    _contrast = 1.0  # A known factor on every fringe.
 
     def __init__(
         self,

@@ -2,7 +2,7 @@
 
 `Noise`, the flags of the shell, the keys of files, and the records of the kernels follow from this
 table. A term acts in two files: `_filter/channel.py` for the device and the filter, and
-`_fit/kernels/noise.py` for the fit. The shell's help reads this one, so it imports nothing heavy.
+`_measurement/likelihood/noise.py` for the fit. The shell's help reads this one, so it is light.
 """
 
 import math
@@ -47,7 +47,7 @@ class Term(NamedTuple):
 # fmt: off
 TERMS = (
     Term("k_err", "decay", None, "the decoherence length",
-         LENGTH, learned=(0.0, math.inf)),
+         LENGTH, learned=(0.0, math.inf), prior=2.0, unit=PER_DEPTH),
     # At one half a bit says nothing, and its flips cannot be undone.
     Term("readout", "flips", 0.0, "the chance that a bit flips, or those of 0 to 1 and 1 to 0",
          RATES, learned=(0.0, 0.499), prior=0.1),
@@ -75,6 +75,8 @@ TERMS = (
     # More scatter than this is a signal that the model lacks, and must draw a warning.
     Term("scatter", "scatter", 0.0, "the spread of a setting's probability, beyond shot noise",
          stated=None, learned=(0.0, 0.06), prior=0.02, version=3),
+    Term("quadrature_bias", "tilt", 0.0, "for averages, the baseline of Y less that of X",
+         stated=None, prior=1.0, version=3),
     # After a longer step nothing is known of a phase.
     Term("diffusion", "diffusion", 0.0, "the size in radians of a phase's step at each experiment",
          stated=(0.0, math.pi), version=3, fitted=False),

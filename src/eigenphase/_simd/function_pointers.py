@@ -19,7 +19,7 @@ from eigenphase._simd.vectors import address, native
 
 T = TypeVar("T")
 
-# It takes named tuples `by_reference`, and returns an integer or nothing.
+# It takes named tuples `by_reference`, and returns a number or nothing.
 function_pointer = public_routine
 
 _PINNED, _PINNED_BYTES = numba.uint64[::1], 8192  # No callee takes such an array as itself.
@@ -42,18 +42,24 @@ def _type_of(value: Any) -> Any:
     return Reference(numba.typeof(value)) if isinstance(value, tuple) else numba.typeof(value)
 
 
-def _emit_call(context: Any, builder: Any, given: Any, values: Any) -> Any:
+def _emit_call(result: Any, context: Any, builder: Any, given: Any, values: Any) -> Any:
     arguments = [
         address(context, builder, [kind], [value]) if kind == _PINNED else value
         for kind, value in zip(given[1:], values[1:], strict=True)
     ]
-    prototype = ir.FunctionType(ir.IntType(64), [value.type for value in arguments])
+    prototype = ir.FunctionType(result, [value.type for value in arguments])
     return builder.call(builder.inttoptr(values[0], ir.PointerType(prototype)), arguments)
 
 
-@native(lambda *given: numba.int64, _emit_call)
+@native(lambda *given: numba.int64, lambda *given: _emit_call(ir.IntType(64), *given))
 def call(code: Any, *arguments: Any) -> int:
     """Call the function pointer `code`. Nothing checks the types, and no exception comes back."""
+    return code(*arguments)
+
+
+@native(lambda *given: numba.float64, lambda *given: _emit_call(ir.DoubleType(), *given))
+def call_real(code: Any, *arguments: Any) -> float:
+    """`call` a function pointer that returns a real number."""
     return code(*arguments)
 
 

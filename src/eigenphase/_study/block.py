@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenphase._filter import posterior, postprocess
-from eigenphase._fit.kernels.records import Trials
 from eigenphase._fit.kernels.search import QUICK, THOROUGH
 from eigenphase._fit.symmetry import plain_domain
 from eigenphase._fit.trials import fit_trials, trials_of, with_hints
+from eigenphase._measurement.likelihood.records import Trials
 from eigenphase._model.angles import wrap
 from eigenphase._model.caveats import Flag
 from eigenphase._model.estimates import NOISE_NAMES, RIVALS, Estimates
@@ -59,8 +59,10 @@ class Block(NamedTuple):
     estimate_weight_std: Array
     flags: Array  # (T,), integers
     learned: Array  # (T, noise parameters, 2); with none if the noise is stated
-    resolution: Array  # (T, n)
-    weakest: Array  # (T,), as is the next
+    resolution: Array  # (T, n), as is the next
+    doubt: Array
+    weakest: Array  # (T,), as are the next two
+    missing: Array
     log_likelihood: Array
     covariance: Array  # (T, 2n, 2n)
     rivals: Array  # (T, RIVALS)
@@ -70,7 +72,7 @@ class Block(NamedTuple):
 def result_bytes(study: Specification) -> int:
     """The memory of one trial's row of a `Block`."""
     n = study.method.components
-    final = 4 * n * n + 7 * n + 3 + RIVALS + 2 * len(NOISE_NAMES) * learns(study)
+    final = 4 * n * n + 8 * n + 4 + RIVALS + 2 * len(NOISE_NAMES) * learns(study)
     final += len(study.estimators) * study.truth.phases.shape[-1]
     moved = study.truth.phases.shape[-1] * moves(study)
     return 8 * (len(checkpoints_of(study)) * (3 * n + 1 + moved) + final)
@@ -133,7 +135,7 @@ def _without_filter(
     for c, (data, spent) in enumerate(unfiltered.data_of(study, trials, token)):
         token.check()
         brief, lacking = unfiltered.in_brief(study, data)
-        found = _fit(study, brief, starts)
+        found = _fit(study, brief, starts, token)
         assert found.log_likelihood is not None
         found.log_likelihood[:] += lacking
         absent, depth[:, c] = np.isnan(found.phases), spent
@@ -173,7 +175,9 @@ def _with_filter(
             estimates.flags[:] |= int(Flag.UNTALLIED)
     else:
         starts = np.where((weight[:, -1] > 0) & (std[:, -1] < _VAGUE), mean[:, -1], np.nan)
-        estimates = _fit(study, trials_of(*tallies.rows_of(kept, study.design, count)), starts)
+        estimates = _fit(
+            study, trials_of(*tallies.rows_of(kept, study.design, count)), starts, token
+        )
     estimates.flags[:] |= int(fault) * posterior.broken(state)
     depth = posterior.from_lanes(records.depth[:, shown], count)
     arrays = {"mean": mean, "std": std, "weight": weight, "depth": depth, "drift": drift}
@@ -184,9 +188,9 @@ def _with_filter(
     return arrays, estimates, partial(shots.from_log, kept, study.design)
 
 
-def _fit(study: Specification, data: Trials, starts: Array) -> Estimates:
+def _fit(study: Specification, data: Trials, starts: Array, token: CancelToken) -> Estimates:
     design, known = study.design, knowledge_of(study)
     kind = tallies.measurement_of(tallies.layout_of(study), design)
     effort = THOROUGH if design._scattered() or design._timed() else QUICK
     domain = plain_domain(len(data.trials), known.window, design._timed())
-    return fit_trials(with_hints(data, starts), kind, known, domain, effort)
+    return fit_trials(with_hints(data, starts), kind, known, domain, effort, token.halt)

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from eigenphase._fit.kernels.records import Trials
 from eigenphase._fit.trials import plain_trials
+from eigenphase._measurement.likelihood.records import Trials
 from eigenphase._simd.compiler import inline, kernel
 from eigenphase._simd.elementary import log
 from eigenphase._simd.lanes import LANES, Array, broadcast, load, total

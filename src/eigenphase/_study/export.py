@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from eigenphase import _files
 from eigenphase._extras import require
-from eigenphase._model.caveats import Flag, caveats
+from eigenphase._model.caveats import Flag, kinds_of
 from eigenphase._model.estimates import NOISE_NAMES
 from eigenphase._specification.axes import label_of
 from eigenphase._specification.study import Specification, checkpoints_of, learns, truth_of
@@ -75,7 +75,7 @@ def _padded(values: NDArray[np.float64], width: int) -> NDArray[np.float64]:
 @cache
 def _meaning(flags: int) -> tuple[str, str]:
     """The source of an estimate, and the kinds of its warnings."""
-    kinds = dict.fromkeys(caveat.kind for caveat in caveats(Flag(flags)))
+    kinds = kinds_of(flags)
     return "filter" if flags & Flag.FILTER else "fit", " ".join(kinds)
 
 

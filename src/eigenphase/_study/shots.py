@@ -7,7 +7,7 @@ import numpy as np
 
 from eigenphase._advice import bad_input
 from eigenphase._design.base import Design
-from eigenphase._fit.kernels.records import Trials
+from eigenphase._measurement.likelihood.records import Trials
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
 from eigenphase._model.shots import Shots

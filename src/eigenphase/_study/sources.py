@@ -21,6 +21,7 @@ ESTIMATE = ("estimate_phases", "estimate_std", "estimate_weights", "estimate_wei
 ESTIMATE_FIELDS = {
     **{name: name.removeprefix("estimate_") for name in ESTIMATE},
     **{name: name for name in ("learned", "resolution", "weakest", "log_likelihood", "covariance")},
+    **{name: name for name in ("doubt", "missing")},
     "rivals": "_rivals",
 }
 _PIECE_TRIALS = 2048
@@ -76,6 +77,7 @@ def unknown(name: str, study: Specification, trials: int) -> Floats:
     shapes = {
         "learned": (terms, 2),
         "resolution": (n,),
+        "doubt": (n,),
         "covariance": (2 * n,) * 2,
         "rivals": (RIVALS,),
     }

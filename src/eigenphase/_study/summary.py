@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase._model import checks
-from eigenphase._model.caveats import Flag, caveats
+from eigenphase._model.caveats import kinds_of
 from eigenphase._model.tables import Block, Table, Tabular, counted
 from eigenphase._specification.study import Specification
 from eigenphase._study.matching import Match
@@ -146,7 +146,7 @@ def summarise(
         sums += np.sum([distance**2, distance <= _NINETY_FIVE * match.std, match.weight], axis=1)
         np.add.at(histogram, (np.arange(phases), _EDGES.searchsorted(distance)), 1)
         for value, count in Counter(flags.tolist()).items():
-            warnings.update({caveat.kind: count for caveat in caveats(Flag(value))})
+            warnings.update(dict.fromkeys(kinds_of(value), count))
     below = histogram.cumsum(axis=1)
     middle = [(below > rank).argmax(axis=1) for rank in ((trials - 1) // 2, trials // 2)]
     return Summary(

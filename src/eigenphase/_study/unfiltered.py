@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from eigenphase._filter.posterior import from_lanes
-from eigenphase._fit.kernels.records import Trials
 from eigenphase._fit.predicted import probabilities
 from eigenphase._fit.trials import trials_of
 from eigenphase._measurement.device import DEVICE_STREAM
+from eigenphase._measurement.likelihood.records import Trials
 from eigenphase._model.angles import difference
 from eigenphase._simd.lanes import LANES, Array, aligned
 from eigenphase._simd.random import seed_streams

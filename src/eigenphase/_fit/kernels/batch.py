@@ -2,15 +2,14 @@
 
 import math
 
-from eigenphase._fit.kernels.likelihood import chunk_of, evaluate_rows
-from eigenphase._fit.kernels.merit import price_of_a_phase
-from eigenphase._fit.kernels.model import PHASES, SLACK, copy
 from eigenphase._fit.kernels.newton import list_free
-from eigenphase._fit.kernels.noise import apply_noise
-from eigenphase._fit.kernels.records import BEST, STATED, VALUES, Answers, Fit, Trials
-from eigenphase._fit.kernels.rows import gather
-from eigenphase._fit.kernels.search import fill_up, search
+from eigenphase._fit.kernels.search import choose, search
 from eigenphase._fit.kernels.verdict import conclude
+from eigenphase._measurement.likelihood.evaluate import chunk_of, evaluate_rows
+from eigenphase._measurement.likelihood.model import PHASES, UNRESOLVED, copy
+from eigenphase._measurement.likelihood.noise import apply_noise
+from eigenphase._measurement.likelihood.records import BEST, STATED, VALUES, Answers, Fit, Trials
+from eigenphase._measurement.likelihood.rows import gather
 from eigenphase._simd.compiler import inline, kernel
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.function_pointers import call
@@ -25,7 +24,7 @@ _MANY_ROWS, _PILOT_SHOTS = 4096, 1024
 @inline
 def _pilot_share(fit: Fit, data: Trials, trial: int) -> float:
     """The share of a trial's shots that is searched first; one if there is no need."""
-    if not fit.effort.trusting or fit.kind.bin > 0.0 or len(fit.rows.k) == 1:
+    if not fit.effort.narrow or fit.kind.bin > 0.0 or len(fit.rows.k) == 1:
         return 1.0
     own, rows, shots = data.trials[trial], 0, 0.0
     for i in range(own.first_count, own.first_count + own.rows):
@@ -38,18 +37,18 @@ def fit_batch(space: Fit, given: Trials, wanted: Answers) -> None:
     """Fit every trial, each without regard to the others."""
     fit, data, answers = by_reference(space), by_reference(given), by_reference(wanted)
     for trial in range(len(data.trials)):
-        fit.models[BEST].lines = fit.state.rivals = 0
-        share, state = _pilot_share(fit, data, trial), fit.state
+        fit.state.pooled, share = 0, _pilot_share(fit, data, trial)
         for j in range(len(fit.hints)):
             fit.hints[j] = data.hints[trial, j] / TAU
         while True:
             gather(fit, data, trial, share)
-            state.price = price_of_a_phase(state.shots, state.deepest * state.span)
-            settled = search(fit)
+            search(fit)
             if share == 1.0:
                 break
             share = 1.0
-        conclude(fit, settled, fill_up(fit), answers, trial)
+        if fit.halt[0]:
+            break
+        conclude(fit, choose(fit), answers, trial)
 
 
 @kernel
@@ -76,13 +75,13 @@ def _inform(fit: Fit, phases: Array, weights: Array, out: Array) -> None:
     """
     model, rows = fit.models[BEST], fit.rows
     copy(fit.models[STATED], model)
-    model.terms, model.lines = 1 << SLACK, len(phases)
-    for j in range(model.lines):
+    model.terms, model.n_phases = 1 << UNRESOLVED, len(phases)
+    for j in range(model.n_phases):
         model.phases[j], model.weights[j] = phases[j], weights[j]
     evaluate_rows(fit, model, 0)
     for i in range(fit.state.rows):
         rows.root[i] *= math.sqrt(rows.probability[i])
-    n = list_free(fit, model, SLACK)
+    n = list_free(fit, model, UNRESOLVED)
     evaluate_rows(fit, model, n)
     for a in range(n):
         for b in range(a + 1):
@@ -93,7 +92,7 @@ def _inform(fit: Fit, phases: Array, weights: Array, out: Array) -> None:
 def _predict(fit: Fit, order: Array, phases: Array, weights: Array, out: Array) -> None:
     """Add Σ_j w_j·p(φ_j) to out (rows,), not cut off. Every row must have a count."""
     model, rows = fit.models[STATED], fit.rows
-    model.lines, model.weights[0] = 1, 1.0
+    model.n_phases, model.weights[0] = 1, 1.0
     apply_noise(fit, model)
     for start in range(0, fit.state.rows, chunk_of(fit)):
         stop = min(start + chunk_of(fit), fit.state.rows)

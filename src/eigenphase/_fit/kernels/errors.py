@@ -2,23 +2,24 @@
 
 import math
 
-from eigenphase._fit.kernels.likelihood import ROUNDING, evaluate, is_phase
-from eigenphase._fit.kernels.model import (
+from eigenphase._fit.kernels.newton import ANY_TARGET, list_free, maximise, move
+from eigenphase._fit.kernels.step import ORIGIN, STEP, limits
+from eigenphase._measurement.likelihood.evaluate import ROUNDING, evaluate, is_phase
+from eigenphase._measurement.likelihood.model import (
     ASYMMETRY,
+    DECAY,
     FLIPS,
     NONE,
     PHASES,
-    REFINEMENTS,
-    SLACK,
+    POWER,
+    UNRESOLVED,
     WEIGHTS,
     Model,
     copy,
     has,
 )
-from eigenphase._fit.kernels.newton import ANY_TARGET, list_free, maximise, move
-from eigenphase._fit.kernels.prior import with_tails
-from eigenphase._fit.kernels.records import PROBE, TRIAL, Fit
-from eigenphase._fit.kernels.step import ORIGIN, STEP, limits
+from eigenphase._measurement.likelihood.prior import departure, has_prior
+from eigenphase._measurement.likelihood.records import PROBE, TRIAL, Fit
 from eigenphase._simd.compiler import inline, routine
 
 TWO_SIGMA = 2.0  # The loss in log-likelihood at the ends of a 95% interval.
@@ -26,6 +27,7 @@ TWO_SIGMA = 2.0  # The loss in log-likelihood at the ends of a 95% interval.
 _PROBE = 3.0  # In standard errors: where the parabola is tested.
 _SKEW = 0.3  # A loss there that is off by less moves the 95% interval by under a tenth.
 _TAIL, _TAIL_SIGMAS = 6.5, 4.5  # Chance gives that loss once in 3,000; it must be within so many σ.
+_TAILS = 2.3  # A prior loses 2 at √(1 + 2.3) times the distance at which its parabola does.
 _TRIES = 12
 _CLOSE = 0.15  # A loss this near to the one sought is corrected by the parabola through it.
 
@@ -52,8 +54,10 @@ def _loss(fit: Fit, model: Model, a: int, place: int, distance: float) -> float:
     _along(fit, model, a, distance, probe)
     if FLIPS <= place < PHASES:  # Or a bit that never showed one value could have any rate.
         probe.asymmetry, probe.terms = model.asymmetry, probe.terms & ~(1 << ASYMMETRY)
+    if model.decay**2 < 2.0 * TWO_SIGMA * model.variance[DECAY]:  # What is absent has no shape.
+        probe.power, probe.terms = model.power, probe.terms & ~(1 << POWER)
     n = list_free(fit, probe, place)
-    if n and last.lines:
+    if n and last.n_phases:
         last.theta[place] = probe.theta[place]
         if evaluate(fit, last, 0) > evaluate(fit, probe, 0):
             copy(last, probe)
@@ -94,7 +98,7 @@ def _profile(fit: Fit, model: Model, a: int, place: int, std: float) -> float:
     for side in (-1.0, 1.0):
         edge = value - low if side < 0.0 else high - value
         room = min(edge, 2.0 * widest if edge < math.inf else min(widest, 1e3 * scale))
-        fit.models[TRIAL].lines = 0
+        fit.models[TRIAL].n_phases = 0
         near = far = _reach(fit, model, a, place, side * 2.0 * guess, room, TWO_SIGMA)
         if near < room:
             length, sides = length + near, sides + 1
@@ -115,10 +119,14 @@ def error_bars(fit: Fit, model: Model) -> None:
     for a in range(n):
         list_free(fit, model, NONE)
         place = fit.free[a]
-        if place < PHASES and has(REFINEMENTS, place):
-            model.variance[place] = with_tails(fit, model, place)
+        if has_prior(fit, model, place) and place < FLIPS and place != DECAY:
+            share = min(model.variance[place] * departure(fit, model, place)[2], 1.0)
+            model.variance[place] *= 1.0 + _TAILS * share  # As far as only its prior holds it.
             continue
-        if place == SLACK or place >= PHASES + min(model.lines, fit.request.most):
+        asked = place != UNRESOLVED and has(fit.state.learned, place) and not fit.kind.unstated
+        if place >= PHASES + min(model.n_phases, fit.request.most) or (
+            place < PHASES and not asked
+        ):
             continue
         std, parabola = math.sqrt(model.variance[place]), True
         low, high, _ = limits(fit, model, place)

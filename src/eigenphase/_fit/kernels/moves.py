@@ -1,26 +1,23 @@
-"""The moves of the search that change the best model. Each says whether it found a better one."""
+"""The moves of the search. Each has the pool `consider` some neighbours of the model PARENT."""
 
 import math
 
-from eigenphase._fit.kernels.beam import PHASE, scan
-from eigenphase._fit.kernels.dispersion import residuals
-from eigenphase._fit.kernels.likelihood import evaluate
-from eigenphase._fit.kernels.merit import (
-    TERM_PRICE,
-    alike,
-    doubt,
-    offer,
-    remember,
-    slack_term,
-    suspected,
-)
-from eigenphase._fit.kernels.model import (
-    DECAY,
+from eigenphase._fit.kernels.evidence import price, reweigh
+from eigenphase._fit.kernels.newton import ANY_TARGET, list_free, maximise
+from eigenphase._fit.kernels.pool import REACH, consider, top, unresolved_term
+from eigenphase._fit.kernels.resolution import GAIN as SPLIT_GAIN
+from eigenphase._fit.kernels.resolution import WIDTH, spreads
+from eigenphase._fit.kernels.step import limits
+from eigenphase._measurement.likelihood.beam import GAIN, PHASE, WEIGHT, scan
+from eigenphase._measurement.likelihood.model import (
+    ASYMMETRY,
+    DELAY,
     FLIPS,
     NOISE,
-    PAUSED,
+    NONE,
+    OFFSET,
     PHASES,
-    SCATTER,
+    UNRESOLVED,
     VISIBILITY,
     WEIGHTS,
     Model,
@@ -31,48 +28,17 @@ from eigenphase._fit.kernels.model import (
     nearest,
     remove,
 )
-from eigenphase._fit.kernels.newton import ANY_TARGET, climb
-from eigenphase._fit.kernels.noise import apply_noise
-from eigenphase._fit.kernels.records import (
-    BEST,
-    CONTENDER,
-    FINALISTS,
-    REST,
-    RIVALS,
-    SIMPLEST,
-    START,
-    STATED,
-    Fit,
-)
-from eigenphase._fit.kernels.resolution import GAIN, WIDTH, spreads
-from eigenphase._fit.kernels.selection import (
-    NEAR_MISS,
-    SMOOTHING,
-    develop,
-    doubtful,
-    drop_phase,
-    extend,
-    prune,
-    prune_slack,
-)
-from eigenphase._fit.kernels.starts import FEW_FLIPS, redo
-from eigenphase._fit.kernels.step import limits
-from eigenphase._fit.kernels.weak import MANY_DEPTHS, overlap
+from eigenphase._measurement.likelihood.prior import HIGH, has_prior, noise_cost
+from eigenphase._measurement.likelihood.records import FINALISTS, PARENT, REST, STATED, TRIAL, Fit
+from eigenphase._measurement.scatter import WIDEST_SCATTER
+from eigenphase._model.caveats import HEAVY
 from eigenphase._simd.compiler import cold, inline
-from eigenphase._simd.function_pointers import call
 
-_ALIASED = 0.25  # In turns: two fringes this close at some depth can be taken for each other.
-_SPARSE = 1 / 32  # That of some 20 depths, among which two wrong phases can pass for the right two.
-_PAIRED, _PAIR_STARTS = 6, 8  # The heaviest phases that move in pairs, and the starts of each pair.
-_CLUSTER = 3.0  # In strides: phases this close can mimic one that decays.
-_ECHO = 0.25  # Of the greatest weight: a lighter phase may be only read-out errors.
-_WORTH_A_SPLIT = 2.0  # The estimated gain. Chance gives it once in 40 times.
-_BEYOND = 0.7  # In bins: from a phase between two bins to just past each of them.
-_REWEIGHINGS = 4
-_GROWTH = 4  # Of the phases, from one pause to the next.
-# The `overlap`, in strides of a turn, of depths that leave under a third of their range empty.
-# No other phase then has half the gain of a true one.
-_FILLED = 2.7
+SMOOTHING = 0.9  # Starts leave some weight unresolved, which smooths the likelihood's zeros.
+CLUSTER = 3.0  # In strides, half a fringe: phases this close may stand for one.
+_FEW = 4  # From so many phases on, several are added at a time.
+_SAFETY = 1.5  # A climb seldom gains more than so many times what the scan promised.
+_TWO_SIGMA = 2.0  # A smaller gain in ℓ is taken for chance.
 
 
 @inline
@@ -82,295 +48,301 @@ def nearest_bin(fit: Fit, phase: float) -> float:
 
 
 @cold
-def _displace(fit: Fit, model: Model, j: int, phase: float) -> None:
-    """Move phase j, within the window."""
-    low, high, _ = limits(fit, model, PHASES + j)
-    model.phases[j] = min(max(phase, low), high)
+def _within(fit: Fit, phase: float) -> float:
+    """The phase in the window. A delay tells the turns of the circle apart."""
+    low, high, _ = limits(fit, fit.models[STATED], PHASES)
+    if fit.state.span >= fit.state.period:
+        return fit.state.low + (phase - fit.state.low) % fit.state.period
+    return min(max(phase, low), high)
 
 
 @cold
-def _contest(fit: Fit) -> bool:
-    """Climb from the model in slot CONTENDER, and develop it if it replaces the best."""
-    best, rival = fit.models[BEST], fit.models[CONTENDER]
-    rival.terms |= slack_term(fit)
-    if not climb(fit, rival, best.log_likelihood - doubt(fit) - TERM_PRICE) or alike(
-        fit, best, rival
-    ):
-        return False
-    if rival.lines <= best.lines:  # A pair that does not pay is still a runner-up.
-        prune(fit, rival)  # A phase may have served only to patch up the wrong answer.
-    prune_slack(fit, rival)
-    if not offer(fit, best, rival):
-        return False
-    copy(best, fit.models[START])
-    redo(fit)
-    return True
+def add_phase(fit: Fit, model: Model, phase: float, weight: float) -> None:
+    """Add a phase of about this weight, which may have passed for lost visibility."""
+    if weight <= 0.0:  # The scan has no guess.
+        weight = min(0.5 * model.unresolved, model.weights[max(model.n_phases - 1, 0)])
+    weight = min(max(weight, 0.1 / math.sqrt(fit.state.shots + 1.0)), SMOOTHING)
+    if not unresolved_term(fit):
+        factor = weight + (model.n_phases > 0)
+        if len(fit.rows.k) == 1:
+            model.visibility = min(model.visibility * factor, fit.kind.terms[VISIBILITY, HIGH])
+        weight /= factor
+    append(model, _within(fit, phase), weight)
 
 
 @cold
-def allow_for_scatter(fit: Fit) -> bool:
-    """Weight the settings for the scatter about the best model that may have one."""
-    best, state, changed = fit.models[BEST], fit.state, False
-    if not has(state.learned, SCATTER):
-        return False
-    remember(fit, best)
-    simpler = fit.models[SIMPLEST].lines < best.lines
-    if simpler:
-        copy(fit.models[SIMPLEST], best)
-        best.terms |= state.learned
-    for _ in range(_REWEIGHINGS):
-        before, again = state.shots, call(fit.kind.weigh, fit, best, True) != 0
-        if state.shots != before or simpler:
-            climb(fit, best, ANY_TARGET)
-        changed |= again
-        if not again:
+def drop_phase(fit: Fit, model: Model, j: int) -> None:
+    """Take out phase j. If another is near, the two merge at their mean."""
+    phase, weight = model.phases[j], model.weights[j]
+    remove(model, j)
+    other, distance = nearest(model, phase, fit.state.period)
+    if distance < CLUSTER * fit.state.stride:
+        model.unresolved = max(model.unresolved - weight, 0.0)
+        model.weights[other] += weight
+        offset = gap(phase, model.phases[other], fit.state.period)
+        model.phases[other] += offset * weight / model.weights[other]
+    elif not unresolved_term(fit):
+        model.visibility *= max(1.0 - weight, 0.01) if len(fit.rows.k) == 1 else 1.0
+    model.unresolved *= unresolved_term(fit) != 0
+
+
+@cold
+def _make_room(model: Model) -> None:
+    """Leave the weight of a heavy phase unresolved, taking it from all the others."""
+    append(model, 0.0, HEAVY + model.unresolved * (1.0 - HEAVY))
+    remove(model, model.n_phases - 1)
+
+
+@inline
+def _behind(fit: Fit) -> float:
+    """How far the parent is behind the best model."""
+    return fit.models[top(fit)].score - fit.models[PARENT].score
+
+
+@inline
+def _loss(model: Model, j: int) -> float:
+    """Wald's estimate of the ℓ that phase j gains. The cap on its peak's width adds π to that."""
+    return max(0.5 * model.weights[j] ** 2 / (model.variance[WEIGHTS + j] + 1e-300) - math.pi, 0.0)
+
+
+@cold
+def _scan(fit: Fit, model: Model, weight: float, most: int) -> int:
+    """`scan`, under the parent's scatter."""
+    parent = fit.models[PARENT]
+    if fit.state.scatter != parent.scatter:
+        reweigh(fit, parent, WIDEST_SCATTER if parent.scatter else 0.0)
+    return scan(fit, model, weight, most)
+
+
+@cold
+def first_phases(fit: Fit, weight: float) -> None:
+    """Give a parent that has no phase one of this weight, or for zero of any."""
+    parent, trial, peaks = fit.models[PARENT], fit.models[TRIAL], fit.peaks
+    single = len(fit.rows.k) == 1
+    peaks[0, PHASE], peaks[0, WEIGHT] = fit.state.low + 0.5 * fit.state.span, 1.0  # If it has none.
+    for i in range(max(_scan(fit, parent, weight if single else 1.0, FINALISTS), 1)):
+        if i and single and fit.state.distinct and peaks[0, GAIN] > peaks[i, GAIN] + REACH:
+            break  # That is a further phase, and no rival.
+        copy(parent, trial)
+        add_phase(fit, trial, peaks[i, PHASE], peaks[i, WEIGHT] if single else 1.0)
+        if has(trial.terms, ASYMMETRY):  # At its bound it would freeze the flips of some bits.
+            trial.terms |= unresolved_term(fit)
+            maximise(fit, trial, list_free(fit, trial, ASYMMETRY), ANY_TARGET, 1.0)
+        consider(fit, ANY_TARGET)
+
+
+@inline
+def _add_many(fit: Fit) -> bool:
+    """Up to twice the phases before one climb, each at the highest peak that the others leave."""
+    parent, trial, peak, first = fit.models[PARENT], fit.models[TRIAL], fit.peaks[0], 0.0
+    copy(parent, trial)
+    room = parent.unresolved + (not unresolved_term(fit)) * (1.0 / parent.visibility - 1.0)
+    room = SMOOTHING * room + (1.0 - SMOOTHING)
+    while trial.n_phases < min(2 * parent.n_phases, fit.request.capacity) and room > 0.0:
+        if fit.halt[0] or not _scan(fit, trial, 0.0, 1) or peak[GAIN] <= first / REACH:
+            break  # What is that much lower may be only the side lobe of a phase just added.
+        if peak[GAIN] < 2.0 * price(fit, trial, peak[WEIGHT]) * (parent.scatter == 0.0):
             break
-    state.rivals *= not (changed or simpler)
-    for i in range(RIVALS, RIVALS + state.rivals):
-        fit.models[i].log_likelihood = evaluate(fit, fit.models[i], 0)
-    if changed or simpler:
-        develop(fit, best)
-    state.simplest = -math.inf
-    return changed
+        first, room = max(first, peak[GAIN]), room - peak[WEIGHT]
+        add_phase(fit, trial, peak[PHASE], peak[WEIGHT])
+    if trial.n_phases > parent.n_phases + 1:
+        consider(fit, ANY_TARGET)
+    return trial.n_phases > parent.n_phases + 1
 
 
 @cold
-def resume(fit: Fit) -> bool:
-    """Go on adding phases, once no noise has been found to explain the misfit."""
-    best = fit.models[BEST]
-    if best.stage != PAUSED:
-        return False
-    fit.state.budget, fit.state.rivals = _GROWTH * best.lines, 0
-    develop(fit, best)
-    return True
+def _add_at_peaks(fit: Fit, model: Model) -> None:
+    """Add to the parent each phase that `model` lacks, if its gain could bring it near the best.
+
+    A light phase changes no verdict unless it wins.
+    """
+    parent, trial, peaks, state = fit.models[PARENT], fit.models[TRIAL], fit.peaks, fit.state
+    single, hopeful = len(fit.rows.k) == 1, False
+    room = parent.unresolved + _TWO_SIGMA * math.sqrt(parent.variance[UNRESOLVED])
+    room = room if state.even and unresolved_term(fit) else 1.0
+    for i in range(_scan(fit, model, 0.0, 1 if state.distinct and single else FINALISTS)):
+        copy(model, trial)
+        add_phase(fit, trial, peaks[i, PHASE], peaks[i, WEIGHT] * single)
+        weight = min(trial.weights[model.n_phases], room)
+        needed = price(fit, parent, weight) - REACH * min(weight / HEAVY, 1.0)
+        if single and parent.scatter == 0.0 and _SAFETY * peaks[i, GAIN] < needed:
+            continue
+        # The other kinds only rank their peaks, and in a register three may stand for one bin.
+        if i and (state.budget <= 0.0 or not (single or hopeful or i < 3)):
+            break
+        trial.terms = parent.terms
+        hopeful |= consider(fit, parent.log_likelihood + max(needed - _TWO_SIGMA, 0.0))
 
 
 @cold
-def straddle(fit: Fit) -> bool:
-    """In a register, a phase between two bins looks like two phases beyond them."""
-    best = fit.models[BEST]
-    for j in range(best.lines if fit.kind.bin and best.lines < fit.request.capacity else 0):
-        between = abs(gap(best.phases[j], 0.0, fit.kind.bin)) > 0.25 * fit.kind.bin
-        if between and _part(fit, j, _BEYOND * fit.kind.bin):
-            return True
-    return False
+def add(fit: Fit) -> None:
+    """Add a phase. Beside a lone one, it would show as unresolved weight."""
+    parent, state = fit.models[PARENT], fit.state
+    lone = parent.n_phases == 1 and unresolved_term(fit) != 0 and not fit.kind.bin
+    whole = parent.unresolved**2 <= _TWO_SIGMA * parent.variance[UNRESOLVED] * (not state.learned)
+    if lone and whole and parent.scatter == 0.0 and state.even and fit.request.least < 2:
+        return
+    if parent.n_phases == 1 and has(parent.terms, OFFSET) and has(parent.terms, DELAY):
+        delay = parent.delay - fit.models[STATED].delay  # For one phase the two are the same.
+        parent.offset, parent.delay = parent.offset + delay * parent.phases[0], parent.delay - delay
+    if parent.n_phases >= _FEW and len(fit.rows.k) == 1 and _add_many(fit):
+        return
+    if parent.n_phases < fit.request.capacity:
+        _add_at_peaks(fit, parent)
 
 
 @cold
-def split(fit: Fit) -> bool:
-    """Make two phases of the one that looks most like a cluster."""
-    best, j = fit.models[BEST], 0
-    fit.state.informed = spreads(fit, best)
-    for i in range(best.lines):
-        j = i if fit.spreads[i, GAIN] > fit.spreads[j, GAIN] else j
-    if not fit.spreads[j, GAIN] > _WORTH_A_SPLIT or best.lines >= fit.request.capacity:
-        return False
-    return _part(fit, j, min(fit.spreads[j, WIDTH], fit.state.stride))
+def drop(fit: Fit) -> None:
+    """Drop the phases that do not pay all at once, and then singly those that hardly do."""
+    parent, trial = fit.models[PARENT], fit.models[TRIAL]
+    copy(parent, trial)
+    for j in range(parent.n_phases - 1, 0, -1):
+        grown = trial.weights[j] != parent.weights[j]
+        if not grown and _loss(parent, j) < price(fit, parent, parent.weights[j]):
+            drop_phase(fit, trial, j)
+    if trial.n_phases < parent.n_phases - 1:
+        consider(fit, ANY_TARGET)
+    for j in range(parent.n_phases - 1, -1 if parent.n_phases > 1 else 0, -1):
+        hope = price(fit, parent, parent.weights[j]) + REACH
+        due = fit.state.budget > 0.0 or (j == parent.n_phases - 1 and _behind(fit) == 0.0)
+        if due and _loss(parent, j) < hope - _behind(fit):
+            copy(parent, trial)
+            drop_phase(fit, trial, j)
+            consider(fit, ANY_TARGET)
 
 
 @cold
-def _part(fit: Fit, j: int, width: float) -> bool:
-    best, rival = fit.models[BEST], fit.models[CONTENDER]
-    copy(best, rival)
-    rival.weights[j], rival.weights[best.lines] = 0.5 * best.weights[j], 0.5 * best.weights[j]
-    rival.lines += 1
-    _displace(fit, rival, j, best.phases[j] - width)
-    _displace(fit, rival, best.lines, best.phases[j] + width)
-    return _contest(fit)
+def _part(fit: Fit, j: int, width: float) -> None:
+    parent, trial = fit.models[PARENT], fit.models[TRIAL]
+    copy(parent, trial)
+    trial.n_phases += 1
+    for i, side in ((j, -1.0), (parent.n_phases, 1.0)):
+        trial.phases[i] = _within(fit, parent.phases[j] + side * width)
+        trial.weights[i] = 0.5 * parent.weights[j]
+    consider(fit, parent.log_likelihood)
 
 
 @cold
-def _relocate(fit: Fit, j: int) -> bool:
-    best, rest, rival = fit.models[BEST], fit.models[REST], fit.models[CONTENDER]
-    peaks, phase, weight = fit.peaks, best.phases[j], best.weights[j]
-    copy(best, rest)
-    remove(rest, j)
-    for i in range(scan(fit, rest, weight, FINALISTS)):
-        if abs(gap(peaks[i, PHASE], phase, fit.state.period)) >= 0.5 * fit.state.stride:
-            copy(best, rival)
-            _displace(fit, rival, j, peaks[i, PHASE])
-            if slack_term(fit):
-                rival.slack += (1.0 - SMOOTHING) * weight
-                rival.weights[j] *= SMOOTHING
-            if _contest(fit):
-                return True
-    return False
+def split(fit: Fit) -> None:
+    """Make two phases of the one that looks most like a cluster.
+
+    In a register, a phase between two bins also looks like two phases just beyond them.
+    """
+    parent, j = fit.models[PARENT], 0
+    if parent.n_phases >= fit.request.capacity:
+        return
+    if fit.state.scatter != parent.scatter:
+        reweigh(fit, parent, WIDEST_SCATTER if parent.scatter else 0.0)
+    spreads(fit, parent)
+    for i in range(parent.n_phases):
+        j = i if fit.spreads[i, SPLIT_GAIN] > fit.spreads[j, SPLIT_GAIN] else j
+    if fit.spreads[j, SPLIT_GAIN] > _TWO_SIGMA:
+        _part(fit, j, min(fit.spreads[j, WIDTH], fit.state.stride))
+    for j in range(parent.n_phases if fit.kind.bin and fit.state.budget > 0.0 else 0):
+        if abs(gap(parent.phases[j], 0.0, fit.kind.bin)) > 0.25 * fit.kind.bin:
+            _part(fit, j, 0.7 * fit.kind.bin)
 
 
 @cold
-def relocate(fit: Fit) -> bool:
-    """Try each phase at the other peaks of the likelihood, unless it can have no rival there."""
-    best, state, j, moved = fit.models[BEST], fit.state, 0, False
-    if state.scanned and best.lines == 1 and best.slack == 0.0 and not suspected(fit, best):
-        return False
-    apply_noise(fit, best)
-    tame = fit.effort.trusting and len(fit.rows.k) == 1 and not state.learned
-    filled = tame and overlap(fit) < _FILLED * state.stride
-    while j < best.lines:
-        if not filled or doubtful(best, WEIGHTS + j, state.price):
-            moved |= _relocate(fit, j)
-        j += 1
-    return moved
+def relocate(fit: Fit) -> None:
+    """Try each phase at its other peaks: in a register, on the other side of its bin."""
+    parent, rest, trial, state = fit.models[PARENT], fit.models[REST], fit.models[TRIAL], fit.state
+    for j in range(parent.n_phases):
+        phase, weight, count = parent.phases[j], parent.weights[j], 0
+        if fit.kind.bin:
+            fit.peaks[0, PHASE], count = 2.0 * nearest_bin(fit, phase) - phase, 1
+        elif parent.n_phases == 1 and parent.completeness > 0.5 and noise_cost(fit, parent) < 1.0:
+            return  # The first scan was this one.
+        elif state.budget > 0.0 and not (
+            state.distinct and _loss(parent, j) > 2.0 * (price(fit, parent, weight) + REACH)
+        ):
+            copy(parent, rest)
+            remove(rest, j)
+            count = _scan(fit, rest, weight, FINALISTS)
+        for i in range(count if state.budget > -fit.effort.climbs else 0):
+            apart = abs(gap(fit.peaks[i, PHASE], phase, state.period))
+            if fit.kind.bin or apart * state.deepest >= 1.0 / REACH:
+                copy(parent, trial)
+                trial.phases[j] = _within(fit, fit.peaks[i, PHASE])
+                if unresolved_term(fit) and not fit.kind.bin:
+                    trial.unresolved += (1.0 - SMOOTHING) * weight
+                    trial.weights[j] *= SMOOTHING
+                consider(fit, ANY_TARGET)
 
 
 @cold
-def mirror(fit: Fit) -> bool:
-    """Try each phase of a register on the other side of its bin."""
-    best, rival, j, moved = fit.models[BEST], fit.models[CONTENDER], 0, False
-    while fit.kind.bin and j < best.lines:
-        copy(best, rival)
-        _displace(fit, rival, j, 2.0 * nearest_bin(fit, best.phases[j]) - best.phases[j])
-        moved, j = _contest(fit) | moved, j + 1
-    return moved
+def share(fit: Fit) -> None:
+    """Add a heavy phase with weight from all the others. At few depths it can pass for them."""
+    parent, rest, trial, state = fit.models[PARENT], fit.models[REST], fit.models[TRIAL], fit.state
+    lone = parent.n_phases == 1 and state.even
+    if not state.sparse or lone or parent.n_phases >= fit.request.capacity or state.budget <= 0.0:
+        return
+    copy(parent, rest)
+    _make_room(rest)
+    for i in range(_scan(fit, rest, HEAVY, FINALISTS)):
+        copy(rest, trial)
+        append(trial, _within(fit, fit.peaks[i, PHASE]), HEAVY)
+        consider(fit, parent.log_likelihood - _TWO_SIGMA)
 
 
 @cold
-def _sparse(fit: Fit, least: float) -> bool:
-    """Whether several phases meet single rounds at so few depths that their `overlap` is this."""
-    if len(fit.rows.k) > 1 or (fit.effort.trusting and fit.state.plain):
-        return False
-    return fit.models[BEST].lines > 1 and overlap(fit) >= least
-
-
-@cold
-def exchange(fit: Fit) -> bool:
+def exchange(fit: Fit) -> None:
     """Let two phases swap their fringes from some depth on.
 
     Where two fringes nearly coincide at one depth of sparse data, the search can follow each to
     the other's deeper fringes, and then neither phase can be mended alone.
     """
-    best, rival = fit.models[BEST], fit.models[CONTENDER]
-    if not _sparse(fit, _SPARSE if fit.state.plain else MANY_DEPTHS):
-        return False
-    for j in range(best.lines):
+    parent, trial, state = fit.models[PARENT], fit.models[TRIAL], fit.state
+    for j in range(0 if state.distinct or len(fit.rows.k) > 1 else parent.n_phases):
         for other in range(j):
-            depth = 0.0
-            for row in range(fit.state.rows):
-                if fit.rows.depth[row] <= 0.0 or fit.rows.depth[row] < 2.0 * depth:
+            depth = state.shallowest
+            for row in range(state.rows):
+                if fit.rows.depth[row] < 2.0 * depth or fit.rows.depth[row] == 0.0:
                     continue
-                shallowest, depth = depth == 0.0, fit.rows.depth[row]
-                offset = gap(depth * best.phases[j], depth * best.phases[other], 1.0)
-                if not shallowest and abs(offset) < _ALIASED:
-                    copy(best, rival)
-                    _displace(fit, rival, j, best.phases[j] - offset / depth)
-                    _displace(fit, rival, other, best.phases[other] + offset / depth)
-                    if _contest(fit):
-                        return True
-    return False
+                depth = fit.rows.depth[row]
+                offset = gap(depth * parent.phases[j], depth * parent.phases[other], 1.0)
+                if abs(offset) < 0.25 and state.budget > 0.0:
+                    copy(parent, trial)
+                    trial.phases[j] = _within(fit, parent.phases[j] - offset / depth)
+                    trial.phases[other] = _within(fit, parent.phases[other] + offset / depth)
+                    consider(fit, ANY_TARGET)
 
 
 @cold
-def relocate_pairs(fit: Fit) -> bool:
-    """Try two phases elsewhere at once. At a few depths, each can make up for the other's error."""
-    best, rest, rival, peaks = fit.models[BEST], fit.models[REST], fit.models[CONTENDER], fit.peaks
-    if not _sparse(fit, _SPARSE):
-        return False
-    for j in range(min(best.lines, _PAIRED)):
-        for i in range(j):
-            copy(best, rest)
-            remove(rest, j)
-            remove(rest, i)
-            count = scan(fit, rest, best.weights[i], _PAIR_STARTS)
-            for peak in range(count):  # The next scan needs only the first row.
-                peaks[FINALISTS + peak, PHASE] = peaks[peak, PHASE]
-            for peak in range(FINALISTS, FINALISTS + count):
-                if nearest(best, peaks[peak, PHASE], fit.state.period)[1] < 0.5 * fit.state.stride:
-                    continue
-                copy(rest, rival)
-                append(rival, peaks[peak, PHASE], best.weights[i])
-                scan(fit, rival, best.weights[j], 1)
-                append(rival, peaks[0, PHASE], best.weights[j])
-                if _contest(fit):
-                    return True
-    return False
+def unmask(fit: Fit) -> None:
+    """Look for a phase that the noise has absorbed: a beat as a decay, or an echo as flips."""
+    parent, mild = fit.models[PARENT], fit.models[REST]
+    if noise_cost(fit, parent) < 0.05 or parent.n_phases >= fit.request.capacity:
+        return
+    copy(parent, mild)
+    for a in range(NOISE, PHASES):
+        if has_prior(fit, parent, a) and not fit.kind.normal:
+            mild.theta[a] += (1.0 if a >= FLIPS else 0.5) * (
+                fit.models[STATED].theta[a] - parent.theta[a]
+            )
+    mild.decay = min(mild.decay, 0.5 * (parent.decay + fit.models[STATED].decay))
+    mild.terms = unresolved_term(fit) or 1 << VISIBILITY
+    if not fit.kind.bin:
+        maximise(fit, mild, list_free(fit, mild, NONE), ANY_TARGET, 1.0)
+    elif unresolved_term(fit):
+        _make_room(mild)
+    _add_at_peaks(fit, mild)
 
 
 @cold
-def _noise_for_phases(fit: Fit, terms: int) -> bool:
-    """Free these terms, and take out the phases that may be standing in for them."""
-    best, start, reach = fit.models[BEST], fit.models[START], _CLUSTER * fit.state.stride
-    copy(best, start)
-    start.terms |= terms
-    for j in range(best.lines - 1, 0, -1):
-        size, start.lines = start.lines, j
-        clustered = nearest(start, best.phases[j], fit.state.period)[1] < reach
-        start.lines = size
-        if _echoes(fit, j) if terms >> FLIPS else clustered:
-            drop_phase(fit, start, j, reach)
-    for a in range(FLIPS, PHASES):
-        start.theta[a] += FEW_FLIPS * has(terms, a) * (start.theta[a] < FEW_FLIPS)
-    if start.lines < best.lines:
-        start.decay = max(start.decay, fit.state.stride) if has(terms, DECAY) else start.decay
-    elif best.slack == 0.0:
-        return False
-    return climb(fit, start, _within_reach(fit, start)) and redo(fit)
-
-
-@inline
-def _within_reach(fit: Fit, model: Model) -> float:
-    """The log-likelihood from which `model` is worth developing against the best."""
-    best = fit.models[BEST]
-    return (
-        best.log_likelihood
-        + NEAR_MISS
-        - (best.lines - model.lines) * (fit.state.price + doubt(fit))
-    )
-
-
-@inline
-def _echoes(fit: Fit, j: int) -> bool:
-    """Whether phase j lies about one flipped bit from one that is far heavier."""
-    best, size = fit.models[BEST], 1 << len(fit.rows.k)
-    own = round(best.phases[j] * size) % size
-    for i in range(j):
-        flipped = own ^ round(best.phases[i] * size) % size
-        if flipped & (flipped - 1) == 0 and best.weights[j] < 2.0 * _ECHO * best.weights[i]:
-            return True
-    return best.weights[j] < 0.25 * _ECHO * best.weights[0]
-
-
-@cold
-def suspect(fit: Fit) -> bool:
-    """Try noise in place of phases: a decay for a cluster, or flips for echoes; and the reverse.
-
-    If noise that was not stated wins, the answer is a misfit.
-    """
-    best, start = fit.models[BEST], fit.models[START]
-    terms = suspected(fit, best)
-    if terms:
-        copy(best, start)
-        start.terms &= ~terms
-        for a in range(NOISE, PHASES):
-            start.theta[a] = fit.models[STATED].theta[a] if has(terms, a) else start.theta[a]
-        return redo(fit)
-    one_depth = fit.state.shallowest == fit.state.deepest and len(fit.rows.k) == 1
-    return fit.kind.suspects != 0 and not one_depth and _noise_for_phases(fit, fit.kind.suspects)
-
-
-@cold
-def under_milder_noise(fit: Fit) -> bool:
-    """Look for a phase that learned noise has absorbed: a beat as decay, or an echo as flips."""
-    best, start, mild = fit.models[BEST], fit.models[START], fit.models[REST]
-    learned = fit.state.learned
-    if not learned or best.lines >= fit.request.capacity:
-        return False
-    copy(best, mild)
-    mild.decay *= 0.5 if has(learned, DECAY) else 1.0
-    if has(learned, VISIBILITY) and len(fit.rows.k) > 1:
-        mild.visibility = 0.5 * (1.0 + best.visibility)
-    if learned >> FLIPS:
-        least = 1.0
-        for bit in range(len(fit.rows.k)):
-            least = min(least, best.flips[bit])
-        for bit in range(len(fit.rows.k)):
-            mild.flips[bit] = min(best.flips[bit], 0.5 * (least + FEW_FLIPS))
-        if residuals(fit, best)[2]:  # One echo is the same as a flip. Only several differ.
-            mild.terms = 0
-            climb(fit, mild, ANY_TARGET)
-            copy(mild, start)
-            extend(fit, mild, start)
-            copy(start, mild)
-            mild.terms = best.terms
-    copy(best, start)
-    extend(fit, mild, start)
-    return start.lines > best.lines and redo(fit)
+def slow_down(fit: Fit) -> None:
+    """At equal steps that start off their grid, try the slowest alias, with the offset it needs."""
+    parent, trial, state = fit.models[PARENT], fit.models[TRIAL], fit.state
+    turns = round(gap(parent.phases[0], 0.0, state.period) * state.grid)
+    if turns:
+        copy(parent, trial)
+        trial.offset += (
+            turns * (fit.rows.k[0, 0] + parent.delay) / state.grid * has(parent.terms, OFFSET)
+        )
+        mirrored = gap(parent.phases[0], 0.0, state.period) - turns / state.grid < state.low
+        side = -1.0 if mirrored and state.span < state.period else 1.0
+        trial.offset *= side
+        for j in range(parent.n_phases):
+            slowest = gap(parent.phases[j], 0.0, state.period) - turns / state.grid
+            trial.phases[j] = _within(fit, side * slowest)
+        consider(fit, ANY_TARGET)

@@ -1,28 +1,23 @@
 """The climb from a model to the nearest maximum of the likelihood."""
 
-from eigenphase._fit.kernels.likelihood import ROUNDING, evaluate
-from eigenphase._fit.kernels.model import (
-    NONE,
+from eigenphase._fit.kernels.step import ORIGIN, STEP, limits, newton_step
+from eigenphase._measurement.likelihood.evaluate import ROUNDING, evaluate
+from eigenphase._measurement.likelihood.model import (
     PHASES,
     SCATTER,
-    SLACK,
+    UNRESOLVED,
     WEIGHTS,
     Model,
     has,
     normalise,
-    sort,
 )
-from eigenphase._fit.kernels.records import Fit
-from eigenphase._fit.kernels.step import ORIGIN, STEP, limits, newton_step, record_variances
+from eigenphase._measurement.likelihood.records import Fit
 from eigenphase._simd.compiler import routine
 
 ANY_TARGET = -1e300
 
 _EVALUATIONS = 200
 _BACK = 0.3  # What is left of a step each time that it fails to gain.
-# A rough climb ends at a step that promises over the first share of the one before it, but under
-# the second of what has been gained. Near a sharp maximum, steps shrink far faster.
-_SLOW, _LITTLE = 0.25, 0.05
 
 
 @routine
@@ -32,10 +27,10 @@ def list_free(fit: Fit, model: Model, held: int) -> int:
     for a in range(PHASES):
         if has(model.terms, a) and a != held and a != SCATTER:
             free[n], n = a, n + 1
-    for j in range(model.lines):
+    for j in range(model.n_phases):
         if PHASES + j != held:
             free[n], n = PHASES + j, n + 1
-        if model.lines > 1 or has(model.terms, SLACK):
+        if model.n_phases > 1 or has(model.terms, UNRESOLVED):
             free[n], n = WEIGHTS + j, n + 1
     return n
 
@@ -61,22 +56,22 @@ def maximise(fit: Fit, model: Model, n: int, target: float, tolerance: float) ->
     """
     normalise(model)
     best, length, share, noise = ANY_TARGET, 1.0, 1.0, ROUNDING * fit.state.shots
-    first, gain, failed = 0.0, 0.0, False
+    failed = False
     for evaluation in range(_EVALUATIONS):
         likelihood, last = evaluate(fit, model, n), evaluation >= _EVALUATIONS - 2
+        if fit.halt[0]:
+            break
         if evaluation and not likelihood >= best - noise and share > 0.0:
             share = _BACK * share if share * length > 1e-4 and not last else 0.0
             move(fit, model, n, share * length)
             failed = True
             continue
         stalled = share == 0.0 or (likelihood <= best and noise > tolerance)
-        best, first, before = likelihood, first if evaluation else likelihood, gain
+        best = likelihood
         if stalled or last or n == 0:
             break
         gain, length = newton_step(fit, model, n)
         if evaluation and best + fit.effort.patience * gain + 2.0 < target:
-            break
-        if fit.state.rough and _SLOW * before < gain < _LITTLE * (best - first):
             break
         if not gain > tolerance:
             if length == 1.0:  # A step this small is safe to take unchecked.
@@ -89,14 +84,3 @@ def maximise(fit: Fit, model: Model, n: int, target: float, tolerance: float) ->
         move(fit, model, n, share * length)
     model.log_likelihood = best
     return best >= target
-
-
-@routine
-def climb(fit: Fit, model: Model, target: float) -> bool:
-    """`maximise` over all the parameters. If ℓ reaches `target`, find their variances too."""
-    n = list_free(fit, model, NONE)
-    reached = maximise(fit, model, n, target, fit.effort.tolerance)
-    if reached:
-        record_variances(fit, model, n)
-        sort(model)
-    return reached

@@ -3,11 +3,19 @@
 import math
 
 from eigenphase._fit.kernels import cholesky
-from eigenphase._fit.kernels.likelihood import is_phase, is_weight
-from eigenphase._fit.kernels.model import DRIFT, PHASES, POWER, RELAXATION, SLACK, WEIGHTS, Model
-from eigenphase._fit.kernels.noise import baseline
-from eigenphase._fit.kernels.prior import HIGH, IS_RATE, LOW, SCALE, TERMS, unit_of
-from eigenphase._fit.kernels.records import STATED, Fit
+from eigenphase._measurement.likelihood.evaluate import is_phase, is_weight
+from eigenphase._measurement.likelihood.model import (
+    DRIFT,
+    PHASES,
+    POWER,
+    RELAXATION,
+    UNRESOLVED,
+    WEIGHTS,
+    Model,
+)
+from eigenphase._measurement.likelihood.noise import baseline
+from eigenphase._measurement.likelihood.prior import HIGH, IS_RATE, LOW, SCALE, unit_of
+from eigenphase._measurement.likelihood.records import STATED, Fit
 from eigenphase._simd.compiler import routine
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import LANES, broadcast, lane, lane_numbers, store, where
@@ -29,9 +37,9 @@ def limits(fit: Fit, model: Model, a: int) -> tuple[float, float, float]:
         return state.low - margin, state.low + state.span + margin, state.stride
     if is_weight(a):
         return 0.0, math.inf, 1.0
-    unit = unit_of(fit, a)
-    low, high, scale = unit * TERMS[a, LOW], unit * TERMS[a, HIGH], unit * TERMS[a, SCALE]
-    if TERMS[a, IS_RATE]:
+    unit, term = unit_of(fit, a), fit.kind.terms[a]
+    low, high, scale = unit * term[LOW], unit * term[HIGH], unit * term[SCALE]
+    if term[IS_RATE]:
         # A baseline that has levelled off before the first depth is a bias.
         fastest = 1.0 / state.shallowest if a == RELAXATION else high
         return fit.models[STATED].theta[a], fastest, 2.0 * max(value, TAU * state.stride)
@@ -46,11 +54,10 @@ def _factorise(fit: Fit, model: Model, n: int) -> bool:
     """Factor the observed information −∇²ℓ, with vectors[_HELD] on its diagonal, if that can be.
 
     The part from ∇²p is known for the phases, and is phased out where the sum is not positive.
-    In a rough climb it seldom is.
     """
     upper, information, vectors = fit.cholesky, fit.information, fit.vectors
     ridge = _RIDGE
-    for attempt in range(2 * fit.state.rough, 12):
+    for attempt in range(12):
         share, ridge = max(1.0 - 0.5 * attempt, 0.0), 100.0 * ridge if attempt > 2 else ridge
         for a in range(n):
             for b in range(a - a % LANES, n, LANES):
@@ -84,7 +91,7 @@ def newton_step(fit: Fit, model: Model, n: int) -> tuple[float, float]:
         blocked = value <= low if slope < 0.0 else value >= high
         vectors[ORIGIN, a], vectors[_SCALE, a], step[a] = value, scale, 0.0
         vectors[_LEAST, a], vectors[_MOST, a] = min(low - value, 0.0), max(high - value, 0.0)
-        vectors[_HELD, a] = _FROZEN if blocked else 0.0 if place == SLACK else damping
+        vectors[_HELD, a] = _FROZEN if blocked else 0.0 if place == UNRESOLVED else damping
     stopped = True
     while stopped and _factorise(fit, model, n):
         for a in range(n):
@@ -104,8 +111,9 @@ def newton_step(fit: Fit, model: Model, n: int) -> tuple[float, float]:
     if stopped or not promise > 0.0:
         promise = 0.0
         for a in range(n):
-            plain = gradient[a] / (fit.information[a, a] + 1.0 / vectors[_SCALE, a] ** 2)
-            plain = plain if math.isfinite(plain) else 0.0
+            scale, bend = vectors[_SCALE, a], max(-fit.curvature[a], 0.0)
+            plain = gradient[a] / (fit.information[a, a] + bend + 1.0 / scale**2)
+            plain = min(max(plain, -scale), scale) if math.isfinite(plain) else 0.0
             step[a] = min(max(plain, vectors[_LEAST, a]), vectors[_MOST, a])
             promise += step[a] * gradient[a]
     for a in range(n):
@@ -115,29 +123,37 @@ def newton_step(fit: Fit, model: Model, n: int) -> tuple[float, float]:
 
 
 @routine
-def record_variances(fit: Fit, model: Model, n: int) -> None:
-    """Invert the information. Noise that sits on a bound still counts as unknown.
+def record_variances(fit: Fit, model: Model, n: int, capped: bool) -> float:
+    """Invert the information, and give the logarithm of the peak's volume.
 
-    There the likelihood also falls along its gradient g, by 2 at a distance of 2/|g|, as it would
-    with the information g². That is all that outcomes which never occurred contribute.
+    On a bound, the likelihood also falls along its gradient g, by 2 at a distance of 2/|g|, as it
+    would with the information g². That is all that outcomes which never occurred contribute.
+    Where the parabola is flat, a `capped` peak is still no wider than a quarter of a fringe, than
+    its own weight, or than the range of a term.
     """
     covariance, vectors = fit.covariance, fit.vectors
     for a in range(n):
         place = fit.free[a]
         low, high, vectors[_SCALE, a] = limits(fit, model, place)
         on_bound = place < PHASES and not low < model.theta[place] < high
-        vectors[_HELD, a] = fit.gradient[a] ** 2 if on_bound else 0.0
-    known = _factorise(fit, model, n)
-    model.variance[SLACK] = model.variance[WEIGHTS] = 0.0
+        widest = model.theta[place] if place >= WEIGHTS else high - low
+        widest = 0.25 * TAU * fit.state.stride if is_phase(place) else widest
+        vectors[_HELD, a] = (
+            on_bound * fit.gradient[a] ** 2 + capped * TAU / max(widest, _STILL) ** 2
+        )
+    known, volume = _factorise(fit, model, n), 0.5 * n * math.log(TAU)
+    model.variance[UNRESOLVED] = model.variance[WEIGHTS] = 0.0
     for a in range(n):
         for b in range(0, n, LANES):
             store(covariance, a, b, where(lane_numbers() == a - b, 1.0 if known else _UNKNOWN, 0.0))
     cholesky.solve_columns(fit.cholesky, covariance, n, n * known)
     for a in range(n):
         place, variance = fit.free[a], covariance[a, a]
+        volume -= math.log(fit.cholesky[a, a] if known else _UNKNOWN)
         if is_weight(place):  # The term N·Σw lets the total vary like a count, which it does not.
             variance = max(variance - model.theta[place] ** 2 / fit.state.shots, 0.0)
         elif is_phase(place):
             # A shot that is all but forbidden sharpens the maximum, but tells no more than others.
             variance = max(variance, 1.0 / (TAU * TAU * fit.state.sharpness))
         model.variance[place] = variance
+    return volume - 0.5 * math.log(TAU / fit.state.shots) * (n > 0 and fit.free[n - 1] >= WEIGHTS)

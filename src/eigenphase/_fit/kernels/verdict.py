@@ -2,53 +2,57 @@
 
 import math
 
-from eigenphase._fit.kernels.dispersion import residuals
+from eigenphase._fit.kernels.doubt import average, doubts, total_evidence
 from eigenphase._fit.kernels.errors import TWO_SIGMA, error_bars
-from eigenphase._fit.kernels.likelihood import evaluate, evaluate_rows
-from eigenphase._fit.kernels.merit import MOST_SCATTER, slack_term, standing, suspected
-from eigenphase._fit.kernels.model import (
+from eigenphase._fit.kernels.evidence import appraise, climb, reweigh, suspected
+from eigenphase._fit.kernels.moves import nearest_bin
+from eigenphase._fit.kernels.newton import ANY_TARGET, list_free, maximise
+from eigenphase._fit.kernels.pool import REACH, ROUGH
+from eigenphase._fit.kernels.resolution import (
+    RESOLUTION,
+    check_resolution,
+    spreads,
+    survey,
+    weakest,
+)
+from eigenphase._fit.kernels.search import no_phase
+from eigenphase._fit.kernels.step import record_variances
+from eigenphase._fit.kernels.weak import allow_for_weak_phases
+from eigenphase._measurement.likelihood.dispersion import residuals
+from eigenphase._measurement.likelihood.evaluate import evaluate, evaluate_rows
+from eigenphase._measurement.likelihood.model import (
+    CHIRP,
     FLIPS,
     NOISE,
     NONE,
     PHASES,
-    SATURATED,
     SCATTER,
+    UNRESOLVED,
     VISIBILITY,
     WEIGHTS,
     Model,
     copy,
     gap,
     has,
+    normalise,
+    sort,
 )
-from eigenphase._fit.kernels.moves import nearest_bin
-from eigenphase._fit.kernels.newton import list_free, maximise
-from eigenphase._fit.kernels.noise import baseline
-from eigenphase._fit.kernels.prior import claim, penalise
-from eigenphase._fit.kernels.records import BEST, PROBE, STATED, Answers, Fit
-from eigenphase._fit.kernels.resolution import (
-    RESOLUTION,
-    check_resolution,
-    harmonics,
-    spreads,
-    weakest,
-)
-from eigenphase._fit.kernels.rivals import allow_for_rivals
-from eigenphase._fit.kernels.step import record_variances
-from eigenphase._fit.kernels.weak import FEW_DEPTHS, allow_for_weak_phases, overlap
-from eigenphase._model.caveats import Flag
+from eigenphase._measurement.likelihood.noise import baseline
+from eigenphase._measurement.likelihood.prior import HIGH, claim, penalise
+from eigenphase._measurement.likelihood.records import BEST, PROBE, STATED, Answers, Fit
+from eigenphase._measurement.scatter import WIDEST_SCATTER
+from eigenphase._model.caveats import DOUBTFUL, Flag
 from eigenphase._simd.compiler import cold, inline
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import Array, broadcast, lane
 
-_AMBIGUOUS, _MISFIT, _UNLEARNED = Flag.AMBIGUOUS.value, Flag.MISFIT.value, Flag.UNLEARNED.value
-_CROWDED, _FAINT, _BLIND = Flag.CROWDED.value, Flag.FAINT.value, Flag.BLIND.value
-_PADDED, _UNSEARCHED = Flag.PADDED.value, Flag.UNSEARCHED.value
+_MISFIT, _UNLEARNED, _BENT = Flag.MISFIT.value, Flag.UNLEARNED.value, Flag.BENT.value
+_CROWDED, _FAINT, _PADDED = Flag.CROWDED.value, Flag.FAINT.value, Flag.PADDED.value
 _CONTRADICTED = Flag.CONTRADICTED.value
 
 WIDEST = 0.5  # No number between 0 and 1 has a larger standard error.
-_ROOM = 0.75  # Of the greatest weight: so much slack could be a phase like it.
-_MIMICRY = 0.175  # Trades false alarms for silent errors: see `python -m benchmarks.honesty`.
 _STUCK = 0.1  # A baseline this far from ½, with no fringe on it, is a broken detector.
+DENSE = 16  # So many phases may be a band. Their bars are not profiled.
 
 
 @inline
@@ -58,7 +62,7 @@ def _centre(fit: Fit, model: Model) -> None:
     The data then cannot tell on which side it lies, and the middle is the safest answer.
     """
     probe, floor = fit.models[PROBE], model.log_likelihood - TWO_SIGMA
-    for j in range(model.lines):
+    for j in range(model.n_phases):
         copy(model, probe)
         probe.phases[j] = nearest_bin(fit, model.phases[j])
         close = (probe.phases[j] - model.phases[j]) ** 2 < 16.0 * model.variance[PHASES + j]
@@ -70,137 +74,189 @@ def _centre(fit: Fit, model: Model) -> None:
 
 
 @cold
-def _write_correlations(fit: Fit, model: Model, n: int, lines: int, out: Array) -> None:
+def _write_correlations(fit: Fit, model: Model, n: int, count: int, out: Array) -> None:
     """The correlations of the phases and weights, from the first n of `fit.covariance`."""
-    for i in range(4 * lines * lines):
+    for i in range(4 * count * count):
         out[i] = 0.0
     for a in range(n):
         for b in range(n):
             first, second = fit.free[a], fit.free[b]
-            row = first - PHASES if first < WEIGHTS else first - WEIGHTS + lines
-            column = second - PHASES if second < WEIGHTS else second - WEIGHTS + lines
-            if _reported(first, lines) and _reported(second, lines):
+            row = first - PHASES if first < WEIGHTS else first - WEIGHTS + count
+            column = second - PHASES if second < WEIGHTS else second - WEIGHTS + count
+            if _reported(first, count) and _reported(second, count):
                 value = fit.covariance[a, b]
                 if min(first, second) >= WEIGHTS:  # As in `record_variances`.
                     value -= model.theta[first] * model.theta[second] / fit.state.shots
                 scale = math.sqrt(model.variance[first] * model.variance[second])
-                out[2 * lines * row + column] = min(max(value / max(scale, 1e-300), -1.0), 1.0)
+                out[2 * count * row + column] = min(max(value / max(scale, 1e-300), -1.0), 1.0)
 
 
 @inline
-def _reported(a: int, lines: int) -> bool:
-    return PHASES <= a < PHASES + lines or WEIGHTS <= a < WEIGHTS + lines
+def _reported(a: int, count: int) -> bool:
+    return PHASES <= a < PHASES + count or WEIGHTS <= a < WEIGHTS + count
 
 
 @cold
 def _log_likelihood(fit: Fit, model: Model) -> float:
-    """ln P(the shots that were kept), under the noise that was stated or learned."""
+    """ln P(the rows that were kept), under the noise that was stated or learned."""
     probe, rows, total = fit.models[PROBE], fit.rows, 0.0
-    if suspected(fit, model) or fit.state.scatter:
-        copy(model, probe)
-        for a in range(NOISE, PHASES):
-            probe.theta[a] = (
-                model.theta[a] if has(fit.state.learned, a) else fit.models[STATED].theta[a]
-            )
-        evaluate_rows(fit, probe, 0)
-        for i in range(fit.state.rows):
-            total += rows.raw[i] * math.log(rows.probability[i]) if rows.counts[i] else 0.0
-        return total
-    tosses = fit.state.shots * len(rows.k) * math.log(2.0)
-    return model.log_likelihood + penalise(fit, model, 0) - tosses
-
-
-@inline
-def _too_few_settings(fit: Fit, model: Model, least: float) -> bool:
-    """Whether phases that went unseen, up to the `least` weight each, can pass for other ones.
-
-    Each phase is a choice among all fringes. The more choices there are for each degree of freedom
-    that is left, the more likely some wrong ones will mimic the weight that is not accounted for.
-    """
-    contrast = model.visibility if has(fit.state.learned, VISIBILITY) else 1.0
-    if model.lines == 1 and model.slack == 0.0 and contrast > _ROOM:
-        return False
-    choices = model.lines * math.log(max(fit.state.span / fit.state.stride, 2.0))
-    freedom = max(harmonics(fit) - (2 * model.lines - 1), 1.0)
-    crowded = model.slack > 0.0 and overlap(fit) > FEW_DEPTHS
-    return crowded or choices / freedom * (least + model.slack) > _MIMICRY * contrast
+    if not (suspected(fit, model) or fit.state.baseline or fit.kind.normal or fit.kind.unstated):
+        return model.log_likelihood + penalise(fit, model, 0) - _tosses(fit)
+    copy(model, probe)
+    for a in range(NOISE, PHASES):
+        probe.theta[a] = (model if has(fit.state.learned, a) else fit.models[STATED]).theta[a]
+    evaluate_rows(fit, probe, 0)
+    for i in range(fit.state.rows):
+        if rows.counts[i] and fit.kind.normal:
+            total += 0.5 * (math.log(rows.counts[i] / math.tau) - rows.earlier[i] ** 2)
+        elif rows.counts[i]:
+            total += rows.raw[i] * math.log(rows.probability[i])
+    return total
 
 
 @cold
-def _warnings(fit: Fit, model: Model, misfit: bool, least: float) -> int:
-    """Those that the best model draws by itself."""
-    state, flags = fit.state, _CONTRADICTED * (claim(fit, model) > 0)
-    if misfit:
-        return flags | (_UNLEARNED if has(state.learned, VISIBILITY) else _MISFIT)
-    if model.lines > fit.request.most:
-        return flags | _CROWDED
-    if not fit.kind.bin and _too_few_settings(fit, model, least):
-        return flags | _BLIND
-    unsearched = not fit.effort.trusting and state.pruned and model.slack > _ROOM * model.weights[0]
-    return flags | _UNSEARCHED * unsearched
+def _tosses(fit: Fit) -> float:
+    """−ln P(the shots, if all bits were coin tosses), from which ℓ is counted."""
+    shots = 0.0
+    for i in range(fit.state.rows):
+        shots += fit.rows.raw[i]
+    return shots * len(fit.rows.k) * math.log(2.0) * (not fit.kind.normal)
 
 
 @inline
 def _stuck(fit: Fit, model: Model) -> bool:
     """Without a fringe, a learned baseline would explain any stuck detector."""
-    height = 0.5 * model.bias + model.drift * lane(
-        baseline(fit, model, broadcast(fit.state.deepest))[0], 0
-    )
+    drifted = model.drift * lane(baseline(fit, model, broadcast(fit.state.deepest))[0], 0)
+    height = 0.5 * (model.bias - fit.models[STATED].bias) + drifted
     still = abs(gap(model.phases[0], 0.0, fit.state.period)) < 0.5 * fit.state.stride
-    return still and fit.state.learned != 0 and abs(height - 0.5 * fit.models[STATED].bias) > _STUCK
+    return still and fit.state.learned != 0 and abs(height) > _STUCK
+
+
+@inline
+def _finish(fit: Fit, model: Model, padded: bool) -> None:
+    """Climb to the very top, with weights that sum to one if that is the more probable.
+
+    A device whose noise was not stated may lose contrast, so there the bars must allow for it.
+    """
+    probe, tolerance = fit.models[PROBE], fit.effort.tolerance
+    if has(model.terms, UNRESOLVED) and model.completeness > 0.5 and not fit.kind.unstated:
+        copy(model, probe)
+        probe.unresolved, probe.terms = 0.0, probe.terms & ~(1 << UNRESOLVED)
+        least = model.log_likelihood - REACH
+        if model.unresolved == 0.0 or maximise(
+            fit, probe, list_free(fit, probe, NONE), least, ROUGH
+        ):
+            copy(probe, model)
+    if tolerance < ROUGH or padded:
+        climb(fit, model, ANY_TARGET, tolerance)
+    sort(model)
+
+
+@inline
+def _learnable_scatter(fit: Fit) -> float:
+    return float(has(fit.state.learned, SCATTER) * fit.kind.terms[SCATTER, HIGH])
+
+
+@inline
+def _scatters(fit: Fit, model: Model) -> bool:
+    """Whether the residuals are beyond shot noise, and beyond the scatter that may be learned."""
+    probe, allowed = fit.models[PROBE], _learnable_scatter(fit)
+    if model.scatter <= allowed or not fit.kind.calibrated:
+        return False
+    copy(model, probe)
+    reweigh(fit, probe, allowed)
+    misfit = allowed > 0.0 or residuals(fit, probe)[2]
+    reweigh(fit, model, WIDEST_SCATTER)
+    return misfit
+
+
+@inline
+def _faint(fit: Fit, model: Model) -> bool:
+    """Whether the data may well hold no phase at all."""
+    blank = fit.models[PROBE]
+    if model.completeness > 0.5 and not has(fit.state.learned, VISIBILITY):
+        return False
+    n = no_phase(fit, blank)
+    if fit.kind.calibrated and reweigh(fit, blank, _learnable_scatter(fit)):
+        blank.log_likelihood = evaluate(fit, blank, n)
+    appraise(fit, blank, n)
+    reweigh(fit, model, WIDEST_SCATTER)
+    return blank.log_evidence > total_evidence(fit) + math.log(DOUBTFUL)
 
 
 @cold
-def conclude(fit: Fit, settled: bool, padded: bool, answers: Answers, trial: int) -> None:
+def conclude(fit: Fit, padded: bool, answers: Answers, trial: int) -> None:
     """Write the answer of a trial whose search has ended."""
-    model, own, state, values = fit.models[BEST], fit.models[PROBE], fit.state, answers.values
-    lines = min(model.lines, fit.request.most)
+    model, state = fit.models[BEST], fit.state
+    count = min(model.n_phases, fit.request.most)
+    values = answers.values[:, trial, :count]
+    _finish(fit, model, padded)
+    faint = _faint(fit, model)
+    if state.learned or model.scatter:
+        survey(fit, model)
+    scattered = _scatters(fit, model)
     chi_square, freedom, misfit = residuals(fit, model)
-    misfit |= suspected(fit, model) != 0 or _stuck(fit, model) or state.scatter >= MOST_SCATTER
-    answers.totals[0, trial] = least = weakest(fit, model)
-    stale = padded or math.isnan(state.informed)
-    model.log_likelihood = spreads(fit, model) if stale else state.informed
+    least = weakest(fit, model)
+    model.log_likelihood = spreads(fit, model)
     n = list_free(fit, model, NONE)  # `spreads` has left their information.
-    record_variances(fit, model, n)
-    _write_correlations(fit, model, n, lines, answers.correlations[state.written :])
-    state.written += 4 * lines * lines
+    record_variances(fit, model, n, False)
+    _write_correlations(fit, model, n, count, answers.correlations[state.written :])
+    state.written += 4 * count * count
+    for j in range(0 if model.scatter else count):
+        values[6, j] = TAU * math.sqrt(model.variance[PHASES + j])
     check_resolution(fit, model)
-    copy(model, own)
-    own.lines, own.slack = 0, 1.0
-    faint = (model.slack > 0.0 or not slack_term(fit)) and (
-        model.log_likelihood - evaluate(fit, own, 0) < state.price
-    )
-    rough = misfit or model.stage == SATURATED
-    if not (rough or faint):
+    if not (misfit or scattered or faint or model.n_phases >= DENSE):
         error_bars(fit, model)
-        if state.learned >> FLIPS and state.span >= state.period and not len(fit.kind.harmonics):
+        if (
+            (model.terms & state.learned) >> FLIPS
+            and state.span >= state.period
+            and not len(fit.kind.harmonics)
+        ):
             _centre(fit, model)
-    answers.totals[1, trial] = _log_likelihood(fit, model)
-    answers.totals[2, trial] = standing(fit, model)
-    flags = _warnings(fit, model, misfit, least) | _AMBIGUOUS * (not settled) | _PADDED * padded
-    flags |= _AMBIGUOUS * allow_for_rivals(fit, model, answers.rivals[trial])
-    flags |= _AMBIGUOUS * (model.stage == SATURATED)
-    for j in range(lines * rough):
-        values[5, trial, j] = TAU * math.sqrt(model.variance[PHASES + j])
-    allow_for_weak_phases(fit, model)
-    widening = state.widening * (max(chi_square / freedom, 1.0) if misfit else 1.0)
-    whole = TAU * (state.span if state.period > 1.0 else state.period)
-    unknown = whole / math.sqrt(12.0)
-    for j in range(lines):
-        std = TAU * math.sqrt(widening * model.variance[PHASES + j])
-        flags |= _FAINT * (faint or not std < 0.5 * unknown)
-        resolution = TAU * fit.spreads[j, RESOLUTION] * widening**0.25
-        values[0, trial, j], values[2, trial, j] = TAU * model.phases[j], model.weights[j]
-        values[1, trial, j] = std if std < unknown and not faint else unknown
-        values[4, trial, j] = resolution if resolution < 0.5 * whole and not faint else 0.5 * whole
-        std = math.sqrt(widening * model.variance[WEIGHTS + j])
-        values[3, trial, j] = std if std < WIDEST else WIDEST
-    model.scatter, model.variance[SCATTER] = state.scatter, state.scatter_variance
+    if fit.kind.unstated and model.completeness > 0.5:
+        model.unresolved = 0.0
+        normalise(model)
+    total, log_likelihood = total_evidence(fit), _log_likelihood(fit, model)
+    excess = max(chi_square / freedom - 1.0, 0.0)
+    allow_for_weak_phases(fit, model, least)
+    average(fit, model, total)
+    # Student's t, where the variance was estimated from the residuals.
+    widening = 1.0 + excess * misfit + 3.0 * (model.scatter > 0.0) / max(freedom, 3.0)
+    unknown = _write_values(fit, model, widening, faint, values)
+    missing = doubts(fit, values, least, total, answers.rivals[trial], padded)
+    for j in range(count):
+        if not values[1, j] < 0.5 * unknown:
+            values[5, j], faint = 1.0, True
+    for row, value in enumerate((least, missing, log_likelihood, total - _tosses(fit))):
+        answers.totals[row, trial] = value
     for a in range(answers.noise.shape[1]):
-        if has(state.learned, a):
+        if has(state.learned & model.terms, a):
             answers.noise[trial, a, 0] = model.theta[a]
             answers.noise[trial, a, 1] = math.sqrt(widening * model.variance[a])
-    for i in range(state.rows if state.strays else 0):
-        if fit.rows.raw[i] > fit.rows.counts[i] == 0.0:
-            answers.strays[int(fit.rows.source[i])] = True
-    answers.flags[trial] = flags & ~(_AMBIGUOUS | _BLIND) if flags & _FAINT else flags
+    for i in range(state.rows if fit.request.strays else 0):
+        answers.strays[int(fit.rows.source[i])] |= fit.rows.raw[i] > fit.rows.counts[i] == 0.0
+    flags = _CONTRADICTED * (claim(fit, model) > 0) | _FAINT * faint | _PADDED * padded
+    if has(model.terms, CHIRP):
+        flags |= _BENT
+    elif misfit or scattered or suspected(fit, model) or _stuck(fit, model):
+        asked = has(state.learned, VISIBILITY) and not fit.kind.unstated
+        flags |= _UNLEARNED if asked else _MISFIT
+    elif model.n_phases > count:
+        flags |= _CROWDED
+    answers.flags[trial] = flags
+
+
+@inline
+def _write_values(fit: Fit, model: Model, widening: float, faint: bool, values: Array) -> float:
+    """Fill the first rows of `Answers.values`, and give the σ of a phase that could be anywhere."""
+    whole = TAU * (fit.state.span if fit.state.period > 1.0 else fit.state.period)
+    unknown = whole / math.sqrt(12.0)
+    for j in range(values.shape[1]):
+        std = TAU * math.sqrt(widening * model.variance[PHASES + j])
+        resolution = TAU * fit.spreads[j, RESOLUTION] * widening**0.25
+        values[0, j], values[2, j] = TAU * model.phases[j], model.weights[j]
+        values[1, j] = std if std < unknown and not faint else unknown
+        values[4, j] = resolution if resolution < 0.5 * whole and not faint else 0.5 * whole
+        std = math.sqrt(widening * model.variance[WEIGHTS + j])
+        values[3, j] = std if std < WIDEST else WIDEST
+    return unknown

@@ -5,25 +5,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eigenphase._fit.kernels.model import MODEL, PHASES
+from eigenphase._measurement.likelihood.model import MODEL, PHASES
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
 
 CHUNK = 512  # Rows evaluated together, so that their derivatives stay in the nearest caches.
 STACKED = 8  # The most rows in a column.
 FINALISTS = 8  # The most peaks of one scan that are climbed on the exact likelihood.
-KEPT_RIVALS = 8
 ENDLESS = 1e300  # The period of a frequency.
 VALUES, IN_PHASES, IN_NOISE = range(3)  # How far `Kind.respond` takes derivatives.
 ROOTS = 1  # The row of `Fit.scores` in which `Kind.condense` puts the root of each count.
 _NO_TAPER = np.empty((0, 0), complex)
 
-# The slots of `Fit.models`. Each routine of the search has its own, and so may call those below.
-STATED, BEST, START, REST, CONTENDER, LEADER, TRIAL, PROBE, SIMPLEST, RIVALS = range(10)
+# The slots of `Fit.models`: the stated noise, scratch, and from POOL on the models that were kept.
+STATED, BEST, PARENT, REST, TRIAL, PROBE, POOL = range(7)
 
 # Where a trial's data lie in `Trials`, and the range [low, low + span] that holds its phases.
-# Its step is the time in which the fastest phase that is expected turns by half.
+# Its step is the time in which the fastest phase that is expected turns by half. Its grid is the
+# distance between its depths, if that is even but they are no multiples of it; and else zero.
 _PLACE = [(name, "i8") for name in ("first_row", "first_count", "rows")]
-_RANGE = [(name, "f8") for name in ("low", "span", "period", "step")]
+_RANGE = [(name, "f8") for name in ("low", "span", "period", "step", "grid")]
 TRIAL_RECORD = np.dtype((np.record, _PLACE + _RANGE))
 
 _STATE = np.dtype(
@@ -36,39 +36,31 @@ _STATE = np.dtype(
         ("deepest", "f8"),
         ("sharpness", "f8"),  # Σk² over all rounds and shots: no phase gets more information.
         ("stride", "f8"),  # A change of phase that moves a typical fringe by about a radian.
-        ("overlap", "f8"),  # That of `weak.overlap`; NaN if it is out of date.
         ("noise", "f8", PHASES),  # The part of θ that `Rows` and the stride are up to date with.
-        ("low", "f8"),  # As in TRIAL_RECORD.
-        ("span", "f8"),
-        ("period", "f8"),
-        ("step", "f8"),
-        ("price", "f8"),  # The gain in log-likelihood that justifies one more phase.
+        *_RANGE,
+        ("learned", "i8"),  # Those of `Kind.learned` that these depths can show.
         ("chi_square", "f8"),  # Of the residuals,
         ("freedom", "f8"),  # with these degrees of freedom before any parameter is fitted.
         ("excess", "f8"),  # The residuals' part along the signal, and its variance.
-        ("spread", "f8"),
-        ("gain", "f8"),
-        ("informed", "f8"),  # ℓ of the best model while `spreads` has left its information, or NaN.
-        ("likelihood", "f8"),  # Of the model that was last evaluated.
-        ("learned", "i8"),  # Those of `Kind.learned` that these depths can show.
-        ("asked", "i8"),  # The phases that are free of charge.
-        ("budget", "i8"),  # The phases at which a model that still misfits is paused.
-        ("scatter", "f8"),  # That which the counts are weighted for, and its variance.
-        ("scatter_variance", "f8"),
-        ("strays", "i8"),  # The settings that are set aside.
-        ("widening", "f8"),  # Of every variance, for the uncertainty of the scatter.
-        ("simplest", "f8"),  # The merit of the model in that slot, once it may scatter.
-        ("written", "i8"),  # Into `Answers.correlations`.
+        ("excess_variance", "f8"),
+        ("settings", "i8"),  # Those in `Fit.settings`; −1 until they are listed.
+        ("scatter", "f8"),  # That which the counts are weighted for,
+        ("baseline", "f8"),  # and what ℓ then needs to be that of the counts as they were.
         ("units", "?"),  # Whether every row of the columns is one shot.
         ("mixing", "?"),  # Whether the noise or a taper mixes the outcomes of a register.
         ("guided", "?"),  # Whether the phase that a scan looks for must heed the prior.
-        ("scanned", "?"),  # Whether a scan has found one phase, and no rival to it.
-        ("sure", "?"),  # Whether a start has left nothing to try.
-        ("rough", "?"),  # Whether a climb may end once it has become slow.
-        ("rivals", "i8"),  # How many are kept.
         ("plain", "?"),  # Whether the last scan could trust its highest peak.
-        ("blind", "?"),  # Whether it dropped cells that it could not tell from the best.
-        ("pruned", "?"),  # Whether it dropped any.
+        ("pruned", "?"),  # Whether it dropped any cells.
+        ("overlap", "f8"),  # That of `resolution.survey`,
+        ("evenness", "f8"),  # with the share of the depths that the shots fill in effect,
+        ("thinnest", "f8"),  # the least shots of a depth over their mean,
+        ("distinct", "?"),  # whether no fringe can be taken for another,
+        ("scattered", "?"),  # whether that is by their number, and not by filling their range,
+        ("sparse", "?"),  # whether single rounds lie at a few depths that are far apart,
+        ("even", "?"),  # and whether any second phase would leave weight unresolved.
+        ("pooled", "i8"),  # How many models are kept.
+        ("budget", "f8"),  # The climbs that are left for rivals.
+        ("written", "i8"),  # Into `Answers.correlations`.
     ],
     align=True,
 )
@@ -93,18 +85,20 @@ class Request(NamedTuple):
     most: int  # Phases to report.
     capacity: int  # Phases to fit.
     strays: bool  # Whether settings may be set aside.
+    dense: bool = False  # See `Knowledge`.
 
 
 class Effort(NamedTuple):
-    """How hard the search tries."""
+    """The width of the search."""
 
     cells: int  # The most that a scan holds.
     beam: int  # Cells × depths for each level of a scan,
-    first_beam: int  # and of one for the first phase, or beside one that has all the weight.
+    first_beam: int  # and of one for a phase that has all the weight.
     tolerance: float  # A climb ends once a step would gain less log-likelihood.
     patience: float  # The rest of a climb is taken to gain at most so many times its next step.
-    trusting: bool  # Whether the highest peak of a scan is believed, as it may be in a simulation.
-    moves: int  # Bit i is set if row i of `search.MOVES` is tried.
+    narrow: bool  # Whether a scan drops the cells that are far behind, and a sample is searched.
+    models: int  # The most that are kept.
+    climbs: int  # The most that are spent on rivals of the best.
 
 
 class Kind(NamedTuple):
@@ -113,19 +107,24 @@ class Kind(NamedTuple):
     `respond(start, stop, order)` puts P(φ_j) of these rows and two derivatives in the three rows of
     `Fit.scores` of each phase; and adds ∂p/∂ν to the rows of the noise ν, but for its decay.
     `propose(weight, most)` is `beam.scan`, and `residuals()` fills in the state's χ².
-    `sensitivity(weight)` sets the state's gain to that expected of a further phase anywhere.
+    `sensitivity(weight)` gives the gain in ℓ that is expected of a further phase anywhere.
     `condense(start, order)`, if the kind has it, is a short cut for fixed noise. It sums the rows
-    of CHUNK/2 columns, sets the state's gain to their ℓ, and gives two scores for each column.
-    `weigh(apply)`, if a scatter is learned, sets the state's gain to the merit under the best one.
-    With `apply` it weights the counts for that, and says whether they changed much.
+    of CHUNK/2 columns, writes two scores for each column, and gives their ℓ.
+    `weigh(most)`, if settings can scatter, weights the counts for the best scatter up to `most`,
+    and says whether they changed.
     """
 
     learned: int  # Bit a is set if θ[a] is learned.
-    suspects: int  # Likewise for the noise that is tried against what was stated.
+    suspects: int  # Likewise for the faults that compete with what was stated.
     contrast: float = 1.0  # A known factor on every fringe, such as binning β costs.
     bin: float = 0.0  # If the outcomes stand for phases, their spacing.
     mixing: bool = False  # Whether read-out errors can mix all 2^R outcomes.
-    lagrange: Array = np.empty((0, 0))  # If they can, the table of `halves.py`.
+    normal: bool = False  # Whether a row is a measured probability, whose count is 1/σ².
+    calibrated: bool = True  # Whether that σ is known. If not, the scatter is all the error.
+    whole: bool = False  # Whether the phases have all the weight, and a visibility all the loss.
+    unstated: bool = False  # Whether the faults are only allowed for, and were not asked about.
+    terms: Array = np.empty((0, 0))  # The range and prior of each: see `prior.table_of`.
+    lagrange: Array = np.empty((0, 0))  # If outcomes mix, the table of `halves.py`.
     harmonics: Array = _NO_TAPER  # Of a tapered register,
     waves: Array = _NO_TAPER  # and the room to sum them in.
     respond: Any = 0
@@ -164,12 +163,13 @@ class Rows(NamedTuple):
     root: Array  # √count
     depth: Array  # Σ_r |k|
     last: Array  # 1 if the next row has other depths, or there is none; else 0.
-    outcome: Array  # Of a QFT.
+    outcome: Array  # Of a QFT; or the probability that was measured.
+    frequency: Array  # The row's share of the shots of its setting.
     coherence: Array
     chance: Array
     steady: Array
     probability: Array  # Under the model that was last evaluated.
-    earlier: Array  # Scratch for the test of the residuals.
+    earlier: Array  # Scratch for the residuals.
 
 
 class Fit(NamedTuple):
@@ -192,28 +192,30 @@ class Fit(NamedTuple):
     vectors: Array  # (6, free): scratch for the Newton step.
     stacks: Array  # (5, any): single rounds in columns of one depth each. Under half are blanks.
     columns: Array  # (7, rows): the depth of each column, and sums over its rows.
-    groups: Array  # (8, rows): sums over the rows of each depth, or of each setting.
-    tempered: Array  # Those of each depth, as the scan's beam uses them: in singles.
+    groups: Array  # (8, rows): sums over the rows of each depth.
+    tempered: Array  # The same, as the scan's beam uses them: in singles.
+    settings: Array  # (8, rows): see `scatter.py`.
     partial: Array  # (LANES, 2, LANES), singles: the beam's sums for some cells, lane by lane.
     grid: Array  # (2, any): room for a Fourier transform.
     cells: Array  # (6, beam): the phases that a scan is considering.
-    peaks: Array  # (2·FINALISTS + 3, 3): the phases that it proposes, their gains and weights.
+    peaks: Array  # (FINALISTS, 3): the phases that it proposes, their gains and weights.
     hints: Array  # Those of the trial.
     prior: Array  # (any, 2): the mean and σ of each phase that is known from elsewhere.
     claims: Array  # (2, any): for each phase its row of the prior, or −1; and the reverse.
     spreads: Array  # (capacity, 3): see `resolution.spreads`.
+    halt: Array  # (1,): set from another thread to end the fit.
     shared: Shared = Shared()
 
 
 class Answers(NamedTuple):
     """What the fit of a batch writes, in radians."""
 
-    # (6, trials, most), as far as found: phases, std, weights, their std and resolution; and if the
-    # model is rough, the std that shot noise alone would give.
+    # (7, trials, most), as far as found: phases, std, weights, their std, resolution and doubt; and
+    # unless the settings scatter, the std that shot noise alone would give.
     values: Array
     noise: Array  # (trials, PHASES or 0, 2): the noise in θ and its std, as far as learned.
     flags: Array  # (trials,): the warnings.
-    totals: Array  # (3, trials): the weakest further phase, the log-likelihood and the merit.
+    totals: Array  # (4, trials): `weakest`, `missing`, the log-likelihood and the log-evidence.
     rivals: Array  # (trials, any): phases that only the runners-up have.
     correlations: Array  # Each trial's matrix of (2n)² entries, one after another.
     strays: Array  # For each of `Trials.counts`, whether it was set aside; if they may be.
@@ -234,7 +236,7 @@ def workspace(
     length, odd = padded(rows) + LANES + LANES // 2, LANES + LANES // 2
     outcomes = padded(2**rounds) + odd if kind.mixing else 0
     parameters = PHASES + 3 * request.capacity
-    models = np.zeros(RIVALS + KEPT_RIVALS, MODEL)
+    models = np.zeros(POOL + effort.models * (cells > 0), MODEL)
     models[STATED]["theta"][:PHASES] = stated
     blank = partial(aligned, make=np.empty)
     gradient, curvature = np.empty((2, parameters))
@@ -245,7 +247,7 @@ def workspace(
         effort,
         kind,
         np.zeros(1, (np.record, _STATE))[0],
-        Rows(*aligned(6, rounds, length), *aligned(12, length)),
+        Rows(*aligned(6, rounds, length), *aligned(13, length)),
         models,
         blank(PHASES + 3 * request.capacity, length if kind.mixing else CHUNK + LANES // 2),
         aligned(8, outcomes),
@@ -260,12 +262,14 @@ def workspace(
         aligned(7, length * single),
         aligned(8, length * single),
         aligned(8, length * single, dtype=np.float32),
+        blank(8, length * single),
         aligned(LANES, 2, LANES, dtype=np.float32),
         blank(2, 4 * (padded(cells) + LANES) * single),
         blank(6, max(padded(cells) + LANES + odd, outcomes, length if kind.bin else 0)),
-        np.empty((2 * FINALISTS + 3, 3)),
+        np.empty((FINALISTS, 3)),
         np.empty(data.hints.shape[1]),
         prior,
         np.empty((2, max(request.capacity, len(prior))), np.int64),
         np.empty((request.capacity, 3)),
+        np.zeros(1, np.int64),
     )

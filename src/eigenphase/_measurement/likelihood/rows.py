@@ -4,15 +4,25 @@ import math
 
 import numpy as np
 
-from eigenphase._fit.kernels.model import DECAY, DELAY, DRIFT, NOISE, POWER, RELAXATION
-from eigenphase._fit.kernels.records import Fit, Trials
+from eigenphase._measurement.likelihood.model import (
+    CHIRP,
+    DECAY,
+    DELAY,
+    DRIFT,
+    NOISE,
+    POWER,
+    RELAXATION,
+    VISIBILITY,
+)
+from eigenphase._measurement.likelihood.records import Fit, Trials
 from eigenphase._simd.compiler import inline
 from eigenphase._simd.elementary import TAU
 from eigenphase._simd.function_pointers import call, function_pointer
 from eigenphase._simd.lanes import LANES, lane_numbers, load, seldom, sqrt, store, where
 
 _GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall in step with no pattern of rows.
-_OF_DEPTHS = 1 << DECAY | 1 << POWER | 1 << DRIFT | 1 << RELAXATION | 1 << DELAY  # One shows none.
+# One depth shows none of these.
+OF_DEPTHS = 1 << DECAY | 1 << POWER | 1 << DRIFT | 1 << RELAXATION | 1 << DELAY | 1 << CHIRP
 
 
 @inline
@@ -59,6 +69,9 @@ def shared_gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
         size, shots, squares = _occurred(fit, data, trial, share, 1)
     else:
         size, shots, squares = _occurred(fit, data, trial, share, len(k))
+    for i in range(size if fit.kind.normal else 0):  # Its m is the mean of the bit.
+        mean = data.m[own.first_row + int(rows.source[i]) - own.first_count, 0]
+        rows.outcome[i], sign[0, i] = 1.0 - mean, 1.0
     while size % LANES:
         for r in range(len(k)):
             k[r, size], shift[r, size], sign[r, size] = k[r, size - 1], 0.0, 1.0
@@ -74,11 +87,13 @@ def shared_gather(fit: Fit, data: Trials, trial: int, share: float) -> None:
         store(rows.last, i, where(same, 0.0, 1.0))
     state.rows, state.shots, state.sharpness = size, shots, squares
     state.low, state.span, state.period = own.low, own.span, own.period
+    state.step, state.grid = own.step, own.grid
     state.shallowest, state.deepest = depths[0], depths[size - 1] if squares > 0.0 else 1.0
     state.noise[NOISE] = math.nan
-    state.step = own.step
     one_depth = len(k) == 1 and state.shallowest == state.deepest
-    state.learned = fit.kind.learned & ~(_OF_DEPTHS * one_depth)
-    state.scatter, state.scatter_variance, state.strays, state.widening = 0.0, 0.0, 0, 1.0
+    state.learned = fit.kind.learned & ~(OF_DEPTHS * one_depth)
+    if len(k) == 1 and state.shallowest > 0.0 and not fit.kind.whole:
+        state.learned &= ~(1 << VISIBILITY)  # Only k = 0 tells it from unresolved weight.
+    state.settings, state.scatter, state.baseline = -1, 0.0, 0.0
     for row in range(len(fit.prior)):
         state.sharpness += 1.0 / (TAU * fit.prior[row, 1]) ** 2

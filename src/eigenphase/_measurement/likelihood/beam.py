@@ -1,10 +1,10 @@
 """The scan for one more phase: a beam of the first n of `Fit.cells`, and choosing among them."""
 
-from eigenphase._fit.kernels.likelihood import evaluate_rows
-from eigenphase._fit.kernels.model import Model
-from eigenphase._fit.kernels.noise import apply_noise
-from eigenphase._fit.kernels.prior import defiance, surprise
-from eigenphase._fit.kernels.records import Fit
+from eigenphase._measurement.likelihood.evaluate import evaluate_rows
+from eigenphase._measurement.likelihood.model import Model
+from eigenphase._measurement.likelihood.noise import apply_noise
+from eigenphase._measurement.likelihood.prior import OUTLIER_COST, surprise
+from eigenphase._measurement.likelihood.records import Fit
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import maximum, minimum
 from eigenphase._simd.function_pointers import call
@@ -34,15 +34,15 @@ def scan(fit: Fit, model: Model, weight: float, most: int) -> int:
     apply_noise(fit, model)
     if not fit.kind.condense:
         evaluate_rows(fit, model, 0)
-    fit.state.plain, fit.state.blind, fit.state.pruned = True, False, False
-    fit.state.guided = len(fit.prior) > model.lines
+    fit.state.plain, fit.state.pruned = True, False
+    fit.state.guided = len(fit.prior) > model.n_phases
     return call(fit.kind.propose, fit, model, float(weight), int(most))
 
 
 @inline
 def effort_for(fit: Fit, model: Model, weight: float) -> int:
     """Cells × depths that one level of the beam may cost."""
-    whole = weight == 1.0 or (model.lines == 1 == fit.state.asked and model.slack == 0.0)
+    whole = weight == 1.0 or (model.n_phases == 1 and model.unresolved == 0.0)
     return fit.effort.first_beam if whole else fit.effort.beam
 
 
@@ -73,7 +73,7 @@ def cut(low: float, high: float, strict: bool) -> float:
 def heed_prior(fit: Fit, n: int, width: float) -> None:
     """Take off each cell's gain what the user's prior would charge for a phase in it."""
     for i in range(n if fit.state.guided else 0):
-        cost = defiance(fit)
+        cost = OUTLIER_COST
         for row in range(len(fit.prior)):
             cost = min(cost, surprise(fit, row, fit.cells[PHASE, i], 0.5 * width))
         fit.cells[GAIN, i] -= cost
@@ -86,7 +86,6 @@ def narrow(fit: Fit, n: int, affordable: int, strict: bool, width: float) -> int
     heed_prior(fit, n, width)
     kept = keep_best(cells, n, min(max(affordable, NARROWEST), room(fit)) // 2)
     low, high = extremes(cells, kept)
-    state.blind |= kept < n and low == high
     state.pruned |= kept < n
     if strict:
         kept = keep_above(cells, kept, cut(low, high, True), kept)

@@ -5,9 +5,10 @@ Every kind raises its variances by one count, so that a single rare outcome prov
 
 import math
 
-from eigenphase._fit.kernels.likelihood import evaluate_rows
-from eigenphase._fit.kernels.model import PHASES, REFINEMENTS, SLACK, Model, has
-from eigenphase._fit.kernels.records import Fit
+from eigenphase._measurement.likelihood.evaluate import evaluate_rows
+from eigenphase._measurement.likelihood.model import PHASES, SCATTER, Model, has
+from eigenphase._measurement.likelihood.prior import departure, has_prior
+from eigenphase._measurement.likelihood.records import Fit
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.function_pointers import call
 
@@ -22,11 +23,15 @@ def deviance(count: float, mean: float) -> float:
 
 
 @routine
-def parameters(model: Model) -> float:
-    """How many are fitted. A term counts half if its prior may be all that holds it."""
-    count = 2.0 * model.lines - 1.0
-    for a in range(SLACK, PHASES):
-        count += has(model.terms, a) * (0.5 if has(REFINEMENTS, a) else 1.0)
+def parameters(fit: Fit, model: Model) -> float:
+    """How many are fitted. A term counts as far as the data hold it, and not its prior."""
+    count = 2.0 * model.n_phases - 1.0
+    for a in range(PHASES):
+        if has(model.terms, a) and a != SCATTER:
+            held = (
+                model.variance[a] * departure(fit, model, a)[2] if has_prior(fit, model, a) else 0.0
+            )
+            count += max(1.0 - held, 0.0)
     return count
 
 
@@ -35,10 +40,14 @@ def residuals(fit: Fit, model: Model) -> tuple[float, float, bool]:
     """χ², its degrees of freedom, and whether the residuals are beyond chance."""
     evaluate_rows(fit, model, 0)
     state = fit.state
-    state.chi_square = state.freedom = state.excess = state.spread = 0.0
+    state.chi_square = state.freedom = state.excess = state.excess_variance = 0.0
     call(fit.kind.residuals, fit, model)
     chi_square, freedom = state.chi_square, state.freedom
-    freedom = max(freedom - parameters(model), 1.0)
+    freedom = max(freedom - parameters(fit, model), 1.0)
     variance = 2.0 / (9.0 * freedom)  # The cube-root approximation of Wilson and Hilferty.
     scattered = chi_square > freedom * (1.0 - variance + _ALARM * math.sqrt(variance)) ** 3
-    return chi_square, freedom, scattered or state.excess > _ALARM * math.sqrt(state.spread + 1.0)
+    return (
+        chi_square,
+        freedom,
+        scattered or state.excess > _ALARM * math.sqrt(state.excess_variance + 1.0),
+    )

@@ -2,24 +2,31 @@
 
 import math
 
-from eigenphase._fit.kernels.model import (
+from eigenphase._measurement.likelihood.model import (
     DECAY,
     FLIPS,
     NOISE,
     PHASES,
     POWER,
-    SLACK,
     SPREADS,
+    UNRESOLVED,
     WEIGHTS,
     Model,
     has,
 )
-from eigenphase._fit.kernels.noise import apply_noise, decay_exponent
-from eigenphase._fit.kernels.prior import penalise
-from eigenphase._fit.kernels.records import CHUNK, IN_NOISE, IN_PHASES, ROOTS, VALUES, Fit
+from eigenphase._measurement.likelihood.noise import apply_noise, decay_exponent
+from eigenphase._measurement.likelihood.prior import penalise
+from eigenphase._measurement.likelihood.records import (
+    CHUNK,
+    IN_NOISE,
+    IN_PHASES,
+    ROOTS,
+    VALUES,
+    Fit,
+)
 from eigenphase._simd.compiler import ROOMY, inline, routine
 from eigenphase._simd.elementary import log, maximum, minimum
-from eigenphase._simd.function_pointers import call, function_pointer
+from eigenphase._simd.function_pointers import call, call_real, function_pointer
 from eigenphase._simd.lanes import LANES, Array, Lanes, broadcast, load, store, total, where
 
 ROUNDING = 1e-15  # The error of a log-likelihood, for each shot.
@@ -35,8 +42,8 @@ def is_phase(a: int) -> bool:
 
 @inline
 def is_weight(a: int) -> bool:
-    """Whether θ[a] is a weight or the slack."""
-    return a == SLACK or WEIGHTS <= a < SPREADS
+    """Whether θ[a] is the weight of a phase, or the unresolved one."""
+    return a == UNRESOLVED or WEIGHTS <= a < SPREADS
 
 
 @inline
@@ -57,47 +64,46 @@ def chunk_of(fit: Fit) -> int:
 
 @inline
 def evaluate(fit: Fit, model: Model, free: int) -> float:
-    """ℓ = Σ_i n_i·ln(2^R·p_i), less the cost of the priors.
+    """ℓ = Σ_i n_i·ln(2^R·p_i), or for averages −Σ_i n_i·(y_i − p_i)²/2, less the priors' cost.
 
-    Here p = Σ_j w_j·p(φ_j) + slack·p(steady), as `Rows` has them.
+    Here p = Σ_j w_j·p(φ_j) + unresolved·p(steady), as `Rows` has them.
     Fills the gradient, curvature and information of the first `free` parameters of `fit.free`.
     These are the derivatives of ℓ − N·Σw, whose maximum has Σw = 1 by itself, so that every
     constraint is a plain bound.
     """
-    call(fit.shared.evaluate, fit, model, free, True)
-    return fit.state.likelihood
+    return call_real(fit.shared.evaluate, fit, model, free, True)
 
 
 @inline
 def evaluate_rows(fit: Fit, model: Model, free: int) -> float:
     """`evaluate` row by row, which also fills `rows.probability`."""
-    call(fit.shared.evaluate, fit, model, free, False)
-    return fit.state.likelihood
+    return call_real(fit.shared.evaluate, fit, model, free, False)
 
 
 @function_pointer
-def shared_evaluate(fit: Fit, model: Model, free: int, may_condense: bool) -> None:
+def shared_evaluate(fit: Fit, model: Model, free: int, may_condense: bool) -> float:
     """The code of `evaluate`."""
     apply_noise(fit, model)
     for a in range(free):
-        fit.gradient[a], fit.curvature[a], fit.state.informed = 0.0, 0.0, math.nan
+        fit.gradient[a] = fit.curvature[a] = 0.0
         for b in range(0, a + 1, LANES):
             store(fit.information, a, b, 0.0)
-    fixed = (model.terms | fit.state.learned) & ~(1 << SLACK) == 0
+    fixed = model.terms & ~(1 << UNRESOLVED) == 0
     if may_condense and fit.kind.condense and fixed:
         likelihood = _by_columns(fit, model, free)
     else:
         likelihood = _by_rows(fit, model, free)
-    fit.state.likelihood = likelihood - penalise(fit, model, free)
+    return likelihood + fit.state.baseline - penalise(fit, model, free)
 
 
 @inline
 def _by_rows(fit: Fit, model: Model, free: int) -> float:
     places, gradient = fit.free, fit.gradient
+    roots = fit.rows.earlier if fit.kind.normal else fit.rows.root
     noise, order = 0, IN_PHASES if free else VALUES
     for a in range(free):
         noise += places[a] < PHASES
-        order = IN_NOISE if places[a] < PHASES and places[a] not in (SLACK, DECAY) else order
+        order = IN_NOISE if places[a] < PHASES and places[a] not in (UNRESOLVED, DECAY) else order
     likelihood, chunk, terms = 0.0, chunk_of(fit), FLIPS + len(fit.rows.k) * fit.state.mixing
     for start in range(0, fit.state.rows, chunk):
         stop = min(start + chunk, fit.state.rows)
@@ -108,12 +114,14 @@ def _by_rows(fit: Fit, model: Model, free: int) -> float:
         likelihood += _combine(fit, model, start, stop)
         if free:
             _score(fit, model, start, stop, noise)
-            _accumulate(fit, free, fit.rows.root[start:stop])
+            _accumulate(fit, free, roots[start:stop])
     shots = 0.0  # Those whose outcomes are possible.
     for a in range(free):
         shots += model.theta[places[a]] * gradient[a] if is_weight(places[a]) else 0.0
     for a in range(free):
         gradient[a] -= shots if is_weight(places[a]) else 0.0
+        for b in range(a + 1 if fit.kind.normal and is_weight(places[a]) else 0):
+            fit.information[a, b] += fit.state.shots * is_weight(places[b])
     return likelihood
 
 
@@ -122,9 +130,9 @@ def _by_columns(fit: Fit, model: Model, free: int) -> float:
     """The condensed score of a weight is that of p_j − p, so the part of p itself is added here."""
     state, gradient, likelihood, start = fit.state, fit.gradient, 0.0, 0
     while start == 0 or start < state.columns:
-        call(fit.kind.condense, fit, model, start, IN_PHASES if free else VALUES)
+        likelihood += call_real(fit.kind.condense, fit, model, start, IN_PHASES if free else VALUES)
         _accumulate(fit, free, fit.scores[ROOTS, : min(2 * (state.columns - start), CHUNK)])
-        likelihood, start = likelihood + state.gain, start + CHUNK // 2
+        start += CHUNK // 2
     for a in range(free):
         own = is_weight(fit.free[a])
         for b in range(a + 1):
@@ -178,14 +186,19 @@ def _combine(fit: Fit, model: Model, start: int, stop: int) -> float:
     rows, scores, tosses = fit.rows, fit.scores, math.ldexp(1.0, len(fit.rows.k))
     likelihood = broadcast(0.0)
     for i in range(start, stop, LANES):
-        pure, chance = model.slack * load(rows.steady, i), load(rows.chance, i)
-        for j in range(model.lines):
+        pure, chance = model.unresolved * load(rows.steady, i), load(rows.chance, i)
+        for j in range(model.n_phases):
             pure += model.weights[j] * load(scores, PHASES + 3 * j, i - start)
         coherence = load(rows.coherence, i)
         p = coherence * pure + (1.0 - coherence) * chance
-        p = minimum(maximum(p, FLOOR / tosses), 1.0)  # A baseline can carry it past either end.
+        if fit.kind.normal:
+            residual = load(rows.root, i) * (load(rows.outcome, i) - p)
+            store(rows.earlier, i, residual)
+            likelihood -= 0.5 * residual * residual
+        else:
+            p = minimum(maximum(p, FLOOR / tosses), 1.0)  # A baseline can carry it past either end.
+            likelihood += load(rows.counts, i) * log(p * tosses)
         store(rows.probability, i, p)
-        likelihood += load(rows.counts, i) * log(p * tosses)
     return total(likelihood)
 
 
@@ -199,6 +212,9 @@ def _score(fit: Fit, model: Model, start: int, stop: int, noise: int) -> None:
         scale = where(p > least, load(rows.root, i) / p, 0.0)
         moving, coherence = where(p < 1.0, scale, 0.0), load(rows.coherence, i)
         blind = (1.0 - coherence) * chance
+        if fit.kind.normal:  # These scores are √n·∇p, and a weight's is that of p_j − p.
+            scale = moving = load(rows.root, i)
+            blind -= p
         if has(model.terms, DECAY):
             by_decay = (chance - p) * load(rows.depth, i)
             if has(model.terms, POWER) or model.power != 1.0:
@@ -208,8 +224,8 @@ def _score(fit: Fit, model: Model, start: int, stop: int, noise: int) -> None:
             store(scores, DECAY, at, by_decay)
         for a in range(noise):
             store(scores, fit.free[a], at, load(scores, fit.free[a], at) * moving)
-        store(scores, SLACK, at, (coherence * load(rows.steady, i) + blind) * scale)
-        for j in range(model.lines):
+        store(scores, UNRESOLVED, at, (coherence * load(rows.steady, i) + blind) * scale)
+        for j in range(model.n_phases):
             row, share = PHASES + 3 * j, model.weights[j] * coherence * moving
             store(scores, row, at, (coherence * load(scores, row, at) + blind) * scale)
             store(scores, row + 1, at, load(scores, row + 1, at) * share)

@@ -2,8 +2,9 @@
 
 import math
 
-from eigenphase._fit.kernels.model import (
+from eigenphase._measurement.likelihood.model import (
     BIAS,
+    CHIRP,
     DELAY,
     DRIFT,
     FLIPS,
@@ -11,11 +12,13 @@ from eigenphase._fit.kernels.model import (
     OFFSET,
     PHASES,
     RELAXATION,
+    SCATTER,
+    TILT,
     VISIBILITY,
     Model,
     has,
 )
-from eigenphase._fit.kernels.records import Fit
+from eigenphase._measurement.likelihood.records import Fit
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, exp_parts, log, maximum, minimum, sincos, times
 from eigenphase._simd.function_pointers import call, function_pointer
@@ -59,6 +62,19 @@ def baseline(fit: Fit, model: Model, k: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
+def _bow(fit: Fit, k: Lanes) -> Lanes:
+    """x·(|x| − 1), for x = k over the greatest depth: it leaves the mean rate of a fringe alone."""
+    x = k * (1.0 / fit.state.deepest)
+    return x * (absolute(x) - 1.0)
+
+
+@inline
+def _quadrature(shift: Lanes) -> Lanes:
+    """sin²β."""
+    return 0.5 - 0.5 * sincos(2.0 * shift)[1]
+
+
+@inline
 def apply_noise(fit: Fit, model: Model) -> None:
     """Bring the rows and the stride up to date with the noise of `model`."""
     call(fit.shared.apply_noise, fit, model)
@@ -69,20 +85,20 @@ def shared_apply_noise(fit: Fit, model: Model) -> None:
     """The code of `apply_noise`.
 
     A round reads m with chance ½ + (−1)^m·(bias/2 + drift·baseline + V·cos(x + β + offset)/2),
-    where x = (k + delay)·φ.
+    where x = (k + delay)·φ + chirp·bow(k). The bias gains tilt·sin²β.
     A baseline can carry that past 0 or 1. A single round is cut off as a whole, once the phases and
     the decay have been averaged, and several rounds are cut off one by one.
     """
     rows, state, changed = fit.rows, fit.state, False
     for a in range(NOISE, PHASES):
-        changed |= state.noise[a] != model.theta[a]
+        changed |= state.noise[a] != model.theta[a] and a != SCATTER
         state.noise[a] = model.theta[a]
     state.mixing = fit.kind.mixing and (model.terms >> FLIPS != 0 or len(fit.kind.harmonics) > 0)
     for a in range(FLIPS, PHASES if fit.kind.mixing else 0):
         state.mixing |= model.theta[a] != 0.0
     if not changed:
         return
-    state.columns, state.overlap = 0, math.nan
+    state.columns = 0
     swing = 0.5 * model.visibility * fit.kind.contrast
     signal = moment = sine = cosine = broadcast(0.0)
     last = broadcast(math.nan)
@@ -100,7 +116,9 @@ def shared_apply_noise(fit: Fit, model: Model) -> None:
             level = 0.5 + sign * lean
             if model.drift != 0.0:
                 level = level + sign * model.drift * baseline(fit, model, k)[0]
-            shift = load(rows.shift, r, i) + model.offset
+            if model.tilt != 0.0:
+                level = level + 0.5 * model.tilt * _quadrature(load(rows.shift, r, i))
+            shift = load(rows.shift, r, i) + model.offset + model.chirp * _bow(fit, k)
             if any_lane(~(shift == last)):
                 (sine, cosine), last = sincos(shift), shift
             store(rows.level, r, i, level)
@@ -133,9 +151,9 @@ def add_slopes(fit: Fit, model: Model, start: int, stop: int) -> None:
             by_swing = by_shift = by_delay = broadcast(0.0)
             time = k + model.delay
             alone, inverse = len(rows.k) == 1 and not any_lane(time == 0.0), (-1 / TAU) / time
-            for j in range(model.lines + (model.slack > 0.0)):
-                weak = j == model.lines
-                others = (model.slack if weak else model.weights[j]) * coherence
+            for j in range(model.n_phases + (model.unresolved > 0.0)):
+                weak = j == model.n_phases
+                others = (model.unresolved if weak else model.weights[j]) * coherence
                 product = load(rows.steady, i) if weak else load(scores, PHASES + 3 * j, at)
                 if weak:  # These phases have a fringe only at k = 0.
                     fringe, across = times((a, b), (where(k == 0.0, 1.0, 0.0), broadcast(0.0)))
@@ -154,7 +172,10 @@ def add_slopes(fit: Fit, model: Model, start: int, stop: int) -> None:
             _add(scores, VISIBILITY, at, by_swing * (1.0 / model.visibility))
             _add(scores, OFFSET, at, TAU * by_shift)
             _add(scores, DELAY, at, TAU * by_delay)
+            _add(scores, CHIRP, at, TAU * by_shift * _bow(fit, k))
             _add(scores, BIAS, at, 0.5 * by_level)
+            if has(model.terms, TILT):
+                _add(scores, TILT, at, 0.5 * by_level * _quadrature(load(rows.shift, r, i)))
             if has(model.terms, DRIFT) or has(model.terms, RELAXATION):
                 shape, its_slope = baseline(fit, model, k)
                 _add(scores, DRIFT, at, by_level * shape)

@@ -19,6 +19,7 @@ from eigenphase._fit.kernels.batch import fit_batch
 from eigenphase._fit.measured import fit
 from eigenphase._helper import meanwhile
 from eigenphase._measurement import of_shots
+from eigenphase._model.averages import Averages
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots
@@ -120,6 +121,7 @@ def _rounds() -> None:
     for rounds in (1, 2):
         shots = Shots(np.ones((2, rounds), int), np.eye(2, rounds), np.zeros((2, rounds), int))
         predicted.of_zero(fit(shots, "fit"), of_shots(shots), shots.k, shots.beta, shots.m)
+    fit(Averages([1, 2], [0, 1], [0.5, -0.5], 0.1))
 
 
 _PARTS: dict[str, Callable[[], None]] = {

@@ -112,10 +112,15 @@ def _within(distance: float, reach: float, variance: float) -> float:
 
 
 @inline
+def _masks(fit: Fit, rival: Model) -> bool:
+    """Whether a further phase is to be expected, at depths where it can pass for the others."""
+    return not (fit.state.distinct or fit.kind.whole) and rival.n_phases < fit.request.most
+
+
+@inline
 def _excess(fit: Fit, rival: Model, weight: float, std: float) -> float:
-    """By how many σ it is heavy. At sparse depths, a part of it passes for the other phases."""
-    plain = fit.state.distinct or fit.kind.whole or rival.n_phases == 1
-    return (weight - HEAVY) / (std + 1e-300) + (not plain)
+    """By how many σ it is heavy, with one more for the part that others may have taken."""
+    return (weight - HEAVY) / (std + 1e-300) + (_masks(fit, rival) and rival.n_phases > 1)
 
 
 @inline
@@ -142,12 +147,7 @@ def _hidden(fit: Fit, rival: Model, least: float) -> float:
     weight = HEAVY + min(0.5 * spare, 0.25 * HEAVY) * fit.state.distinct
     unseen = normal_below(height - needed * weight / least)
     unseen = max(unseen, fit.state.pruned * 8.0 * rival.scatter**2 / max(room, HEAVY) ** 2)
-    odds = (
-        (0.5 if fit.state.distinct or fit.kind.whole else _SEVERAL * rival.n_phases)
-        * unseen
-        * spare
-        / HEAVY
-    )
+    odds = (_SEVERAL * rival.n_phases if _masks(fit, rival) else 0.5) * unseen * spare / HEAVY
     return chance * odds / (1.0 + chance * odds)
 
 

@@ -165,7 +165,8 @@ def appraise(fit: Fit, model: Model, n: int) -> None:
         complete = math.exp(-0.5 * z * z) / (std * math.sqrt(math.tau))
         complete *= model.scatter == 0.0 or has(fit.state.learned, SCATTER)
         odds = _spectra(fit)[1]
-        odds *= 2.0 * DOUBTFUL if model.n_phases >= fit.request.most else 1.0
+        if model.n_phases >= fit.request.most:  # One is an eigenstate; several stand out of others.
+            odds = 2.0 * DOUBTFUL * odds if model.n_phases == 1 else 1.0
         either = complete + odds * model.n_phases * max(
             1.0 - model.unresolved, 1e-9
         ) * normal_below(z)

@@ -87,6 +87,16 @@ def drop_phase(fit: Fit, model: Model, j: int) -> None:
 
 
 @cold
+def beside_a_heavier(fit: Fit, model: Model, j: int, strides: float) -> bool:
+    """Whether phase j lies so near to one before it."""
+    near = False
+    for i in range(j):
+        apart = abs(gap(model.phases[i], model.phases[j], fit.state.period))
+        near |= apart < strides * fit.state.stride
+    return near
+
+
+@cold
 def _make_room(model: Model) -> None:
     """Leave the weight of a heavy phase unresolved, taking it from all the others."""
     append(model, 0.0, HEAVY + model.unresolved * (1.0 - HEAVY))
@@ -193,7 +203,10 @@ def add(fit: Fit) -> None:
 
 @cold
 def drop(fit: Fit) -> None:
-    """Drop the phases that do not pay all at once, and then singly those that hardly do."""
+    """Drop the phases that do not pay all at once, and then singly those that hardly do.
+
+    Wald's estimate says nothing of two close phases that could be one.
+    """
     parent, trial = fit.models[PARENT], fit.models[TRIAL]
     copy(parent, trial)
     for j in range(parent.n_phases - 1, 0, -1):
@@ -205,7 +218,8 @@ def drop(fit: Fit) -> None:
     for j in range(parent.n_phases - 1, -1 if parent.n_phases > 1 else 0, -1):
         hope = price(fit, parent, parent.weights[j]) + REACH
         due = fit.state.budget > 0.0 or (j == parent.n_phases - 1 and _behind(fit) == 0.0)
-        if due and _loss(parent, j) < hope - _behind(fit):
+        merges = _behind(fit) == 0.0 and beside_a_heavier(fit, parent, j, CLUSTER)
+        if due and (merges or _loss(parent, j) < hope - _behind(fit)):
             copy(parent, trial)
             drop_phase(fit, trial, j)
             consider(fit, ANY_TARGET)

@@ -217,9 +217,7 @@ def _suspect(fit: Fit, terms: int) -> None:
     copy(fit.models[top(fit)], parent)
     copy(parent, trial)
     for j in range(parent.n_phases - 1, 0, -1):
-        size, trial.n_phases = trial.n_phases, j
-        close = nearest(trial, trial.phases[j], state.period)[1] < 2 * moves.CLUSTER * state.stride
-        trial.n_phases = size
+        close = moves.beside_a_heavier(fit, parent, j, 2.0 * moves.CLUSTER)
         if parent.weights[j] < 0.5 * parent.weights[0] if fit.kind.bin else close:
             moves.drop_phase(fit, trial, j)
     if trial.n_phases == parent.n_phases and parent.completeness > 0.5:

@@ -149,7 +149,9 @@ def record_variances(fit: Fit, model: Model, n: int, capped: bool) -> float:
     cholesky.solve_columns(fit.cholesky, covariance, n, n * known)
     for a in range(n):
         place, variance = fit.free[a], covariance[a, a]
-        volume -= math.log(fit.cholesky[a, a] if known else _UNKNOWN)
+        volume -= math.log(
+            max(fit.cholesky[a, a], math.sqrt(vectors[_HELD, a])) if known else _UNKNOWN
+        )
         if is_weight(place):  # The term N·Σw lets the total vary like a count, which it does not.
             variance = max(variance - model.theta[place] ** 2 / fit.state.shots, 0.0)
         elif is_phase(place):

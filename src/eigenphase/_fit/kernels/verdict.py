@@ -139,7 +139,9 @@ def _finish(fit: Fit, model: Model, padded: bool) -> None:
     A device whose noise was not stated may lose contrast, so there the bars must allow for it.
     """
     probe, tolerance = fit.models[PROBE], fit.effort.tolerance
-    if has(model.terms, UNRESOLVED) and model.completeness > 0.5 and not fit.kind.unstated:
+    slight = model.unresolved**2 <= 4.0 * model.variance[UNRESOLVED]
+    complete = model.completeness > (0.5 if slight else 1.0 - DOUBTFUL)
+    if has(model.terms, UNRESOLVED) and complete and not fit.kind.unstated:
         copy(model, probe)
         probe.unresolved, probe.terms = 0.0, probe.terms & ~(1 << UNRESOLVED)
         least = model.log_likelihood - REACH
@@ -213,7 +215,7 @@ def conclude(fit: Fit, padded: bool, answers: Answers, trial: int) -> None:
             and not len(fit.kind.harmonics)
         ):
             _centre(fit, model)
-    if fit.kind.unstated and model.completeness > 0.5:
+    if fit.kind.unstated and model.completeness > 0.5 and model.unresolved < DOUBTFUL:
         model.unresolved = 0.0
         normalise(model)
     total, log_likelihood = total_evidence(fit), _log_likelihood(fit, model)

@@ -42,7 +42,9 @@ def fit_alike(
     if known.prior is not None or known.noise.delay:  # They break every symmetry of the settings.
         domain = unfolded(domain, known.known_phases(timed))
     strays = np.zeros(len(data.counts), bool)
-    found = fit_trials(data, kind, known, domain, THOROUGH, halt, strays)
+    # No model comes near values that are far out of range, so none has rivals worth the search.
+    effort = THOROUGH._replace(climbs=0) if np.abs(data.m).max() > 10 else THOROUGH
+    found = fit_trials(data, kind, known, domain, effort, halt, strays)
     if isinstance(first, Averages):
         found = averaged.in_own_unit(found, first, given, len(strays) - strays.sum())
     elif known.learn == ():

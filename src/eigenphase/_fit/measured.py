@@ -29,7 +29,7 @@ from eigenphase._simd.lanes import Array
 Data = Shots | Averages
 Part = tuple[Sequence[int], Estimates]  # The numbers of some data sets, and their estimates.
 
-_BRIEF = 256  # With no more rows, and none deeper, a fit is over well within a second.
+_BRIEF = 256  # With no more rows of counts, nor fringes, a fit is over well within a second.
 
 
 @overload
@@ -102,7 +102,8 @@ def fit(
     with search_compiling(threads):
         if isinstance(shots, Data):
             work = partial(work, name="shots")
-            if len(shots) <= _BRIEF and np.abs(shots.k).max() <= _BRIEF:
+            fringes = np.abs(shots.k).max() * np.ptp(known.window or (0, math.tau)) / math.tau
+            if isinstance(shots, Shots) and max(len(shots), fringes) <= _BRIEF:
                 return _gathered(work(([0], datasets)))[0]
         # This thread only waits, so that it can take Ctrl-C.
         with ThreadPoolExecutor(threads, "eigenphase-fit") as pool:

@@ -87,8 +87,8 @@ def _admit(found: Estimates, reading: Reading, again: Estimates | None, chance: 
     apart = np.abs(difference(offsets, 0) if own.periodic else offsets)
     near = apart <= np.maximum(5 * own.std, own.resolution)
     new = ~near.any(axis=1)
-    found.doubt[i, : len(own.phases)] = (1 - chance) * own.doubt + chance * ~near.any(axis=0)
-    found.missing[i] = (1 - chance) * own.missing + chance * (weights[new] >= HEAVY).any()
+    found.doubt[i, : len(own.phases)] += chance * (1 - own.doubt) * ~near.any(axis=0)
+    found.missing[i] += chance * (1 - own.missing) * (weights[new] >= HEAVY).any()
     other = [*phases[new], *phases, math.nan][0]
     if flag == Flag.UNORDERED:
         flag = (

@@ -83,9 +83,8 @@ def average(fit: Fit, answer: Model, total: float) -> None:
             if mass < _NEGLIGIBLE or suspected(fit, rival) != suspected(fit, answer):
                 continue
             if a < PHASES:
-                mass *= (
-                    rival.n_phases == answer.n_phases and _shift(fit, answer, 0, rival) < math.inf
-                )
+                mass *= rival.n_phases == answer.n_phases
+                mass *= _shift(fit, answer, 0, rival) < math.inf
                 shift = abs(gap(rival.theta[a], answer.theta[a], 1.0 if a == OFFSET else ENDLESS))
             else:
                 shift = _shift(fit, answer, a - PHASES, rival)

@@ -2,7 +2,7 @@
 
 import math
 
-from eigenphase._fit.kernels import moves
+from eigenphase._fit.kernels import moves, starts
 from eigenphase._fit.kernels.evidence import climb, reweigh
 from eigenphase._fit.kernels.newton import ANY_TARGET
 from eigenphase._fit.kernels.pool import REACH, ROUGH, consider, lag, leader, top, unresolved_term
@@ -10,22 +10,16 @@ from eigenphase._fit.kernels.resolution import survey
 from eigenphase._measurement.likelihood.beam import GAIN, PHASE, WEIGHT, scan
 from eigenphase._measurement.likelihood.dispersion import residuals
 from eigenphase._measurement.likelihood.model import (
-    BIAS,
     CHIRP,
-    DECAY,
     FLIPS,
     NOISE,
     NONE,
     OFFSET,
-    PHASES,
     SCATTER,
-    TILT,
     VISIBILITY,
     Model,
     copy,
-    gap,
     has,
-    nearest,
 )
 from eigenphase._measurement.likelihood.prior import HIGH, noise_cost
 from eigenphase._measurement.likelihood.records import (
@@ -41,17 +35,13 @@ from eigenphase._measurement.likelihood.rows import OF_DEPTHS
 from eigenphase._measurement.scatter import WIDEST_SCATTER
 from eigenphase._model.caveats import DOUBTFUL, HEAVY
 from eigenphase._simd.compiler import cold, inline
-from eigenphase._simd.lanes import Array
 
 # For measured data, and for a study.
 THOROUGH = Effort(2**20, 2**21, 2**21, 1e-4, 30.0, False, 64, 300)
 QUICK = Effort(2**11, 2**15, 2**11, ROUGH, 8.0, True, 32, 150)
 
 _MOVES, _STEPS = 8, 2  # A model that is no rival of the best only has phases added and dropped.
-_OFFSETS = 4  # Starts round the circle. A climb finds an offset within an eighth of a turn.
-_LENGTHS = 16.0  # The ratio between starts of k_err, so that one is near the truth.
 _MANY = 8  # Phases.
-_FEW_FLIPS = 0.02  # A start for read-out errors.
 
 
 @inline
@@ -80,11 +70,8 @@ def _settled(fit: Fit, model: Model) -> bool:
     usual = has(fit.state.learned, SCATTER) * fit.kind.terms[SCATTER, HIGH] * fit.kind.calibrated
     explained = model.scatter <= 0.5 * usual and noise_cost(fit, model) < 1.0
     dimmed = (1.0 - model.visibility) * has(model.terms, VISIBILITY)
-    lone = (
-        model.n_phases == 1
-        and fit.state.even
-        and (model.completeness > 0.5 or model.terms >> 1 != 0)
-    )
+    complete = model.completeness > 0.5 or model.terms >> NOISE != 0
+    lone = model.n_phases == 1 and fit.state.even and complete
     whole = model.unresolved + dimmed < HEAVY
     plain = whole or not has(fit.state.learned, OFFSET)  # A wrong offset loses contrast.
     several_rounds = len(fit.rows.k) > 1 and model.completeness > 0.5  # They show a mixture.
@@ -146,130 +133,39 @@ def _explore(fit: Fit, most: int) -> None:
 
 
 @cold
-def _start_noise(fit: Fit, model: Model, terms: int) -> None:
-    """Free these terms, and move those that would start on a bound a little off it."""
-    model.terms |= terms
-    if has(terms, VISIBILITY) and not fit.kind.normal:
-        model.visibility = 0.5 * (1.0 + moves.SMOOTHING)
-    model.decay += has(terms, DECAY) * (1.0 - moves.SMOOTHING) / fit.state.deepest
-    for a in range(FLIPS, PHASES):
-        model.theta[a] += has(terms, a) * _FEW_FLIPS
-
-
-@cold
-def no_phase(fit: Fit, model: Model) -> int:
-    """Make `model` the one without phases, and climb it: averages still have a baseline."""
-    copy(fit.models[STATED], model)
-    model.unresolved = 1.0
-    model.terms = fit.state.learned & (1 << BIAS | 1 << TILT) * fit.kind.normal
-    return climb(fit, model, ANY_TARGET, ROUGH)
-
-
-@cold
-def _root(fit: Fit, weighed: bool) -> None:
-    """Put the model without phases in slot PARENT; if `weighed`, with its scatter."""
-    parent = fit.models[PARENT]
-    if weighed or fit.kind.normal:
-        no_phase(fit, parent)
-    else:
-        copy(fit.models[STATED], parent)
-        parent.unresolved = 1.0
-    _start_noise(fit, parent, fit.state.learned)
-
-
-@cold
-def _from_phases(fit: Fit, phases: Array) -> None:
-    trial, state = fit.models[TRIAL], fit.state
-    _root(fit, False)
-    copy(fit.models[PARENT], trial)
-    for phase in phases:
-        if math.isfinite(phase) and trial.n_phases < fit.request.capacity:
-            middle = state.low + 0.5 * state.span
-            phase = middle + gap(phase, middle, state.period)
-            moves.add_phase(fit, trial, phase, moves.SMOOTHING / len(phases))
-    if trial.n_phases:
-        consider(fit, ANY_TARGET)
-
-
-@inline
-def _from_every_root(fit: Fit) -> None:
-    """Start from the best phases of any weight, under each guess of the offset and the decay."""
-    parent, state, shallowest, lengths = fit.models[PARENT], fit.state, fit.state.deepest, 1
-    if has(state.learned, DECAY):
-        for i in range(state.rows - 1, -1, -1):
-            shallowest = fit.rows.depth[i] if fit.rows.depth[i] > 0.0 else shallowest
-        lengths += max(int(math.log(state.deepest / shallowest) / math.log(_LENGTHS) - 0.5), 0)
-    for turn in range(_OFFSETS if has(state.learned, OFFSET) else 1):
-        for length in range(lengths):
-            _root(fit, True)
-            parent.decay = _LENGTHS**length / state.deepest if length else parent.decay
-            parent.offset += turn / _OFFSETS
-            moves.first_phases(fit, 0.0)
-
-
-@inline
-def _suspect(fit: Fit, terms: int) -> None:
-    """Try faults that were not stated, in place of the phases that may only stand for them.
-
-    A decay or a chirp passes for close phases, and flips for light ones.
-    """
-    parent, trial, state = fit.models[PARENT], fit.models[TRIAL], fit.state
-    copy(fit.models[top(fit)], parent)
-    copy(parent, trial)
-    for j in range(parent.n_phases - 1, 0, -1):
-        close = moves.beside_a_heavier(fit, parent, j, 2.0 * moves.CLUSTER)
-        if parent.weights[j] < 0.5 * parent.weights[0] if fit.kind.bin else close:
-            moves.drop_phase(fit, trial, j)
-    if trial.n_phases == parent.n_phases and parent.completeness > 0.5:
-        reweigh(fit, parent, WIDEST_SCATTER)
-        still = nearest(parent, 0.0, state.period)[1] < state.stride  # It may be a baseline.
-        if (
-            parent.scatter == 0.0
-            and not still
-            and (fit.effort.narrow or not residuals(fit, parent)[2])
-        ):
-            return
-    if trial.n_phases < parent.n_phases or parent.scatter or not has(terms, CHIRP):
-        _start_noise(fit, trial, terms)
-        consider(fit, ANY_TARGET)
-
-
-@cold
 def search(fit: Fit) -> None:
     """Fill the pool. The models that are in it already were fitted to a sample of the same data."""
     state, parent, sampled = fit.state, fit.models[PARENT], fit.state.pooled
     state.budget = fit.effort.climbs
-    _root(fit, False)
+    starts.root(fit, False)
     survey(fit, parent)
     if sampled:
         _from_sample(fit)
     elif not (state.learned >> FLIPS and _from_ideal_register(fit)):
         if len(fit.prior):
-            _from_phases(fit, fit.prior[:, 0])
+            starts.from_phases(fit, fit.prior[:, 0])
         if len(fit.hints) > 1 and not state.learned:  # One phase is as quickly found by a scan.
-            _from_phases(fit, fit.hints)
+            starts.from_phases(fit, fit.hints)
         best = fit.models[top(fit) if state.pooled else STATED]
         if best.n_phases < 2 or len(fit.prior) or state.learned or not _settled(fit, best):
-            _root(fit, False)
+            starts.root(fit, False)
             moves.first_phases(fit, 0.0 if fit.kind.normal else 1.0)
     one_depth, paused = state.shallowest == state.deepest and len(fit.rows.k) == 1, False
     suspects = fit.kind.suspects & ~state.learned & ~(OF_DEPTHS * one_depth)
-    for most in (
-        _MANY,
-        _MANY + fit.request.capacity,
-    ):  # A fault is far quicker to try than many phases.
+    # The first pass stops at a few phases, since a fault is far quicker to try than many.
+    for most in (_MANY, _MANY + fit.request.capacity):
         _explore(fit, most)
         if fit.halt[0] or (most > _MANY and not paused):
             return
         paused = _next_due(fit) != NONE
         if not (paused or sampled or _settled(fit, fit.models[top(fit)]) or fit.kind.bin):
             state.budget = max(state.budget, 0.0) + 0.5 * fit.effort.climbs
-            _from_every_root(fit)
+            starts.from_every_root(fit)
             _explore(fit, most)
         for terms in (suspects & ~(1 << CHIRP), suspects & 1 << CHIRP):
             if terms:
                 state.budget = max(state.budget, REACH)
-                _suspect(fit, terms)
+                starts.suspect(fit, terms)
                 _explore(fit, most)
 
 
@@ -281,7 +177,7 @@ def _from_ideal_register(fit: Fit) -> bool:
     """
     state, ideal, trial, learned = fit.state, fit.models[BEST], fit.models[TRIAL], fit.state.learned
     state.learned = 0
-    _root(fit, False)
+    starts.root(fit, False)
     moves.first_phases(fit, 1.0)
     _explore(fit, _MANY // 2)
     copy(fit.models[top(fit)], ideal)
@@ -291,7 +187,7 @@ def _from_ideal_register(fit: Fit) -> bool:
         copy(ideal, trial)
         trial.terms |= learned
         consider(fit, ANY_TARGET)
-    return fits and ideal.n_phases == 1 and ideal.completeness > 0.5
+    return fits and ideal.n_phases == 1 and ideal.completeness > 0.5 and len(fit.prior) == 0
 
 
 @inline

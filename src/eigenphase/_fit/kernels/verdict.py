@@ -15,7 +15,7 @@ from eigenphase._fit.kernels.resolution import (
     survey,
     weakest,
 )
-from eigenphase._fit.kernels.search import no_phase
+from eigenphase._fit.kernels.starts import no_phase
 from eigenphase._fit.kernels.step import record_variances
 from eigenphase._fit.kernels.weak import allow_for_weak_phases
 from eigenphase._measurement.likelihood.dispersion import residuals

@@ -34,7 +34,7 @@ def tiny(**changes):
 
 def problems(trials, seed=1):
     """A problem for each trial. Fewer trials give the first rows of more."""
-    return ep.Spectrum(np.random.default_rng(seed).uniform(0, 6, (trials, 2)), [0.6, 0.4])
+    return ep.Spectrum(np.random.default_rng(seed).uniform(-3, 3, (trials, 2)), [0.6, 0.4])
 
 
 def use_blocks_of(monkeypatch, trials):
@@ -44,10 +44,10 @@ def use_blocks_of(monkeypatch, trials):
 def assert_same(result, expected):
     """Every stored array and the summary agree to the bit."""
     assert result.study == expected.study
-    for name in block.Block._fields:
+    for name in (*block.Block._fields, "reported_phases"):
         ours, theirs = result._source.whole(name), expected._source.whole(name)
         assert (ours.shape, ours.tobytes()) == (theirs.shape, theirs.tobytes()), name
-    np.testing.assert_equal(vars(result.summary()), vars(expected.summary()))
+    np.testing.assert_equal(*(vars(each.summary(0.02, "all")) for each in (result, expected)))
 
 
 def contents(folder):

@@ -65,9 +65,8 @@ def ising(trials: int = 100, seed: int = 0) -> Spectrum:
     """The benchmark of QMEGS (Ding and others, arXiv:2402.01013): two levels among 98 weak ones.
 
     The phases are the lowest 100 energies of H = −ΣZZ − 4ΣX on a ring of eight spins, over the
-    largest magnitude, all shifted by one uniform draw within ±0.05. They are negative, so a
-    `Spectrum` holds them plus 2π. The lowest two have weight 0.4 each, and the others share 0.2 at
-    random.
+    largest magnitude, all shifted by one uniform draw within ±0.05. The lowest two have weight 0.4
+    each, and the others share 0.2 at random.
 
     Returns:
         A spectrum of shape (trials, 100), from the lowest level up.

@@ -16,9 +16,9 @@ def test_the_truncation_bound_bounds_the_dropped_terms(sigma, terms):
     assert dropped[1:].sum() <= ep.truncation_bound(sigma, terms) <= dropped.sum()
 
 
-def test_phases_are_wrapped_and_weights_default_to_equal():
+def test_phases_are_kept_and_weights_default_to_equal():
     spectrum = ep.Spectrum([[-1e-20, 7], [1, 2]])
-    np.testing.assert_allclose(spectrum.phases, [[0, 7 - 2 * np.pi], [1, 2]])
+    assert spectrum.phases.tolist() == [[-1e-20, 7], [1, 2]]
     assert (spectrum.weights == 0.5).all()
 
 

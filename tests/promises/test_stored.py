@@ -230,3 +230,52 @@ def test_a_pickled_estimator_goes_on_as_in_its_release(path, design, shot, mean)
 def test_a_pickle_finds_its_class_before_the_package_is_imported(path):
     program = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).experiments)"
     assert output_of(sys.executable, "-c", program, path).stdout == "10\n"
+
+
+class Constant:
+    """An estimator of a kind whose digest is no longer what those stores hold."""
+
+    def __init__(self, phase):
+        self.phase = phase
+
+    def __call__(self, shots):
+        return [self.phase]
+
+
+def wrapped_study(trials, phase=-0.5, answer=-0.5):
+    return ep.Study(
+        ep.Spectrum([phase]),
+        ep.Schedule.deep(9.5, 40),
+        ep.Method(prior=ep.Prior(-0.4, 1.0)),
+        trials=trials,
+        checkpoints_per_decade=0,
+        estimators={"constant": Constant(answer)},
+    )
+
+
+def wrapped_sweep(trials):
+    designs = [ep.Schedule.robust(4), wrapped_study(1).design]
+    return ep.Sweep(wrapped_study(trials), {"truth.phases": [[-1.0]]}, design=designs)
+
+
+def test_a_wrapped_truth_stands_for_its_frequency_and_resumes(tmp_path):
+    out = shutil.copytree(VERSION_3 / "wrapped", tmp_path / "store")
+    before = ep.load(out)
+    assert before.study.truth.phases == pytest.approx([-0.5]) and before.errors.max() < 0.1
+    constant = before.summary(estimator="constant")
+    assert constant.success == 1 and np.isnan(constant.spurious)
+    with pytest.raises(ValueError, match="'constant' now gives another answer"):
+        wrapped_study(3, answer=0.5).run(out=out)
+    for trials in (3, 4):
+        longer = wrapped_study(trials).run(out=out)
+        assert longer.errors[:2] == pytest.approx(before.errors) and longer.errors.max() < 0.1
+    assert ep.load(out).study.truth.phases.tolist() == [-0.5]
+
+
+def test_a_sweep_of_wrapped_truths_resumes_in_its_own_folders(tmp_path):
+    out = shutil.copytree(VERSION_3 / "wrapped-sweep", tmp_path / "sweep")
+    ep.load_sweep(out).sweep.run(out=out)
+    assert blocks_in(out) == blocks_in(VERSION_3 / "wrapped-sweep")
+    results = wrapped_sweep(2).run(out=out)
+    assert blocks_in(out).items() > blocks_in(VERSION_3 / "wrapped-sweep").items()
+    assert len(list(out.glob("point-*"))) == 2 and max(r.errors.max() for r in results) < 0.3

@@ -29,7 +29,7 @@ def test_the_csv_holds_each_estimate_exactly(result, tmp_path):
         assert numbers("phase") == estimate.phases.tolist()
         assert numbers("std") == estimate.std.tolist()
         assert numbers("weight") == estimate.weights.tolist()
-        assert numbers("true_phase") == result.study.truth.phases[trial].tolist()
+        assert numbers("true_phase") == (result.study.truth.phases[trial] % (2 * np.pi)).tolist()
         assert numbers("error") == result.errors[trial].tolist()
 
 

@@ -34,6 +34,6 @@ def test_a_phase_without_components_borrows_the_nearest_but_no_weight():
 
 def test_the_nearest_estimate_skips_absent_ones():
     phases = np.array([[6.2, 3.1, np.nan], [np.nan] * 3])
-    match = matching.nearest(phases, phases / 100, phases / 10, np.array([[3.0, 0.0]] * 2))
+    match = matching.Metric().nearest(phases, phases / 100, phases / 10, np.array([[3.0, 0.0]] * 2))
     np.testing.assert_allclose(match.error, [[0.1, 6.2 - math.tau], [math.pi] * 2])
     np.testing.assert_allclose(match.weight, [[0.31, 0.62], [0, 0]])

@@ -27,7 +27,7 @@ OTHERS = [
     {"method": COUNTS},
     {"method": COUNTS, "experiments": 10**5},
     {"method": COUNTS, "design": ep.QFT(3)},
-    {"design": ep.Schedule([-0.5, 1.5, 1.0], [0.0, 1.0, 2.0], 20)},
+    {"design": ep.Schedule([-0.5, 1.5, 1.0], [0.0, 1.0, 2.0], 20), **ONE},
 ]
 
 

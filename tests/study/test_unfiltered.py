@@ -32,8 +32,9 @@ def table(study):
 @pytest.mark.parametrize("noise", [*NOISES, ep.Noise(visibility=0.7, drift=0.01, k_drift=9)])
 @pytest.mark.parametrize("design", [TIMES, ROUNDS])
 def test_counts_are_those_of_single_shots(design, noise):
-    study = ep.Study(THREE, design, COUNTS, noise, assumed=ep.Noise(), experiments=10**12)
-    tally, device, statistic = table(study), ep.Device(THREE, noise), 0.0
+    truth = ep.Spectrum([2, -2.3, -1.3], THREE.weights)
+    study = ep.Study(truth, design, COUNTS, noise, assumed=ep.Noise(), experiments=10**12)
+    tally, device, statistic = table(study), ep.Device(truth, noise), 0.0
     cells = 2 ** tally.k.shape[1]
     for row in range(0, len(tally.k), cells):
         m = device.measure(np.tile(tally.k[row], (100_000, 1)), tally.beta[row])

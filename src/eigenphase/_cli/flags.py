@@ -14,10 +14,13 @@ def add_judging(parser: argparse._ActionsContainer) -> None:
         type=float,
         default=0.02,
         metavar="RAD",
-        help="the error that counts as a miss (default: %(default)s)",
+        help="the error that counts as a miss (default: 0.02, or that of a stored result)",
     )
     parser.add_argument(
-        "--phase", type=whole, metavar="N", help="take only this true phase, counted from 0"
+        "--phase",
+        type=lambda text: text if text == "ground" else whole(text),
+        metavar="N",
+        help='take only this true phase, counted from 0, or "ground"',
     )
 
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _KINDS = ("error", "spectrum", "phases", "weights")
 _SWEEP_KINDS = ("sweep", "error")
-_ONLY_SWEEPS = ("sweep", "failure")
+_ONLY_SWEEPS = ("sweep", "failure", "spurious")
 _NAMED_POINTS = 10  # More would repeat the colours.
 
 
@@ -28,7 +28,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
         "--kind",
         choices=(*_KINDS, *_ONLY_SWEEPS),
         action="append",
-        help="a panel; may be repeated (default: all that apply, but for failure)",
+        help="a panel; may be repeated (default: all that apply, but for the rates)",
     )
     parser.add_argument(
         "--trial", type=int, default=0, help="for spectrum, phases and weights (default: 0)"
@@ -39,6 +39,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
         help="the cost that the error is drawn against (default: experiments, or a sweep's axis)",
     )
     add_judging(parser)
+    parser.set_defaults(tolerance=None)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -66,6 +67,7 @@ def _of_sweep(arguments: argparse.Namespace) -> "Figure":
         if kind in _ONLY_SWEEPS:
             error = "median" if kind == "sweep" else kind
             judged = {"tolerance": arguments.tolerance, "phase": arguments.phase}
+            judged = {name: value for name, value in judged.items() if value is not None}
             ep.plot.sweep(results, ax=ax, against=against, error=error, **judged)
             ax.set_title("Final estimates", loc="left", fontsize="medium")
             continue

@@ -95,6 +95,7 @@ def _report_cheapest(arguments: argparse.Namespace) -> None:
         raise ValueError("--cheapest keeps no trials: leave out --out and --csv")
     if not isinstance(work := _overridden(_read(arguments)[0], arguments), ep.Sweep):
         raise ValueError("--cheapest chooses among the points of a sweep: list them under [sweep]")
+    work._require_lengths(work.studies)
     with _explained(None), _cluster(arguments.scheduler) as client:
         options = {"threads": arguments.threads, "executor": client}
         i, best = cheapest_of(work.studies, arguments.tolerance, rate, arguments.phase, **options)

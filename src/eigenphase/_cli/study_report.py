@@ -71,9 +71,10 @@ def _point(point: dict[str, Any]) -> dict[str, Any]:
 
 
 def _figures(summary: Summary) -> dict[str, Any]:
-    hidden = {"_beside", "estimator", *(("coverage", "weight") if summary.estimator else ())}
+    hidden = {"estimator", *(("coverage", "weight") if summary.estimator else ())}
     fields = vars(summary) | {n: getattr(summary, n) for n in ("failures", "failure_interval")}
-    return {name: to_plain(value) for name, value in fields.items() if name not in hidden}
+    shown = {n: to_plain(x) for n, x in fields.items() if n not in hidden and n[0] != "_"}
+    return shown | {"spurious": None if math.isnan(summary.spurious) else summary.spurious}
 
 
 def _first(result: Result, arguments: Namespace) -> Estimate:

@@ -16,7 +16,7 @@ from eigenphase._filter.fourier_stage import refresh
 from eigenphase._filter.schedule import live_lanes
 from eigenphase._filter.state import DONE, Run
 from eigenphase._model import checks
-from eigenphase._model.functions import Function, digest_of
+from eigenphase._model.functions import Function, digest_of, helpers_of
 from eigenphase._model.limits import MAX_K
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
@@ -37,6 +37,7 @@ _MAX_MEMORY = 2**16
 
 _MADE: dict[Function, Function] = {}
 _COMPILED: dict[Function, tuple[Any, Any, Any]] = {}
+_FROZEN: dict[Any, str] = {}  # The digests of helpers that Numba compiles only once.
 _COMPILING = threading.Lock()
 
 
@@ -79,7 +80,8 @@ class Rule(Adapting):
         self, choose: Callable[..., Any] | Function, parameters: ArrayLike = (), memory: int = 0
     ) -> None:
         function = Function.of("choose", getattr(choose, "py_func", choose))
-        numbers = np.atleast_1d(checks.finite("parameters", parameters))
+        numbers = np.atleast_1d(checks.numbers("parameters", parameters)).astype(np.float64)
+        checks.every("parameters", numbers, ~np.isnan(numbers), "numbers")
         if numbers.ndim > 1:
             raise refused("parameters", f"must be a list of numbers, not of shape {numbers.shape}")
         memory = checks.integer("memory", memory, 0, _MAX_MEMORY)
@@ -140,10 +142,23 @@ def _compiled(function: Function) -> tuple[Any, Any, Any]:
                     "make the Rule again, with the values that vary as its parameters",
                 )
             try:
+                _renew_helpers(code)
                 _COMPILED[function] = _compile(code)
             except Exception as error:
                 raise bad_input(f"the rule {function.name} does not compile: {error}") from None
         return _COMPILED[function]
+
+
+def _renew_helpers(code: Callable[..., Any]) -> None:
+    """Compile anew what `code` calls, which may hold values that have changed since."""
+    for helper in helpers_of(code):
+        if hasattr(helper, "recompile"):
+            helper.recompile()
+        elif _FROZEN.setdefault(helper, digest_of(helper)) != digest_of(helper):
+            raise ValueError(
+                f"a value that {helper.__name__} reads has changed, and Numba keeps the old one: "
+                "pass it as an argument, or mark that function with numba.njit"
+            )
 
 
 def _compile(code: Callable[..., Any]) -> tuple[Any, Any, Any]:

@@ -8,9 +8,11 @@ import inspect
 import pickle
 import sys
 import sysconfig
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from enum import Enum
+from numbers import Number
 from types import CodeType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +24,7 @@ _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "p
 
 @dataclasses.dataclass(frozen=True)
 class Function:
-    """Two are equal if they have one name, and the same code that reads the same values."""
+    """Two are equal if they have one name, and the same code that reads the same constants."""
 
     name: str
     digest: str
@@ -30,8 +32,11 @@ class Function:
     _code = None  # The function; its pickle, until a worker needs it; or None, from a store.
 
     @classmethod
-    def of(cls, argument: str, value: Any) -> "Function":
-        """The record of a function, or the one that a store has in plain values."""
+    def of(cls, argument: str, value: Any, length: int | None = None) -> "Function":
+        """The record of a function, or the one that a store has in plain values.
+
+        `length` cuts the digest short.
+        """
         if isinstance(value, Function):
             return value
         if isinstance(value, Mapping) and value.keys() == {"name", "digest"}:
@@ -39,7 +44,7 @@ class Function:
         if not callable(value):
             raise refused(argument, f"must be a function, not {value!r}")
         name = getattr(getattr(value, "func", value), "__name__", type(value).__name__)
-        function = cls(name, digest_of(value))
+        function = cls(name, digest_of(value)[:length])
         checks.settle(function, _code=value)
         return function
 
@@ -77,46 +82,61 @@ class Function:
 
 
 def digest_of(function: Any) -> str:
-    """Of the bytecode, and of the values and the user's other functions that it can reach."""
-    text = "\n".join(_facts(function, {}, whole=True))
+    """Of the bytecode, and of the constants and the user's other functions that it can reach.
+
+    That is what Numba freezes. Objects, lists and dictionaries show only in a function's answers.
+    """
+    text = "\n".join(map(_fact, _reached(function, {}, whole=True)))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def _facts(value: Any, seen: dict[int, Any], whole: bool = False) -> Iterator[str]:
-    """What tells `value` from others in any process. Unless `whole`, a library's is its name."""
-    value = getattr(value, "py_func", value)
-    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
-    elif isinstance(value, set | frozenset):
-        yield from sorted(map(repr, value))
-    elif (parts := _parts(value, whole)) is None:
-        named = inspect.isroutine(value) or inspect.isclass(value) or inspect.ismodule(value)
-        text = getattr(value, "__name__", "") if named else repr(value)
-        yield type(value).__name__ if " at 0x" in text else text
-    elif id(value) not in seen:  # A function may call itself.
-        yield f"{len(parts)} parts"
+def helpers_of(function: Any) -> list[Any]:
+    """The user's functions that `function` can reach, each after those that it calls."""
+    found = [each for each in _reached(function, {}, whole=True) if isinstance(each, _Parts)]
+    functions = {id(each.of): each.of for each in found[:0:-1] if callable(each.of)}
+    return list(functions.values())
+
+
+class _Parts(NamedTuple):
+    """Comes before the parts `of` a value."""
+
+    of: Any
+    size: int
+
+
+def _reached(value: Any, seen: dict[int, Any], whole: bool = False) -> Iterator[Any]:
+    """The values that make up `value`. Unless `whole`, a library's function is not opened."""
+    plain = getattr(getattr(value, "_dispatcher", value), "py_func", value)
+    if (parts := _parts(plain, whole)) is None:
+        yield plain
+    elif id(plain) not in seen:  # A function may call itself.
+        yield _Parts(value, len(parts))
         for part in parts:
-            yield from _facts(part, seen | {id(value): value})
+            yield from _reached(part, seen | {id(plain): plain})
 
 
-def _parts(value: Any, whole: bool) -> list[Any] | None:
-    if isinstance(value, list | tuple | dict):
-        return list(value.items() if isinstance(value, dict) else value)
+def _fact(value: Any) -> str:
+    """What tells a value from others in any process."""
+    if isinstance(value, _Parts):
+        return f"{value.size} parts"
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+    if isinstance(value, frozenset):
+        return "\n".join(sorted(map(repr, value)))
+    if isinstance(value, Number | str | bytes | Enum | np.generic | np.ufunc | np.dtype | None):
+        return repr(value)
+    return str(getattr(value, "__name__", type(value).__name__))
+
+
+def _parts(value: Any, whole: bool) -> Sequence[Any] | None:
     if isinstance(value, functools.partial):
-        return [digest_of(value.func), value.args, sorted(value.keywords.items())]
-    if inspect.ismethod(value):
-        return [value.__func__, value.__self__]
+        return [digest_of(value.func), value.args, tuple(sorted(value.keywords.items()))]
     if isinstance(value, CodeType):
         return [value.co_code, value.co_consts, value.co_names]
     if inspect.isfunction(value):
         ours = str(value.__module__).startswith("eigenphase.")
         return _read_by(value) if _own(value) or (whole and not ours) else None
-    if inspect.isclass(value) and _own(value):
-        members = vars(value).items()
-        return [*value.__bases__, *(v for n, v in members if n[:2] != "__" or n == "__call__")]
-    if not inspect.isclass(value) and (_own(type(value)) or dataclasses.is_dataclass(value)):
-        return [type(value), getattr(value, "__dict__", None)]
-    return None
+    return value if isinstance(value, tuple) else None
 
 
 def _read_by(function: Any) -> list[Any]:
@@ -139,7 +159,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 def _own(value: Any) -> bool:
-    """Whether a module, class or function is the user's, and no installed library's."""
+    """Whether a module or function is the user's, and no installed library's."""
     name = value.__name__ if inspect.ismodule(value) else str(value.__module__)
     if name.partition(".")[0] in ("eigenphase", *sys.builtin_module_names):
         return False

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eigenphase._model import checks
-from eigenphase._model.angles import difference
+from eigenphase._model.angles import wrap
 from eigenphase._model.estimate import Estimate
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._plot import canvas
@@ -41,7 +41,7 @@ def spectrum(
     tops = [*(weights + weight_std)]
     if truth is not None:
         ax.plot(
-            truth.phases if estimate.periodic else difference(truth.phases, 0),
+            wrap(truth.phases) if estimate.periodic else truth.phases,
             truth.weights,
             "o",
             ms=10,

@@ -10,7 +10,7 @@ from eigenphase._filter import postprocess
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
 from eigenphase._plot import canvas
-from eigenphase._specification.study import filters, follows, moves, truth_of
+from eigenphase._specification.study import filters, follows, moves, truth_of, window_of
 from eigenphase._study.matching import Floats
 from eigenphase._study.result import Result
 
@@ -43,8 +43,11 @@ def phases(result: Result, *, ax: "Axes | None" = None, trial: int = 0) -> "Axes
         for path in moved[0].T:
             ax.plot(*round_the_seam(counts, path), zorder=1.5, **canvas.TRUTH)
     _frame(ax, fixed[:0] if moves(result.study) else fixed, canvas.PHASE)
-    canvas.whole_circle(ax.yaxis)
-    ax.set_ylim(0, math.tau)
+    if result.study.design._timed():
+        ax.set_ylim(window_of(result.study))
+    else:
+        canvas.whole_circle(ax.yaxis)
+        ax.set_ylim(0, math.tau)
     return ax
 
 

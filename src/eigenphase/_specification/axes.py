@@ -3,12 +3,14 @@
 import dataclasses
 import hashlib
 import math
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from eigenphase._advice import Name, bad_input
 from eigenphase._design.base import Design
 from eigenphase._model import checks, tables
 from eigenphase._model.limits import MAX_EXPERIMENTS
@@ -21,10 +23,12 @@ from eigenphase._specification.study import S, Specification, own_length
 
 Axes = dict[str, list[Any]]
 
+MAX_POINTS = 10_000
+
 _PARTS = ("truth", "design", "noise", "assumed", "method")
 # Keys of a file that select a whole part.
 _SELECTORS = ("design.kind", "design.seed", "design.choose", "method.preset")
-_LIMITS = (".history", *(f".{term.name}" for term in STATED if term.form == LENGTH))
+_LIMITS = (".history", ".parameters", *(f".{term.name}" for term in STATED if term.form == LENGTH))
 _FIELDS = [f"{part}.{key}" for part in _PARTS for key in plain.KEYS[part]]
 _NAMES = [*_PARTS, "experiments", *(name for name in _FIELDS if name not in _SELECTORS)]
 
@@ -70,6 +74,17 @@ def changed(study: S, point: Mapping[str, Any]) -> S:
     return dataclasses.replace(moved, experiments=experiments)
 
 
+def require_lengths(study: Specification, others: Sequence[Specification]) -> None:
+    """Refuse to hand the length of the study's design to one that has none, but ends its trials."""
+    for other in others if study.experiments == own_length(study) else ():
+        if other.design._ends and own_length(other) is None:
+            raise bad_input(
+                f"{other.design!r} has no length of its own, and the study's {study.experiments:,} "
+                f"experiments are those of {study.design!r}",
+                ("make the study with the first of these designs, and give ", Name("experiments")),
+            )
+
+
 def label_of(value: Any) -> Any:
     """A value as a number or a short text, for a table or a coordinate."""
     if isinstance(value, Method):
@@ -79,7 +94,7 @@ def label_of(value: Any) -> Any:
     if isinstance(value, Noise):
         return _call("Noise", value, Noise())
     if isinstance(value, Spectrum):
-        parts = (tables.listed(np.atleast_2d(x)[0], "{:.4g}".format) for x in vars(value).values())
+        parts = (tables.listed(np.atleast_2d(x)[0], "{:.4g}".format) for x in _arrays(value))
         return "phases {} of weights {} ({:.6})".format(*parts, truth_digest(value))
     if isinstance(value, Design):
         return value._label()
@@ -88,8 +103,12 @@ def label_of(value: Any) -> Any:
 
 def truth_digest(truth: Spectrum) -> str:
     """What tells truths apart, by the first trial's if each has its own."""
-    first = np.array([np.atleast_2d(each)[0] for each in vars(truth).values()], "<f8")
+    first = np.array([np.atleast_2d(each)[0] for each in _arrays(truth)], "<f8")
     return hashlib.sha256(first.tobytes()).hexdigest()[:12]
+
+
+def _arrays(truth: Spectrum) -> tuple[Any, Any]:
+    return truth.phases, truth.weights
 
 
 def _call(name: str, value: Any, default: Any) -> str:
@@ -106,7 +125,10 @@ def _values(name: Any, values: Any) -> list[Any]:
         raise ValueError(f"a sweep has no axis {name!r}: {advice}")
     if isinstance(values, str | Mapping | Set) or not isinstance(values, Iterable):
         raise ValueError(f"axis {name} must be a list of values, not {values!r}")
-    listed = [v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in values]
+    first = islice(values, MAX_POINTS + 1)
+    listed = [v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in first]
+    if len(listed) > MAX_POINTS:
+        raise ValueError(f"axis {name} has too many values: a sweep has at most {MAX_POINTS:,}")
     if not listed:
         raise ValueError(f"axis {name} must list at least one value")
     if name == "experiments":
@@ -120,6 +142,8 @@ def _values(name: Any, values: Any) -> list[Any]:
 def _value_from(name: str, value: Any, study: Specification) -> Any:
     if name in _PARTS and value is not None:
         return plain.part_from(name, value, study.method.components)
+    if name == "design.parameters":
+        return plain.parameters_from(value)
     return plain.prior_from(value) if name == "method.prior" else value
 
 
@@ -127,5 +151,5 @@ def _with_fields(part: str, base: Any, fields: dict[str, Any]) -> Any:
     for key in fields:
         if not (dataclasses.is_dataclass(base) and key in plain.fields_of(base)):
             raise ValueError(f"axis {part}.{key} does not apply to {base!r}")
-    values = {name: plain.unbounded(value) for name, value in fields.items()}
+    values = {n: v if n == "parameters" else plain.unbounded(v) for n, v in fields.items()}
     return plain.build(f"axis {part}", partial(dataclasses.replace, base), values)

@@ -19,7 +19,7 @@ from eigenphase._model.checks import ADDED, closest, suggestion
 from eigenphase._model.method import Method, Prior
 from eigenphase._model.noise import Noise
 from eigenphase._model.spectrum import Spectrum
-from eigenphase._specification.study import S, Specification, default_components
+from eigenphase._specification.study import S, Specification, default_components, given_means
 
 T = TypeVar("T")
 
@@ -58,10 +58,21 @@ def to_plain(value: Any) -> Any:
             for field in dataclasses.fields(value)
             if field.metadata != ADDED or getattr(value, field.name) != field.default
         }
+        if isinstance(value, Prior):
+            fields["mean"] = given_means(value).tolist()
         return ({"kind": _kind_of(value)} | fields) if isinstance(value, Design) else fields
     if isinstance(value, Mapping):
         return {name: to_plain(each) for name, each in value.items()}
-    return np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
+    if isinstance(value, tuple | list):  # JSON has no infinity.
+        return [str(x) if x in (math.inf, -math.inf) else x for x in map(to_plain, value)]
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def parameters_from(plain: Any) -> Any:
+    """A rule's parameters, of which `to_plain` spelt out the infinite ones."""
+    if not isinstance(plain, list):
+        return plain
+    return [float(each) if each in ("inf", "-inf") else each for each in plain]
 
 
 def study_from(plain: Any, kind: type[S]) -> S:
@@ -167,6 +178,8 @@ def _design(plain: Any) -> Design:
         return plain
     fields = table("design", plain, required=("kind",))
     name = fields.pop("kind")
+    if "parameters" in fields:
+        fields["parameters"] = parameters_from(fields["parameters"])
     make = _named("design.kind", name, MAKERS)
     wanted = _arguments(make)
     if others := sorted(set(fields) - set(wanted)):

@@ -1,7 +1,7 @@
 """What a Monte Carlo study consists of, apart from running it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -13,9 +13,9 @@ from eigenphase._advice import Name, bad_input, refused
 from eigenphase._design.base import Design
 from eigenphase._fit.knowledge import Knowledge
 from eigenphase._model import checks
-from eigenphase._model.angles import difference
+from eigenphase._model.angles import difference, wrap
 from eigenphase._model.functions import Function
-from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_TRIALS
+from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_K, MAX_TRIALS
 from eigenphase._model.method import Method, Prior
 from eigenphase._model.noise import Noise, noise_or_fit, without
 from eigenphase._model.spectrum import Spectrum
@@ -24,6 +24,8 @@ T = TypeVar("T")
 S = TypeVar("S", bound="Specification")
 
 _MAX_DENSITY = 10_000  # Checkpoints a decade.
+_LEFT_OUT = 1e-3  # The most weight that may lie outside the window.
+SHORT_DIGEST = 12  # Characters, of an estimator's. Longer ones were computed in another way.
 
 
 @dataclass(frozen=True, init=False)
@@ -96,12 +98,69 @@ class Specification:
             known.check(float(np.abs(design._settings()[0]).max()) if design._timed() else None)
             design._measurement().traits(known.noise, known.learn)
 
+    def __eq__(self, other: Any) -> bool:
+        return type(other) is type(self) and vars(compared(self)) == vars(compared(other))
+
 
 def _estimators(given: Any) -> dict[str, Function]:
     """A user's estimators, in the order of their names."""
     if not (isinstance(given, Mapping) and all(isinstance(n, str) and n for n in given)):
         raise refused("estimators", f"must map names to functions, not be {given!r}")
-    return {name: Function.of(f"estimators.{name}", given[name]) for name in sorted(given)}
+    return {n: Function.of(f"estimators.{n}", given[n], SHORT_DIGEST) for n in sorted(given)}
+
+
+def require_truth_in_reach(study: Specification) -> None:
+    """Refuse times at which the truth does not hold, and a window that cannot show it."""
+    design, phases = study.design, study.truth.phases
+    if study.truth.horizon is not None and not unlimited(design):
+        k = design._depths() if design._adapts else design._settings()[0]
+        study.truth._require_horizon(np.abs(k).sum(axis=-1, dtype=float).max())
+    if not (study.method.window or design._timed()):
+        return
+    low, high = window_of(study)
+    offsets = (np.subtract if design._timed() else difference)(phases, (low + high) / 2)
+    beyond = np.abs(offsets) > (high - low) / 2 * (1 + 1e-12)  # The edge is within.
+    if (outside := (study.truth.weights * beyond).sum(axis=-1).max()) > _LEFT_OUT:
+        span = f"{phases.min():.6g} to {phases.max():.6g}"
+        fault = f"the window from {low:.6g} to {high:.6g} leaves out {outside:.1%} of the weight"
+        remedy = "give the method a ", Name("window"), f" that holds the true phases, from {span}"
+        raise bad_input(fault, remedy)
+
+
+def unlimited(design: Design) -> bool:
+    """Whether only its trials can tell how deep a design goes."""
+    return design._adapts and sum(design._depths()) >= MAX_K
+
+
+def window_of(study: Specification) -> tuple[float, float]:
+    """Where the study's fit looks for phases."""
+    default = (-math.pi, math.pi) if study.design._timed() else (0.0, math.tau)
+    return knowledge_of(study).window or default
+
+
+def with_phases(part: T, change: Callable[[Any], Any]) -> T:
+    """A study or a part of one, with a change to the phases of its truth and of its prior."""
+    if isinstance(part, Spectrum):
+        return checks.changed(part, phases=change(part.phases))
+    if isinstance(part, Prior):
+        return checks.changed(part, _frequencies=tuple(change(given_means(part)).tolist()))
+    inner = {n: getattr(part, n) for n in ("truth", "method", "prior") if hasattr(part, n)}
+    changes = {name: with_phases(each, change) for name, each in inner.items()}
+    return checks.changed(part, **changes) if changes else part
+
+
+def given_means(prior: Prior) -> NDArray[np.float64]:
+    """The means of a prior, not wrapped."""
+    return np.array(getattr(prior, "_frequencies", prior.mean))
+
+
+def compared(study: S) -> S:
+    """The study as stores tell it from others: phases that give the same shots are the same.
+
+    They are wrapped, but for frequencies beyond ±π, which are moved clear of [0, 2π).
+    """
+    limit = math.pi if study.design._timed() else math.inf
+    return with_phases(study, lambda x: np.where(abs(x) <= limit, wrap(x), x + math.tau * (x > 0)))
 
 
 def _check_moving(study: Specification) -> None:
@@ -162,8 +221,6 @@ def knowledge_of(study: Specification) -> Knowledge:
     """What each trial's fit is told."""
     method = study.method
     prior = method.prior if isinstance(method.prior, Prior) else None
-    if prior is not None and study.design._timed():  # As its truth, which is within ±π.
-        prior = Prior(difference(prior.mean, 0), prior.std)
     noise = study.assumed or study.noise
     window = method.window or study.design._window
     return Knowledge.of(noise, method.learn, method.components, method.exactly, window, prior)
@@ -197,10 +254,14 @@ def _log_spaced(last: int, density: int) -> NDArray[np.int64]:
 
 
 def truth_of(study: Specification, trials: range) -> tuple[NDArray[np.float64], ...]:
-    """The true phases at the start, and the weights, each of shape (len(trials), n)."""
-    shape = (study.trials, study.truth.phases.shape[-1])
-    both = (study.truth.phases, study.truth.weights)
-    return tuple(np.broadcast_to(values, shape)[trials.start : trials.stop] for values in both)
+    """The true phases at the start, and the weights, each of shape (len(trials), n).
+
+    The phases are wrapped, as the estimates are, unless the times are real.
+    """
+    truth = rows_of(study.truth, trials) if study.truth.phases.ndim > 1 else study.truth
+    phases = truth.phases if study.design._timed() else wrap(truth.phases)
+    shape = len(range(study.trials)[trials.start : trials.stop]), phases.shape[-1]
+    return np.broadcast_to(phases, shape), np.broadcast_to(truth.weights, shape)
 
 
 def excerpt(study: S, trials: range) -> S:

@@ -4,6 +4,7 @@ import bisect
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from eigenphase._design.base import Design
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_TRIALS
 from eigenphase._model.tables import Block, Tabular
-from eigenphase._specification.study import excerpt, own_length
+from eigenphase._specification.axes import MAX_POINTS, require_lengths
+from eigenphase._specification.study import excerpt, own_length, require_truth_in_reach
 from eigenphase._study.study import Study
 from eigenphase._study.summary import TOLERANCE, Summary, criterion, interval_of
 
@@ -47,7 +49,7 @@ def cheapest(
     designs: Iterable[Design],
     tolerance: float = TOLERANCE,
     failure: float = 0.01,
-    phase: int | None = None,
+    phase: int | str | None = None,
     *,
     threads: int | None = None,
     executor: Any = None,
@@ -64,21 +66,23 @@ def cheapest(
         threads, executor: As in `Study.run`.
     """
     checks.instance("study", study, Study)
-    listed = list(designs) if isinstance(designs, Iterable) else []
-    if not listed:
-        raise refused("designs", f"must list at least one design, not be {designs!r}")
+    listed = list(islice(designs, MAX_POINTS + 1)) if isinstance(designs, Iterable) else []
+    if not 0 < len(listed) <= MAX_POINTS:
+        raise refused("designs", f"must list at least one design, and at most {MAX_POINTS:,}")
     moved = [replace(study, design=design) for design in listed]
+    require_lengths(study, moved)
     studies = [replace(each, experiments=own_length(each) or each.experiments) for each in moved]
     return cheapest_of(studies, tolerance, failure, phase, threads=threads, executor=executor)[1]
 
 
 def cheapest_of(
-    studies: Sequence[Study], tolerance: float, failure: float, phase: int | None, **options: Any
+    studies: Sequence[Study], tolerance: float, failure: float, phase: Any, **options: Any
 ) -> tuple[int, Cheapest]:
     """The same among whole studies, and the number of the one chosen. `options` are for `run`."""
     failure = checks.real("failure", failure, _FAILURES_AT_TARGET / MAX_TRIALS, 1)
     for study in studies:
         criterion(study, tolerance, phase)
+        require_truth_in_reach(study)
     studies, options = [_candidate(s, failure) for s in studies], options | {"progress": False}
     floors = [_least_depth(study, options) for study in studies]
     qualified: list[tuple[int, Cheapest]] = []
@@ -88,7 +92,7 @@ def cheapest_of(
             break
         most = _too_many(studies[i].trials, failure)
         result = studies[i].run(max_failures=most, tolerance=tolerance, phase=phase, **options)
-        summary = result.summary(tolerance, phase)
+        summary = result.summary()
         found = Cheapest(studies[i].design, float(result.depth.mean()), summary)
         if summary.failures < most:
             qualified.append((i, found))

@@ -10,8 +10,8 @@ from concurrent.futures import Future
 from typing import Any
 
 from eigenphase._extras import require
+from eigenphase._files import Arrays
 from eigenphase._specification.study import Specification
-from eigenphase._study.block import Block
 from eigenphase._study.cancel import CancelToken
 from eigenphase._study.executors import Job, Pool, eigenphase_block, failed, unfit
 from eigenphase._version import VERSION
@@ -42,14 +42,14 @@ class Cluster(Pool):
         task, key = _Deferred((VERSION, part, trials)), f"eigenphase_block-{uuid.uuid4().hex}"
         return self._executor.submit(pickle.loads, pickle.dumps(task), key=key)
 
-    def _wait(self) -> set[Future[Block]]:
+    def _wait(self) -> set[Future[Arrays]]:
         """Say what the run is waiting for, once each time that it begins to."""
         if (awaited := self._check()) not in ("", self._awaited):
             logging.getLogger("eigenphase").warning("eigenphase: waiting for %s", awaited)
         self._awaited, self._in_flight = awaited, len(self._running)
         return super()._wait()
 
-    def _result(self, future: Future[Block], job: Job, token: CancelToken) -> Block | None:
+    def _result(self, future: Future[Arrays], job: Job, token: CancelToken) -> Arrays | None:
         """Dask gives a block up when too many workers have died with it, for any reason.
 
         It goes to the back of the queue, where it can least hold up the others if it is to blame.

@@ -27,8 +27,8 @@ class Device:
     """The device that a `Study` simulates, for a rule of your own to drive.
 
     Args:
-        truth: The phases and weights, the same in every trial or one row for each. At real times,
-            its phases stand for frequencies within ±π.
+        truth: The phases and weights, the same in every trial or one row for each. From the first
+            k that is not whole, the phases are frequencies, as in a study of real times.
         noise: By default there is none. Under a diffusion the phases walk on from call to call.
         trials: Run this many independent devices; by default, one for each row of `truth`. All
             arrays then have a leading axis of trials, as in an `Estimator`.
@@ -54,6 +54,7 @@ class Device:
         require_memory(size, "the device", "use fewer trials")
         seed, numbers = checks.seed(seed), range(math.prod(self._trials))
         self._hardware = new_hardware(truth, noise, seed, numbers)
+        self._truth, self._timed = truth, False
 
     def measure(self, k: ArrayLike, beta: ArrayLike) -> NDArray[np.int64]:
         """The bits m of experiments at these settings, shaped as `Estimator.update` takes them.
@@ -70,6 +71,11 @@ class Device:
             )
             for each in given
         )
+        if self._truth.horizon is not None:
+            self._truth._require_horizon(np.abs(depths).sum(axis=2).max(initial=0))
+        if not self._timed and given[0].dtype.kind == "f":
+            unwrap(self._hardware, self._truth, count)
+            self._timed = True
         bits = np.empty_like(depths)
         draw = draw_of(of_rounds(full[2]), self._hardware)
         _measure_all(draw, self._hardware, depths, shifts - np.floor(shifts), bits)
@@ -93,6 +99,12 @@ class Device:
 
     def __repr__(self) -> str:
         return f"<Device of {math.prod(self._trials):,} trials>" if self._trials else "<Device>"
+
+
+def unwrap(device: Hardware, truth: Spectrum, trials: int) -> None:
+    """Give the phases of the device back their whole turns, which count at real times."""
+    turns = np.rint(truth.phases / math.tau)
+    device.phases[:] += to_lanes(np.broadcast_to(turns, (trials, turns.shape[-1])))
 
 
 @routine

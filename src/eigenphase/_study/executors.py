@@ -17,8 +17,8 @@ from eigenphase._files import Arrays
 from eigenphase._progress import ShowDone
 from eigenphase._simd.lanes import Array
 from eigenphase._specification.study import Specification, excerpt
-from eigenphase._study.block import Block, run_block
 from eigenphase._study.cancel import CancelToken
+from eigenphase._study.scoring import run_block
 from eigenphase._version import VERSION
 
 THREAD_NAME = "eigenphase-block"
@@ -44,7 +44,7 @@ class Pool:
     def __init__(self, executor: Any, workers: int | None) -> None:
         self.workers: int = workers or getattr(executor, "_max_workers", 0) or _UNKNOWN_WORKERS
         self._executor = executor
-        self._running: dict[futures.Future[Block], tuple[Job, CancelToken]] = {}
+        self._running: dict[futures.Future[Arrays], tuple[Job, CancelToken]] = {}
         self._tokens: WeakSet[CancelToken] = WeakSet()
 
     def run(self, jobs: Iterable[Job], show_done: ShowDone) -> None:
@@ -57,7 +57,7 @@ class Pool:
                 for future in sorted(self._wait(), key=failed):
                     job, token = running.pop(future)
                     if block := self._result(future, job, token):
-                        job.keep(job.trials, block._asdict())
+                        job.keep(job.trials, block)
                         done += len(job.trials) * job.study.experiments
             show_done(done)
         finally:
@@ -83,10 +83,12 @@ class Pool:
         shared = token if isinstance(self._executor, futures.ThreadPoolExecutor) else None
         return self._executor.submit(eigenphase_block, VERSION, part, trials, shared)
 
-    def _wait(self) -> set[futures.Future[Block]]:
+    def _wait(self) -> set[futures.Future[Arrays]]:
         return futures.wait(self._running, _POLL, futures.FIRST_COMPLETED).done
 
-    def _result(self, future: futures.Future[Block], job: Job, token: CancelToken) -> Block | None:
+    def _result(
+        self, future: futures.Future[Arrays], job: Job, token: CancelToken
+    ) -> Arrays | None:
         """The block of a finished job, or None if the job is to be run again."""
         try:
             return future.result()
@@ -123,13 +125,13 @@ class OwnThreads(Pool):
             except BaseException as error:
                 future.set_exception(error)
 
-        future: futures.Future[Block] = futures.Future()
+        future: futures.Future[Arrays] = futures.Future()
         future.set_running_or_notify_cancel()
         self._threads[token] = threading.Thread(target=work, name=THREAD_NAME, daemon=True)
         self._threads[token].start()
         return future
 
-    def _result(self, future: futures.Future[Block], job: Job, token: CancelToken) -> Block:
+    def _result(self, future: futures.Future[Arrays], job: Job, token: CancelToken) -> Arrays:
         self._threads.pop(token).join()
         block = future.result()
         self._fill(token.release())  # Nothing is queued, and a core must not wait for the disk.
@@ -138,7 +140,7 @@ class OwnThreads(Pool):
 
 def eigenphase_block(
     version: str, part: Specification, trials: range, token: CancelToken | None = None
-) -> Block:
+) -> Arrays:
     """What a worker runs."""
     if version != VERSION:
         worker = f"a worker (process {os.getpid()} on {platform.node()})"
@@ -146,7 +148,7 @@ def eigenphase_block(
     return run_block(part, trials, token)
 
 
-def failed(future: futures.Future[Block]) -> bool:
+def failed(future: futures.Future[Arrays]) -> bool:
     """Whether a finished task has no block."""
     return future.cancelled() or future.exception() is not None
 

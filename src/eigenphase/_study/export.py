@@ -15,6 +15,7 @@ from eigenphase._model.caveats import Flag, kinds_of
 from eigenphase._model.estimates import NOISE_NAMES
 from eigenphase._specification.axes import label_of
 from eigenphase._specification.study import Specification, checkpoints_of, learns, truth_of
+from eigenphase._study.matching import metric_of
 from eigenphase._study.sources import ESTIMATE, Source, estimator_pieces, final_pieces, truth_names
 from eigenphase._study.store.claim import path_beside
 from eigenphase._study.store.manifest import outline
@@ -35,6 +36,7 @@ def write_csv(
     count = max(study.truth.phases.shape[-1] for _, study, _ in results)
     others = [f"{part}_{name}" for name in first.estimators for part in ("phase", "error")]
     heading += [f"{name}_{j}" for name in (*_PER_TRUTH, *others) for j in range(count)]
+    heading += ["farthest", *(f"farthest_{name}" for name in first.estimators)]
     noise = np.array([[name, f"{name}_std"] for name in NOISE_NAMES])
     filled = np.zeros(noise.shape, bool)
     for _, study, source in results:
@@ -52,17 +54,19 @@ def write_csv(
 def _rows(
     study: Specification, source: Source, width: int, count: int, filled: NDArray[np.bool_]
 ) -> Iterator[list[Any]]:
-    others = estimator_pieces(study, source)
+    others, metric = estimator_pieces(study, source), metric_of(study)
     for trials, found, truth, match in final_pieces(study, source):
         estimated = (found.phases, found.std, found.weights, found.weight_std)
         judged = [truth, truth_of(study, trials)[1], np.abs(match.error)]
+        farthest = [metric.farthest(found.phases, truth)[:, None]]
         if study.estimators:
-            both = next(others)
+            *both, far = next(others)
+            farthest.append(far)
             judged += [part[:, e] for e in range(len(study.estimators)) for part in both]
         columns = [_padded(x, width) for x in estimated] + [_padded(x, count) for x in judged]
         absent = np.full((len(trials), filled.sum()), np.nan)
         learned = absent if found.learned is None else found.learned[:, filled]
-        numbers = np.hstack([*columns, learned])
+        numbers = np.hstack([*columns, *farthest, learned])
         cells = np.where(np.isnan(numbers), "", numbers.astype(object)).tolist()
         for trial, flags, row in zip(trials, found.flags.tolist(), cells, strict=True):
             yield [trial, *_meaning(flags), flags, *row]
@@ -82,8 +86,11 @@ def _meaning(flags: int) -> tuple[str, str]:
 def dataset(study: Specification, source: Source) -> Any:
     """All arrays of a result, with the study as JSON in the attribute "study"."""
     xarray, flags = require("xarray", "xarray"), source.whole("flags")
-    judged = ((truth, np.abs(match.error)) for *_, truth, match in final_pieces(study, source))
-    phases, errors = map(np.concatenate, zip(*judged, strict=True))
+    judged = (
+        (truth, np.abs(match.error), metric_of(study).farthest(found.phases, truth))
+        for _, found, truth, match in final_pieces(study, source)
+    )
+    phases, errors, farthest = map(np.concatenate, zip(*judged, strict=True))
     weights = truth_of(study, range(study.trials))[1]
     groups: dict[tuple[str, ...], dict[str, Any]] = {
         ("experiments", "component"): {n: source.whole(n) for n in ("mean", "std", "weight")},
@@ -95,6 +102,7 @@ def dataset(study: Specification, source: Source) -> Any:
         ("phase",): {"true_phases": phases, "true_weights": weights, "errors": errors},
         (): {
             **{name: source.whole(name) for name in ("weakest", "log_likelihood")},
+            "farthest": farthest,
             "flags": flags,
             "diverged": flags & int(Flag.DIVERGED) != 0,
         },
@@ -105,8 +113,9 @@ def dataset(study: Specification, source: Source) -> Any:
         groups["parameter",] = {"learned": values, "learned_std": errors}
         labels["parameter"] = list(NOISE_NAMES)
     if study.estimators:
-        found, missed = map(np.concatenate, zip(*estimator_pieces(study, source), strict=True))
+        found, missed, far = map(np.concatenate, zip(*estimator_pieces(study, source), strict=True))
         groups["estimator", "phase"] = {"estimator_phases": found, "estimator_errors": missed}
+        groups["estimator",] = {"estimator_farthest": far}
         labels["estimator"] = list(study.estimators)
     data = xarray.Dataset(
         {

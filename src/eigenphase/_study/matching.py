@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eigenphase._model.angles import difference
+from eigenphase._specification.study import Specification, window_of
 
 Floats = NDArray[np.float64]
 
@@ -15,7 +16,7 @@ class Match(NamedTuple):
     """What stands for each true phase, along the last axis.
 
     Attributes:
-        error: The signed distance from the truth, in [−π, π].
+        error: The signed distance from the truth: in [−π, π], unless the times are real.
         std: Its error bar.
         weight: Its weight.
     """
@@ -25,18 +26,51 @@ class Match(NamedTuple):
     weight: Floats
 
 
-def nearest(phases: Floats, std: Floats, weights: Floats, truth: Floats) -> Match:
-    """The nearest of `phases` (…, components) to each of `truth` (…, n).
+class Metric(NamedTuple):
+    """How far a phase is from another: round the circle, or along the line if `timed`.
 
-    NaN phases are passed over. A trial with none has an error of π and no weight.
+    `none` is the error of a trial that reports no phase: half the window, and at least π.
     """
-    errors = np.nan_to_num(difference(phases[..., None, :], truth[..., None]), nan=math.pi)
-    best = np.abs(errors).argmin(axis=-1)
-    return Match(
-        np.take_along_axis(errors, best[..., None], axis=-1)[..., 0],
-        np.take_along_axis(std, best, axis=-1),
-        np.nan_to_num(np.take_along_axis(weights, best, axis=-1)),
-    )
+
+    timed: bool = False
+    none: float = math.pi
+
+    def error(self, phases: Floats, truth: Floats) -> Floats:
+        """The signed distance from the truth."""
+        errors = phases - truth if self.timed else difference(phases, truth)
+        return np.nan_to_num(errors, nan=self.none)
+
+    def closest(self, phases: Floats, truth: Floats) -> NDArray[np.intp]:
+        """Which of `phases` (…, components) is nearest to each of `truth` (…, n). NaN is last."""
+        best = np.zeros(np.broadcast_shapes(phases[..., :1].shape, truth.shape), np.intp)
+        least = np.full(best.shape, np.inf)
+        for j in range(phases.shape[-1]):  # All at once would take much memory, for many levels.
+            distance = np.abs(self.error(own := phases[..., j, None], truth))
+            closer = (distance < least) & ~np.isnan(own)
+            best[closer], least[closer] = j, distance[closer]
+        return best
+
+    def nearest(self, phases: Floats, std: Floats, weights: Floats, truth: Floats) -> Match:
+        """The `closest` to each true phase. A trial with none has no weight."""
+        best = self.closest(phases, truth)
+        found, std, weights = (np.take_along_axis(x, best, -1) for x in (phases, std, weights))
+        return Match(self.error(found, truth), std, np.nan_to_num(weights))
+
+    def farthest(self, phases: Floats, truth: Floats) -> Floats:
+        """The largest distance of any of `phases` from its nearest true one; 0 if there is none."""
+        gaps = (np.abs(self.error(x[..., None], truth)).min(-1) for x in np.moveaxis(phases, -1, 0))
+        return np.asarray(np.where(np.isnan(phases), 0, np.stack(list(gaps), -1)).max(axis=-1))
+
+    def failed(self, errors: Floats, tolerance: float, phase: int | None) -> NDArray[np.bool_]:
+        """Which trials are no success, by their `errors` (trials, true phases)."""
+        judged = np.abs(errors if phase is None else errors[:, [phase]])
+        return np.asarray(((judged >= tolerance) | (judged == self.none)).any(axis=1))
+
+
+def metric_of(study: Specification) -> Metric:
+    """That by which the study is judged."""
+    low, high = window_of(study)
+    return Metric(True, max((high - low) / 2, math.pi)) if study.design._timed() else Metric()
 
 
 def collate(mean: Floats, std: Floats, weight: Floats, truth: Floats, reference: int) -> Match:

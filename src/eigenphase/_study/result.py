@@ -24,6 +24,7 @@ from eigenphase._specification.study import (
     filter_noise,
     filters,
     moves,
+    truth_of,
 )
 from eigenphase._study import block, export, matching
 from eigenphase._study.cancel import CancelToken
@@ -35,7 +36,7 @@ from eigenphase._study.sources import (
     estimator_pieces,
     final_pieces,
 )
-from eigenphase._study.summary import TOLERANCE, Summary, criterion, summarise
+from eigenphase._study.summary import AS_RUN, TOLERANCE, Summary, criterion, summarise
 
 S = TypeVar("S", bound=Specification)
 
@@ -54,10 +55,11 @@ class Result(Generic[S]):
         checkpoints: Shape (C,): the experiment counts at which the trajectory was recorded.
     """
 
-    def __init__(self, study: S, source: Source) -> None:
+    def __init__(self, study: S, source: Source, judged: dict[str, Any] | None = None) -> None:
         self.study = study
         self.checkpoints = checkpoints_of(study)
         self._source = source
+        self._judged = judged or {"tolerance": TOLERANCE, "phase": None}  # As its run was.
 
     @cached_property
     def mean(self) -> Floats:
@@ -96,7 +98,10 @@ class Result(Generic[S]):
 
     @cached_property
     def errors(self) -> Floats:
-        """Shape (trials, true phases): the distance to the nearest final estimate; π if none."""
+        """Shape (trials, true phases): the distance to the nearest final estimate.
+
+        With none it is π; or at real times half the window, if that is more.
+        """
         return np.concatenate(
             [np.abs(match.error) for *_, match in final_pieces(self.study, self._source)]
         )
@@ -122,22 +127,26 @@ class Result(Generic[S]):
         """
         last = self.study.experiments
         at = last if at is None else checks.integer("at", at, 1, last)
-        fixed = self.study.truth.phases[..., None, :]
+        fixed = truth_of(self.study, range(self.study.trials))[0][:, None]
         truth = self._source.whole("moved_phases") if moves(self.study) else fixed
         truth = np.broadcast_to(truth, (*self.mean.shape[:2], truth.shape[-1]))
         if not filters(self.study):
-            return matching.nearest(self.mean, self.std, self.weight, truth)
+            return matching.metric_of(self.study).nearest(self.mean, self.std, self.weight, truth)
         reference = int(self.checkpoints.searchsorted(at))
         return matching.collate(self.mean, self.std, self.weight, truth, reference)
 
     def summary(
-        self, tolerance: float = TOLERANCE, phase: int | None = None, estimator: str | None = None
+        self,
+        tolerance: float = AS_RUN,
+        phase: int | str | None = None,
+        estimator: str | None = None,
     ) -> Summary:
         """Success rate, errors, coverage and warnings of the final estimates.
 
         Args:
-            tolerance: The error, in radians, that counts as a miss.
-            phase: The number of the one true phase that a success needs. By default it needs all.
+            tolerance: The error, in radians, that counts as a miss. By default, that of the run.
+            phase: The number of the one true phase that a success needs; "ground" for that of the
+                least energy; or "all". By default, that of the run, or else all.
             estimator: The name of one of the study's `estimators`, in place of our estimate.
         """
         if estimator is not None:
@@ -149,24 +158,28 @@ class Result(Generic[S]):
         if not others:
             return ours
         rows = [each._row() for each in (ours, *others)]
-        titles = "estimator", "median error", "failure rate"
+        titles = "estimator", "median error", "failure rate", "spurious"
         return replace(ours, _beside={title: [row[title] for row in rows] for title in titles})
 
-    def _summaries(self, tolerance: float, phase: int | None) -> list[Summary]:
+    def _summaries(self, tolerance: float, phase: Any) -> list[Summary]:
         """Ours, and then that of each estimator."""
         return [self._summary(tolerance, phase, name) for name in (None, *self.study.estimators)]
 
-    def _summary(self, tolerance: float, phase: int | None, estimator: str | None) -> Summary:
-        study, judged = self.study, criterion(self.study, tolerance, phase)
-        pieces = ((match, found.flags) for _, found, _, match in final_pieces(study, self._source))
+    def _summary(self, tolerance: float, phase: Any, estimator: str | None) -> Summary:
+        study, metric = self.study, matching.metric_of(self.study)
+        tolerance = self._judged["tolerance"] if tolerance is AS_RUN else tolerance
+        judged = criterion(study, tolerance, self._judged["phase"] if phase is None else phase)
+        pieces = (
+            (match, metric.farthest(found.phases, truth), found.flags)
+            for _, found, truth, match in final_pieces(study, self._source)
+        )
         if estimator is not None:
-            place = list(study.estimators).index(estimator)
-            errors = (each[:, place] for _, each in estimator_pieces(study, self._source))
+            e = list(study.estimators).index(estimator)
             pieces = (
-                (matching.Match(x, x * np.nan, x * np.nan), np.zeros(len(x), np.int64))
-                for x in errors
+                (matching.Match(x[:, e], *[x[:, e] * np.nan] * 2), far[:, e], np.zeros(len(x), int))
+                for _, x, far in estimator_pieces(study, self._source)
             )
-        return summarise(pieces, study.truth.phases.shape[-1], *judged, estimator)
+        return summarise(pieces, study, *judged, estimator)
 
     def shots(self, trial: int) -> Shots:
         """The data of one trial, which is run again for them. A user's estimators got the same.

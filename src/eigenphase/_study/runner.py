@@ -1,6 +1,7 @@
 """Running studies: which trials are still to do, where they run and where they go."""
 
 import contextlib
+import itertools
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,20 +12,27 @@ from eigenphase._advice import Name, advised
 from eigenphase._design import Cyclic
 from eigenphase._filter.posterior import precision_of
 from eigenphase._fit.ahead import search_compiling
-from eigenphase._model.functions import Function
 from eigenphase._model.machine import core_count, machine_memory, require_memory
 from eigenphase._model.method import Method
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._progress import progress_bar
 from eigenphase._simd.lanes import LANES, padded
-from eigenphase._specification.study import Specification, excerpt, filter_noise, filters
+from eigenphase._specification.study import (
+    Specification,
+    excerpt,
+    filter_noise,
+    filters,
+    require_truth_in_reach,
+)
 from eigenphase._study import block, tallies
 from eigenphase._study.cluster import Cluster, LostClusterError
 from eigenphase._study.executors import Job, OwnThreads, Pool
+from eigenphase._study.recheck import functions_in, recheck_jobs
 from eigenphase._study.sources import InMemory, Source
 from eigenphase._study.stopping import BlockSink, Options
 from eigenphase._study.store.blocks import Blocks
 from eigenphase._study.store.folder import stored_study, writing
+from eigenphase._study.store.manifest import differences
 
 Target = tuple[Specification, Path | None]  # A study, and its store if it has one.
 
@@ -53,8 +61,10 @@ def run_studies(targets: Sequence[Target], options: Options, claim: Any = None) 
     No store is touched until everything else has been checked. A `claim` on all the stores is
     then held in place of their own locks, which would take an open file each.
     """
-    for study, _ in targets:
+    for study, folder in targets:
         options = options.checked(study)
+        if not _holds(folder, study):  # What an earlier version began may be finished.
+            require_truth_in_reach(study)
     stops = options.max_failures is not None
     in_memory = [study for study, folder in targets if folder is None and not stops]
     size = sum(study.trials * block.result_bytes(study) for study in in_memory)
@@ -63,6 +73,8 @@ def run_studies(targets: Sequence[Target], options: Options, claim: Any = None) 
     for target in targets:
         _require_functions(*target, options)
     pool = _pool_for(options, min(_affordable_threads(study) for study, _ in targets))
+    rechecks = (recheck_jobs(f, study) for study, f in targets if f and _can_recheck(study))
+    pool.run(itertools.chain.from_iterable(rechecks), lambda done: None)
     with contextlib.ExitStack() as locks:
         locks.enter_context(claim or contextlib.nullcontext())
         sinks: list[BlockSink] = []
@@ -79,6 +91,18 @@ def run_studies(targets: Sequence[Target], options: Options, claim: Any = None) 
             raise advised(LostClusterError, f"{error}. {kept}", remedy) from None
         studies, sources = zip(*(sink.finish() for sink in sinks), strict=True)
     return Run(list(studies), list(sources), sum(sink.experiments for sink in sinks), seconds)
+
+
+def _holds(folder: Path | None, study: Specification) -> bool:
+    with contextlib.suppress(OSError, ValueError):
+        return folder is not None and not differences(stored_study(folder).study, study)
+    return False
+
+
+def _can_recheck(study: Specification) -> bool:
+    """Whether the study has code of the user's, and all of it is at hand."""
+    functions = functions_in(study, *study.estimators.values())
+    return bool(functions) and not any(each.absent for each in functions)
 
 
 def _pool_for(options: Options, affordable_threads: int) -> Pool:
@@ -118,8 +142,7 @@ def _blocks(todo: list[tuple[BlockSink, range]], workers: int, stops: bool) -> I
 
 def _require_functions(study: Specification, folder: Path | None, options: Options) -> None:
     """Refuse a rule that does not compile, and trials that need code, which no store holds."""
-    fields = *vars(study.design).values(), *study.estimators.values()
-    absent = [each for each in fields if isinstance(each, Function) and each.absent]
+    absent = [each for each in functions_in(study, *study.estimators.values()) if each.absent]
     if not absent:
         study.design._helper()
     elif folder is None or not folder.is_dir() or _lacks_trials(folder, study, options):

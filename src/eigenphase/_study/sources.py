@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from eigenphase._advice import Name
 from eigenphase._fit.symmetry import plain_domain
-from eigenphase._model.angles import difference
 from eigenphase._model.estimates import NOISE_NAMES, RIVALS, Estimates
 from eigenphase._model.machine import require_memory
 from eigenphase._specification.study import Specification, knowledge_of, learns, moves, truth_of
-from eigenphase._study.matching import Floats, Match, nearest
+from eigenphase._study.matching import Floats, Match, metric_of
 
 Piece = tuple[range, list[NDArray[Any]]]
 
@@ -57,11 +56,13 @@ class InMemory:
     def resize(self, trials: int) -> None:
         """Make room for more trials, or drop those from this number on."""
         if trials != self._trials:
-            size = trials * sum(rows[0].nbytes for rows in self._arrays.values())
-            require_memory(size, "the result", ("give ", Name("out"), " a folder"))
-            self._arrays = {
-                n: np.resize(x, (trials, *x.shape[1:])) for n, x in self._arrays.items()
-            }
+            kept, each = min(trials, self._trials), sum(x[0].nbytes for x in self._arrays.values())
+            if trials > kept:  # The old arrays are there beside the new ones.
+                remedies = ("give ", Name("out"), " a folder"), "use fewer trials"
+                require_memory((kept + trials) * each, "the result", *remedies)
+            for name, old in self._arrays.items():
+                self._arrays[name] = np.empty((trials, *old.shape[1:]), old.dtype)
+                self._arrays[name][:kept] = old[:kept]
             self._trials = trials
 
     def whole(self, name: str) -> NDArray[Any]:
@@ -80,6 +81,7 @@ def unknown(name: str, study: Specification, trials: int) -> Floats:
         "doubt": (n,),
         "covariance": (2 * n,) * 2,
         "rivals": (RIVALS,),
+        "reported_phases": (len(study.estimators), n),
     }
     return np.full((trials, *shapes.get(name, ())), np.nan)
 
@@ -114,18 +116,25 @@ def final_pieces(
     study: Specification, source: Source
 ) -> Iterator[tuple[range, Estimates, Floats, Match]]:
     """Consecutive trials, their estimates, their true phases, and the nearest estimate to each."""
-    names = estimate_names(study)
+    names, metric = estimate_names(study), metric_of(study)
     for trials, arrays in _even_pieces(source, [*names, *truth_names(study)]):
         found = estimates_of(study, arrays[: len(names)])
         truth = final_truth(study, trials, *arrays[len(names) :])
-        yield trials, found, truth, nearest(found.phases, found.std, found.weights, truth)
+        yield trials, found, truth, metric.nearest(found.phases, found.std, found.weights, truth)
 
 
-def estimator_pieces(study: Specification, source: Source) -> Iterator[tuple[Any, Any]]:
-    """The phases of the user's estimators and their errors: (trials, estimators, true phases)."""
-    for trials, (phases, *moved) in _even_pieces(source, ["estimator_phases", *truth_names(study)]):
-        errors = difference(phases, final_truth(study, trials, *moved)[:, None])
-        yield phases, np.nan_to_num(np.abs(errors), nan=np.pi)
+def estimator_pieces(study: Specification, source: Source) -> Iterator[tuple[Any, Any, Any]]:
+    """For the user's estimators: the phase nearest each true one, its error, and the `farthest`.
+
+    The first two have shape (trials, estimators, true phases). The third has no last axis, and is
+    NaN where the store does not say what else was reported.
+    """
+    names, metric = ["estimator_phases", "reported_phases", *truth_names(study)], metric_of(study)
+    for trials, (phases, reported, *moved) in _even_pieces(source, names):
+        truth = final_truth(study, trials, *moved)[:, None]
+        lost = np.isnan(reported[..., 0]) & ~np.isnan(phases[..., 0])
+        farthest = np.where(lost, np.nan, metric.farthest(reported, truth))
+        yield phases, np.abs(metric.error(phases, truth)), farthest
 
 
 def _even_pieces(source: Source, names: Sequence[str]) -> Iterator[Piece]:

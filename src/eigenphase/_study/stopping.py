@@ -8,11 +8,11 @@ from eigenphase._files import Arrays
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_THREADS, MAX_TRIALS
 from eigenphase._specification.study import Specification, excerpt
-from eigenphase._study.matching import nearest
+from eigenphase._study.matching import metric_of
 from eigenphase._study.sources import InMemory, Source, final_truth, truth_names
 from eigenphase._study.store.blocks import Blocks
 from eigenphase._study.store.folder import note_end
-from eigenphase._study.summary import TOLERANCE, criterion, failed
+from eigenphase._study.summary import TOLERANCE, criterion
 
 
 class Options(NamedTuple):
@@ -30,8 +30,13 @@ class Options(NamedTuple):
         most, threads = self.max_failures, self.threads
         most = None if most is None else checks.integer("max_failures", most, 1, MAX_TRIALS)
         threads = None if threads is None else checks.integer("threads", threads, 1, MAX_THREADS)
-        tolerance, phase = criterion(study, self.tolerance, self.phase)
-        return self._replace(max_failures=most, threads=threads, tolerance=tolerance, phase=phase)
+        tolerance, _ = criterion(study, self.tolerance, self.phase)
+        return self._replace(max_failures=most, threads=threads, tolerance=tolerance)
+
+    def criterion(self) -> dict[str, Any]:
+        """What counts as a failure, as arguments of `Result.summary`."""
+        named = self.phase is None or isinstance(self.phase, str)
+        return {"tolerance": self.tolerance, "phase": self.phase if named else int(self.phase)}
 
 
 class BlockSink:
@@ -45,7 +50,8 @@ class BlockSink:
 
     def __init__(self, study: Specification, store: Blocks | None, options: Options) -> None:
         self.study, self.end, self.experiments = study, study.trials, 0
-        self._options, self._failures = options, np.empty(0, np.int64)
+        self._options, self._criterion = options, criterion(study, **options.criterion())
+        self._failures: set[int] = set()
         self._blocks = store or InMemory(1 if options.max_failures else study.trials)
         self._gaps = store.gaps() if store else [range(study.trials)]
         if store and options.max_failures:
@@ -71,16 +77,17 @@ class BlockSink:
         if isinstance(blocks, InMemory):
             blocks.resize(self.end)
             return study, blocks
-        note_end(blocks.folder, self.end, stopped and bool(self._gaps))
+        note_end(blocks.folder, self.end, stopped and bool(self._gaps), self._options.criterion())
         return study, Blocks(blocks.folder, study, blocks.identity)
 
     def _note(self, trials: range, arrays: Arrays) -> None:
         """Count the block's failures."""
         moved = (arrays[name] for name in truth_names(self.study))
-        truth, options = final_truth(self.study, trials, *moved), self._options
+        truth, metric = final_truth(self.study, trials, *moved), metric_of(self.study)
         phases = arrays["estimate_phases"][: len(truth)]
-        errors = nearest(phases, phases, phases, truth).error
-        found = trials.start + np.flatnonzero(failed(errors, options.tolerance, options.phase))
-        self._failures = np.union1d(self._failures, found)[: options.max_failures]
-        if len(self._failures) == options.max_failures:
-            self.end = int(self._failures[-1]) + 1
+        failed = metric.failed(
+            metric.nearest(phases, phases, phases, truth).error, *self._criterion
+        )
+        self._failures.update((trials.start + np.flatnonzero(failed)).tolist())
+        if len(self._failures) >= (most := self._options.max_failures) and trials.start < self.end:
+            self.end = sorted(self._failures)[most - 1] + 1

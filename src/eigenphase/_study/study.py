@@ -7,7 +7,8 @@ from eigenphase._specification.study import Specification
 from eigenphase._study.result import Result
 from eigenphase._study.runner import Run, run_studies
 from eigenphase._study.stopping import Options
-from eigenphase._study.store.folder import reading
+from eigenphase._study.store.claim import with_stored_digests
+from eigenphase._study.store.folder import reading, stored_study
 from eigenphase._study.summary import TOLERANCE
 
 
@@ -29,8 +30,8 @@ class Study(Specification):
         seed: A whole number that fixes all random draws.
         checkpoints_per_decade: How densely the trajectory is recorded; 0 for the end only. It
             changes no estimate, unless counts are drawn from one checkpoint to the next.
-        estimators: Functions by name. Each gets every trial's `Shots`, and returns phases, which
-            are judged beside our estimate.
+        estimators: Functions by name. Each gets every trial's `Shots`, and returns phases. The
+            first of those, one for each of the method's components, are judged beside our estimate.
     """
 
     def run(
@@ -42,7 +43,7 @@ class Study(Specification):
         executor: Any = None,
         max_failures: int | None = None,
         tolerance: float = TOLERANCE,
-        phase: int | None = None,
+        phase: int | str | None = None,
     ) -> "Result[Study]":
         """Run every trial.
 
@@ -55,15 +56,19 @@ class Study(Specification):
             executor: A `concurrent.futures.Executor` or a Dask client to run the blocks.
             max_failures: End at the trial in which our estimate fails for this many times, if
                 there is one. The result has the trials up to that one.
-            tolerance, phase: What counts as a failure, as in `Result.summary`.
+            tolerance, phase: What counts as a failure, as in `Result.summary`, whose defaults
+                they become.
         """
         options = Options(max_failures, tolerance, phase, threads, progress, executor)
         return self._run(out, options)[0]
 
     def _run(self, out: PathLike | None, options: Options) -> tuple[Result, Run]:
         """The result, and what it took."""
-        run = run_studies([(self, None if out is None else path_of("out", out))], options)
-        return Result(run.studies[0], run.sources[0]), run
+        folder = None if out is None else path_of("out", out)
+        run = run_studies(
+            [(with_stored_digests(self, folder) if folder else self, folder)], options
+        )
+        return Result(run.studies[0], run.sources[0], options.criterion()), run
 
 
 def load(path: PathLike, *, partial: bool = False) -> Result[Study]:
@@ -73,4 +78,4 @@ def load(path: PathLike, *, partial: bool = False) -> Result[Study]:
         partial: Accept an unfinished store, and give the trials before the first missing one.
     """
     blocks = reading(path_of("path", path), partial)
-    return Result(Study(**vars(blocks.study)), blocks)
+    return Result(Study(**vars(blocks.study)), blocks, stored_study(blocks.folder).criterion)

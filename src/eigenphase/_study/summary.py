@@ -9,18 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._advice import refused
 from eigenphase._model import checks
 from eigenphase._model.caveats import kinds_of
 from eigenphase._model.tables import Block, Table, Tabular, counted
 from eigenphase._specification.study import Specification
-from eigenphase._study.matching import Match
+from eigenphase._study.matching import Floats, Match, metric_of
 
 TOLERANCE = 0.02  # Radians, unless one is given.
-OURS = "eigenphase"  # The name of our own estimate, beside a user's estimators.
+AS_RUN = TOLERANCE + 0.0  # The same, as a default that `is` not given, and yields to the run's.
 
+_OURS = "eigenphase"  # The name of our own estimate, beside a user's estimators.
+_LISTED = 12  # The most true phases that are printed.
 _NINETY_FIVE = 1.959963984540054
 # Medians are read from a histogram of ln|error|, which places them to 0.1%.
-_EDGES = np.exp(np.arange(-45.0, 1.2, 0.002))
+_EDGES = np.exp(np.arange(-45.0, 4.0, 0.002))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,6 +34,7 @@ class Summary(Tabular):
         trials: How many trials were summed.
         tolerance: The error, in radians, that counts as a miss.
         success: The share of trials that have an estimate within `tolerance` of every phase.
+        spurious: The share that report a phase with no true one within `tolerance`.
         phase: The number of the one true phase that `success` needs, if not all.
         estimator: Whose estimates these are, if not ours. They have no coverage or weight: NaN.
         median_error, rms_error: Of the nearest estimate, in radians.
@@ -47,8 +51,10 @@ class Summary(Tabular):
     coverage: NDArray[np.float64]
     weight: NDArray[np.float64]
     warnings: dict[str, int]
+    spurious: float = math.nan
     phase: int | None = None
     estimator: str | None = None
+    _true_weight: Any = None
     _beside: Table | None = None  # How all the estimators of the study compare.
 
     @property
@@ -78,9 +84,10 @@ class Summary(Tabular):
         rate, low, high = 100 * np.array([self.failures / self.trials, *self.failure_interval])
         warnings = (f"{kind} in {counted(n, 'trial')}" for kind, n in self.warnings.items())
         return {
-            "estimator": self.estimator or OURS,
+            "estimator": name_of(self.estimator),
             "success rate": f"{percent:.1f}% ({successes:,} of {self.trials:,})",
             "failure rate": f"{rate:.3g}% (95% interval {low:.3g}% to {high:.3g}%)",
+            "spurious": f"{self.spurious:.1%}",
             "median error": f"{self._worst():.2e}",
             "in 95% interval": "" if self.estimator else f"{self.coverage.mean():.1%}",
             "warnings": "" if self.estimator else ", ".join(warnings) or "none",
@@ -99,27 +106,45 @@ class Summary(Tabular):
         row = self._row()
         rates = f"success rate: {row['success rate']} with {self._goal()}\n"
         rates += f"failure rate: {row['failure rate']}\n"
+        rates += f"spurious: {row['spurious']} of trials report a phase with no true one so near\n"
+        if (count := len(self.weight)) > _LISTED:
+            weights = self.weight if self._true_weight is None else self._true_weight
+            shown = np.union1d(np.argsort(-weights)[: _LISTED - 1], self.phase or 0)
+            columns = {title: [cells[j] for j in shown] for title, cells in columns.items()}
+            rates = f"not shown: {count - len(shown):,} lighter true phases\n{rates}"
         if self.estimator is not None:
             del columns["mean weight"], columns["in 95% interval"]
-            return [columns, f"{rates}estimator: {self.estimator}"]
+            return [columns, f"{rates}estimator: {row['estimator']}"]
         beside = [self._beside] if self._beside else []
         return [columns, *beside, f"{rates}warnings: {row['warnings']}"]
 
 
+def name_of(estimator: str | None) -> str:
+    """How an estimator is shown, apart from every other. None is our own estimate."""
+    if estimator is None:
+        return _OURS
+    return estimator if estimator.isprintable() and estimator.strip() != _OURS else repr(estimator)
+
+
 def criterion(study: Specification, tolerance: Any, phase: Any) -> tuple[float, int | None]:
     """The checked arguments that say what a failure is."""
-    last = study.truth.phases.shape[-1] - 1
-    phase = None if phase is None else checks.integer("phase", phase, 0, last)
-    return checks.real("tolerance", tolerance, 0, above=True), phase
+    return checks.real("tolerance", tolerance, 0, above=True), number_of(study, phase)
 
 
-def failed(errors: NDArray[np.float64], tolerance: float, phase: int | None) -> NDArray[np.bool_]:
-    """Which trials are no success, by `errors` (trials, true phases). π stands for no estimate."""
-    judged = errors if phase is None else errors[:, [phase]]
-    return np.asarray(np.abs(judged).max(axis=1) >= min(tolerance, math.pi))
+def number_of(study: Specification, phase: Any) -> int | None:
+    """The place in the truth of the phase that an argument names, if it names one."""
+    phases = study.truth.phases
+    if isinstance(phase, str) and checks.choice("phase", phase, ("ground", "all")) == "all":
+        return None
+    if isinstance(phase, str):  # The least energy has the largest phase.
+        phase, *others = np.unique(np.where(study.truth.weights > 0, phases, -np.inf).argmax(-1))
+        if others:
+            fault = "names another column of the truth in each trial"
+            raise refused("phase", fault, "sort each row of the truth")
+    return None if phase is None else checks.integer("phase", phase, 0, phases.shape[-1] - 1)
 
 
-def interval_of(failures: int, trials: int) -> tuple[float, float]:
+def interval_of(failures: float, trials: int) -> tuple[float, float]:
     """The rates at which so few failures, and so many, have a chance of at least 2.5%."""
     from scipy.special import betaincinv
 
@@ -129,31 +154,36 @@ def interval_of(failures: int, trials: int) -> tuple[float, float]:
 
 
 def summarise(
-    blocks: Iterable[tuple[Match, NDArray[np.int64]]],
-    phases: int,
+    blocks: Iterable[tuple[Match, Floats, NDArray[np.int64]]],
+    study: Specification,
     tolerance: float,
     phase: int | None,
     estimator: str | None,
 ) -> Summary:
-    """Add up blocks of matched estimates and their flags."""
-    trials = successes = 0
-    sums, histogram = np.zeros((3, phases)), np.zeros((phases, _EDGES.size), np.int64)
+    """Add up blocks of matched estimates, their `Metric.farthest` and their flags."""
+    trials = successes = spurious = 0
+    phases, metric = study.truth.phases.shape[-1], metric_of(study)
+    edges = _EDGES * (metric.none / math.pi)
+    sums, histogram = np.zeros((3, phases)), np.zeros((phases, edges.size), np.int32)
     warnings: Counter[str] = Counter()
-    for match, flags in blocks:
+    for match, farthest, flags in blocks:
         distance = np.abs(match.error)
         trials += len(flags)
-        successes += int((~failed(distance, tolerance, phase)).sum())
+        successes += int((~metric.failed(distance, tolerance, phase)).sum())
+        spurious += np.heaviside(farthest - tolerance, 1).sum()  # NaN, if it is not known.
         sums += np.sum([distance**2, distance <= _NINETY_FIVE * match.std, match.weight], axis=1)
-        np.add.at(histogram, (np.arange(phases), _EDGES.searchsorted(distance)), 1)
+        np.add.at(histogram, (np.arange(phases), edges[:-1].searchsorted(distance)), 1)
         for value, count in Counter(flags.tolist()).items():
             warnings.update(dict.fromkeys(kinds_of(value), count))
-    below = histogram.cumsum(axis=1)
+    below = histogram.cumsum(axis=1, out=histogram)
     middle = [(below > rank).argmax(axis=1) for rank in ((trials - 1) // 2, trials // 2)]
     return Summary(
         trials=trials,
         tolerance=tolerance,
         success=successes / trials,
-        median_error=np.sqrt(_EDGES * np.append(0, _EDGES[:-1]))[middle,].mean(axis=0),
+        spurious=float(spurious / trials),
+        _true_weight=np.atleast_2d(study.truth.weights).mean(axis=0),
+        median_error=np.sqrt(edges * np.append(0, edges[:-1]))[middle,].mean(axis=0),
         rms_error=np.sqrt(sums[0] / trials),
         coverage=sums[1] / trials if estimator is None else np.full(phases, np.nan),
         weight=sums[2] / trials,

@@ -9,18 +9,18 @@ from typing import Any, overload
 from eigenphase._extras import require
 from eigenphase._files import PathLike, path_of
 from eigenphase._model import checks
-from eigenphase._specification.axes import axes_of, changed, label_of
+from eigenphase._specification.axes import MAX_POINTS, axes_of, changed, label_of, require_lengths
+from eigenphase._specification.study import Specification
 from eigenphase._study import export
 from eigenphase._study.result import Result
 from eigenphase._study.runner import Run, run_studies
 from eigenphase._study.stopping import Options
 from eigenphase._study.store import sweeps
+from eigenphase._study.store.claim import with_stored_digests
 from eigenphase._study.store.folder import stored_study
 from eigenphase._study.store.manifest import SWEEP_MANIFEST, outline
 from eigenphase._study.study import Study, load
 from eigenphase._study.summary import TOLERANCE
-
-_MAX_POINTS = 10_000
 
 
 class Sweep:
@@ -28,7 +28,8 @@ class Sweep:
 
     An axis is "experiments", "truth", "design", "noise", "assumed" or "method", or one field of
     those, such as "noise.k_err". Axes are given as to `dict`: in a mapping, as keywords, or both.
-    All points share the study's seed and trials. If it runs its design's own length, so do they.
+    All points share the study's seed and trials. If it runs its design's own length, so do they,
+    and a `Rule`, which has none, is refused.
 
     Attributes:
         study: The study that the axes change.
@@ -46,8 +47,8 @@ class Sweep:
     ) -> None:
         self.study = checks.instance("study", study, Study)
         self.axes = axes_of(axes, more)
-        if (count := math.prod(map(len, self.axes.values()))) > _MAX_POINTS:
-            raise ValueError(f"axes give {count:,} points, and a sweep has at most {_MAX_POINTS:,}")
+        if (count := math.prod(map(len, self.axes.values()))) > MAX_POINTS:
+            raise ValueError(f"axes give {count:,} points, and a sweep has at most {MAX_POINTS:,}")
         combinations = itertools.product(*self.axes.values())
         self.points = [dict(zip(self.axes, values, strict=True)) for values in combinations]
         self.studies = [changed(study, point) for point in self.points]
@@ -63,7 +64,7 @@ class Sweep:
         executor: Any = None,
         max_failures: int | None = None,
         tolerance: float = TOLERANCE,
-        phase: int | None = None,
+        phase: int | str | None = None,
     ) -> "SweepResult":
         """Run every point, with the arguments of `Study.run`.
 
@@ -76,12 +77,21 @@ class Sweep:
     def _run(self, out: PathLike | None, options: Options) -> "tuple[SweepResult, Run]":
         """The result, and what it took."""
         if out is None:
+            self._require_lengths(self.studies)
             run = run_studies([(study, None) for study in self.studies], options)
         else:
-            folder, points = path_of("out", out), sweeps.points_of(self.studies, self.axes)
-            claim = sweeps.claimed(folder, self.study, self.axes, points)
+            study = with_stored_digests(self.study, folder := path_of("out", out))
+            studies = [checks.changed(each, estimators=study.estimators) for each in self.studies]
+            points = sweeps.points_of(studies, self.axes)
+            self._require_lengths([each for n, each in points.items() if not (folder / n).exists()])
+            claim = sweeps.claimed(folder, study, self.axes, points)
             run = run_studies([(each, folder / n) for n, each in points.items()], options, claim)
-        return SweepResult(self, list(map(Result, run.studies, run.sources))), run
+        pairs = zip(run.studies, run.sources, strict=True)
+        return SweepResult(self, [Result(*pair, options.criterion()) for pair in pairs]), run
+
+    def _require_lengths(self, studies: Sequence[Specification]) -> None:
+        if "experiments" not in self.axes:
+            require_lengths(self.study, studies)
 
     def __repr__(self) -> str:
         return f"<Sweep of {len(self.points):,} points over {', '.join(self.axes)}>"

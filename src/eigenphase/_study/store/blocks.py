@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from eigenphase import _files
 from eigenphase._advice import RERUN, Name, bad_input
+from eigenphase._model.angles import wrap
 from eigenphase._model.estimates import FIRST_NAMES, NOISE_NAMES
 from eigenphase._model.machine import require_memory
 from eigenphase._specification.study import Specification, learns, truth_of
@@ -24,7 +25,7 @@ from eigenphase._version import VERSION
 BLOCK = re.compile(r"block-(\d{10})-(\d{10})\.npz")
 
 _TRUTH = ("true_phases", "true_weights")
-_SINCE_VERSION_1 = frozenset(ESTIMATE_FIELDS) - {*ESTIMATE}
+_SINCE_VERSION_1 = frozenset([*ESTIMATE_FIELDS, "reported_phases"]) - {*ESTIMATE}
 _LABELS = ("identity", "trial", *_TRUTH)
 
 
@@ -124,8 +125,9 @@ class Blocks:
                 f"{path} is damaged: it holds other trials than its name says"
             )
         ours = range(trials.start, min(trials.stop, self.study.trials))
-        truth = zip(_TRUTH, truth_of(self.study, ours), strict=True)
-        same_truth = all(np.array_equal(arrays[name][: len(ours)], rows) for name, rows in truth)
+        phases, weights = truth_of(self.study, ours)
+        held = [arrays[name][: len(ours)] for name in _TRUTH]  # The phases may be wrapped.
+        same_truth = np.array_equal([wrap(held[0]), held[1]], [wrap(phases), weights])
         if str(arrays["identity"]) != self.identity or not same_truth:
             raise ForeignError(f"{path} belongs to a different study")
         filled = {name: unknown(name, self.study, len(trials)) for name in later}

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from eigenphase import _files
 from eigenphase._advice import refused
-from eigenphase._specification.study import Specification, rows_of
+from eigenphase._model import checks
+from eigenphase._specification.study import SHORT_DIGEST, S, Specification, compared, rows_of
 from eigenphase._study.store import manifest
 from eigenphase._study.store.blocks import BLOCK, Blocks, ForeignError, block_files
 from eigenphase._study.store.lock import LOCK
@@ -39,6 +40,22 @@ def claim(folder: Path, study: Specification) -> tuple[Manifest, bool]:
     if found := manifest.differences(stored.study, study):
         raise different(folder, found)
     return stored, True
+
+
+def with_stored_digests(study: S, folder: Path) -> S:
+    """`study`, whose estimators take any digests of an earlier kind that the folder has for them.
+
+    Those cannot be computed now, so only the trials that are run again vouch for such a store.
+    """
+    estimators = dict(study.estimators)
+    for name, kind in ((MANIFEST, "study"), (SWEEP_MANIFEST, "sweep")) if estimators else ():
+        with contextlib.suppress(OSError, ValueError, KeyError):
+            for key, old in manifest.read_header(folder / name, kind)["study"][
+                "estimators"
+            ].items():
+                if len(old["digest"]) > SHORT_DIGEST:
+                    estimators[key] = checks.changed(estimators[key], digest=old["digest"])
+    return checks.changed(study, estimators=estimators)
 
 
 def require_store(folder: Path, header: str, part: re.Pattern[str]) -> None:
@@ -84,7 +101,7 @@ def path_beside(name: str, value: _files.PathLike) -> Path:
 
 def _recovered(folder: Path, study: Specification) -> Manifest:
     """The manifest of `study` that covers the folder's blocks, if each intact one is its own."""
-    identity = manifest.identity_of(manifest.outline(study))
+    identity = manifest.identity_of(manifest.outline(compared(study)))
     with contextlib.suppress(FileNotFoundError, _files.DamagedError):
         if manifest.read_header(folder / MANIFEST, "study")["identity"] != identity:
             raise different(folder, [f"its {MANIFEST} is not this study's"])

@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from eigenphase import _files
 from eigenphase._advice import RERUN, Name, bad_input
@@ -37,12 +38,13 @@ def writing(folder: Path, study: Specification) -> Iterator[Blocks]:
             _describe(folder, study)
 
 
-def note_end(folder: Path, end: int, stopped: bool) -> None:
+def note_end(folder: Path, end: int, stopped: bool, criterion: dict[str, Any]) -> None:
     """Record that a run `stopped` at trial `end`, or went beyond where an earlier one did."""
     with contextlib.suppress(FileNotFoundError, _files.DamagedError):  # The next run repairs it.
         header = manifest.read_header(folder / MANIFEST, "study")
         if end > header.get("end", 0 if stopped else end):
-            manifest.write_header(folder / MANIFEST, "study", header | {"end": end})
+            ending = {"end": end, "criterion": criterion}
+            manifest.write_header(folder / MANIFEST, "study", header | ending)
 
 
 def reading(folder: Path, partial: bool) -> Blocks:

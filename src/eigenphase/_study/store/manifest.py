@@ -11,9 +11,16 @@ from typing import Any, NamedTuple, TypeVar
 
 from eigenphase import _files
 from eigenphase._design.schedule import Schedule, digest_of
+from eigenphase._model.angles import difference
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._specification.plain import fields_of, study_from, to_plain
-from eigenphase._specification.study import Specification, checkpoints_of, rows_of
+from eigenphase._specification.study import (
+    Specification,
+    checkpoints_of,
+    compared,
+    rows_of,
+    with_phases,
+)
 
 T = TypeVar("T")
 
@@ -33,6 +40,7 @@ class Manifest(NamedTuple):
     identity: str
     library: str
     end: int | None = None  # The trials that are wanted, if a run stopped short of the study's.
+    criterion: dict[str, Any] | None = None  # The tolerance and the phase by which it stopped.
 
 
 def outline(study: Specification) -> dict[str, Any]:
@@ -84,7 +92,9 @@ def read_manifest(folder: Path) -> Manifest:
     """What `write_manifest` wrote."""
     header = read_header(folder / MANIFEST, "study")
     study = read_study(folder, header)
-    return Manifest(study, header["identity"], header["library"], header.get("end"))
+    return Manifest(
+        study, header["identity"], header["library"], *map(header.get, ("end", "criterion"))
+    )
 
 
 def write_study(folder: Path, study: Specification) -> dict[str, Any]:
@@ -92,7 +102,7 @@ def write_study(folder: Path, study: Specification) -> dict[str, Any]:
     plain = outline(study) | {"design": write_part(folder, study.design)}
     if plain["truth"] is None:
         _files.write_sealed(folder / _TRUTH_FILE.format(study.trials), vars(study.truth))
-    return {"study": plain, "checkpoints": checkpoints_of(study).tolist()}
+    return {"study": plain, "checkpoints": checkpoints_of(study).tolist(), "wrapped": False}
 
 
 def read_study(folder: Path, header: dict[str, Any]) -> Specification:
@@ -101,7 +111,13 @@ def read_study(folder: Path, header: dict[str, Any]) -> Specification:
     plain["design"] = read_part(folder, plain["design"], plain["trials"])
     if plain["truth"] is None:
         plain["truth"] = _read_record(Spectrum, folder / _TRUTH_FILE.format(plain["trials"]))
-    return study_from(plain, Specification)
+    study = study_from(plain, Specification)
+    return unwrapped(study, header) if study.design._timed() else study
+
+
+def unwrapped(part: T, header: dict[str, Any]) -> T:
+    """A study of real times or a part of one. Wrapped phases stood for those within ±π."""
+    return with_phases(part, lambda x: difference(x, 0)) if header.get("wrapped", True) else part
 
 
 def write_header(path: Path, kind: str, content: dict[str, Any]) -> None:
@@ -137,12 +153,17 @@ def damaged(path: Path, fault: str) -> _files.DamagedError:
 
 def differences(stored: Specification, asked: Specification) -> list[str]:
     """How two studies differ, apart from their numbers of trials."""
-    before, now = (outline(s) | {"estimators": to_plain(s.estimators)} for s in (stored, asked))
-    found = list(_unequal(before | {"trials": asked.trials}, now))
+
+    def unequal(*both: Specification) -> list[str]:
+        old, new = (outline(s) | {"estimators": to_plain(s.estimators), "trials": 0} for s in both)
+        return list(_unequal(old, new))
+
+    found = unequal(compared(stored), compared(asked))
+    found = found and (unequal(stored, asked) or found)  # In the phases as they were given.
     shared = range(min(stored.trials, asked.trials))
     for name, own in (("truth", stored.truth.phases.ndim > 1), ("design", stored.design._trials())):
         if own and not found:
-            old, new = (rows_of(getattr(study, name), shared) for study in (stored, asked))
+            old, new = (rows_of(getattr(compared(s), name), shared) for s in (stored, asked))
             if old != new:
                 found.append(f"{name} differs within the first {len(shared):,} trials")
     return found
@@ -166,7 +187,7 @@ def _unequal(old: Any, new: Any, name: str = "") -> Iterator[str]:
 
 def _read_record(kind: type[T], path: Path) -> T:
     try:
-        return kind(**_files.read_sealed(path, fields_of(kind)))
+        return kind(**_files.read_sealed(path))
     except (FileNotFoundError, _files.DamagedError):
         raise damaged(path, "is damaged or missing") from None
 

@@ -3,12 +3,14 @@
 import contextlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from eigenphase._files import DamagedError
 from eigenphase._model import checks
+from eigenphase._model.spectrum import Spectrum
 from eigenphase._specification.axes import Axes, axes_from, truth_digest
 from eigenphase._specification.plain import unbounded
-from eigenphase._specification.study import Specification
+from eigenphase._specification.study import Specification, compared
 from eigenphase._study.store import manifest
 from eigenphase._study.store.claim import POINT, claim, different, require_store
 from eigenphase._study.store.folder import set_aside_header
@@ -22,9 +24,9 @@ def points_of(studies: Sequence[Specification], axes: Axes) -> Points:
     """A point's store is named for its study, so it keeps its name when an axis gains values."""
     points = {}
     for study in studies:
-        plain = manifest.outline(study)
+        plain = manifest.outline(same := compared(study))
         if plain["truth"] is None and _varies_truth(axes):
-            plain["truth"] = truth_digest(study.truth)
+            plain["truth"] = truth_digest(same.truth)
         points[f"point-{manifest.identity_of(plain)[:12]}"] = study
     if len(points) < len(studies):
         raise ValueError("a stored sweep tells its points apart by their first trials, which agree")
@@ -61,7 +63,17 @@ def read(folder: Path) -> tuple[Specification, Axes, list[Path]]:
         name: [manifest.read_part(folder, value, study.trials) for value in each]
         for name, each in header["axes"]
     }
-    return study, axes_from(axes, study), [folder / n for n in header["points"]]
+    axes = axes_from(axes, study)
+    if any(design._timed() for design in axes.get("design", [study.design])):
+        study = study if study.design._timed() else manifest.unwrapped(study, header)
+        axes = {n: [_unwrapped(n, value, header) for value in each] for n, each in axes.items()}
+    return study, axes, [folder / n for n in header["points"]]
+
+
+def _unwrapped(name: str, value: Any, header: dict[str, Any]) -> Any:
+    if name == "truth.phases":
+        return manifest.unwrapped(Spectrum(value), header).phases.tolist()
+    return manifest.unwrapped(value, header)
 
 
 def _covered(folder: Path, study: Specification, points: Points) -> bool:

@@ -58,7 +58,7 @@ def spread_lines(rng, n):
 def ising(time, trials, seed=0):
     """The two lowest levels of each problem, and its shots."""
     rng, truth = np.random.default_rng(seed), ep.problems.ising(trials, seed)
-    plan, levels, data = ep.problems.ising_schedule(time, trials, seed), truth.phases - math.tau, []
+    plan, levels, data = ep.problems.ising_schedule(time, trials, seed), truth.phases, []
     for k, beta, phases, weights in zip(plan.k, plan.beta, levels, truth.weights, strict=True):
         zero = 0.5 + 0.5 * np.cos(k * phases + beta) @ weights
         data.append(ep.Shots(k[:, 0], beta[:, 0], rng.random(len(k)) > zero))

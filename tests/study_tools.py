@@ -44,7 +44,7 @@ def use_blocks_of(monkeypatch, trials):
 def assert_same(result, expected):
     """Every stored array and the summary agree to the bit."""
     assert result.study == expected.study
-    for name in (*block.Block._fields, "reported_phases"):
+    for name in (*block.Block._fields, "estimator_phases", "reported_phases"):
         ours, theirs = result._source.whole(name), expected._source.whole(name)
         assert (ours.shape, ours.tobytes()) == (theirs.shape, theirs.tobytes()), name
     np.testing.assert_equal(*(vars(each.summary(0.02, "all")) for each in (result, expected)))

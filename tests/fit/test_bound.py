@@ -87,13 +87,10 @@ def test_axes_are_trials_then_experiments_then_phases(design):
 @pytest.mark.parametrize("noise", [*NOISES, ep.Noise(visibility=0.6, drift=0.02, k_drift=5)])
 def test_a_schedule_of_real_times_and_the_shots_that_followed_it(noise):
     k, shots = np.repeat([0.0, -0.7, 1.9, -3.3, 6.1], 2), np.arange(1, 11)
-    beta, frequencies = (
-        np.tile([0, 1.2], 5),
-        [2 * np.pi * (phase > np.pi) for phase in THREE.phases],
-    )
+    beta = np.tile([0, 1.2], 5)
     rows = [x.repeat(shots).repeat(2)[:, None] for x in (k, beta)]
     rows.append(np.tile([0, 1], 55)[:, None])
-    expected = by_differences(lambda f, w: probability(*rows, f - frequencies, w, noise), 1)
+    expected = by_differences(lambda f, w: probability(*rows, f, w, noise), 1)
     for design in (ep.Schedule(k, beta, shots), ep.Shots(k, beta, np.zeros(10), shots)):
         np.testing.assert_allclose(ep.cramer_rao(THREE, design, noise), expected, rtol=1e-3)
         longer = ep.cramer_rao(THREE, design, noise, experiments=4 * 55)

@@ -40,8 +40,7 @@ def cramer_rao(
     weights are unknown but sum to one; the noise and the number of phases are known.
 
     Args:
-        truth: The spectrum, or one for each trial. At real times, its phases stand for
-            frequencies within ±π.
+        truth: The spectrum, or one for each trial.
         design: `Fixed`, `Cyclic`, `QFT` or `Schedule`; or `Shots`, for the design that they
             followed. With several rounds the bound may be numerical, and good to about 1%.
         noise: The noise of the device.
@@ -75,10 +74,10 @@ def cramer_rao(
             raise ValueError(f"design is for {own} trials, but truth has {trials[0]}")
         trials = (own,)
     phases, weights = (
-        np.broadcast_to(x, (*trials, n)).reshape(-1, n) for x in vars(truth).values()
+        np.broadcast_to(x, (*trials, n)).reshape(-1, n) for x in (truth.phases, truth.weights)
     )
     sets, repeats = design._fisher_weights(counts.ravel())
-    phases = difference(phases, 0)
+    phases = phases if design._timed() else difference(phases, 0)
     each = np.array([_information(kind, settings, phases, weights, noise) for settings in sets])
     matrices = np.tensordot(repeats, each, 1).swapaxes(0, 1)
     return _phase_errors(matrices, weights[:, None]).reshape(*trials, *counts.shape, n)

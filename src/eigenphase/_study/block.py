@@ -29,7 +29,6 @@ from eigenphase._specification.study import (
     knowledge_of,
     learns,
     moves,
-    truth_of,
 )
 from eigenphase._study import shots, tallies, unfiltered
 from eigenphase._study.cancel import CancelToken
@@ -66,14 +65,13 @@ class Block(NamedTuple):
     log_likelihood: Array
     covariance: Array  # (T, 2n, 2n)
     rivals: Array  # (T, RIVALS)
-    estimator_phases: Array  # (T, estimators, true phases): the nearest that each gave, or NaN
 
 
 def result_bytes(study: Specification) -> int:
     """The memory of one trial's row of a `Block`."""
     n = study.method.components
     final = 4 * n * n + 8 * n + 4 + RIVALS + 2 * len(NOISE_NAMES) * learns(study)
-    final += len(study.estimators) * study.truth.phases.shape[-1]
+    final += len(study.estimators) * (study.truth.phases.shape[-1] + n)
     moved = study.truth.phases.shape[-1] * moves(study)
     return 8 * (len(checkpoints_of(study)) * (3 * n + 1 + moved) + final)
 
@@ -116,13 +114,9 @@ def block_and_shots(
     found = {name: getattr(estimates, field) for name, field in ESTIMATE_FIELDS.items()}
     for name in [name for name, rows in found.items() if rows is None]:
         found[name] = unknown(name, part, len(trials))
-    if moves(part):
-        truth = trajectory["moved_phases"][:, -1]
-    else:
-        truth = truth_of(part, range(len(trials)))[0]
-        trajectory["moved_phases"] = np.empty((len(trials), 0, truth.shape[1]))
-    others = shots.estimator_phases(part, trials, truth, shots_of, token)
-    return Block(**trajectory, **found, estimator_phases=others), shots_of
+    if not moves(part):
+        trajectory["moved_phases"] = np.empty((len(trials), 0, part.truth.phases.shape[-1]))
+    return Block(**trajectory, **found), shots_of
 
 
 def _without_filter(
@@ -139,7 +133,8 @@ def _without_filter(
         assert found.log_likelihood is not None
         found.log_likelihood[:] += lacking
         absent, depth[:, c] = np.isnan(found.phases), spent
-        mean[:, c] = wrap(np.nan_to_num(np.where(absent, found.phases[:, :1], found.phases)))
+        phases = np.nan_to_num(np.where(absent, found.phases[:, :1], found.phases))
+        mean[:, c] = phases if study.design._timed() else wrap(phases)
         std[:, c] = np.where(absent, WIDEST, found.std)
         weight[:, c] = np.where(absent, 0.0, found.weights)
         starts = np.where(std[:, c] < _VAGUE, found.phases, np.nan)

@@ -35,7 +35,7 @@ from eigenphase._specification.study import Specification, filter_noise, filters
 from eigenphase._study import tallies
 from eigenphase._study.cancel import CancelToken
 from eigenphase._study.counting import TallyBuffer, count_batch
-from eigenphase._study.device import take_step
+from eigenphase._study.device import take_step, unwrap
 
 _WITHOUT_IT = ("give ", Name("assumed", "fit")), (Name("an assumed Noise"), " without it")
 _IDLE = Method(representation="normal")  # The cheapest filter, for a study that runs none.
@@ -80,6 +80,8 @@ def run_trials(
     else:
         run = run._replace(absorb=address_of(_pass_over, (run, 0, 0, 0), None))
     device = new_hardware(study.truth, study.noise, study.seed, trials)
+    if design._timed():
+        unwrap(device, study.truth, len(trials))
     shape = len(streams), stops.size
     values = aligned(3, *shape, method.components, LANES)
     phases = aligned(*shape, device.phases.shape[1] * moves(study), LANES)

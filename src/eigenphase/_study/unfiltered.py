@@ -39,7 +39,8 @@ def data_of(
     alike = study.truth.phases.ndim == 1 and not design._trials()
     phases, weights = truth_of(study, range(1 if alike else len(trials)))
     kind = tallies.measurement_of(layout, design)
-    chances = probabilities(table, kind, difference(phases, 0), weights, study.noise)
+    phases = phases if design._timed() else difference(phases, 0)
+    chances = probabilities(table, kind, phases, weights, study.noise)
     streams = seed_streams(study.seed, COUNTS_STREAM, LANES * trials.start, LANES * len(trials))
     scratch, depths = aligned(2, 2 * layout.rows + LANES), np.abs(design._settings()[0])
     data, before = trials_of(*table, counts), design._shots(0)  # The data are a view of the counts.

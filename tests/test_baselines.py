@@ -59,3 +59,16 @@ def test_unsuitable_shots_are_refused():
         ep.baselines.esprit(exact([1, 2, 4], [1.0], [1]))
     with pytest.raises(ValueError, match="single rounds"):
         ep.baselines.robust(ep.Shots.from_qft_counts({"01": 3}))
+
+
+@pytest.mark.parametrize("k", [[2, 4, 8], [1, 2, 8], [0], [0.5, 1.5]])
+def test_robust_refuses_depths_that_skip_a_branch(k):
+    with pytest.raises(ValueError, match="start at 1 or below and at most double"):
+        ep.baselines.robust(exact(k, [1.0], [1]))
+
+
+def test_the_heaviest_comes_first_and_a_frequency_keeps_its_turns():
+    three = exact(np.arange(1, 12), [1.0, 1.2, 5.0], [0.2, 0.3, 0.5])
+    assert ep.baselines.esprit(three) == pytest.approx([5.0, 1.2, 1.0])
+    two = exact(np.arange(-200, 201) / 4, [1.6, 7.88], [0.4, 0.6])
+    assert ep.baselines.qmegs(two, window=(0, 10)) == pytest.approx([7.88, 1.6], abs=2e-3)

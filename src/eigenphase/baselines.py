@@ -1,9 +1,11 @@
 """Published estimators, to compare with. Each takes `Shots` of single rounds and gives phases.
 
-All work on the signal Z(k) = Σ w·e^(ikφ). Phases are in [0, 2π), or within ±π at real times.
+All work on the signal Z(k) = Σ w·e^(ikφ). Phases come heaviest first. They are in [0, 2π), but
+are not wrapped at real times.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,10 +28,13 @@ def robust(shots: Shots) -> Floats:
     """Robust phase estimation (Kimmel, Low and Yoder, arXiv:1502.02677), for one phase.
 
     From the shallowest k up, it takes the solution of kφ = arg Z(k) that is nearest to the last.
-    The depths should start at 1 or below and at most double, as in `Schedule.robust`.
+    The depths must start at 1 or below and at most double, as in `Schedule.robust`.
     """
     k, signal, _ = _signal(shots, fold=True)
-    phase = 0.0
+    phase, ladder = 0.0, np.append(0.5, k[k > 0])
+    if len(ladder) < 2 or np.any(ladder[1:] > 2 * (1 + 1e-9) * ladder[:-1]):
+        fault = f"must have depths that start at 1 or below and at most double, not {k}"
+        raise refused("shots", fault, "take them from Schedule.robust")
     for depth, value in zip(k[k > 0], signal[k > 0], strict=True):
         phase += np.angle(value * np.exp(-1j * depth * phase)) / depth
     return _in_range([phase], shots)
@@ -56,11 +61,18 @@ def esprit(shots: Shots, components: int | None = None) -> Floats:
         components = int(np.clip(np.sum(values > noise), 1, rows - 1))
     leading = vectors[:, : checks.integer("components", components, 1, rows - 1)]
     rotation = np.linalg.lstsq(leading[:-1], leading[1:], rcond=None)[0]
-    return np.sort(_in_range(np.angle(np.linalg.eigvals(rotation)) / steps[0], shots))
+    phases = np.angle(np.linalg.eigvals(rotation)) / steps[0]
+    weights = np.linalg.lstsq(np.exp(1j * np.outer(k, phases)), signal, rcond=None)[0]
+    return _in_range(phases[np.argsort(-np.abs(weights))], shots)
 
 
 def qmegs(
-    shots: Shots, components: int | None = None, *, alpha: float = 5.0, q: float = 0.05
+    shots: Shots,
+    components: int | None = None,
+    *,
+    alpha: float = 5.0,
+    q: float = 0.05,
+    window: Sequence[float] = (-math.pi, math.pi),
 ) -> Floats:
     """QMEGS (Ding and others, arXiv:2402.01013), for random times, as in `problems.ising_schedule`.
 
@@ -71,28 +83,31 @@ def qmegs(
         components: How many phases. By default, as many as stand above the noise and side lobes.
         alpha: The blocked interval reaches `alpha`/T to each side.
         q: The grid of θ has steps of `q`/T.
+        window: The range (low, high) of that grid.
     """
     k, signal, counts = _signal(shots, fold=False)
     longest = np.abs(k).max() or 1.0
     reach = checks.real("alpha", alpha, 0, above=True) / longest
     step = checks.real("q", q, 0, above=True) / longest
-    points = math.ceil(math.tau / step)
+    low, high = checks.window(window)
+    points = math.ceil((high - low) / step)
     side = math.isqrt(points) + 1
     require_memory(48 * side * (side + len(k)), "the grid", "use a larger q")
     # With θ = coarse + fine, the sums at all points are one product of matrices.
     fine = step * np.arange(side)
-    terms = signal * counts / counts.sum() * np.exp(-1j * np.outer(side * fine - math.pi, k))
+    terms = signal * counts / counts.sum() * np.exp(-1j * np.outer(side * fine + low, k))
     height = np.abs(terms @ np.exp(-1j * np.outer(k, fine))).ravel()[:points]
-    theta, most, least = step * np.arange(points) - math.pi, MAX_COMPONENTS, 0.0
+    theta, most, least = step * np.arange(points) + low, MAX_COMPONENTS, 0.0
     if components is None:
         noise = math.sqrt(4 / counts.sum() * math.log(points))
         least = min(max(noise, _SIDE_LOBE * height.max()), height.max())
     else:
         most = checks.integer("components", components, 1, MAX_COMPONENTS)
     found: list[float] = []
+    apart = np.subtract if shots.k.dtype.kind == "f" else difference
     while len(found) < most and height.max() >= least:
         found.append(theta[height.argmax()])
-        height[np.abs(difference(theta, found[-1])) <= reach] = -1.0
+        height[np.abs(apart(theta, found[-1])) <= reach] = -1.0
     return _in_range(found, shots)
 
 

@@ -31,6 +31,9 @@ def test_a_time_adds_energies():
     fields = as_json(ESTIMATE, time=-2, near=4)
     assert fields["energies"] == pytest.approx([1.23456789 / 2 + np.pi, 2 + np.pi])
     assert fields["energy_std"] == [0.000615, None]
+    assert fields["ground"]["energy"] == fields["energies"][0]
+    doubted = dataclasses.replace(ESTIMATE, doubt=np.array([0.3, 0.3]))
+    assert as_json(doubted, time=1)["ground"] is None and "none" in as_table(doubted, time=1)
 
 
 def test_the_table_rounds_to_the_error_bar():

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -43,7 +44,10 @@ def test_json_is_the_estimate_of_the_library(path, capsys):
 
 def test_the_table(path, capsys):
     assert main([*write(path), "--time", "1", "--noise", "none"]) == 0
-    titles, row, _, weakest, missing = capsys.readouterr().out.splitlines()
+    titles, row, _, ground, _, weakest, missing = capsys.readouterr().out.splitlines()
+    energy, _, low, high = map(float, re.findall(r"[\d.]+", ground))
+    assert ground.startswith("ground energy: ") and low < 2 * np.pi - PHASE < high
+    assert energy == float(row.split()[-5])
     assert titles.split()[-3:] == ["energy", "resolution", "doubt"]
     assert weakest.startswith("weakest") and missing.endswith("is missing: <0.1%")
     assert float(row.split()[0]) == pytest.approx(PHASE, abs=1e-3)

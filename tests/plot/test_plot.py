@@ -2,6 +2,7 @@ import io
 import math
 import subprocess
 import sys
+from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
@@ -174,3 +175,16 @@ def test_labels_stay_text(result, label):
         figure.savefig(image := io.StringIO(), format="svg")
     assert image.getvalue().count(f">{label}</text>") == 3
     assert r">$\alpha$</text>" not in image.getvalue()
+
+
+def test_names_of_estimators_are_shown_safely_and_apart_from_ours(tmp_path):
+    estimators = {"eigenphase": lambda shots: [1.0], "red\x1b[31m\n": lambda shots: [2.0]}
+    study = ep.Study(ep.Spectrum([2.0]), ep.Cyclic(3), experiments=50, estimators=estimators)
+    results = ep.Sweep(study, experiments=[400, 800]).run(tolerance=0.2)
+    ax = ep.plot.sweep(results, error="spurious", label="\x07")
+    assert [list(line.get_ydata()) for line in ax.lines] == [[0, 0], [1, 1], [0, 0]]
+    ax.figure.savefig(tmp_path / "sweep.svg")
+    assert ElementTree.parse(tmp_path / "sweep.svg").getroot().tag.endswith("svg")
+    shots = ep.Shots([0.5, 1.5, 2], [0, 1, 2], [0, 1, 0], k_unit="u\x1b[2Js")
+    for record in (results[0].summary(), shots, ep.fit(shots)):
+        assert "\x1b" not in repr(record) + record._repr_html_() and "\\x1b" in repr(record)

@@ -83,7 +83,10 @@ def _describe_model(group: argparse._ArgumentGroup) -> None:
 
 def _describe_output(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
-        "--time", type=_angle, metavar="T", help="report the energies of H for U = exp(-iHT)"
+        "--time",
+        type=_angle,
+        metavar="T",
+        help="report the energies and ground energy of H, for U = exp(-iHT)",
     )
     group.add_argument(
         "--near", type=float, metavar="E", help="take the energies nearest to E (default: 0)"

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenphase._advice import Advice, Wording
+from eigenphase._advice import Advice, Name, Wording, refused
 from eigenphase._model import checks
 from eigenphase._model.angles import difference
+from eigenphase._model.ground import Ground, ground_of
 from eigenphase._model.noise import Noise
 from eigenphase._model.tables import Block, Tabular, counted, listed, with_error
 
@@ -116,20 +117,40 @@ class Estimate(Phases):
         rest = 1.0 - float(np.sum(self.weights))
         return rest if rest > _ROUNDING else 0.0
 
-    def energies(self, time: float, near: float | None = None) -> NDArray[np.float64]:
+    def energies(
+        self, time: float = 1.0, near: float | None = None, walk: float | None = None
+    ) -> NDArray[np.float64]:
         """The energies of H for U = exp(−iH·time), on the branch nearest `near` (default 0).
 
         Their standard errors are `std / abs(time)`. Frequencies have branches only if they have a
-        `period`, and then stay in the window unless `near` is given.
+        `period`, and then stay in the window unless `near` is given. If U is a qubitized walk,
+        give its λ as `walk` in place of those two, for E = λ·cos φ.
         """
+        if walk is not None:
+            if time != 1 or near is not None:
+                raise refused("walk", "has neither a time nor branches", "leave out time and near")
+            return checks.real("walk", walk, 0, above=True) * np.cos(self.phases)
         time = checks.real("time", time)
         if time == 0 or not math.isfinite(math.pi / time):
             raise ValueError("time must not be zero")
         centre = 0.0 if near is None else checks.real("near", near)
         if not self.periodic and (near is None or self.period is None):
+            low, high = sorted(-end / time for end in self.window)
+            if near is not None and not low <= centre <= high:
+                fault = f"is {near:g}, but only energies from {low:.6g} to {high:.6g} were sought"
+                raise refused("near", fault, ("fit with a ", Name("window"), " around -near*time"))
             return -self.phases / time
         step = math.tau / (self.period or math.tau)
         return centre + difference(-self.phases * step, centre * time * step) / (time * step)
+
+    def ground(
+        self, time: float = 1.0, near: float | None = None, walk: float | None = None
+    ) -> Ground:
+        """The lowest of the `energies` that is not in doubt, with a 95% interval.
+
+        A level lighter than `weakest` may lie below it, unseen. ValueError if all are in doubt.
+        """
+        return ground_of(self, time, near, walk)
 
     def _blocks(
         self, time: float | None = None, near: float | None = None, grover: bool = False

@@ -31,7 +31,7 @@ class Tabular:
 
 def as_text(blocks: Iterable[Block], cut: bool = False) -> str:
     """Paragraphs and aligned columns. The layout is ASCII, so that it prints on any console."""
-    return "\n\n".join(b if isinstance(b, str) else aligned(_rows(b, cut)) for b in blocks)
+    return "\n\n".join(_lines(b) if isinstance(b, str) else aligned(_rows(b, cut)) for b in blocks)
 
 
 def aligned(rows: Iterable[Sequence[str]]) -> str:
@@ -60,22 +60,32 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def printable(text: str) -> str:
+    """`text` with escapes for what is invisible, or would steer a terminal."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def _lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
 def _rows(table: Table, cut: bool) -> list[Sequence[str]]:
     """The titles and the cells. Only those that are shown are formatted."""
-    columns, size = table.values(), len(next(iter(table.values())))
+    titles, columns = list(map(printable, table)), table.values()
+    size = len(next(iter(columns)))
 
     def cells(rows: range) -> list[list[str]]:
-        return [[str(c(i) if callable(c) else c[i]) for c in columns] for i in rows]
+        return [[printable(str(c(i) if callable(c) else c[i])) for c in columns] for i in rows]
 
     if not cut or size <= 2 * _ENDS + 1:
-        return [list(table), *cells(range(size))]
+        return [titles, *cells(range(size))]
     gap = [f"({size - 2 * _ENDS:,} more)", *["..."] * (len(table) - 1)]
-    return [list(table), *cells(range(_ENDS)), gap, *cells(range(size - _ENDS, size))]
+    return [titles, *cells(range(_ENDS)), gap, *cells(range(size - _ENDS, size))]
 
 
 def _html(block: Block) -> str:
     from tabulate import tabulate
 
     if isinstance(block, str):
-        return f'<p style="white-space: pre-line">{html.escape(block)}</p>'
+        return f'<p style="white-space: pre-line">{html.escape(_lines(block))}</p>'
     return tabulate(_rows(block, cut=True), "firstrow", "html", stralign=None, **_AS_WRITTEN)

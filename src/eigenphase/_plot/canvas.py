@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eigenphase._extras import require
+from eigenphase._model.tables import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,7 +48,10 @@ def whole_circle(axis: Any) -> None:
 
 def literal(label: object) -> str | None:
     """A label that matplotlib will neither hide for its leading _ nor read as mathematics."""
-    return None if label is None else re.sub("^_", " _", str(label)).replace("$", r"\$")
+    if label is None:
+        return None
+    lines = map(printable, str(label).split("\n"))  # A control character would break an SVG.
+    return re.sub("^_", " _", "\n".join(lines)).replace("$", r"\$")
 
 
 def legend(ax: "Axes", **options: Any) -> None:

@@ -15,7 +15,7 @@ from eigenphase._fit.knowledge import Knowledge
 from eigenphase._model import checks
 from eigenphase._model.angles import difference, wrap
 from eigenphase._model.functions import Function
-from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_K, MAX_TRIALS
+from eigenphase._model.limits import MAX_COMPONENTS, MAX_EXPERIMENTS, MAX_K, MAX_TRIALS
 from eigenphase._model.method import Method, Prior
 from eigenphase._model.noise import Noise, noise_or_fit, without
 from eigenphase._model.spectrum import Spectrum
@@ -24,6 +24,7 @@ T = TypeVar("T")
 S = TypeVar("S", bound="Specification")
 
 _MAX_DENSITY = 10_000  # Checkpoints a decade.
+_OF_A_BAND = 32  # Components, for more levels than any estimate holds. Memory grows as the square.
 _LEFT_OUT = 1e-3  # The most weight that may lie outside the window.
 SHORT_DIGEST = 12  # Characters, of an estimator's. Longer ones were computed in another way.
 
@@ -192,7 +193,7 @@ def check_follows(design: Design, assumed: Noise) -> None:
 
 def default_components(phases: int, design: Design) -> int:
     """The components of a study that states none."""
-    return min(phases, design._most_components)
+    return min(phases if phases <= MAX_COMPONENTS else _OF_A_BAND, design._most_components)
 
 
 def own_length(study: Specification) -> int | None:

@@ -20,8 +20,8 @@ class Study(Specification):
     Args:
         truth: The phases and weights, the same in every trial or one row for each.
         design: How k and β are chosen.
-        method: The filter. By default, `Method` with one component for each true phase. Real
-            times go without the filter, whatever the method says.
+        method: The filter. By default, `Method` with one component for each true phase, or
+            32 for more than 256. Real times go without the filter, whatever the method says.
         noise: The device's noise. By default there is none.
         assumed: The noise that the likelihood assumes, if it is not the true one; or "fit", for
             the fit to learn it in each trial, while the filter assumes none.

@@ -8,6 +8,7 @@ from scipy.stats import binom
 from study_tools import assert_same, problems, tiny, use_blocks_of
 
 import eigenphase as ep
+from eigenphase._model import machine
 from eigenphase._study import executors
 
 STOP = {"max_failures": 15, "tolerance": 0.15, "phase": 1}
@@ -93,3 +94,9 @@ def test_cheapest_gauges_the_depth_of_adaptive_designs():
     assert ep.cheapest(study, designs, 0.02, 0.05).design == ep.Heisenberg(256)
     with pytest.raises(ValueError, match="trials is 12, too few"):
         ep.cheapest(tiny(truth=problems(12)), [ep.Cyclic(4)])
+
+
+def test_a_run_that_outgrows_memory_before_its_last_failure_says_so(monkeypatch):
+    monkeypatch.setattr(machine, "machine_memory", lambda: 2**21)
+    with pytest.raises(ValueError, match=r"the result would take .*give out a folder"):
+        tiny(trials=10**9).run(max_failures=10, tolerance=4, threads=1)

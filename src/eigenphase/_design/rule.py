@@ -16,7 +16,7 @@ from eigenphase._filter.fourier_stage import refresh
 from eigenphase._filter.schedule import live_lanes
 from eigenphase._filter.state import DONE, Run
 from eigenphase._model import checks
-from eigenphase._model.functions import Function, digest_of, helpers_of
+from eigenphase._model.functions import Function, digest_of
 from eigenphase._model.limits import MAX_K
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
@@ -151,7 +151,9 @@ def _compiled(function: Function) -> tuple[Any, Any, Any]:
 
 def _renew_helpers(code: Callable[..., Any]) -> None:
     """Compile anew what `code` calls, which may hold values that have changed since."""
-    for helper in helpers_of(code):
+    helpers: list[Any] = []
+    digest_of(code, helpers)
+    for helper in dict.fromkeys(helpers):
         if hasattr(helper, "recompile"):
             helper.recompile()
         elif _FROZEN.setdefault(helper, digest_of(helper)) != digest_of(helper):

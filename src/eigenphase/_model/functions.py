@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from enum import Enum
 from numbers import Number
 from types import CodeType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -81,51 +81,32 @@ class Function:
             raise bad_input(f"the function {self.name} cannot be pickled: {error}") from error
 
 
-def digest_of(function: Any) -> str:
+def digest_of(function: Any, helpers: list[Any] | None = None) -> str:
     """Of the bytecode, and of the constants and the user's other functions that it can reach.
 
     That is what Numba freezes. Objects, lists and dictionaries show only in a function's answers.
+    The functions are added to `helpers`, each after those that it calls.
     """
-    text = "\n".join(map(_fact, _reached(function, {}, whole=True)))
+    text = "\n".join(_facts(function, [], [] if helpers is None else helpers))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def helpers_of(function: Any) -> list[Any]:
-    """The user's functions that `function` can reach, each after those that it calls."""
-    found = [each for each in _reached(function, {}, whole=True) if isinstance(each, _Parts)]
-    functions = {id(each.of): each.of for each in found[:0:-1] if callable(each.of)}
-    return list(functions.values())
-
-
-class _Parts(NamedTuple):
-    """Comes before the parts `of` a value."""
-
-    of: Any
-    size: int
-
-
-def _reached(value: Any, seen: dict[int, Any], whole: bool = False) -> Iterator[Any]:
-    """The values that make up `value`. Unless `whole`, a library's function is not opened."""
-    plain = getattr(getattr(value, "_dispatcher", value), "py_func", value)
-    if (parts := _parts(plain, whole)) is None:
-        yield plain
-    elif id(plain) not in seen:  # A function may call itself.
-        yield _Parts(value, len(parts))
-        for part in parts:
-            yield from _reached(part, seen | {id(plain): plain})
-
-
-def _fact(value: Any) -> str:
-    """What tells a value from others in any process."""
-    if isinstance(value, _Parts):
-        return f"{value.size} parts"
+def _facts(given: Any, within: list[int], helpers: list[Any]) -> Iterator[str]:
+    """What tells a value from others in any process. A library's function is only named."""
+    value = getattr(getattr(given, "_dispatcher", given), "py_func", given)
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
-    if isinstance(value, frozenset):
-        return "\n".join(sorted(map(repr, value)))
-    if isinstance(value, Number | str | bytes | Enum | np.generic | np.ufunc | np.dtype | None):
-        return repr(value)
-    return str(getattr(value, "__name__", type(value).__name__))
+        yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+    elif isinstance(value, frozenset):
+        yield from sorted(map(repr, value))
+    elif isinstance(value, Number | str | bytes | Enum | np.generic | np.ufunc | np.dtype | None):
+        yield repr(value)
+    elif (parts := _parts(value, whole=not within)) is None:
+        yield str(getattr(value, "__name__", type(value).__name__))
+    elif id(value) not in within:  # A function may call itself.
+        yield f"{len(parts)} parts"
+        for part in parts:
+            yield from _facts(part, [*within, id(value)], helpers)
+        helpers += [given] if within and callable(given) else []
 
 
 def _parts(value: Any, whole: bool) -> Sequence[Any] | None:

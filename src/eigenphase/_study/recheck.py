@@ -66,7 +66,8 @@ def _compare(
         if (changed := repeated & ~same("estimator_phases")[:, e]).any():
             reasons.append(
                 f"the estimator {name!r} now gives another answer in trial "
-                f"{trials[changed.argmax()]}, so it was edited or draws random numbers"
+                f"{trials[changed.argmax()]}, as it was edited, draws random numbers, or was "
+                "stored when more of its phases counted"
             )
     if reasons:
         raise different(folder, reasons)

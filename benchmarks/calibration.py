@@ -61,7 +61,7 @@ def ising(longest):
         levels, data = devices.ising(longest, 1, int(rng.integers(2**62)))
         return levels[0], data[0]
 
-    return draw, {}, {}
+    return draw, {"noise": ep.Noise()}, {}
 
 
 def weak(count):
@@ -72,7 +72,7 @@ def weak(count):
         phases, weights = truth.phases[0], truth.weights[0]
         return phases[:3], devices.series(rng, np.arange(1, 21), XY, 25_000, phases, weights)
 
-    return draw, {}, {}
+    return draw, {"noise": ep.Noise()}, {}
 
 
 RATES = np.array([0.02, 0.1, 0.05])

@@ -8,10 +8,13 @@ from eigenphase._measurement.likelihood.evaluate import ROUNDING
 from eigenphase._measurement.likelihood.model import (
     NOISE,
     NONE,
+    OFFSET,
     PHASES,
     UNRESOLVED,
     Model,
     copy,
+    gap,
+    has,
     nearest,
 )
 from eigenphase._measurement.likelihood.records import PARENT, POOL, TRIAL, Fit
@@ -56,6 +59,8 @@ def lag(fit: Fit, model: Model) -> float:
 def _alike(fit: Fit, model: Model, other: Model) -> bool:
     """Whether two climbs have ended on one peak."""
     same = model.n_phases == other.n_phases and model.terms >> NOISE == other.terms >> NOISE
+    spread = max(model.variance[OFFSET], other.variance[OFFSET]) * has(model.terms, OFFSET)
+    same &= gap(model.offset, other.offset, 1.0) ** 2 <= 4.0 * spread  # Or it passes for a delay.
     for j in range(model.n_phases if same else 0):
         i, distance = nearest(other, model.phases[j], fit.state.period)
         same &= distance**2 <= max(model.variance[PHASES + j], other.variance[PHASES + i])

@@ -45,11 +45,16 @@ def beside_bands(
     """By data set, the levels that stand clear of a dense spectrum, where that was the trouble."""
     assert found._plain_std is not None
     better, many = {}, np.isfinite(found.phases).sum(axis=1) >= DENSE
-    rough = many | np.isnan(found._plain_std[:, 0])
-    for i in np.flatnonzero(rough).tolist() if known.learn == () else []:
-        if _could_show(data := datasets[i], known.noise):
+    scatters = np.isnan(found._plain_std[:, 0])
+    for i in np.flatnonzero(many | scatters).tolist() if known.learn == () else []:
+        data = datasets[i]
+        fringes = np.diff(np.sort(found.phases[i])) * np.abs(data.k).max() / math.tau
+        crowded = 2 * np.sum(fringes < _CLEAR) >= DENSE  # A band takes a phase for each fringe.
+        if (crowded or scatters[i]) and _could_show(data, known.noise):
             named = replace(known, least=1, most=MAX_COMPONENTS, unstated=False, dense=True)
-            if (clear := _clear_levels(data, fit_alike([data], named, halt)[0], known)) is not None:
+            done = known.most == named.most and found.learned is None and not scatters[i]
+            whole = found[i : i + 1] if done else fit_alike([data], named, halt)[0]
+            if (clear := _clear_levels(data, whole, known)) is not None:
                 better[i] = clear
     return better
 

@@ -113,7 +113,7 @@ def _wider_windows(datasets: Sequence[Any], found: Estimates, domain: Domain) ->
     if not narrow.any():
         return
     assert found.weakest is not None
-    lacking = 1 - np.nansum(found.weights, axis=1) > np.minimum(found.weakest, HEAVY)
+    lacking = 1 - np.nansum(found.weights, axis=1) > found.weakest
     lacking |= found.flags & int(Flag.MISFIT | Flag.UNLEARNED | Flag.FAINT | Flag.ON_EDGE) != 0
     if found.learned is not None:
         visibility, scatter = (
@@ -148,17 +148,20 @@ def _of_registers(datasets: Sequence[Shots], found: Estimates, window: Any) -> I
                 yield Reading(
                     i, Flag.TAPERED, odds, checks.changed(datasets[i], taper=other), window
                 )
-    plain = (found.flags == 0) & np.isnan(phases[:, 1:]).all(axis=1) & (found.learned is None)
-    for i in np.flatnonzero(~plain).tolist():
-        yield from _fewer_bits(i, datasets[i], found._log_evidence[i], window)
+    lone = (found.flags == 0) & np.isnan(phases[:, 1:]).all(axis=1)
+    for i in np.flatnonzero(~lone | (found.learned is not None)).tolist():
+        surplus = min(_SURPLUS, bits - 2) * (taper is None and not lone[i])
+        yield from _fewer_bits(i, datasets[i], surplus, found._log_evidence[i], window)
 
 
-def _fewer_bits(number: int, shots: Shots, log_evidence: float, window: Any) -> Iterator[Reading]:
-    """The bits at one end, or all, are coins of their own. No fit of the rest beats its counts."""
+def _fewer_bits(
+    number: int, shots: Shots, surplus: int, log_evidence: float, window: Any
+) -> Iterator[Reading]:
+    """All bits are coins, or up to `surplus` at one end. No fit of the rest beats its counts."""
     bits, total = shots.m.shape[1], float(shots.count.sum())
     coins = np.array([_as_coin(ones, total) for ones in (shots.count @ shots.m).tolist()])
     yield Reading(number, Flag.FAINT, coins.sum() + math.log(DOUBTFUL), None, window)
-    for extra in range(1, min(_SURPLUS, bits - 2) + 1) if shots.taper is None else ():
+    for extra in range(1, surplus + 1):
         for low in (extra, 0):
             kept = slice(low, low + bits - extra)
             # Phases on bins can make the same coins: at the top, as after order finding.

@@ -204,7 +204,7 @@ def prepared(
     pointers = kind.pointers()
     if known.dense:
         pointers, traits = pointers._replace(weigh=None), traits._replace(suspects=0)
-        effort = effort._replace(climbs=0)
+        effort = effort._replace(climbs=0, tolerance=1.0)
     request = Request(known.least, known.most, capacity, strays, known.dense)
     theta, prior = theta_of(known.noise, traits.mixing), known.known_phases(timed) / math.tau
     fit = workspace(data, 1 if traits.bin else cells, request, effort, traits, theta, prior)

@@ -141,23 +141,24 @@ def first_phases(fit: Fit, weight: float) -> None:
         consider(fit, ANY_TARGET)
 
 
-@inline
-def _add_many(fit: Fit) -> bool:
-    """Up to twice the phases before one climb, each at the highest peak that the others leave."""
+@cold
+def add_many(fit: Fit, margin: float, most: int) -> int:
+    """Make TRIAL the parent with up to twice its phases, and give the number that were added.
+
+    Each lies at the highest peak that the others leave, and gains `margin` times its price.
+    """
     parent, trial, peak, first = fit.models[PARENT], fit.models[TRIAL], fit.peaks[0], 0.0
     copy(parent, trial)
     room = parent.unresolved + (not unresolved_term(fit)) * (1.0 / parent.visibility - 1.0)
     room = SMOOTHING * room + (1.0 - SMOOTHING)
-    while trial.n_phases < min(2 * parent.n_phases, fit.request.capacity) and room > 0.0:
+    while trial.n_phases < min(2 * parent.n_phases, most, fit.request.capacity) and room > 0.0:
         if fit.halt[0] or not _scan(fit, trial, 0.0, 1) or peak[GAIN] <= first / REACH:
             break  # What is that much lower may be only the side lobe of a phase just added.
-        if peak[GAIN] < 2.0 * price(fit, trial, peak[WEIGHT]) * (parent.scatter == 0.0):
+        if peak[GAIN] < margin * price(fit, trial, peak[WEIGHT]):
             break
         first, room = max(first, peak[GAIN]), room - peak[WEIGHT]
         add_phase(fit, trial, peak[PHASE], peak[WEIGHT])
-    if trial.n_phases > parent.n_phases + 1:
-        consider(fit, ANY_TARGET)
-    return trial.n_phases > parent.n_phases + 1
+    return int(trial.n_phases - parent.n_phases)
 
 
 @cold
@@ -187,7 +188,7 @@ def _add_at_peaks(fit: Fit, model: Model) -> None:
 @cold
 def add(fit: Fit) -> None:
     """Add a phase. Beside a lone one, it would show as unresolved weight."""
-    parent, state = fit.models[PARENT], fit.state
+    parent, state, capacity = fit.models[PARENT], fit.state, fit.request.capacity
     lone = parent.n_phases == 1 and unresolved_term(fit) != 0 and not fit.kind.bin
     whole = parent.unresolved**2 <= _TWO_SIGMA * parent.variance[UNRESOLVED] * (not state.learned)
     if lone and whole and parent.scatter == 0.0 and state.even and fit.request.least < 2:
@@ -195,9 +196,9 @@ def add(fit: Fit) -> None:
     if parent.n_phases == 1 and has(parent.terms, OFFSET) and has(parent.terms, DELAY):
         delay = parent.delay - fit.models[STATED].delay  # For one phase the two are the same.
         parent.offset, parent.delay = parent.offset + delay * parent.phases[0], parent.delay - delay
-    if parent.n_phases >= _FEW and len(fit.rows.k) == 1 and _add_many(fit):
-        return
-    if parent.n_phases < fit.request.capacity:
+    if parent.n_phases >= _FEW and len(fit.rows.k) == 1 and add_many(fit, 2.0, capacity) > 1:
+        consider(fit, ANY_TARGET)
+    elif parent.n_phases < capacity:
         _add_at_peaks(fit, parent)
 
 

@@ -103,7 +103,7 @@ def consider(fit: Fit, least: float) -> bool:
     if state.scatter == 0.0 and (rival == NONE or fit.models[rival].scatter == 0.0):
         target = least if rival == NONE else max(least, fit.models[rival].log_likelihood - REACH)
     state.budget -= 1.0 + (trial.n_phases / REACH) ** 2  # A climb's time goes as that square.
-    n = climb(fit, trial, target, ROUGH)
+    n = climb(fit, trial, target, max(ROUGH, fit.effort.tolerance))
     n = list_free(fit, trial, NONE) if state.pooled == 0 else n  # There is always an answer.
     if n != NONE:
         appraise(fit, trial, n)

@@ -71,7 +71,7 @@ def _settled(fit: Fit, model: Model) -> bool:
     explained = model.scatter <= 0.5 * usual and noise_cost(fit, model) < 1.0
     dimmed = (1.0 - model.visibility) * has(model.terms, VISIBILITY)
     complete = model.completeness > 0.5 or model.terms >> NOISE != 0
-    lone = model.n_phases == 1 and fit.state.even and complete
+    lone = model.n_phases == 1 and (fit.state.even or fit.request.most == 1) and complete
     whole = model.unresolved + dimmed < HEAVY
     plain = whole or not has(fit.state.learned, OFFSET)  # A wrong offset loses contrast.
     several_rounds = len(fit.rows.k) > 1 and model.completeness > 0.5  # They show a mixture.
@@ -79,14 +79,10 @@ def _settled(fit: Fit, model: Model) -> bool:
 
 
 @inline
-def _can_grow(fit: Fit, model: Model) -> bool:
-    """Whether more phases could be the scatter, though no one of them stands out of it."""
+def _may_be_phases(fit: Fit, model: Model) -> bool:
+    """Whether its unresolved weight could make its scatter, though no one phase stands out."""
     room = model.unresolved if unresolved_term(fit) else 1.0 - model.visibility
-    spare = fit.kind.calibrated and 4 * model.n_phases < fit.state.settings
-    largest = leader(fit, model.n_phases + 1, fit.request.capacity) == NONE
-    behind = fit.models[top(fit)].log_evidence - model.log_evidence
-    spare = spare and behind < REACH + 0.75 * REACH * model.n_phases  # Or they are no phases.
-    return spare and largest and 0.0 < 2.0 * model.scatter < room
+    return fit.kind.calibrated and 0.0 < 2.0 * model.scatter < room
 
 
 @cold
@@ -96,11 +92,6 @@ def _next_due(fit: Fit) -> int:
     While the best is not settled, those that lead their size are stepping stones to others.
     """
     models, found, first, best = fit.models, NONE, -math.inf, top(fit)
-    if models[best].moves_made < _STEPS:
-        return best
-    for i in range(POOL, POOL + fit.state.pooled if models[best].scatter else 0):
-        if models[i].moves_made < _STEPS and _can_grow(fit, models[i]):
-            return i
     if models[best].moves_made < _MOVES:
         return best
     settled, largest = _settled(fit, models[best]), models[best].n_phases + 1
@@ -121,12 +112,18 @@ def _next_due(fit: Fit) -> int:
 
 @cold
 def _explore(fit: Fit, most: int) -> None:
-    """Make the moves that are due, until one would be from a model of over `most` phases."""
+    """Make the moves that are due, until one would be from a model of over `most` phases.
+
+    At depths that hide nothing, a scatter that no one phase lessens stands for more than a few.
+    """
     for _ in range(_MOVES * (fit.effort.climbs + fit.request.capacity)):
         due = _next_due(fit)
         if due == NONE or fit.halt[0] or fit.models[due].n_phases > most:
             break
-        model = fit.models[due]
+        model, best = fit.models[due], fit.models[top(fit)]
+        plain = fit.state.distinct and not has(fit.state.learned, OFFSET)
+        if most == _MANY and plain and best.moves_made >= _STEPS and _may_be_phases(fit, best):
+            break
         copy(model, fit.models[PARENT])
         model.moves_made += 1
         _make(fit, model.moves_made - 1)
@@ -150,10 +147,19 @@ def search(fit: Fit) -> None:
         if best.n_phases < 2 or len(fit.prior) or state.learned or not _settled(fit, best):
             starts.root(fit, False)
             moves.first_phases(fit, 0.0 if fit.kind.normal else 1.0)
+    if fit.request.dense:
+        starts.name_all(fit, fit.request.capacity)
+        copy(fit.models[top(fit)], parent)
+        moves.drop(fit)
+        return
     one_depth, paused = state.shallowest == state.deepest and len(fit.rows.k) == 1, False
     suspects = fit.kind.suspects & ~state.learned & ~(OF_DEPTHS * one_depth)
     # The first pass stops at a few phases, since a fault is far quicker to try than many.
     for most in (_MANY, _MANY + fit.request.capacity):
+        before = top(fit)
+        if most > _MANY and _may_be_phases(fit, fit.models[before]):
+            starts.name_all(fit, state.settings // 3)
+            state.budget, paused = max(state.budget, REACH), paused or top(fit) != before
         _explore(fit, most)
         if fit.halt[0] or (most > _MANY and not paused):
             return

@@ -3,8 +3,8 @@
 import math
 
 from eigenphase._fit.kernels import moves
-from eigenphase._fit.kernels.evidence import climb, reweigh
-from eigenphase._fit.kernels.newton import ANY_TARGET
+from eigenphase._fit.kernels.evidence import climb, reweigh, suspected
+from eigenphase._fit.kernels.newton import ANY_TARGET, list_free, maximise
 from eigenphase._fit.kernels.pool import ROUGH, consider, top
 from eigenphase._measurement.likelihood.dispersion import residuals
 from eigenphase._measurement.likelihood.model import (
@@ -12,6 +12,8 @@ from eigenphase._measurement.likelihood.model import (
     CHIRP,
     DECAY,
     FLIPS,
+    NOISE,
+    NONE,
     OFFSET,
     PHASES,
     TILT,
@@ -34,6 +36,7 @@ from eigenphase._simd.lanes import Array
 
 _OFFSETS = 4  # Starts round the circle. A climb finds an offset within an eighth of a turn.
 _LENGTHS = 16.0  # The ratio between starts of k_err, so that one is near the truth.
+_COARSE = 4.0  # The gain in ℓ at which a climb ends, if more phases are to follow.
 _FEW_FLIPS = 0.02  # A start for read-out errors.
 
 
@@ -98,6 +101,25 @@ def from_every_root(fit: Fit) -> None:
             parent.decay = _LENGTHS**length / state.deepest if length else parent.decay
             parent.offset += turn / _OFFSETS
             moves.first_phases(fit, 0.0)
+
+
+@cold
+def name_all(fit: Fit, most: int) -> None:
+    """Take the scatter of the best model for phases, and name them, if fewer than `most` will do."""
+    parent, trial = fit.models[PARENT], fit.models[TRIAL]
+    copy(fit.models[top(fit)], parent)
+    for a in range(NOISE, PHASES):  # A fault that leaves a scatter explains nothing.
+        if has(suspected(fit, parent), a):
+            parent.theta[a], parent.terms = fit.models[STATED].theta[a], parent.terms ^ 1 << a
+    reweigh(fit, parent, 0.0)
+    named, room = parent.n_phases, True
+    while room and moves.add_many(fit, 1.0 if fit.request.dense else 0.5, most):
+        maximise(fit, trial, list_free(fit, trial, NONE), ANY_TARGET, _COARSE)
+        copy(trial, parent)
+        room = parent.unresolved > 0.0 or fit.kind.whole
+    if parent.n_phases > named and (parent.n_phases < most or most >= fit.request.capacity):
+        copy(parent, trial)
+        consider(fit, ANY_TARGET)
 
 
 @inline

@@ -39,7 +39,7 @@ from eigenphase._measurement.likelihood.model import (
 )
 from eigenphase._measurement.likelihood.noise import baseline
 from eigenphase._measurement.likelihood.prior import HIGH, claim, penalise
-from eigenphase._measurement.likelihood.records import BEST, PROBE, STATED, Answers, Fit
+from eigenphase._measurement.likelihood.records import BEST, POOL, PROBE, STATED, Answers, Fit
 from eigenphase._measurement.scatter import WIDEST_SCATTER
 from eigenphase._model.caveats import DOUBTFUL, Flag
 from eigenphase._simd.compiler import cold, inline
@@ -161,10 +161,17 @@ def _learnable_scatter(fit: Fit) -> float:
 
 @inline
 def _scatters(fit: Fit, model: Model) -> bool:
-    """Whether the residuals are beyond shot noise, and beyond the scatter that may be learned."""
+    """Whether the residuals are beyond shot noise, and beyond the scatter that may be learned.
+
+    They are not if weak phases explain them, even ones that are too doubtful to be reported.
+    """
     probe, allowed = fit.models[PROBE], _learnable_scatter(fit)
     if model.scatter <= allowed or not fit.kind.calibrated:
         return False
+    for i in range(POOL, POOL + fit.state.pooled):
+        rival, more = fit.models[i], fit.models[i].n_phases - model.n_phases
+        if rival.scatter == 0.0 and 0.0 < (model.score - rival.score) / REACH < 1.5 * more:
+            return False
     copy(model, probe)
     reweigh(fit, probe, allowed)
     misfit = allowed > 0.0 or residuals(fit, probe)[2]

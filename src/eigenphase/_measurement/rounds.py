@@ -159,9 +159,9 @@ def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
         levels, n = levels + 1, (n + 1) // 2
     width = beam.lay_out(fit, n)
     for _ in range(levels):
-        _score(fit, model.delay, skip, n, weight, 1.0 / (fineness * width))
+        score_rows(fit, model.delay, skip, n, weight, 1.0 / (fineness * width))
         n, width = beam.narrow(fit, n, effort // (rows // skip), False, width), 0.5 * width
-    _score(fit, model.delay, skip, n, weight, state.deepest)
+    score_rows(fit, model.delay, skip, n, weight, state.deepest)
     beam.heed_prior(fit, n, width)
     low, high = beam.extremes(fit.cells, n)
     n = beam.keep_summits(fit.cells, n, width, state.period, low)
@@ -172,7 +172,7 @@ def _propose(fit: Fit, model: Model, weight: float, most: int) -> int:
 
 
 @routine
-def _score(fit: Fit, delay: float, skip: int, n: int, weight: float, limit: float) -> None:
+def score_rows(fit: Fit, delay: float, skip: int, n: int, weight: float, limit: float) -> None:
     """Score n cells on every `skip`-th row, blind to rounds deeper than `limit`.
 
     The gain is exact, or to first order in the weight if `weight` is zero.
@@ -182,7 +182,7 @@ def _score(fit: Fit, delay: float, skip: int, n: int, weight: float, limit: floa
     levels, cosines, sines = rows.level, rows.cosine, rows.sine
     for i in range(0, n, LANES):
         store(cells, GAIN, i, 0.0)
-        store(cells, WEIGHT, i, 0.0)
+        store(cells, WEIGHT, i, weight)
     while first < size:
         stop = _end_of_run(rows.k, first, min(first + _RUN * skip, size), skip)
         for i in range(0, n, LANES):

@@ -16,8 +16,10 @@ from eigenphase._measurement.likelihood.beam import (
     WEIGHT,
     take_best,
 )
+from eigenphase._measurement.likelihood.evaluate import evaluate_rows
 from eigenphase._measurement.likelihood.model import Model
 from eigenphase._measurement.likelihood.records import CHUNK, FINALISTS, Fit
+from eigenphase._measurement.rounds import score_rows
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import maximum, minimum, reduced, sincos, times
 from eigenphase._simd.function_pointers import call_real, function_pointer
@@ -82,6 +84,9 @@ def propose(fit: Fit, model: Model, weight: float, most: int) -> int:
     if n > FINALISTS and not (most == 1 or state.guided or (state.plain and weight == 0.0)):
         n = beam.keep_best(cells, n, max(effort // (128 * max(depths, 1)), 2 * LANES))
         refine(fit, depths, n, weight, width)
+        if weight > 0.0 and state.sparse and not fit.kind.normal:  # There ℓ is no parabola in w.
+            evaluate_rows(fit, model, 0)
+            score_rows(fit, model.delay, 1, n, weight, math.inf)
     return take_best(cells, n, fit.peaks, most)
 
 

@@ -31,7 +31,7 @@ _NEARBY = 4.0  # In strides, about one bin of a register.
 _SEVERAL = 12.0  # Unresolved weight is taken to be that of a few phases, and not of very many.
 # Where a few depths have most of the shots, they leave a ridge with far more low peaks than the
 # pool holds. Those that it has stand for the rest, as their log-evidence is divided by this.
-_HEAT = 2.0
+_HEAT = 2.5
 _NEGLIGIBLE = 1e-4  # Of the posterior mass.
 
 

@@ -105,7 +105,7 @@ def from_every_root(fit: Fit) -> None:
 
 @cold
 def name_all(fit: Fit, most: int) -> None:
-    """Take the scatter of the best model for phases, and name them, if fewer than `most` will do."""
+    """Take the scatter of the best model for phases, and name them, if under `most` will do."""
     parent, trial = fit.models[PARENT], fit.models[TRIAL]
     copy(fit.models[top(fit)], parent)
     for a in range(NOISE, PHASES):  # A fault that leaves a scatter explains nothing.

@@ -25,7 +25,7 @@ from eigenphase._model.shots import Shots, qft_histogram, qft_rows
 from eigenphase._simd.lanes import Array
 
 _SHAPES = (2.0, 2.7, 3.3, 4.0, 4.8, 6.0)  # The β of Kaiser's tapers.
-_TAPER_BITS = 12  # In a longer register, their fits would take far longer than the first.
+_TAPER_BITS = 16  # In a longer register, their fits would take far longer than the first.
 _SURPLUS = 3  # The most bits at either end that may be no part of a register.
 _WIDER = 8.0  # Than a window of irregular times, which then passes their mean Nyquist frequency.
 # Two and three bins from its peak, a flat register has at least 0.19 of the counts that it has one

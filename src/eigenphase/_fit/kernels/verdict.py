@@ -216,11 +216,8 @@ def conclude(fit: Fit, padded: bool, answers: Answers, trial: int) -> None:
     check_resolution(fit, model)
     if not (misfit or scattered or faint or model.n_phases >= DENSE):
         error_bars(fit, model)
-        if (
-            (model.terms & state.learned) >> FLIPS
-            and state.span >= state.period
-            and not len(fit.kind.harmonics)
-        ):
+        flat = state.span >= state.period and not len(fit.kind.taper)
+        if flat and (model.terms & state.learned) >> FLIPS:
             _centre(fit, model)
     if fit.kind.unstated and model.completeness > 0.5 and model.unresolved < DOUBTFUL:
         model.unresolved = 0.0

@@ -93,7 +93,7 @@ def shared_apply_noise(fit: Fit, model: Model) -> None:
     for a in range(NOISE, PHASES):
         changed |= state.noise[a] != model.theta[a] and a != SCATTER
         state.noise[a] = model.theta[a]
-    state.mixing = fit.kind.mixing and (model.terms >> FLIPS != 0 or len(fit.kind.harmonics) > 0)
+    state.mixing = fit.kind.mixing and model.terms >> FLIPS != 0
     for a in range(FLIPS, PHASES if fit.kind.mixing else 0):
         state.mixing |= model.theta[a] != 0.0
     if not changed:

@@ -14,7 +14,6 @@ FINALISTS = 8  # The most peaks of one scan that are climbed on the exact likeli
 ENDLESS = 1e300  # The period of a frequency.
 VALUES, IN_PHASES, IN_NOISE = range(3)  # How far `Kind.respond` takes derivatives.
 ROOTS = 1  # The row of `Fit.scores` in which `Kind.condense` puts the root of each count.
-_NO_TAPER = np.empty((0, 0), complex)
 
 # The slots of `Fit.models`: the stated noise, scratch, and from POOL on the models that were kept.
 STATED, BEST, PARENT, REST, TRIAL, PROBE, POOL = range(7)
@@ -47,7 +46,7 @@ _STATE = np.dtype(
         ("scatter", "f8"),  # That which the counts are weighted for,
         ("baseline", "f8"),  # and what ℓ then needs to be that of the counts as they were.
         ("units", "?"),  # Whether every row of the columns is one shot.
-        ("mixing", "?"),  # Whether the noise or a taper mixes the outcomes of a register.
+        ("mixing", "?"),  # Whether read-out errors mix the outcomes of a register.
         ("guided", "?"),  # Whether the phase that a scan looks for must heed the prior.
         ("plain", "?"),  # Whether the last scan could trust its highest peak.
         ("pruned", "?"),  # Whether it dropped any cells.
@@ -125,8 +124,7 @@ class Kind(NamedTuple):
     unstated: bool = False  # Whether the faults are only allowed for, and were not asked about.
     terms: Array = np.empty((0, 0))  # The range and prior of each: see `prior.table_of`.
     lagrange: Array = np.empty((0, 0))  # If outcomes mix, the table of `halves.py`.
-    harmonics: Array = _NO_TAPER  # Of a tapered register,
-    waves: Array = _NO_TAPER  # and the room to sum them in.
+    taper: Array = np.empty((0, 0))  # The grid of `tapered.py`.
     respond: Any = 0
     propose: Any = 0
     residuals: Any = 0

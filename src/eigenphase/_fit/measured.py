@@ -103,7 +103,7 @@ def fit(
         if isinstance(shots, Data):
             work = partial(work, name="shots")
             fringes = np.abs(shots.k).max() * np.ptp(known.window or (0, math.tau)) / math.tau
-            if isinstance(shots, Shots) and max(len(shots), fringes) <= _BRIEF:
+            if max(len(shots), fringes) <= _BRIEF:
                 return _gathered(work(([0], datasets)))[0]
         # This thread only waits, so that it can take Ctrl-C.
         with ThreadPoolExecutor(threads, "eigenphase-fit") as pool:

@@ -90,7 +90,7 @@ def _grid(taper: tapers.Taper, bits: int, offset: float, visibility: float | Non
     """Shape (powers, 4N + LANES): what the kernel turns into P. For None, a polynomial in V."""
     harmonics, points = _harmonics(taper, bits, offset, visibility != 1), _POINTS << bits
     if visibility is not None:
-        harmonics = np.polynomial.polynomial.polyval(visibility, harmonics)[None]
+        harmonics = visibility ** np.arange(len(harmonics))[None] @ harmonics
     harmonics[0, 0] += _ROUNDING
     kernel = np.exp(_SHAPE * (np.sqrt(1 - (np.arange(_HALF) / _HALF) ** 2) - 1))
     cosines = np.cos(np.arange(2**bits) * (math.tau / points))

@@ -2,7 +2,8 @@
 
 FOLDER holds github.com/zhiyanding/QCELS (Z. Ding and L. Lin, PRX Quantum 4, 020331), which needs
 Matplotlib. As in its authors' notebook, the levels are scaled to within ±π/4, each level of times
-has 5 steps of 100 shots a quadrature, and its search starts at the true energy. We fit its shots.
+has 5 steps of 100 shots a quadrature, and its search starts at the true energy. We fit its shots,
+and also shots at random times that cost no more.
 """
 
 import argparse
@@ -59,7 +60,8 @@ def qcels_of(folder):
 def beside_qcels(rng, arguments):
     peer = arguments.qcels and qcels_of(arguments.qcels)
     ring = ising_ring(8, 4.0), eigsh(ising_ring(8, 1.0), 1, which="SA", v0=np.ones(256))[1]
-    print("| System | Overlap | T | Median error | QCELS's over ours | Of the means | In 95% |")
+    titles = "Median error | QCELS's over ours | Of the means | In 95%"
+    print(f"| System | Overlap | T | On its shots: {titles} | At random times: {titles} |")
     for name, system in {"Ising": ring, "H6": hydrogen_chain(6, 1.0)}.items():
         truth = ep.Spectrum.from_hamiltonian(*system)
         energies = -truth.phases * (math.pi / 4) / np.abs(truth.phases).max()
@@ -71,15 +73,26 @@ def beside_qcels(rng, arguments):
             times = np.outer(steps, np.arange(5)).ravel()
             signals = [measured(rng, energies, weights, times, 100) for _ in range(arguments.draws)]
             data = [ep.Shots.from_signal(times, each, 100) for each in signals]
-            errors, held, _ = grounds(data, energies[0], ep.Noise(), (-1, 1))
-            ours = np.nan_to_num(np.abs(errors), nan=1)
             theirs = [peer(energies, weights, longest, z) for z in signals] if peer else np.nan
-            print(
-                f"| {name} | {overlap} | {longest} | {np.median(ours):.1e} | "
-                f"{np.median(theirs) / np.median(ours):.2f} | {np.mean(theirs) / ours.mean():.2f} | "
-                f"{np.mean(held == 1):.1%} |",
-                flush=True,
-            )
+            cells = []
+            for each in (data, spent_anew(rng, energies, weights, times, len(data))):
+                errors, held, _ = grounds(each, energies[0], ep.Noise(), (-1, 1))
+                ours = np.nan_to_num(np.abs(errors), nan=1)
+                ratios = np.median(theirs) / np.median(ours), np.mean(theirs) / ours.mean()
+                cells += [f"{np.median(ours):.1e}", *map("{:.2f}".format, ratios)]
+                cells.append(f"{np.mean(held == 1):.1%}")
+            print("|", " | ".join([name, str(overlap), str(longest), *cells]), "|", flush=True)
+
+
+def spent_anew(rng, energies, weights, times, count):
+    """Data sets at random times, with no more shots, longest time or total time than QCELS has."""
+    tests = 100 * np.count_nonzero(times)
+    tests = min(tests, int(100 * times.sum() / (times.max() / 2)))
+    data = []
+    for _ in range(count):
+        own = times.max() * (np.arange(tests // 5) + rng.random(tests // 5)) / (tests // 5)
+        data.append(ep.Shots.from_signal(own, measured(rng, energies, weights, own, 5), 5))
+    return data
 
 
 def intervals(rng, arguments):

@@ -42,7 +42,7 @@ def test_random_spectra_at_random_times_have_no_level_below_the_lowest():
 def test_a_level_in_doubt_is_passed_over_but_widens_the_interval():
     ground = stated([1, 2, 3], [0, 0.3, 0.99]).ground(time=2)
     assert ground.energy == pytest.approx(-0.5) and ground.std == 0.0005
-    assert -1.02 < ground.interval[0] < -1.01 and -0.5 < ground.interval[1] < -0.497
+    assert -1.02 < ground.interval[0] < -1.01 and -0.5 < ground.interval[1] < -0.495
     assert stated([1, 2, 3], [0, 0, 0], (0.5, 0.3, 0.04), weakest=0.1).ground().weight == 0.3
     assert stated([1, 2, 3], [0, 0, 0]).ground(time=-1).energy == pytest.approx(1)
     assert stated([1, 2, 3], [np.nan] * 3).ground(near=-8).energy == pytest.approx(-3 - 2 * np.pi)

@@ -14,8 +14,9 @@ _MISS = 0.05  # The chance that the interval may leave out.
 # One false level below the rest spoils the answer, so one that is lighter than `weakest` must have
 # a weight of this many standard errors. The noise beside a band reaches five.
 _CLEAR = 6.0
-# A neighbour just beyond the resolution pulls a level either way, by up to this part of it.
-_SIDE_LOBE = 0.1
+# A level that was not found pulls this one either way through a side lobe or, at few times, an
+# alias. In benchmarks/ground.py that reaches three tenths of the resolution.
+_SIDE_LOBE = 1 / 3
 
 
 @dataclass(frozen=True, repr=False)

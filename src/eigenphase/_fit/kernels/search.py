@@ -71,7 +71,7 @@ def _settled(fit: Fit, model: Model) -> bool:
     explained = model.scatter <= 0.5 * usual and noise_cost(fit, model) < 1.0
     dimmed = (1.0 - model.visibility) * has(model.terms, VISIBILITY)
     complete = model.completeness > 0.5 or model.terms >> NOISE != 0
-    lone = model.n_phases == 1 and (fit.state.even or fit.request.most == 1) and complete
+    lone = model.n_phases == 1 and complete
     whole = model.unresolved + dimmed < HEAVY
     plain = whole or not has(fit.state.learned, OFFSET)  # A wrong offset loses contrast.
     several_rounds = len(fit.rows.k) > 1 and model.completeness > 0.5  # They show a mixture.
@@ -137,7 +137,8 @@ def search(fit: Fit) -> None:
     starts.root(fit, False)
     survey(fit, parent)
     if sampled:
-        _from_sample(fit)
+        if _from_sample(fit):
+            return
     elif not (state.learned >> FLIPS and _from_ideal_register(fit)):
         if len(fit.prior):
             starts.from_phases(fit, fit.prior[:, 0])
@@ -197,8 +198,8 @@ def _from_ideal_register(fit: Fit) -> bool:
 
 
 @inline
-def _from_sample(fit: Fit) -> None:
-    """Climb the rivals among the pool's models again. If the best stays complete, that is all."""
+def _from_sample(fit: Fit) -> bool:
+    """Climb the rivals among the pool's models again, and say whether the best stays complete."""
     models, state, count = fit.models, fit.state, fit.state.pooled
     best = models[top(fit)]
     least, complete, size = best.score - REACH, best.completeness > 0.5, best.n_phases
@@ -207,9 +208,7 @@ def _from_sample(fit: Fit) -> None:
         if models[i].score > least and models[i].n_phases == size:
             copy(models[i], models[TRIAL])
             consider(fit, ANY_TARGET)
-    if complete and models[top(fit)].completeness > 0.5 and not state.learned:
-        for i in range(POOL, POOL + state.pooled):
-            models[i].moves_made = _MOVES
+    return bool(complete and models[top(fit)].completeness > 0.5 and not state.learned)
 
 
 @cold

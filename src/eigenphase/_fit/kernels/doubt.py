@@ -6,7 +6,7 @@ phase elsewhere, named or not, is a chance that something is missing.
 
 import math
 
-from eigenphase._fit.kernels.evidence import normal_below, price, suspected
+from eigenphase._fit.kernels.evidence import normal_below, odds_of_one_more, price, suspected
 from eigenphase._fit.kernels.resolution import NINETY_FIVE, RESOLUTION
 from eigenphase._measurement.likelihood.model import (
     NOISE,
@@ -28,7 +28,7 @@ from eigenphase._simd.elementary import TAU
 from eigenphase._simd.lanes import Array
 
 _NEARBY = 4.0  # In strides, about one bin of a register.
-_SEVERAL = 12.0  # Unresolved weight is taken to be that of a few phases, and not of very many.
+_NOT_THE_DEVICE = 0.1  # The odds that contrast which was learned as lost is a phase.
 # Where a few depths have most of the shots, they leave a ridge with far more low peaks than the
 # pool holds. Those that it has stand for the rest, as their log-evidence is divided by this.
 _HEAT = 2.5
@@ -126,28 +126,24 @@ def _excess(fit: Fit, rival: Model, weight: float, std: float) -> float:
 def _hidden(fit: Fit, rival: Model, least: float) -> float:
     """The chance that its unresolved weight holds a heavy phase, which a scan failed to show.
 
-    Before the scan, the odds of that grow with the weight that is to spare. At few depths a phase
-    passes in part for the others, so less weight does.
+    The more phases it has, the more of that mass is in models that the pool holds as well.
     """
     room, variance = rival.unresolved, rival.variance[UNRESOLVED]
-    chance = 1.0 - rival.completeness
+    odds = (1.0 - rival.completeness) * odds_of_one_more(fit, rival) / rival.n_phases**2
     if not has(rival.terms, UNRESOLVED):
         if len(fit.rows.k) > 1 or not fit.kind.calibrated:
             return 0.0
-        room, variance, chance = 1.0 - rival.visibility, rival.variance[VISIBILITY], 0.5
-    std = math.sqrt(
-        variance + 2.0 * fit.state.overlap * rival.n_phases * HEAVY**2 * (not fit.kind.bin)
-    )
-    z = _excess(fit, rival, room, std)
-    spare = std * (z * normal_below(z) + math.exp(-0.5 * z * z) / math.sqrt(math.tau))
+        room, variance, odds = 1.0 - rival.visibility, rival.variance[VISIBILITY], _NOT_THE_DEVICE
+    variance += 2.0 * fit.state.overlap * rival.n_phases * HEAVY**2 * (not fit.kind.bin)
+    std = math.sqrt(variance) + 1e-150
+    odds *= normal_below(_excess(fit, rival, room, std)) / normal_below(room / std)
     # The highest peaks are models of their own. Chance sets the height of the next.
     height = math.sqrt(2.0 * math.log(max(fit.state.span / (TAU * fit.state.stride), 1.0)))
     needed = math.sqrt(2.0 * price(fit, rival, least)) + NINETY_FIVE
-    weight = HEAVY + min(0.5 * spare, 0.25 * HEAVY) * fit.state.distinct
+    weight = HEAVY + min(0.5 * max(room - HEAVY, 0.0), 0.25 * HEAVY) * fit.state.distinct
     unseen = normal_below(height - needed * weight / least)
-    unseen = max(unseen, fit.state.pruned * 8.0 * rival.scatter**2 / max(room, HEAVY) ** 2)
-    odds = (_SEVERAL * rival.n_phases if _masks(fit, rival) else 0.5) * unseen * spare / HEAVY
-    return chance * odds / (1.0 + chance * odds)
+    odds *= max(unseen, fit.state.pruned * 8.0 * rival.scatter**2 / max(room, HEAVY) ** 2)
+    return odds / (1.0 + odds)
 
 
 @cold

@@ -53,6 +53,21 @@ def _spectra(fit: Fit) -> tuple[float, float]:
 
 
 @inline
+def _odds_of_unresolved(fit: Fit, model: Model) -> float:
+    """Of the phases that were asked for, one is an eigenstate, and several stand out of others."""
+    if model.n_phases < fit.request.most:
+        return _spectra(fit)[1]
+    return 2.0 * DOUBTFUL * _spectra(fit)[1] if model.n_phases == 1 else 1.0
+
+
+@inline
+def odds_of_one_more(fit: Fit, model: Model) -> float:
+    """The prior odds that its unresolved weight is one further phase, and not many weak ones."""
+    unasked = DOUBTFUL if model.n_phases >= fit.request.most else 1.0
+    return _spectra(fit)[0] * unasked / _odds_of_unresolved(fit, model)
+
+
+@inline
 def suspected(fit: Fit, model: Model) -> int:
     """The terms of noise that `model` has against what was stated."""
     return model.terms & ~fit.state.learned & ~(1 << UNRESOLVED)
@@ -164,12 +179,8 @@ def appraise(fit: Fit, model: Model, n: int) -> None:
         z = model.unresolved / std
         complete = math.exp(-0.5 * z * z) / (std * math.sqrt(math.tau))
         complete *= model.scatter == 0.0 or has(fit.state.learned, SCATTER)
-        odds = _spectra(fit)[1]
-        if model.n_phases >= fit.request.most:  # One is an eigenstate; several stand out of others.
-            odds = 2.0 * DOUBTFUL * odds if model.n_phases == 1 else 1.0
-        either = complete + odds * model.n_phases * max(
-            1.0 - model.unresolved, 1e-9
-        ) * normal_below(z)
+        density = model.n_phases * max(1.0 - model.unresolved, 1e-9)
+        either = complete + _odds_of_unresolved(fit, model) * density * normal_below(z)
         model.log_evidence += math.log(either)
         model.completeness = complete / either
     model.score = model.log_evidence

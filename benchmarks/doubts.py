@@ -60,6 +60,7 @@ def deep(k_max, shots, n):
 
 
 DOUBLING = 2 ** np.arange(11)
+PRIMES = np.array([1, 2, 3, 5, 7, 11, 17, 29, 47, 79, 127, 211])
 TUNED = {
     "deep(4096, 400), 2 equal": deep(4096, 400, 2),
     "deep(1024, 600), 3 equal": deep(1024, 600, 3),
@@ -78,9 +79,6 @@ TUNED = {
     "robust(1024), 1": studied(ep.Schedule.robust(1024), 1024, 1),
     "robust(256), 2": studied(ep.Schedule.robust(256), 256, 2),
     "beta = 0, 1": studied(ep.Schedule(np.arange(1, 21), 0.0, 50), 20, 1),
-}
-PRIMES = np.array([1, 2, 3, 5, 7, 11, 17, 29, 47, 79, 127, 211])
-HELD_OUT = {
     "deep(256, 3,000), 6": studied(ep.Schedule.deep(256, 3000), 256, 6),
     "deep(2048, 150), 2, decay": studied(ep.Schedule.deep(2048, 150), 2048, 2, k_err=4000),
     "primes, 50 shots, 3": measured(PRIMES, 50, 3),
@@ -97,6 +95,28 @@ HELD_OUT = {
     "Fixed(1, 3, 9, 27), 200, 2": studied(ep.Fixed([1, 3, 9, 27]), 40, 2, 200),
     "QFT(4), 5,000, 4": studied(ep.QFT(4), 16, 4, 5000),
     "QFT(7, sine), 60, 2": studied(ep.QFT(7, taper="sine"), 128, 2, 60),
+}
+FIBONACCI = np.array([1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377])
+HELD_OUT = {
+    "deep(512, 1,500), 5": studied(ep.Schedule.deep(512, 1500), 512, 5),
+    "deep(8192, 700), 3, flips": studied(ep.Schedule.deep(8192, 700), 8192, 3, readout=0.03),
+    "Fibonacci, 12 shots, 2": measured(FIBONACCI, 12, 2),
+    "Fibonacci, 800 shots, 6": measured(FIBONACCI, 800, 6, k_err=500),
+    "quadrupling, 200 shots, 3": measured(4 ** np.arange(5), 200, 3),
+    "rising shots, 2": measured(DOUBLING[:8], 4 * DOUBLING[:8], 2),
+    "3,000 shots at 2 and 8 elsewhere, 3": measured(PRIMES, [8, 3000] + [8] * 10, 3),
+    "two bands, 40 shots, 4": measured(np.r_[1:7, 90:100], 40, 4),
+    "k to 6, 25 shots, 2": measured(np.arange(1, 7), 25, 2),
+    "Cyclic(12), 250, 3": studied(ep.Cyclic(12), 12, 3, 250),
+    "Cyclic(100), 20,000, 5": studied(ep.Cyclic(100), 100, 5, 20_000, readout=0.05),
+    "Adaptive(256), 300, 3": studied(ep.Adaptive(256), 100, 3, 300),
+    "AdaptiveCyclic(64), 500, 2": studied(ep.AdaptiveCyclic(64), 64, 2, 500, k_err=80),
+    "Optimal(64), 1,500, 2": studied(ep.Optimal(64), 64, 2, 1500),
+    "Fixed(2, 3, 11), 400, 4": studied(ep.Fixed([2, 3, 11]), 16, 4, 400),
+    "robust(64), 3": studied(ep.Schedule.robust(64), 64, 3),
+    "QFT(5), 800, 5": studied(ep.QFT(5), 32, 5, 800, readout=0.01),
+    "QFT(9), 40, 2": studied(ep.QFT(9), 512, 2, 40),
+    "QFT(6, cosine), 500, 4": studied(ep.QFT(6, taper="cosine"), 64, 4, 500),
 }
 
 

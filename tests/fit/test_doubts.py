@@ -49,6 +49,64 @@ def test_the_doubt_of_one_phase_is_its_posterior_mass_elsewhere():
     assert exact.mean() > 0.1 and np.median(np.abs(stated - exact)) < 0.03
 
 
+def second_phase_on_a_grid(shots, found, others):
+    """The chance of a heavy one among `others`, at even odds for one phase and two."""
+
+    def chances(phases):
+        return 1 + np.cos(np.outer(phases, shots.k) + (shots.beta - math.pi * shots.m).T)
+
+    first = chances(found.phases[0] + found.std[0] * np.linspace(-5, 5, 21))[:, None]
+    far = np.abs(difference(others, found.phases[0])) > found.resolution[0]
+    weights = np.arange(0, 0.5, 0.05)
+    mixed = np.array([np.log((1 - w) * first + w * chances(others)) @ shots.count for w in weights])
+    masses = np.exp(mixed - mixed.max()).sum(axis=1)
+    masses[1:] *= 0.1 * (others[1] - others[0]) / math.tau
+    return masses[weights > 0.19][:, far].sum() / (masses[0, 0] + masses[1:].sum())
+
+
+def test_few_shots_admit_that_a_second_phase_may_be_missing():
+    rng, k, pairs = np.random.default_rng(3), np.arange(60) % 8 + 1, []
+    for _ in range(60):
+        beta, phases = rng.uniform(0, math.tau, 60), rng.uniform(0, math.tau, 2)
+        zero = 0.5 + 0.5 * np.cos(np.outer(k, phases) + beta[:, None]) @ [0.85, 0.15]
+        shots = ep.Shots(k, beta, rng.random(60) > zero)
+        if len((found := ep.fit(shots, IDEAL)).phases) == 1:
+            exact = second_phase_on_a_grid(shots, found, np.arange(0, math.tau, 0.04))
+            pairs.append([found.missing, exact])
+    stated, exact = np.transpose(pairs)
+    assert len(pairs) > 40 and 0.5 < np.median(exact / stated) < 2
+
+
+def test_a_close_second_phase_is_not_lost_between_uneven_shots():
+    rng, k = np.random.default_rng(4), 2 ** np.arange(11)
+    phases = rng.uniform(0, math.tau, (150, 1)) + rng.uniform(0, 0.2, (150, 1)) * [0, 1]
+    data = [counts(rng, k, [10**4] + [5] * 10, pair, [0.7, 0.3]) for pair in phases]
+    found = ep.fit(data, IDEAL)
+    assert np.mean(faults(found, phases)[1].any(axis=1) & (found.flags == 0)) < 0.15
+
+
+def test_weak_phases_are_no_misfit_but_a_scatter_is():
+    rng, k, truth = np.random.default_rng(5), np.arange(1, 21), ep.problems.spurious(5, 60)
+    spectra = zip(truth.phases, truth.weights, strict=True)
+    found = ep.fit([counts(rng, k, 25_000, *each) for each in spectra], IDEAL)
+    assert np.mean(["misfit" in kinds(each) for each in found]) < 0.05
+    astray = counts(rng, k, 25_000, [2.0], [1.0])
+    astray = ep.Shots(
+        astray.k, astray.beta + rng.normal(0, 0.1, (40, 1)).repeat(2, 0), astray.m, astray.count
+    )
+    assert "misfit" in kinds(ep.fit(astray, IDEAL))
+
+
+def test_the_bars_of_an_offset_and_a_delay_hold_either_account_of_one_phase():
+    rng, k, scores = np.random.default_rng(6), np.arange(1, 41), []
+    for phase in rng.uniform(0.4, 2.7, 60):
+        plain = counts(rng, k, 500, [phase], [0.9])
+        learned = ep.fit(ep.Shots(plain.k, plain.beta, 1 - plain.m, plain.count), "fit").learned
+        (offset, its_error), (delay, error) = learned["offset"], learned["delay"]
+        scores.append([abs(difference(offset, math.pi)) / its_error, abs(delay) / error])
+    assert np.mean(np.array(scores) < 2.5) > 0.9
+
+
 def test_doubts_come_true_about_as_often_as_they_say():
     rng = np.random.default_rng(1)
     phases = rng.uniform(0, math.tau, (1500, 2))

@@ -64,6 +64,15 @@ def test_the_bound(noise):
         assert found == pytest.approx([bound], rel=1e-3)
 
 
+def test_the_far_tails_of_a_long_register_keep_their_digits():
+    bits, phase, outcomes = 12, 2.3456, np.arange(0, 4096, 7)
+    exact = np.abs(np.fft.fft(sine(bits) * np.exp(1j * phase * np.arange(4096)))) ** 2
+    exact /= exact.sum()
+    estimate = ep.Estimate(*np.array([[phase], [0.0], [1.0], [0.0]]))
+    found = predicted.of_qft(estimate, of_register(bits, "sine"), outcomes)
+    assert found == pytest.approx(exact[outcomes], rel=1e-9, abs=3e-14)
+
+
 def test_two_phases_under_stated_noise():
     p = chances(KAISER, [2.3, 4.0], [0.7, 0.3], NOISY)
     found = ep.fit(ep.Shots.from_qft_counts(drawn(p, 20_000), taper=KAISER), NOISY)

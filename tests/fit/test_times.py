@@ -63,7 +63,7 @@ def test_the_ising_benchmark(time):
         ep.problems.ising(60),
         ep.problems.ising_schedule(time, 60),
     )
-    levels = truth.phases - math.tau
+    levels = truth.phases
     fringes = np.cos(plan.k * levels[:, None] + plan.beta) @ truth.weights[..., None]
     bits = rng.uniform(-1, 1, fringes.shape) > fringes
     found = ep.fit(map(ep.Shots, plan.k, plan.beta, bits))

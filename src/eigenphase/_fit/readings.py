@@ -24,7 +24,7 @@ from eigenphase._model.estimates import NOISE_NAMES, Estimates
 from eigenphase._model.shots import Shots, qft_histogram, qft_rows
 from eigenphase._simd.lanes import Array
 
-_SHAPES = (2.0, 2.7, 3.3, 4.0, 4.8, 6.0)  # The β of Kaiser's tapers.
+_SHAPES = (2.0, 2.7, 3.3, 4.0, 4.8, 6.0, 7.5)  # The β of Kaiser's tapers.
 _TAPER_BITS = 16  # In a longer register, their fits would take far longer than the first.
 _SURPLUS = 3  # The most bits at either end that may be no part of a register.
 _WIDER = 8.0  # Than a window of irregular times, which then passes their mean Nyquist frequency.
@@ -57,7 +57,7 @@ def weigh(
     best: dict[int, tuple[float, Reading, Estimates | None]] = {}
     others = list(_wider_windows(datasets, found, domain))
     if getattr(datasets[0], "qft", False) and datasets[0].m.shape[1] > 1:
-        others += _of_registers(datasets, found, known.window)
+        others += _of_registers(datasets, found, known)
     for reading in (each for each in others if each.number not in settled):
         odds, again = reading.log_odds - found._log_evidence[reading.number], None
         with suppress(ValueError):  # That reading cannot have the noise that was stated or learned.
@@ -126,8 +126,11 @@ def _wider_windows(datasets: Sequence[Any], found: Estimates, domain: Domain) ->
         yield Reading(i, Flag.OUTSIDE, -OUTLIER_COST, datasets[i], wider if domain.timed else None)
 
 
-def _of_registers(datasets: Sequence[Shots], found: Estimates, window: Any) -> Iterator[Reading]:
+def _of_registers(datasets: Sequence[Shots], found: Estimates, known: Knowledge) -> Iterator[Reading]:
     assert found._log_evidence is not None
+    window, flips = known.window, np.mean(known.noise.readout)
+    if found.learned is not None:
+        flips = np.fmax(flips, found.learned[:, NOISE_NAMES.index("readout[0]"), 0])
     m, counts = (np.concatenate([vars(s)[name] for s in datasets]) for name in ("m", "count"))
     owner, bits = np.repeat(np.arange(len(datasets)), list(map(len, datasets))), m.shape[1]
     # A phase spills into the bins beside it, which reversal scatters.
@@ -140,7 +143,7 @@ def _of_registers(datasets: Sequence[Shots], found: Estimates, window: Any) -> I
     taper, phases = datasets[0].taper, found.phases
     # A taper's wider peak passes for close phases.
     close = (np.abs(difference(phases[:, 1:], phases[:, :1])) < 3 * math.tau / 2**bits).any(axis=1)
-    suspect = close | (_steep(m, counts, owner) if taper is None else found.flags != 0)
+    suspect = close | (_steep(m, counts, owner, flips) if taper is None else found.flags != 0)
     for i in np.flatnonzero(suspect & (bits <= _TAPER_BITS)).tolist():
         for shape in (None, "sine", *(np.kaiser(2**bits, beta) for beta in _SHAPES)):
             if (other := tapers.checked(shape, bits)) != taper:
@@ -186,7 +189,7 @@ def _with_bits(shots: Shots, m: Array) -> Shots:
     return checks.changed(shots, k=k, beta=beta, m=m)
 
 
-def _steep(m: Array, counts: Array, owner: Array) -> Array:
+def _steep(m: Array, counts: Array, owner: Array, flips: Any) -> Array:
     """For each owner of rows, whether its highest peak lacks the tails of a flat register."""
     size = 2 ** m.shape[1]
     cells, counts = qft_histogram(m, counts, owner * size)
@@ -194,7 +197,7 @@ def _steep(m: Array, counts: Array, owner: Array) -> Array:
     peaks = cells[np.lexsort([counts, owner])][np.bincount(owner).cumsum() - 1]
     away = np.abs((cells - peaks[owner] + size // 2) % size - size // 2)
     flanks, tails = (np.bincount(owner, counts * np.isin(away, bins)) for bins in ([1], [2, 3]))
-    return tails + 1 < _STEEP * flanks
+    return np.asarray(tails + 1 - flips * np.bincount(owner, counts) < _STEEP * flanks)
 
 
 def _overlaps(m: Array, counts: Array, owner: Array) -> Array:

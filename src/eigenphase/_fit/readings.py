@@ -126,7 +126,9 @@ def _wider_windows(datasets: Sequence[Any], found: Estimates, domain: Domain) ->
         yield Reading(i, Flag.OUTSIDE, -OUTLIER_COST, datasets[i], wider if domain.timed else None)
 
 
-def _of_registers(datasets: Sequence[Shots], found: Estimates, known: Knowledge) -> Iterator[Reading]:
+def _of_registers(
+    datasets: Sequence[Shots], found: Estimates, known: Knowledge
+) -> Iterator[Reading]:
     assert found._log_evidence is not None
     window, flips = known.window, np.mean(known.noise.readout)
     if found.learned is not None:

@@ -101,3 +101,14 @@ def test_counts_must_be_whole(capsys, number):
     with pytest.raises(SystemExit):
         main(["run", "--example", "demo", "--trials", number])
     assert "write a whole number" in capsys.readouterr().err
+
+
+def test_a_store_is_reported_as_its_run_judged_it(run):
+    study = ep.Study(ep.Spectrum([2.0]), ep.Cyclic(3), trials=50, experiments=10)
+    ep.Sweep(study, experiments=[10, 5000]).run(out="sweep", max_failures=5, tolerance=0.1, phase=0)
+    stopped, whole = ep.load_sweep("sweep")
+    assert stopped.summary().failures == 5 and whole.summary().tolerance == 0.1
+    study.run(out="store", max_failures=5, tolerance=0.1, phase="ground")
+    summary = json.loads(run("store", "--json").out)["summary"]
+    assert (summary["tolerance"], summary["phase"], summary["failures"]) == (0.1, 0, 5)
+    assert "within 0.3 rad" in run("store", "--tolerance", "0.3", "--phase", "ground").out

@@ -188,3 +188,13 @@ def test_names_of_estimators_are_shown_safely_and_apart_from_ours(tmp_path):
     shots = ep.Shots([0.5, 1.5, 2], [0, 1, 2], [0, 1, 0], k_unit="u\x1b[2Js")
     for record in (results[0].summary(), shots, ep.fit(shots)):
         assert "\x1b" not in repr(record) + record._repr_html_() and "\\x1b" in repr(record)
+
+
+def test_of_many_levels_only_the_heaviest_and_the_first_are_drawn():
+    truth = ep.Spectrum(np.linspace(9, 5, 40), np.arange(40) / 780)
+    design, method = ep.Schedule.deep(9.5, 100), ep.Method(2, window=(4, 10))
+    result = ep.Study(truth, design, method, checkpoints_per_decade=1).run()
+    assert len(ep.plot.error(result, bound=False).lines) == 12
+    ax = ep.plot.phases(result)
+    drawn = [line.get_ydata()[0] for line in ax.lines[2:]]
+    assert drawn == truth.phases[[0, *range(29, 40)]].tolist() and ax.get_ylim() == (4, 10)

@@ -12,7 +12,6 @@ def add_judging(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--tolerance",
         type=float,
-        default=0.02,
         metavar="RAD",
         help="the error that counts as a miss (default: 0.02, or that of a stored result)",
     )

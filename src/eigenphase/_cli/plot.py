@@ -39,7 +39,6 @@ def describe(parser: argparse.ArgumentParser) -> None:
         help="the cost that the error is drawn against (default: experiments, or a sweep's axis)",
     )
     add_judging(parser)
-    parser.set_defaults(tolerance=None)
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -137,14 +137,18 @@ def _check_csv(arguments: argparse.Namespace) -> None:
 
 
 def _read(arguments: argparse.Namespace) -> "tuple[_Work, str | None]":
-    """What to run, and where to store it."""
+    """What to run, and where to store it. Fills in the flags that say what a failure is."""
     from eigenphase._io.study_file import parse_study, read_study
-    from eigenphase._study.sweep import stored_work
+    from eigenphase._study.summary import TOLERANCE
+    from eigenphase._study.sweep import stored_criterion, stored_work
 
+    stored = arguments.study is not None and os.path.isdir(arguments.study)
+    judged = (stored and stored_criterion(arguments.study)) or {"tolerance": TOLERANCE}
+    vars(arguments).update({n: x for n, x in judged.items() if vars(arguments)[n] is None})
     if arguments.example is not None:
         return parse_study(examples()[arguments.example], arguments.example), arguments.out
     path = Path(arguments.study)
-    if path.is_dir():
+    if stored:
         return stored_work(path), arguments.study if arguments.out is None else arguments.out
     if not path.exists():
         hint = f": for the example, write --example {path.stem}" if path.stem in examples() else ""

@@ -10,7 +10,7 @@ from eigenphase._model import checks
 from eigenphase._plot import canvas
 from eigenphase._specification.study import excerpt, moves
 from eigenphase._study.result import Result
-from eigenphase._study.summary import number_of
+from eigenphase._study.summary import number_of, prominent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,8 @@ def error(
         result: From `Study.run` or `load`.
         ax: By default, a new figure.
         against: "experiments", or "depth" for the median total depth Σk.
-        phase: The number of one true phase to draw, or "ground". By default, all.
+        phase: The number of one true phase to draw, or "ground". By default, all, or
+            the heaviest twelve.
         at: The experiment at which components are matched to phases, as in `Result.matched`.
         band: The central share of trials to shade: 0.5 lies between the quartiles. None for none.
         bound: Whether to draw the Cramér-Rao bound. By default, if the design is not adaptive
@@ -50,9 +51,8 @@ def error(
     """
     checks.instance("result", result, Result)
     checks.choice("against", against, COSTS)
-    count = result.study.truth.phases.shape[-1]
     number = number_of(result.study, phase)
-    shown = range(count) if number is None else [number]
+    shown = prominent(result.study.truth.weights).tolist() if number is None else [number]
     half = 0.0 if band is None else checks.real("band", band, 0, 1) / 2
     if bound is None:
         bound = not (result.study.design._adapts or moves(result.study))

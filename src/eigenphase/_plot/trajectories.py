@@ -13,6 +13,7 @@ from eigenphase._plot import canvas
 from eigenphase._specification.study import filters, follows, moves, truth_of, window_of
 from eigenphase._study.matching import Floats
 from eigenphase._study.result import Result
+from eigenphase._study.summary import prominent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,12 +38,12 @@ def phases(result: Result, *, ax: "Axes | None" = None, trial: int = 0) -> "Axes
         if 0 < switch < math.inf:
             place = counts.searchsorted(switch)
             ax.plot(counts[place], mean[place], "o", markersize=5, markeredgecolor="w", **style)
-    fixed = truth_of(result.study, range(trial, trial + 1))[0][0]
+    (fixed,), (shares,) = truth_of(result.study, range(trial, trial + 1))
     if moves(result.study):
         _, (moved,) = next(result._source.pieces("moved_phases", first=trial))
         for path in moved[0].T:
             ax.plot(*round_the_seam(counts, path), zorder=1.5, **canvas.TRUTH)
-    _frame(ax, fixed[:0] if moves(result.study) else fixed, canvas.PHASE)
+    _frame(ax, fixed[:0] if moves(result.study) else fixed[prominent(shares)], canvas.PHASE)
     if result.study.design._timed():
         ax.set_ylim(window_of(result.study))
     else:

@@ -1,7 +1,7 @@
 """Matching what was found to the true phases (section 4.1 of the paper)."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,14 +73,21 @@ def metric_of(study: Specification) -> Metric:
     return Metric(True, max((high - low) / 2, math.pi)) if study.design._timed() else Metric()
 
 
-def collate(mean: Floats, std: Floats, weight: Floats, truth: Floats, reference: int) -> Match:
+def collate(
+    mean: Floats,
+    std: Floats,
+    weight: Floats,
+    truth: Floats,
+    reference: int,
+    error: Any = difference,
+) -> Match:
     """Trajectories (trials, checkpoints, components) as trajectories of the true phases.
 
     Each component goes to the true phase nearest to it at checkpoint number `reference`. Those of
     one phase are averaged by weight. Where they have none, the component nearest to the phase at
     the reference stands in. `truth` has shape (trials, checkpoints, true phases).
     """
-    gaps = np.abs(difference(mean[:, reference, :, None], truth[:, reference, None, :]))
+    gaps = np.abs(error(mean[:, reference, :, None], truth[:, reference, None, :]))
     owner, closest = gaps.argmin(axis=2), gaps.argmin(axis=1)
     match = Match(*np.empty((3, *mean.shape[:2], truth.shape[2])))
     for j in range(truth.shape[2]):
@@ -88,7 +95,7 @@ def collate(mean: Floats, std: Floats, weight: Floats, truth: Floats, reference:
         match.weight[..., j] = share.sum(axis=2)
         stand_in = np.arange(mean.shape[2]) == closest[:, j, None, None]
         share = np.where(match.weight[..., j, None] > 0, share, stand_in)
-        errors = difference(mean, truth[..., j, None])
+        errors = error(mean, truth[..., j, None])
         match.error[..., j] = np.average(errors, axis=2, weights=share)
         match.std[..., j] = np.average(std, axis=2, weights=share)
     return match

@@ -130,10 +130,11 @@ class Result(Generic[S]):
         fixed = truth_of(self.study, range(self.study.trials))[0][:, None]
         truth = self._source.whole("moved_phases") if moves(self.study) else fixed
         truth = np.broadcast_to(truth, (*self.mean.shape[:2], truth.shape[-1]))
+        metric = matching.metric_of(self.study)
         if not filters(self.study):
-            return matching.metric_of(self.study).nearest(self.mean, self.std, self.weight, truth)
+            return metric.nearest(self.mean, self.std, self.weight, truth)
         reference = int(self.checkpoints.searchsorted(at))
-        return matching.collate(self.mean, self.std, self.weight, truth, reference)
+        return matching.collate(self.mean, self.std, self.weight, truth, reference, metric.error)
 
     def summary(
         self,

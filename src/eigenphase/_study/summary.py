@@ -20,7 +20,7 @@ TOLERANCE = 0.02  # Radians, unless one is given.
 AS_RUN = TOLERANCE + 0.0  # The same, as a default that `is` not given, and yields to the run's.
 
 _OURS = "eigenphase"  # The name of our own estimate, beside a user's estimators.
-_LISTED = 12  # The most true phases that are printed.
+_LISTED = 12  # The most true phases that are shown.
 _NINETY_FIVE = 1.959963984540054
 # Medians are read from a histogram of ln|error|, which places them to 0.1%.
 _EDGES = np.exp(np.arange(-45.0, 4.0, 0.002))
@@ -107,9 +107,10 @@ class Summary(Tabular):
         rates = f"success rate: {row['success rate']} with {self._goal()}\n"
         rates += f"failure rate: {row['failure rate']}\n"
         rates += f"spurious: {row['spurious']} of trials report a phase with no true one so near\n"
-        if (count := len(self.weight)) > _LISTED:
-            weights = self.weight if self._true_weight is None else self._true_weight
-            shown = np.union1d(np.argsort(-weights)[: _LISTED - 1], self.phase or 0)
+        shown = prominent(
+            self.weight if self._true_weight is None else self._true_weight, self.phase
+        )
+        if (count := len(self.weight)) > len(shown):
             columns = {title: [cells[j] for j in shown] for title, cells in columns.items()}
             rates = f"not shown: {count - len(shown):,} lighter true phases\n{rates}"
         if self.estimator is not None:
@@ -117,6 +118,12 @@ class Summary(Tabular):
             return [columns, f"{rates}estimator: {row['estimator']}"]
         beside = [self._beside] if self._beside else []
         return [columns, *beside, f"{rates}warnings: {row['warnings']}"]
+
+
+def prominent(weights: Floats, phase: int | None = None) -> NDArray[np.intp]:
+    """The true phases to show: of many, the heaviest and the one that is judged, or the first."""
+    heaviest = np.argsort(-np.atleast_2d(weights).mean(axis=0), kind="stable")
+    return np.union1d(heaviest[: _LISTED - (len(heaviest) > _LISTED)], phase or 0)
 
 
 def name_of(estimator: str | None) -> str:

@@ -18,7 +18,7 @@ from eigenphase._study.stopping import Options
 from eigenphase._study.store import sweeps
 from eigenphase._study.store.claim import with_stored_digests
 from eigenphase._study.store.folder import stored_study
-from eigenphase._study.store.manifest import SWEEP_MANIFEST, outline
+from eigenphase._study.store.manifest import MANIFEST, SWEEP_MANIFEST, outline
 from eigenphase._study.study import Study, load
 from eigenphase._study.summary import TOLERANCE
 
@@ -151,7 +151,18 @@ def stored_work(path: PathLike) -> Study | Sweep:
     return Sweep(Study(**vars(study)), axes)
 
 
+def stored_criterion(path: PathLike) -> dict[str, Any] | None:
+    """The tolerance and phase by which a stored study stopped, or the first point that did."""
+    folder = path_of("path", path)
+    stores = [
+        each for each in (folder, *sorted(folder.glob("point-*"))) if (each / MANIFEST).exists()
+    ]
+    return next(filter(None, (stored_study(each).criterion for each in stores)), None)
+
+
 def load_sweep(path: PathLike) -> SweepResult:
     """The results that `Sweep.run(out=path)` stored."""
     study, axes, folders = sweeps.read(path_of("path", path))
-    return SweepResult(Sweep(Study(**vars(study)), axes), [load(folder) for folder in folders])
+    results, judged = [load(folder) for folder in folders], stored_criterion(path)
+    results = [Result(each.study, each._source, judged) for each in results]
+    return SweepResult(Sweep(Study(**vars(study)), axes), results)

@@ -130,7 +130,7 @@ def _of_registers(
     datasets: Sequence[Shots], found: Estimates, known: Knowledge
 ) -> Iterator[Reading]:
     assert found._log_evidence is not None
-    window, flips = known.window, np.mean(known.noise.readout)
+    window, flips = known.window, np.full(len(datasets), np.mean(known.noise.readout))
     if found.learned is not None:
         flips = np.fmax(flips, found.learned[:, NOISE_NAMES.index("readout[0]"), 0])
     m, counts = (np.concatenate([vars(s)[name] for s in datasets]) for name in ("m", "count"))
@@ -149,7 +149,7 @@ def _of_registers(
     for i in np.flatnonzero(suspect & (bits <= _TAPER_BITS)).tolist():
         for shape in (None, "sine", *(np.kaiser(2**bits, beta) for beta in _SHAPES)):
             if (other := tapers.checked(shape, bits)) != taper:
-                odds = math.log(DOUBTFUL / len(_SHAPES))
+                odds = math.log(DOUBTFUL / (len(_SHAPES) if isinstance(other, tuple) else 1))
                 yield Reading(
                     i, Flag.TAPERED, odds, checks.changed(datasets[i], taper=other), window
                 )
@@ -191,7 +191,7 @@ def _with_bits(shots: Shots, m: Array) -> Shots:
     return checks.changed(shots, k=k, beta=beta, m=m)
 
 
-def _steep(m: Array, counts: Array, owner: Array, flips: Any) -> Array:
+def _steep(m: Array, counts: Array, owner: Array, flips: Array) -> Array:
     """For each owner of rows, whether its highest peak lacks the tails of a flat register."""
     size = 2 ** m.shape[1]
     cells, counts = qft_histogram(m, counts, owner * size)

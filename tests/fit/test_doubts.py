@@ -107,6 +107,22 @@ def test_the_bars_of_an_offset_and_a_delay_hold_either_account_of_one_phase():
     assert np.mean(np.array(scores) < 2.5) > 0.9
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"noise": IDEAL}, {"noise": "fit"}, {"learn": ["visibility"]}]
+)
+def test_doubts_are_probabilities_whatever_the_data(options):
+    rng = np.random.default_rng(7)
+    for _ in range(25):
+        k, phases = np.arange(1, rng.integers(12, 40)), rng.uniform(0, math.tau, rng.integers(1, 6))
+        weights = rng.dirichlet(np.ones(len(phases))) * rng.choice([1, 0.1])
+        values = np.cos(np.outer(k, phases)) @ weights + rng.normal(0, 0.02, len(k))
+        averages = ep.Averages(k, 0.0, values * rng.choice([1e-4, 1, 30]), 0.02)
+        for data in (averages, counts(rng, k, rng.choice([1, 30, 10**9]), phases, weights)):
+            found = ep.fit(data, **options)
+            chances = np.append(found.doubt, found.missing)
+            assert np.all((chances >= 0) & (chances < 1 + 1e-9))
+
+
 def test_doubts_come_true_about_as_often_as_they_say():
     rng = np.random.default_rng(1)
     phases = rng.uniform(0, math.tau, (1500, 2))

@@ -133,7 +133,8 @@ def _hidden(fit: Fit, rival: Model, least: float) -> float:
     if not has(rival.terms, UNRESOLVED):
         if len(fit.rows.k) > 1 or not fit.kind.calibrated:
             return 0.0
-        room, variance, odds = 1.0 - rival.visibility, rival.variance[VISIBILITY], _NOT_THE_DEVICE
+        room, variance = max(1.0 - rival.visibility, 0.0), rival.variance[VISIBILITY]
+        odds = _NOT_THE_DEVICE
     variance += 2.0 * fit.state.overlap * rival.n_phases * HEAVY**2 * (not fit.kind.bin)
     std = math.sqrt(variance) + 1e-150
     odds *= normal_below(_excess(fit, rival, room, std)) / normal_below(room / std)

@@ -26,6 +26,14 @@ def measured(rng, exact, shots, k=STEPS):
     return ep.Shots.from_signal(k, x + 1j * y, shots)
 
 
+def test_shot_noise_in_the_gap_is_no_level():
+    rng = np.random.default_rng(8)
+    found = ep.fit(
+        [measured(rng, signal(rng, [0.8], [0.2]), 10**4) for _ in range(150)], ep.Noise()
+    )
+    assert [each.phases for each in found if (each.weights < 0.01).any()] == []
+
+
 @pytest.mark.parametrize(("shots", "sets"), [(10**4, 200), (10**6, 60)])
 @pytest.mark.slow
 def test_a_level_below_a_band_has_honest_error_bars(shots, sets):

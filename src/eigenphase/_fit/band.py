@@ -30,7 +30,7 @@ _FEWEST_DEPTHS = 30  # With fewer, a level and its surroundings would take the w
 _FADED = 1.5  # Depths whose contrast has fallen by e to this power would add mostly noise.
 _SURROUNDINGS = 6.0  # In fringes of the deepest setting, to each side.
 _CLEAR = 2.0  # A level has this many times the weight that surrounds it.
-_NEGATIVE = 5.0  # In σ: chance gives such a density once in 10,000 spectra of 200 depths.
+_SIGMAS = 5.0  # Chance gives such a level, or negative density, once in 10,000 spectra.
 _LOST = 3.5  # In the σ of coin tosses, which no device exceeds: chance gives it once in 4,000.
 # Lost contrast passes for an even band, and would cushion the faults of a device. So a band must
 # leave a gap. Seen by so many depths, the density there is under a share of its mean, which must be
@@ -144,7 +144,7 @@ class _Residuals:
         least = (sums[width:] - sums[:-width]).min() / width
         quiet = least < error**2 * (1 + 3 / math.sqrt(freedom))
         empty = coarse.min() < _SHARE * self.weight and self.weight > _PLAIN * its_error
-        return bool(quiet and empty and fine.min() > -_NEGATIVE * error)
+        return bool(quiet and empty and fine.min() > -_SIGMAS * error)
 
     def excess(self, angles: Array) -> Array:
         """The mean square of the score of a phase around each angle, over that of shot noise."""
@@ -164,7 +164,7 @@ def _clear_levels(data: Any, found: Estimates, known: Knowledge) -> Estimates | 
     if not (len(phases) and (series := _Series(data, known.noise)).starts_whole):
         return None
     left, angles = _Residuals(series, phases, weights), series.step * phases
-    located = series.step * std * len(left.depths) < 1
+    located = series.step * std * len(left.depths) < math.sqrt(3) / _SIGMAS
     clear = np.flatnonzero(_standing_clear(left, angles, weights, located))
     if (
         len(clear) < known.least

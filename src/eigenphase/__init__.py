@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from eigenphase._model.averages import Averages as Averages
     from eigenphase._model.estimate import Caveat as Caveat
     from eigenphase._model.estimate import Estimate as Estimate
+    from eigenphase._model.fringe import Fringe as Fringe
     from eigenphase._model.method import Method as Method
     from eigenphase._model.method import Prior as Prior
     from eigenphase._model.noise import Noise as Noise
@@ -61,6 +62,7 @@ _HOMES = {
     "Estimate": "_model.estimate",
     "Estimator": "_estimator.estimator",
     "Fixed": "_design",
+    "Fringe": "_model.fringe",
     "Heisenberg": "_design",
     "Method": "_model.method",
     "Noise": "_model.noise",

@@ -10,9 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from eigenphase import _design, kernels
+from eigenphase._design.base import linked_plan
 from eigenphase._design.bound import cramer_rao
 from eigenphase._estimator.estimator import Estimator
 from eigenphase._filter import posterior, workspace
+from eigenphase._filter.scope import scope_of
 from eigenphase._fit import predicted
 from eigenphase._fit.ahead import compile_search
 from eigenphase._fit.kernels.batch import fit_batch
@@ -25,7 +27,6 @@ from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._simd import cache
-from eigenphase._simd.function_pointers import address_of
 from eigenphase._simd.internals import cache_of
 from eigenphase._simd.lanes import LANES
 from eigenphase._simd.random import seed_streams
@@ -76,18 +77,20 @@ def _filters(method: Method) -> None:
 
 
 def _designs(method: Method) -> None:
-    state = posterior.new_filter(method, 1, 1, posterior.precision_of(method))
-    run = workspace.new_run(state, method, Noise(), workspace.expansion_for(1, 1), 1)
-    for design in _design.examples():
-        plan = design._plan(method, Noise(), seed_streams(0, 0, 0, 1))
-        for step in design._steps():
-            address_of(step, (run, plan, 0, 0), state.series.dtype)
+    for scope in (None, scope_of(Method(), Noise(), {})):
+        state = posterior.new_filter(method, 1, 1, posterior.precision_of(method), scope=scope)
+        run = workspace.new_run(state, method, Noise(), workspace.expansion_for(1, 1), 1)
+        workspace.linked(run)
+        for design in _design.examples():
+            linked_plan(design, design._plan(method, Noise(), seed_streams(0, 0, 0, 1)), run)
 
 
 def _estimator() -> None:
     estimator = Estimator()
     k, beta = estimator.next_setting(_design.Adaptive(2))
     estimator.update(k, beta, Device(_TRUTH).measure(k, beta))
+    estimator.update(1, 0.0, [0, 1])
+    _design.Optimal(2, cost=lambda k: k)._costs(np.ones(1))
 
 
 def _backend() -> None:

@@ -22,7 +22,7 @@ from eigenphase._version import VERSION
 Arrays = dict[str, NDArray[Any]]
 PathLike = str | os.PathLike[str]
 
-FORMAT_VERSION = 3  # Of all the formats. Each only adds to the one before it.
+FORMAT_VERSION = 4  # Of all the formats. Each only adds to the one before it.
 DRAFT = re.compile(r"\.draft-([0-9a-f]{12})([0-9a-f]{8})[0-9a-f]{12}")  # Host, process, chance.
 
 _SEAL_BYTES = 64  # A SHA-256 digest in hexadecimal.

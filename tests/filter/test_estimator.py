@@ -60,7 +60,7 @@ def test_priors():
 
 
 def test_counts_are_interleaved():
-    counted, listed = ep.Estimator(), ep.Estimator()
+    counted, listed = (ep.Estimator(ep.Method(representation="mixed")) for _ in range(2))
     counted.update(ep.Shots([1, 2, 3], 0.3, [0, 1, 0], count=[4, 2, 0]))
     listed.update([1, 2, 1, 1, 2, 1], 0.3, [0, 1, 0, 0, 1, 0])
     assert_same(counted, listed)

@@ -102,7 +102,10 @@ def test_a_qft_sees_a_truncated_series(terms, m):
 @pytest.mark.parametrize("make", [ep.Method, ep.Method.paper])
 def test_the_switch_comes_at_the_critical_sigma(make):
     shots = oracle.draw(np.random.default_rng(2), [5.0], [1], np.arange(400) % 6 + 1)
-    mixed, series = ep.Estimator(make()), ep.Estimator(make(representation="fourier"))
+    mixed, series = (
+        ep.Estimator(make(representation="mixed")),
+        ep.Estimator(make(representation="fourier")),
+    )
     for shot in zip(*shots, strict=True):
         mixed.update(*shot)
         series.update(*shot)

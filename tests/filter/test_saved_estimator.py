@@ -59,7 +59,7 @@ def test_the_file_is_plain_numpy_with_a_row_for_each_trial(tmp_path):
     estimator.save(tmp_path / "state")
     arrays = dict(np.load(tmp_path / "state", allow_pickle=False))
     header = json.loads(str(arrays.pop("header")))
-    assert (header["version"], header["library"], header["experiments"]) == (3, ep.__version__, 6)
+    assert (header["version"], header["library"], header["experiments"]) == (4, ep.__version__, 6)
     assert {len(values) for values in arrays.values()} == {3}
     assert (arrays["series"].shape, arrays["history"].shape) == ((3, 2, 2, 21), (3, 2, 6))
     np.testing.assert_array_equal(arrays["weight"], estimator.weight)
@@ -81,7 +81,7 @@ def test_a_damaged_file_is_named(tmp_path, cut):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 4}, "format version 4.*upgrade"),
+        ({"version": 5}, "format version 5.*upgrade"),
         ({"format": "other"}, "not a saved eigenphase estimator"),
         ({"experiments": -1}, "experiments must be a whole number"),
         ({"experiments": 3}, "history must be float64 of shape"),

@@ -154,11 +154,11 @@ def test_the_filter_uses_an_offset_and_any_decay(fields):
 
 def test_the_filter_says_what_it_cannot_use():
     with pytest.raises(ValueError, match=r"drift.*filter cannot use.*ep\.fit"):
-        ep.Estimator(noise=ep.Noise(drift=0.01))
+        ep.Estimator(ep.Method(2), ep.Noise(drift=0.01))
     with pytest.raises(ValueError, match="offset in a QFT"):
         ep.Estimator(noise=ep.Noise(offset=0.1)).update(ep.Shots.from_qft_outcomes(["01"]))
     with pytest.raises(ValueError, match='assumed="fit"'):
-        ep.Study(ep.Spectrum(1), ep.Cyclic(3), noise=ep.Noise(drift=0.01), experiments=9).run()
+        ep.Study(ep.Spectrum([1, 2]), ep.Cyclic(3), noise=ep.Noise(drift=0.01), experiments=9).run()
     with pytest.raises(ValueError, match="a QFT cannot have"):
         ep.fit(ep.Shots.from_qft_outcomes(["01"]), ep.Noise(drift=0.01))
 

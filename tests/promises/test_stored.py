@@ -2,7 +2,7 @@
 
 `version1` was written when that format was fixed, and `version1/released` by commit 4f1c33c. Its
 store and its sweep each lack their last block. `version2` has the noise that version 1 could not
-state or learn, and the designs that it lacked. `version3` has what version 2 lacked.
+state or learn, and the designs that it lacked. `version3` has what version 2 lacked, and so on.
 """
 
 import pickle
@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import version4_study
 from study_tools import output_of
 
 import eigenphase as ep
@@ -21,6 +22,7 @@ VERSION_1 = Path(__file__).parent / "version1"
 RELEASED = VERSION_1 / "released"
 VERSION_2 = Path(__file__).parent / "version2"
 VERSION_3 = Path(__file__).parent / "version3"
+VERSION_4 = Path(__file__).parent / "version4"
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*was written by eigenphase")
 
@@ -279,3 +281,22 @@ def test_a_sweep_of_wrapped_truths_resumes_in_its_own_folders(tmp_path):
     results = wrapped_sweep(2).run(out=out)
     assert blocks_in(out).items() > blocks_in(VERSION_3 / "wrapped-sweep").items()
     assert len(list(out.glob("point-*"))) == 2 and max(r.errors.max() for r in results) < 0.3
+
+
+def test_version_4_opens_whole_and_goes_on(tmp_path):
+    out = shutil.copytree(VERSION_4 / "store", tmp_path / "store")
+    result = ep.load(out)
+    assert result.study == version4_study.study(1) and "k_err" in result.estimates[0].learned
+    np.testing.assert_array_equal(version4_study.study(2).run(out=out).errors[:1], result.errors)
+    estimator, device = ep.Estimator.load(VERSION_4 / "estimator.npz"), ep.Device(ep.Spectrum(47.3))
+    assert estimator.experiments == 30 and estimator.method == version4_study.METHOD
+    while not np.isnan((setting := estimator.next_setting(version4_study.DESIGN))[0]):
+        estimator.update(*setting, device.measure(*setting))
+    assert abs(estimator.estimate().phases[0] - 47.3) < 0.2
+
+
+def test_a_store_of_the_former_default_goes_on_with_the_papers_filter(tmp_path):
+    out = shutil.copytree(VERSION_3 / "moving", tmp_path / "store")
+    for trials in (2, 3):
+        resumed = version_3_studies(trials)["moving"].run(out=out)
+        assert resumed.study.method.representation == "mixed"

@@ -46,6 +46,15 @@ def merit(mass, n, noise):
     return (np.log(moments(mass)[1]) - after) / max(n, 1)
 
 
+def heeded(estimator):
+    """The angles of `PHI` that the design looks at: all but the tails, which must weigh little."""
+    state = estimator.__getstate__()
+    count, half = state["sheet"][0, :2]
+    centre, share = state["panels"][0, : int(count), 0, :2].T
+    assert share[share <= 3e-5].sum() < 0.002
+    return (np.abs(PHI[:, None] / (2 * np.pi) - centre[share > 3e-5]) <= half).any(axis=1)
+
+
 def steer(estimator, device, design, steps):
     for _ in range(steps):
         k, beta = estimator.next_setting(design)
@@ -58,26 +67,24 @@ def steer(estimator, device, design, steps):
 @pytest.mark.parametrize("noise", NOISES)
 @pytest.mark.parametrize("phase", [0.05, 0.9, 1.6, 2.4])
 def test_the_posterior_and_each_choice_are_the_oracles(noise, phase):
-    """The oracle loses the tails that the grid has left behind, which must weigh little."""
     design, estimator = ep.Amplitude(30, 240), ep.Estimator(noise=noise)
-    device, whole = ep.Device(ep.Spectrum(phase), noise), np.ones(PHI.size) / PHI.size
-    mass, depths = whole, []
+    device, mass = ep.Device(ep.Spectrum(phase), noise), np.ones(PHI.size) / PHI.size
+    depths = []
     while not np.isnan(k := estimator.next_setting(design)[0]):
-        merits = [merit(mass, n, noise) for n in range(k // 2 + 1)]
+        merits = [merit(mass * heeded(estimator), n, noise) for n in range(k // 2 + 1)]
         assert merits[-1] > 0.97 * max(merits)
         m = device.measure(k, 0.0).item()
         estimator.update(k, 0.0, m)
-        whole = whole * (hit(k, noise) if m else 1 - hit(k, noise))
-        _, _, first, spacing, *points = estimator.__getstate__()["grid"][0]
-        index = (PHI / (2 * np.pi) - first) / spacing
-        mass = whole * ((index > -0.5) & (index < len(points) - 0.5))
+        mass = mass * (hit(k, noise) if m else 1 - hit(k, noise))
         mean, std = moments(mass)
+        near = mass * ((np.abs(PHI - mean) < 10 * std) | (mass > 1e-3 * mass.max()))
         assert estimator.mean[0] == pytest.approx(mean, abs=0.03 * std)
-        assert estimator.std[0] == pytest.approx(std, rel=0.03)
+        assert 0.97 * moments(near * heeded(estimator))[1] < estimator.std[0] < 1.001 * std
+        density = mass / mass.sum() / (PHI[1] - PHI[0])
+        np.testing.assert_allclose(estimator.pdf(PHI)[0], density, atol=1e-4 * density.max())
         depths.append(k)
     assert max(depths) > 9
-    assert mass.sum() > 0.998 * whole.sum()
-    assert estimator.log_evidence == pytest.approx(np.log(whole.sum()), abs=0.03)
+    assert estimator.log_evidence == pytest.approx(np.log(mass.sum()), abs=1e-3)
 
 
 @pytest.mark.parametrize(("n_max", "queries"), [(0, 50), (1, 1), (3, 200), (50, 400), (10**6, 500)])
@@ -129,8 +136,9 @@ def test_a_trial_does_not_depend_on_its_neighbours():
 
 
 def test_an_estimator_repeats_a_studys_trial():
+    """With so many terms, a study computes in double precision too."""
     design, noise = ep.Amplitude(40, 320), NOISES[1]
-    result = study_of(3, design, noise=noise).run(**QUIET)
+    result = study_of(3, design, noise=noise, method=ep.Method(terms=1000)).run(**QUIET)
     shots, estimator = result.shots(2), ep.Estimator(noise=noise)
     for k, m in zip(shots.k.ravel(), shots.m.ravel(), strict=True):
         assert estimator.next_setting(design) == (k, 0)
@@ -153,15 +161,16 @@ def test_a_saved_estimator_goes_on_alike(tmp_path):
     assert np.median(np.abs(estimator.mean - truth.phases)) < 0.02
 
 
-def test_an_estimator_takes_only_the_shot_that_was_asked_for():
-    design, estimator = ep.Amplitude(40, 320), ep.Estimator()
-    estimator.update(*estimator.next_setting(design), 1)
-    with pytest.raises(ValueError, match="k must be that of next_setting"):
-        estimator.update(77, 0.0, 1)
-    late = ep.Estimator()
-    late.update(1, 0.0, 1)
-    with pytest.raises(ValueError, match="must steer from the first experiment"):
-        late.next_setting(design)
+def test_an_estimator_takes_other_shots_too_and_charges_for_them():
+    design, device = ep.Amplitude(40, 320), ep.Device(ep.Spectrum(0.8))
+    estimator, k = ep.Estimator(), np.array([1] * 20 + [5, 5, 9])
+    estimator.update(k, 0.0, device.measure(k, 0.0))
+    spent = 20 + 2 + 2 + 4
+    while not np.isnan(k := estimator.next_setting(design)[0]):
+        estimator.update(k, 0.0, device.measure(k, 0.0))
+        spent += max(k // 2, 1)
+    assert spent == 320 or estimator.std[0] * np.cos(0.4) / 2 < 1.1 / 320
+    assert spent <= 320 and abs(estimator.mean[0] - 0.8) < 5 * estimator.std[0] < 0.1
 
 
 def test_a_file_a_sweep_and_a_store(tmp_path):

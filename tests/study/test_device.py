@@ -101,8 +101,8 @@ EXTREMES = {
 
 
 def test_every_term_has_an_extreme():
-    # Under a diffusion the shots have no one distribution: see test_moving.py.
-    assert EXTREMES.keys() == vars(ep.Noise()).keys() - {"diffusion"}
+    # Under a diffusion the shots have no one distribution: see test_moving.py, and test_fringe.py.
+    assert EXTREMES.keys() == vars(ep.Noise()).keys() - {"diffusion", "fringe"}
 
 
 @pytest.mark.parametrize("terms", [each for cases in EXTREMES.values() for each in cases], ids=str)

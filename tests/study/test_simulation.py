@@ -180,7 +180,12 @@ def test_assumed_noise_reaches_the_likelihood():
 
 
 def test_data_that_cannot_be_tallied_are_estimated_by_the_filter():
-    study = ep.Study(ep.Spectrum(1), ep.Adaptive(2**20), experiments=tallies.MAX_LOG + 1)
+    study = ep.Study(
+        ep.Spectrum(1),
+        ep.Adaptive(2**20),
+        ep.Method(representation="mixed"),
+        experiments=tallies.MAX_LOG + 1,
+    )
     estimate = study.run().estimates[0]
     assert estimate.source == "filter" and kinds(estimate) == {"filter"}
     assert abs(estimate.phases[0] - 1) < 1e-7

@@ -39,7 +39,7 @@ def test_a_finished_study_is_left_alone(out):
 
 def test_the_store_opens_with_plain_numpy(out):
     header = json.loads((out / "study.json").read_text())
-    assert (header["format"], header["version"]) == ("eigenphase-study", 3)
+    assert (header["format"], header["version"]) == ("eigenphase-study", 4)
     assert header["library"] == ep.__version__
     added = {"filter", "exactly", "window", "learn"}  # Written only where they are not the default.
     assert {*header["study"]["method"], *added} == {f.name for f in dataclasses.fields(ep.Method)}
@@ -184,10 +184,10 @@ def test_a_damaged_manifest_costs_no_trials(tmp_path, name):
 
 
 def test_a_newer_format_is_refused(out, monkeypatch):
-    monkeypatch.setattr(_files, "FORMAT_VERSION", 4)
+    monkeypatch.setattr(_files, "FORMAT_VERSION", 5)
     tiny().run(out=out.with_name("newer"))
     monkeypatch.undo()
-    with pytest.raises(ValueError, match=r"format version 4.*upgrade"):
+    with pytest.raises(ValueError, match=r"format version 5.*upgrade"):
         ep.load(out.with_name("newer"))
 
 

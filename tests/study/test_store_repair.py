@@ -21,6 +21,7 @@ from study_tools import (
 import eigenphase as ep
 from eigenphase import _files
 from eigenphase._cli.main import main
+from eigenphase._specification.study import compared
 from eigenphase._study import executors
 from eigenphase._study.store import folder, manifest
 from eigenphase._study.sweep import stored_work
@@ -195,7 +196,7 @@ def test_runs_with_locks_of_their_own_lose_nothing(
 
 def test_a_manifest_that_a_shorter_run_wrote_meanwhile_is_put_right(tmp_path, monkeypatch):
     study, run_block = tiny(truth=problems(12)), executors.run_block
-    expected, identity = study.run(), manifest.identity_of(manifest.outline(study))
+    expected, identity = study.run(), manifest.identity_of(manifest.outline(compared(study)))
 
     def late(*arguments):
         manifest.write_manifest(tmp_path, tiny(trials=4, truth=problems(4)), identity)

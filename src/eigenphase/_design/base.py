@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eigenphase._advice import Name, bad_input
-from eigenphase._filter.state import BROKEN, DONE, LAST_K, LOG_EVIDENCE, Run
+from eigenphase._filter.scope import NEEDS_POINTS, allows_points
+from eigenphase._filter.state import DONE, Run
 from eigenphase._measurement import Measurement, of_rounds
 from eigenphase._measurement.base import Settings
 from eigenphase._model import checks
@@ -16,16 +17,15 @@ from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 from eigenphase._model.shots import Shots
 from eigenphase._simd.compiler import inline
-from eigenphase._simd.elementary import log, maximum
 from eigenphase._simd.function_pointers import address_of, call, function_pointer
-from eigenphase._simd.lanes import LANES, Array, Lanes, aligned, load, store, where
+from eigenphase._simd.lanes import LANES, Array, aligned, store
 from eigenphase._simd.random import close_stream, open_stream, uniform
 
 SETTINGS_STREAM = 0  # The purpose that keys the generators behind β.
 PAST_ROWS = 4  # A trial's total depth, and the k, β in radians and m of its last experiment.
+SPENT, PAID, BUDGET_ROWS = range(3)  # The memory of a budget: the cost of so many experiments.
 IMPOSSIBLE = 1e-14  # An outcome this unlikely would leave only rounding error of a posterior.
 
-_SURPRISE = 1e-4  # An outcome this unlikely marks the trial: the noise is probably not as stated.
 _NO_TABLE = np.empty((0, 0, 0))
 
 
@@ -39,7 +39,8 @@ class Plan(NamedTuple):
 
     choose: Any
     update: Any
-    helper: Any  # The address of code that the steps call, or 0
+    refine: Any  # The third of its steps for a series, or the fourth on points; or 0
+    helper: Any  # The address of a user's code that the steps call, or 0
     values: Array  # (any,): the design's own numbers
     table: Array  # (any, any, any): likewise
     memory: Array  # (G, any, L): what each trial remembers
@@ -50,15 +51,17 @@ class Plan(NamedTuple):
 def new_plan(streams: Array, values: ArrayLike, table: Array = _NO_TABLE, memory: int = 0) -> Plan:
     """A plan with so many rows of `memory`, all zero. `linked_plan` completes it."""
     numbers, remembered = np.array(values, np.float64), aligned(len(streams), memory, LANES)
-    return Plan(0, 0, 0, numbers, table, remembered, np.empty((0, 0)), streams)
+    return Plan(0, 0, 0, 0, numbers, table, remembered, np.empty((0, 0)), streams)
 
 
 def linked_plan(design: "Design", plan: Plan, run: Run) -> Plan:
     """`plan` for the batch of `run`, with the design's steps, which are compiled or loaded now."""
     example, precision = (run, plan, 0, 0), run.state.series.dtype
-    choose, update = (address_of(step, example, precision) for step in design._steps())
+    steps, points = design._steps(), len(run.state.panels) > 0
+    choose, update = (address_of(step, example, precision) for step in steps[:2])
+    refine = address_of(steps[2 + points], (*example, 0, 0.0), precision) if steps[2:] else 0
     chosen = aligned(len(run.batch.k), LANES)
-    return Plan(choose, update, design._helper(), *plan[3:6], chosen, plan.streams)
+    return Plan(choose, update, refine, design._helper(), *plan[4:7], chosen, plan.streams)
 
 
 @inline
@@ -73,12 +76,11 @@ def draw_shifts(run: Run, plan: Plan, group: int, experiments: int) -> None:
 
 
 @inline
-def note_outcome(run: Run, group: int, p: Lanes) -> None:
-    """Keep the filter's status for an outcome to which an exact posterior gave the chance `p`."""
-    status, done = run.state.status[group], run.state.clock[group, DONE]
-    store(status, LOG_EVIDENCE, load(status, LOG_EVIDENCE) + log(maximum(p, IMPOSSIBLE)))
-    store(status, BROKEN, where(p > _SURPRISE, load(status, BROKEN), done))
-    store(status, LAST_K, load(run.batch.k, 0, 0))
+def pay(run: Run, plan: Plan, group: int, i: int, price: float) -> float:
+    """Charge lane i the `price` of its last experiment, once. The result is all that it spent."""
+    rows, done = plan.memory[group], run.state.clock[group, DONE]
+    rows[SPENT, i], rows[PAID, i] = rows[SPENT, i] + price * (done > rows[PAID, i]), done
+    return float(rows[SPENT, i])
 
 
 @function_pointer
@@ -97,14 +99,13 @@ class Design:
     # Whether an estimator must keep its plan's memory, and write the first `PAST_ROWS` of that.
     _remembers: ClassVar = False
     _window: ClassVar[tuple[float, float] | None] = None  # Where it takes the phases to lie.
-    _saved_by: ClassVar[str | None] = None  # The one field that stands for it in a saved estimator.
 
     def _depths(self) -> tuple[int, ...]:
         """The largest k of each round."""
         raise ValueError(f"design must be one of eigenphase's, such as Cyclic, not {self!r}")
 
-    def _steps(self) -> tuple[Any, Any]:
-        """The function pointers `choose` and `update` of its `Plan`."""
+    def _steps(self) -> tuple[Any, ...]:
+        """The function pointers of its `Plan`."""
         raise NotImplementedError
 
     def _plan(self, method: Method, noise: Noise, streams: Array) -> Plan:
@@ -130,12 +131,12 @@ class Design:
         return None
 
     def _exact_length(self, noise: Noise) -> int:
-        """The first experiments, in which it keeps the exact posterior in place of the filter."""
+        """The first experiments, after which the estimate is the posterior's and needs no fit."""
         return 0
 
-    def _saved(self, plan: Plan) -> dict[str, Array]:
-        """Views of that posterior, by the names and in the shapes of a saved estimator."""
-        return {"grid": plan.memory}
+    def _costs(self, k: Array) -> Array:
+        """What shots of these depths take from its budget."""
+        return k
 
     def _count(self) -> int | None:
         """How many `_settings` it chooses from; None if they cannot be listed."""
@@ -193,6 +194,13 @@ class Adapting(Design):
             others = Name("Cyclic"), " or ", Name("Schedule")
             remedy = "use a design that does not adapt, such as ", *others
             raise bad_input(("method has ", Name("filter", False), fault), remedy)
+        if self._timed() and not method.window:
+            give = "give the method a ", Name("window"), " that holds the frequency"
+            raise bad_input(f"design {self!r} takes real times, which need a window", give)
+        if self._timed() and not allows_points(method):
+            raise bad_input(
+                ("design has ", Name("whole", False), ", which is for one phase"), NEEDS_POINTS
+            )
 
 
 @dataclass(frozen=True)

@@ -18,12 +18,11 @@ from eigenphase._design.base import (
     Responsive,
     draw_shifts,
     new_plan,
-    note_outcome,
 )
-from eigenphase._design.optimal import choose_optimal
+from eigenphase._design.optimal import VALUES, Optimal, choose_optimal, for_points, for_series
 from eigenphase._filter.channel import added_shift, level
 from eigenphase._filter.likelihood import shift
-from eigenphase._filter.state import DONE, Run
+from eigenphase._filter.state import BROKEN, DONE, LAST_K, LOG_EVIDENCE, Run
 from eigenphase._model.limits import MAX_HEISENBERG_K
 from eigenphase._model.method import WIDEST, Method, Prior
 from eigenphase._model.noise import Noise, flip_rates, inner_values
@@ -43,7 +42,7 @@ from eigenphase._simd.lanes import (
     where,
 )
 
-_K_MAX, _LENGTH = range(2)  # In `Plan.values`.
+_LENGTH = VALUES  # In `Plan.values`, after those of `Optimal`.
 # Columns of `Plan.table[0]`, which has a row a stage. It ends once the doubt is below its own, or
 # at the latest with the experiment of its end.
 _DEPTH, _CONTRAST, _DOUBT_BELOW, _END = range(4)
@@ -61,6 +60,7 @@ _SPREAD = 0.6  # The final σ of the deepest fringe, in radians, which blurs the
 # were tuned for the least error × depth, at contrasts from 0.5 to 1.
 _FIRST, _MORE, _SPARE = 2.0, 1.8, 2.0
 _TERMS = 8  # In standard deviations of the harmonics of the likelihood: exact to rounding.
+_SURPRISE = 1e-4  # An outcome this unlikely marks the trial: the noise is probably not as stated.
 _SHARPEST = 0.05  # In radians of the deepest fringe: a floor on σ, against rounding error.
 
 
@@ -74,16 +74,21 @@ class Heisenberg(Responsive):
 
     _deepest: ClassVar = MAX_HEISENBERG_K
     _most_components: ClassVar = 1
-    _saved_by: ClassVar = "k_max"
 
-    def _steps(self) -> tuple[Any, Any]:
-        return _choose, _update
+    def _steps(self) -> tuple[Any, ...]:
+        return _choose, _update, for_series, for_points
 
     def _plan(self, method: Method, noise: Noise, streams: Array) -> Plan:
+        unusable = {"window": method.window, "fringe": noise.fringe, "delay": noise.delay}
+        unusable |= {"drift": noise.drift, "learn": isinstance(method.learn, dict)}
+        for name in filter(unusable.get, unusable):
+            fault = f"design {self!r} cannot steer by ", Name(name)
+            raise bad_input(fault, "leave that out", ("use ", Name("Optimal")))
         stages = self._stages(noise)
         bandwidth = math.sqrt(np.diff(stages[:, _END], prepend=0) @ stages[:, _CONTRAST] ** 2)
         rows = _MOMENTS + 2 * (int(_TERMS * bandwidth) + 2)
-        plan = new_plan(streams, [self.k_max, stages[-1, _END]], stages[None], rows)
+        values = Optimal(self.k_max)._plan(method, noise, streams).values
+        plan = new_plan(streams, [*values, stages[-1, _END]], stages[None], rows)
         plan.memory[:, _STAGE_K], plan.memory[:, _MOMENTS] = stages[0, _DEPTH], 1.0
         return plan
 
@@ -102,6 +107,7 @@ class Heisenberg(Responsive):
     _exact_length = _length
 
     def _saved(self, plan: Plan) -> dict[str, Array]:
+        """Views of its posterior, by the names and in the shapes of a saved estimator."""
         moments = plan.memory[:, _MOMENTS:].reshape(len(plan.memory), -1, 2, LANES)
         return {"stage_k": plan.memory[:, _STAGE_K], "stage_moments": moments}
 
@@ -134,7 +140,7 @@ def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     draw_shifts(run, plan, group, 1)
     done = run.state.clock[group, DONE]
     if done >= plan.values[_LENGTH]:
-        choose_optimal(run, group, plan.values[_K_MAX])
+        choose_optimal(run, plan, group)
         return
     rho, k = plan.memory[group, _MOMENTS:], load(plan.memory, group, _STAGE_K)
     store(run.batch.k, 0, 0, k)
@@ -161,7 +167,10 @@ def _update(run: Run, plan: Plan, group: int, experiments: int) -> None:
     sine, cosine = sincos(shift(batch, 0, 0, channel))
     chance = level(load(batch.m, 0, 0), channel)
     p = _multiply(rho, chance, 0.25 * contrast * cosine, 0.25 * contrast * sine)
-    note_outcome(run, group, p)
+    status = state.status[group]
+    store(status, LOG_EVIDENCE, load(status, LOG_EVIDENCE) + log(maximum(p, IMPOSSIBLE)))
+    store(status, BROKEN, where(p > _SURPRISE, load(status, BROKEN), done))
+    store(status, LAST_K, k)
 
     first, second = _size(rho, 1), _size(rho, 2)
     variance = maximum(-2.0 * log(maximum(first, 1e-300)), (_SHARPEST / stages[0, _DEPTH]) ** 2)

@@ -1,11 +1,8 @@
-"""The k and β that minimise the expected posterior variance of one phase.
+"""The k and β that are expected to narrow the posterior of one phase the most.
 
-The expected circular variance is 1 − Σ_m |⟨e^(iφ)·P(m | φ)⟩|. Of several components, one is drawn
-by weight for each experiment, and the setting is the best for that one.
-
-The optimum is exact for a Fourier series, among the k that its terms can follow. A normal hides
-the tails and side peaks of the true posterior, and two allowances stand in for them: k is chosen
-as for a slightly wider normal, and once k has stopped growing it is varied a little.
+On points, `gain.py` weighs sixteen depths. A normal has a formula, and a Fourier series a search
+for the least circular variance, 1 − Σ_m |⟨e^(iφ)·P(m | φ)⟩|. Of several components, one is drawn by
+weight for each experiment. Once k has stopped growing it is varied a little.
 
 A moving phase gives a normal endless chances to slip by a fringe. So k is then shallower, and
 varies over an octave, which no wrong fringe fits. And β leaves the steepest point, where both
@@ -14,20 +11,44 @@ of its mean and variance, since its own optimum is deep enough to break it now a
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
-from eigenphase._design.base import Plan, Responsive, draw_shifts, filter_outcomes
+import numpy as np
+
+from eigenphase._advice import Name, bad_input
+from eigenphase._design.base import (
+    BUDGET_ROWS,
+    Adapting,
+    Plan,
+    draw_shifts,
+    filter_outcomes,
+    new_plan,
+    pay,
+)
+from eigenphase._design.gain import gains
+from eigenphase._filter import hooks
 from eigenphase._filter.channel import added_shift, swing
 from eigenphase._filter.fourier import moment
 from eigenphase._filter.fourier_stage import refresh
-from eigenphase._filter.state import SURPRISE, Channel, Run
+from eigenphase._filter.schedule import live_lanes
+from eigenphase._filter.scope import NEEDS_POINTS, allows_points
+from eigenphase._filter.state import LAST_K, PANELS, SURPRISE, Channel, Run
+from eigenphase._model import checks
+from eigenphase._model.compiled import function_of
+from eigenphase._model.functions import Function
+from eigenphase._model.limits import MAX_EXPERIMENTS, MAX_K
+from eigenphase._model.method import Method
+from eigenphase._model.noise import Noise
 from eigenphase._simd.compiler import inline, routine
-from eigenphase._simd.elementary import atan2, exp_parts, maximum, minimum, sincos, square
-from eigenphase._simd.function_pointers import by_value, function_pointer
+from eigenphase._simd.elementary import TAU, atan2, exp_parts, maximum, minimum, sincos, square
+from eigenphase._simd.function_pointers import by_value, call, function_pointer
 from eigenphase._simd.lanes import (
     LANES,
     Array,
     Lanes,
+    aligned,
     any_lane,
     bits,
     broadcast,
@@ -36,15 +57,20 @@ from eigenphase._simd.lanes import (
     lane_numbers,
     load,
     lowest_bit,
+    rint,
     seldom,
     sqrt,
     store,
     where,
 )
 
+# In `Plan.values`. _SEARCH says that the formula for a normal does not apply. A cost is _OVERHEAD +
+# _SLOPE·k, unless it is the plan's `helper`, whose cells are its table.
+_K_MAX, _SEARCH, _WHOLE, _OVERHEAD, _SLOPE, _BUDGET, VALUES = range(7)
+_REACH = 2.0  # The greatest kσ of a candidate.
 _COARSE = 2 * LANES  # Values of β tried for each k, before the best is refined.
 _TERMS_A_K = 5  # A deeper experiment sharpens the density beyond what the series can hold.
-_WIDENING = 1 / 0.9**2  # Of the variance. It halves the trials that lose the peak on the way down.
+_WIDENING = 1 / 0.9**2  # Of a normal's variance. It halves the trials that lose the peak.
 # A fixed k cannot tell φ from φ + 2π/k. Once k²v is this small, that doubt outweighs the variance,
 # and k is drawn from the top eighth of its range.
 _SETTLED, _DITHER = 1 / 128, 1 / 8
@@ -54,23 +80,108 @@ _MOVING_DEPTH = 0.7  # The greatest kσ for a moving phase.
 _WATCHING, _TESTING, _SUSPECT = 70 / 360, 30 / 360, 80.0
 
 
-class Optimal(Responsive):
-    """Single rounds with the k and β that minimise the expected posterior variance."""
+@dataclass(frozen=True, repr=False)
+class Optimal(Adapting):
+    """Single rounds with the k and β that are expected to narrow the posterior the most.
 
-    def _steps(self) -> tuple[Any, Any]:
-        return _choose, filter_outcomes
+    Args:
+        k_max: The greatest k.
+        cost: What a shot costs: an overhead that is added to k, or a function of k, which Numba
+            compiles. The design then seeks the most information for the cost.
+        budget: A trial ends before it would spend more. Without a `cost`, a shot costs its k.
+        whole: False allows any real time, for a method with a `window`.
+    """
+
+    k_max: float
+    cost: float | Callable[[float], float] | Function | None = field(
+        default=None, metadata=checks.ADDED
+    )
+    budget: float | None = field(default=None, metadata=checks.ADDED)
+    whole: bool = field(default=True, metadata=checks.ADDED)
+
+    def __post_init__(self) -> None:
+        cost, k_max = self.cost, self.k_max
+        if checks.switch("whole", self.whole):
+            checks.settle(self, k_max=checks.integer("k_max", k_max, 1, MAX_K))
+        else:
+            checks.settle(self, k_max=checks.real("k_max", k_max, 0, MAX_K, above=True))
+        if callable(cost) or isinstance(cost, Function | dict):
+            checks.settle(self, cost=function_of("cost", cost))
+        elif cost is not None:
+            checks.settle(self, cost=checks.real("cost", cost, 0))
+        if self.budget is not None:
+            checks.settle(self, budget=checks.real("budget", self.budget, 0, above=True))
+
+    def __repr__(self) -> str:
+        given = ((n, v) for n, v in vars(self).items() if v is not getattr(Optimal, n, None))
+        return f"Optimal({', '.join(n + '=' + str(getattr(v, 'name', v)) for n, v in given)})"
+
+    def _label(self) -> str:
+        return repr(self) + (
+            f" ({self.cost.digest[:6]})" if isinstance(self.cost, Function) else ""
+        )
+
+    @property
+    def _ends(self) -> bool:  # type: ignore[override]
+        return self.budget is not None
+
+    def _timed(self) -> bool:
+        return not self.whole
+
+    def _depths(self) -> tuple[int, ...]:
+        return (math.ceil(self.k_max),)
+
+    def _steps(self) -> tuple[Any, ...]:
+        return _choose, filter_outcomes, for_series, for_points
+
+    def _helper(self) -> Any:
+        return hooks.cost_code(self.cost) if isinstance(self.cost, Function) else 0
+
+    def _costs(self, k: Array) -> Array:
+        if not isinstance(self.cost, Function):
+            return k + (self.cost or 0.0)
+        return hooks.costs(self.cost, k)
+
+    def _length(self, noise: Noise) -> int | None:
+        """As many of the cheapest shots as the budget buys."""
+        if self.budget is None or not (self.whole or self.cost):
+            return None
+        k = np.geomspace(1 if self.whole else 1e-9 * self.k_max, self.k_max, 256)
+        cheapest = self._costs(np.rint(k) if self.whole else k).min()
+        return int(np.clip(self.budget // cheapest, 1, MAX_EXPERIMENTS))
+
+    def _plan(self, method: Method, noise: Noise, streams: Array) -> Plan:
+        priced = self.cost is not None or self._ends
+        unusual = noise.fringe or noise.delay or noise.drift or noise.decay_power != 1
+        if noise.diffusion and (priced or not self.whole):
+            raise bad_input(f"noise has a diffusion, but {self!r} assumes a fixed phase")
+        search = allows_points(method) and bool(priced or not self.whole or unusual)
+        search &= not noise.diffusion or bool(noise.fringe or noise.delay)
+        overhead = self.cost if isinstance(self.cost, float) else float(not priced)
+        values = [self.k_max, search, self.whole, overhead, priced, self.budget or math.inf]
+        return new_plan(streams, values, aligned(1, hooks.ROWS, LANES), BUDGET_ROWS * self._ends)
+
+    def _check(self, method: Method) -> None:
+        super()._check(method)
+        if (self.cost is not None or self._ends) and not allows_points(method):
+            name = Name("budget" if self.cost is None else "cost")
+            raise bad_input(("design has a ", name, ", which is for one phase"), NEEDS_POINTS)
+
+    def _raise_fault(self, plan: Plan, first: int) -> None:
+        if isinstance(self.cost, Function):
+            hooks.check_cost(self.cost, plan.table[0])
 
 
 @function_pointer
 def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
     draw_shifts(run, plan, group, 1)
-    choose_optimal(run, group, plan.values[0])
+    choose_optimal(run, plan, group)
 
 
 @routine
-def choose_optimal(run: Run, group: int, k_max: float) -> None:
+def choose_optimal(run: Run, plan: Plan, group: int) -> None:
     """Write the best setting as the batch's first experiment, whose β holds a uniform draw."""
-    state, batch, channel = run.state, run.batch, by_value(run.channel)
+    state, batch, channel, k_max = run.state, run.batch, by_value(run.channel), plan.values[_K_MAX]
     moving = channel.diffusion > 0.0
     if seldom(moving):
         refresh(state, group, run.rules.holevo)
@@ -95,14 +206,60 @@ def choose_optimal(run: Run, group: int, k_max: float) -> None:
         k = where(k * k * v < _SETTLED, k - floor(_DITHER * k * _spare(draw)), k)
         theta = _best_angle(k, v, channel)
     store(batch.k, 0, 0, k)
-    store(batch.beta, 0, 0, where(rising, -theta, theta) - k * mean)
-    pending = 0 if moving else bits(switched == math.inf)
+    store(batch.beta, 0, 0, where(rising, -theta, theta) - k * mean - added_shift(k, channel))
+    pending = 0 if moving and not len(state.panels) else bits(switched == math.inf)
+    if seldom(plan.values[_SEARCH] > 0.0):
+        pending = (1 << live_lanes(state, group)) - 1
     while pending:
         i, pending = lowest_bit(pending), pending & (pending - 1)
-        series = state.series[group * LANES + i, int(lane(target, i))]
-        batch.k[0, 0, i], batch.beta[0, 0, i] = _for_series(series, k_max, channel)
-    beta = load(batch.beta, 0, 0) - added_shift(load(batch.k, 0, 0), channel)
-    store(batch.beta, 0, 0, beta - floor(beta))
+        call(plan.refine, run, plan, group, i, int(lane(target, i)), lane(draw, i))
+    store(batch.beta, 0, 0, load(batch.beta, 0, 0) - floor(load(batch.beta, 0, 0)))
+
+
+@function_pointer
+def for_points(run: Run, plan: Plan, group: int, i: int, j: int, draw: float) -> None:
+    """Choose for lane i among depths that fall from the deepest, ever faster, to the shallowest."""
+    state, values, sigma = run.state, plan.values, math.sqrt(run.state.variance[group, 0, i])
+    if state.sheet[group * LANES + i, PANELS] < 0:
+        return
+    left, k = values[_BUDGET], broadcast(state.status[group, LAST_K, i])
+    if left < math.inf:
+        left -= pay(
+            run, plan, group, i, lane(_cost(plan, k), 0) if lane(k, 0) else values[_OVERHEAD]
+        )
+    top = min(values[_K_MAX], _REACH / sigma)
+    top *= 1.0 - _DITHER * lane(_spare(broadcast(draw)), 0) * ((top * sigma) ** 2 < _SETTLED)
+    least = (
+        1.0 if values[_WHOLE] else min(0.1 * top, 1.0 / (TAU * (run.rules.high - run.rules.low)))
+    )
+    place = minimum(maximum(lane_numbers() - draw, 0.0) * (1 / (LANES - 2)), 1.0)
+    k = top * exp_parts(math.log(least / top) * place * place)[0]
+    k = maximum(rint(k), 1.0) if values[_WHOLE] else k
+    (gain, beta), cost = gains(run, group, i, k, True), _cost(plan, k)
+    worth, best = where(cost <= left, gain / cost, -1.0), 0
+    for c in range(LANES):
+        best = c if lane(worth, c) > lane(worth, best) else best
+    run.batch.k[0, 0, i] = lane(k, best) if lane(worth, best) >= 0.0 else math.nan
+    run.batch.beta[0, 0, i] = lane(beta, best)
+
+
+@inline
+def _cost(plan: Plan, k: Lanes) -> Lanes:
+    if not plan.helper:
+        return plan.values[_OVERHEAD] + plan.values[_SLOPE] * k
+    store(plan.table, 0, hooks.K, k)
+    call(plan.helper, plan.table[0])
+    return where(
+        load(plan.table, 0, hooks.CONTRAST) > 0.0, load(plan.table, 0, hooks.CONTRAST), 1.0
+    )
+
+
+@function_pointer
+def for_series(run: Run, plan: Plan, group: int, i: int, j: int, draw: float) -> None:
+    """Choose for component j of lane i, which is a Fourier series."""
+    series, channel = run.state.series[group * LANES + i, j], by_value(run.channel)
+    run.batch.k[0, 0, i], beta = _for_series(series, plan.values[_K_MAX], channel)
+    run.batch.beta[0, 0, i] = beta - channel.offset
 
 
 @inline

@@ -1,22 +1,22 @@
 """A user's function as a design. Cached steps call it by address, so that only it is compiled."""
 
 import math
-import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eigenphase._advice import bad_input, refused
+from eigenphase._advice import Name, bad_input, refused
 from eigenphase._design.base import PAST_ROWS, Adapting, Plan, new_plan
 from eigenphase._filter.fourier_stage import refresh
 from eigenphase._filter.schedule import live_lanes
 from eigenphase._filter.state import DONE, Run
 from eigenphase._model import checks
-from eigenphase._model.functions import Function, digest_of
+from eigenphase._model.compiled import compiled, function_of
+from eigenphase._model.functions import Function
 from eigenphase._model.limits import MAX_K
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
@@ -30,15 +30,10 @@ from eigenphase._simd.vectors import native
 # mean, σ and weight of each component, and the rule's own memory. `Plan.values` has the parameters.
 _DEPTH, _K, _BETA, _M = range(PAST_ROWS)
 _UNIFORM, _NEXT_K, _NEXT_BETA, _POSTERIOR = range(PAST_ROWS, PAST_ROWS + 4)
-# `Plan.table[0, 0]` has the first fault, if there is one, and where it was.
-_FAULT, _GROUP, _LANE, _EXPERIMENT = range(4)
+# `Plan.table[0, 0]` has the first fault, if there is one, and where it was; then `whole`.
+_FAULT, _GROUP, _LANE, _EXPERIMENT, _WHOLE = range(5)
 _RAISED, _REFUSED = 1, 2
 _MAX_MEMORY = 2**16
-
-_MADE: dict[Function, Function] = {}
-_COMPILED: dict[Function, tuple[Any, Any, Any]] = {}
-_FROZEN: dict[Any, str] = {}  # The digests of helpers that Numba compiles only once.
-_COMPILING = threading.Lock()
 
 
 class Trial(NamedTuple):
@@ -67,30 +62,35 @@ class Rule(Adapting):
             experiment, zeros at first; a fresh random `uniform` in [0, 1); and its `memory`.
         parameters: Numbers, which `choose` gets as an array. Others need no new compiling.
         memory: How many floats each trial keeps for the rule, zeros at first.
+        whole: False lets k be any real time, for a method with a `window`.
     """
 
     choose: Function
     parameters: tuple[float, ...]
     memory: int
+    whole: bool = field(default=True, metadata=checks.ADDED)
 
     _ends: ClassVar = True
     _remembers: ClassVar = True
 
     def __init__(
-        self, choose: Callable[..., Any] | Function, parameters: ArrayLike = (), memory: int = 0
+        self,
+        choose: Callable[..., Any] | Function,
+        parameters: ArrayLike = (),
+        memory: int = 0,
+        whole: bool = True,
     ) -> None:
-        function = Function.of("choose", getattr(choose, "py_func", choose))
+        function = function_of("choose", choose)
         numbers = np.atleast_1d(checks.numbers("parameters", parameters)).astype(np.float64)
         checks.every("parameters", numbers, ~np.isnan(numbers), "numbers")
         if numbers.ndim > 1:
             raise refused("parameters", f"must be a list of numbers, not of shape {numbers.shape}")
         memory = checks.integer("memory", memory, 0, _MAX_MEMORY)
         checks.settle(self, choose=function, parameters=tuple(numbers.tolist()), memory=memory)
-        if callable(choose):  # With this, a result loaded from a store can redo a trial.
-            _MADE[function] = function
+        checks.settle(self, whole=checks.switch("whole", whole))
 
     def __repr__(self) -> str:
-        given = [f"{name}={value}" for name, value in vars(self).items() if value][1:]
+        given = [f"{n}={v}" for n, v in vars(self).items() if bool(v) != (n == "whole")][1:]
         return f"Rule({', '.join([self.choose.name, *given])})"
 
     def _label(self) -> str:
@@ -99,18 +99,21 @@ class Rule(Adapting):
     def _depths(self) -> tuple[int, ...]:
         return (MAX_K,)
 
+    def _timed(self) -> bool:
+        return not self.whole
+
     def _steps(self) -> tuple[Any, Any]:
         return _choose, _update
 
     def _helper(self) -> Any:
-        return _compiled(self.choose)[0]
+        return compiled(self.choose, "rule", _compile)[0]
 
     def _plan(self, method: Method, noise: Noise, streams: Array) -> Plan:
         rows = _POSTERIOR + 3 * method.components + self.memory
-        return new_plan(streams, self.parameters, np.zeros((1, 1, 4)), rows)
+        return new_plan(streams, self.parameters, np.array([[[0.0, 0, 0, 0, self.whole]]]), rows)
 
     def _raise_fault(self, plan: Plan, first: int) -> None:
-        fault, group, lane, done = map(int, plan.table[0, 0])
+        fault, group, lane, done = map(int, plan.table[0, 0, :_WHOLE])
         if not fault:
             return
         rows = plan.memory[group]
@@ -119,48 +122,17 @@ class Rule(Adapting):
             raise bad_input(
                 f"{self!r} returned k = {rows[_NEXT_K, lane]:.15g} and beta = "
                 f"{rows[_NEXT_BETA, lane]:.15g} {place}",
-                f"return a finite beta, and a whole k from 0 to {MAX_K:,} or NaN to end the trial",
+                f"return a finite beta, and a {'whole ' * self.whole}k from 0 to {MAX_K:,} or NaN "
+                "to end the trial",
+                *[("for real times, give the rule ", Name("whole", False))] * self.whole,
             )
         n, what = (len(rows) - _POSTERIOR - self.memory) // 3, "an exception"
         trial = getattr(_trial, "py_func", _trial)(rows.copy(), lane, n, done)
         try:  # Compiled code cannot hand an exception on, but it can raise it again for Python.
-            _compiled(self.choose)[1](trial, np.array(self.parameters))
+            compiled(self.choose, "rule", _compile)[1](trial, np.array(self.parameters))
         except Exception as error:
             what = repr(error)
         raise bad_input(f"{self!r} raised {what} {place}, with mean {trial.mean}, std {trial.std}")
-
-
-def _compiled(function: Function) -> tuple[Any, Any, Any]:
-    """The address of the loop over a group's trials; the compiled function; and that loop."""
-    with _COMPILING:
-        if function not in _COMPILED:
-            code = (_MADE.get(function, function) if function.absent else function).code()
-            if digest_of(code) != function.digest:  # Compiling freezes the values that it reads.
-                raise bad_input(
-                    f"the rule {function.name}, or a value that it reads, has changed since its "
-                    "Rule was made, or differs on a worker",
-                    "make the Rule again, with the values that vary as its parameters",
-                )
-            try:
-                _renew_helpers(code)
-                _COMPILED[function] = _compile(code)
-            except Exception as error:
-                raise bad_input(f"the rule {function.name} does not compile: {error}") from None
-        return _COMPILED[function]
-
-
-def _renew_helpers(code: Callable[..., Any]) -> None:
-    """Compile anew what `code` calls, which may hold values that have changed since."""
-    helpers: list[Any] = []
-    digest_of(code, helpers)
-    for helper in dict.fromkeys(helpers):
-        if hasattr(helper, "recompile"):
-            helper.recompile()
-        elif _FROZEN.setdefault(helper, digest_of(helper)) != digest_of(helper):
-            raise ValueError(
-                f"a value that {helper.__name__} reads has changed, and Numba keeps the old one: "
-                "pass it as an argument, or mark that function with numba.njit"
-            )
 
 
 def _compile(code: Callable[..., Any]) -> tuple[Any, Any, Any]:
@@ -176,7 +148,7 @@ def _compile(code: Callable[..., Any]) -> tuple[Any, Any, Any]:
                 except Exception:
                     fault[_LANE] = i
                     return _RAISED
-                if not _can_run(rows[_NEXT_K, i], rows[_NEXT_BETA, i]):
+                if not _can_run(rows[_NEXT_K, i], rows[_NEXT_BETA, i], fault[_WHOLE]):
                     fault[_LANE] = i
                     return _REFUSED
         return 0
@@ -213,8 +185,8 @@ def _trial(rows: Array, i: int, n: int, done: int) -> Trial:
 
 
 @inline
-def _can_run(k: float, beta: float) -> bool:
-    return math.isnan(k) or (0.0 <= k <= MAX_K and k == np.floor(k) and math.isfinite(beta))
+def _can_run(k: float, beta: float, whole: float) -> bool:
+    return math.isnan(k) or (0.0 <= k <= MAX_K and not (whole and k % 1.0) and math.isfinite(beta))
 
 
 @function_pointer
@@ -229,7 +201,9 @@ def _choose(run: Run, plan: Plan, group: int, experiments: int) -> None:
         refresh(state, group, run.rules.holevo)
         for j in range(n):
             mean = load(state.mean, group, j)
-            store(rows, _POSTERIOR + j, math.tau * (mean - floor(mean)))
+            store(
+                rows, _POSTERIOR + j, math.tau * (mean - floor(mean) if run.rules.whole else mean)
+            )
             store(rows, _POSTERIOR + n + j, sqrt(load(state.variance, group, j)))
             store(rows, _POSTERIOR + 2 * n + j, load(state.weight, group, j))
         live = live_lanes(state, group)

@@ -3,17 +3,21 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from eigenphase._estimator.staging import Experiments
-from eigenphase._filter import posterior, workspace
+from eigenphase._estimator.record import Record
+from eigenphase._estimator.staging import Experiments, one_by_one
+from eigenphase._filter import hooks, points_step, posterior, workspace
 from eigenphase._filter.channel import check_noise
 from eigenphase._filter.feed import ACCEPTED, MALFORMED, call_feed, feed
-from eigenphase._filter.state import DONE, Filter, Run
+from eigenphase._filter.scope import Scope, scope_of
+from eigenphase._filter.state import BROKEN, DONE, LAST_K, PANELS, Filter, Run
+from eigenphase._measurement import of_rounds
 from eigenphase._model.limits import MAX_K
 from eigenphase._model.machine import require_memory
 from eigenphase._model.method import Method
@@ -25,8 +29,21 @@ from eigenphase._simd.lanes import LANES, Array, aligned, padded
 # let Ctrl-C through.
 _CHUNK = 2**14
 _SINGLE = workspace.expansion_for(1, MAX_K)
-_REMEDY = "leave it out here, or give the shots to ep.fit"
-_SMALL_ARRAYS = ("mean", "variance", "weight", "switched", "model", "status", "clock", "lock")
+_REMEDY = "give the shots to ep.fit"
+_SMALL_ARRAYS = (
+    "mean",
+    "variance",
+    "weight",
+    "switched",
+    "model",
+    "status",
+    "clock",
+    "lock",
+    "sheet",
+)
+# The posterior is rebuilt once the rows in a doubtful order are this share of all: for a caller who
+# looks after every shot and gets no long run of one outcome, and so is steering; and for any other.
+_STEERED, _UNSTEERED, _FEW_ROWS = 1 / 2, 1 / 32, 16
 
 
 class Linked(NamedTuple):
@@ -38,23 +55,42 @@ class Linked(NamedTuple):
 
 
 class Feeder:
-    """A filter's state, with the memory that it takes to update it."""
+    """A filter's state, with the memory that it takes to update it, and the record of its shots.
 
-    def __init__(self, method: Method, noise: Noise, state: Filter) -> None:
-        check_noise(noise, _REMEDY)
-        self.method, self.noise, self.state = method, noise, state
-        self._runs: dict[workspace.Expansion, Linked] = {}  # For single rounds, and the last other.
-        self._single: Linked | None = None  # The first of those, to spare each shot the look-up.
+    Points drop what the shots so far rule out, which is safe only if their order says nothing of
+    their outcomes. So unless a design `asked` for them, they are absorbed again, all at once.
+
+    Attributes:
+        stale: The rows in such an order. `seen` is their number when the posterior was last read,
+            and `rebuilt` the experiments when it was last rebuilt.
+    """
+
+    def __init__(
+        self, method: Method, noise: Noise, scope: Scope | None, trials: int, room: int = 1
+    ) -> None:
+        self.method, self.noise, self.record = method, noise, Record(trials)
+        self.asked, self.stale, self.seen, self.rebuilt = False, 0, 0, 0
+        self._outcome, self._alike = None, 0  # The last of a lone trial, and how often it repeated.
         self._shot = np.zeros((3, 1, 1, 1))
         self._shot_cells = self._shot.reshape(3).data
+        if scope is None:
+            check_noise(noise, _REMEDY)
+        size = trials * posterior.filter_bytes(method, room, scope)
+        require_memory(size, "the estimator", "use fewer trials, terms or components")
+        self.scope, self.rules = scope, posterior.rules_of(method, 0, True, scope)
+        self.state: Filter = posterior.new_filter(method, trials, room, scope=scope)
+        self._prior = self._small_arrays()
+        self._runs: dict[workspace.Expansion, Linked] = {}  # For single rounds, and the last other.
+        self._single: Linked | None = None  # The first of those, to spare each shot the look-up.
         self._make_room(0)
 
     def linked(self, expansion: workspace.Expansion = _SINGLE) -> Linked:
         """The working memory for experiments of one form, whose code is compiled or loaded now."""
         if expansion not in self._runs:
             length = workspace.batch_length(expansion)
-            rules = posterior.rules_of(self.method, 0, True)
-            run = workspace.new_run(self.state, self.method, self.noise, expansion, length, rules)
+            run = workspace.new_run(
+                self.state, self.method, self.noise, expansion, length, self.rules
+            )
             run = workspace.linked(run)
             code, held = address_of(feed, (run, self._shot, 0), None), pinned(run)
             self._runs = {form: each for form, each in self._runs.items() if form == _SINGLE}
@@ -63,43 +99,127 @@ class Feeder:
 
     def absorb_shot(self, k: Any, beta: Any, m: Any) -> bool:
         """Absorb one round into a lone trial, the quick way; or change nothing and say False."""
-        cells = self._shot_cells
+        cells, recent = self._shot_cells, self.record.recent
         try:
             cells[0], cells[1], cells[2] = k, beta, m
         except (OverflowError, ValueError):
             return False
+        if k == 0 and (self.scope or self.noise.diffusion):  # They change it, and then may refuse.
+            return False
         if self.state.clock[0, DONE] >= self._room:
             self._make_room(1)
         self._single = self._single or self.linked()
-        if not self.noise.diffusion:
-            return self._single.feed(self._shot, 0) == ACCEPTED
-        # The step comes before the outcome is judged.
-        variance, series = self.state.variance.copy(), self.state.series.copy()
-        if not (accepted := self._single.feed(self._shot, 0) == ACCEPTED):
-            self.state.variance[:], self.state.series[:] = variance, series
-        return accepted
+        if self._single.feed(self._shot, 0) != ACCEPTED:
+            return False
+        self._alike = self._alike + 1 if m == self._outcome else 0
+        self._outcome = m
+        recent.append((k, beta, m))
+        if len(recent) > _CHUNK:
+            self.record.flush()
+        self.stale, self.asked = self.stale + (not self.asked), False
+        return True
 
     def absorb(self, data: Experiments) -> None:
         """Absorb experiments into every trial."""
-        trials, experiments, rounds = data.m.shape
-        if experiments == 0:
+        if data.m.size == 0:
             return
-        data.kind.check_for_filter(self.noise, _REMEDY)
+        lone, first = len(data.counts) == data.counts[0] == 1, not self.state.clock[0, DONE]
+        if self.scope and data.kind.rounds > 1:
+            paper = replace(self.method, representation="mixed")
+            return self.restart(scope_of(paper, self.noise, {}), data)
+        with self._all_or_nothing():
+            if self.scope and not (lone or self.noise.diffusion):
+                data.check(self.rules.whole)
+                self._at_once(data)
+            else:
+                self._in_order(one_by_one(data))
+        self.record.add(data)
+        # A row of counts can outweigh any number of others.
+        rows = len(data.counts) if data.counts.max() == 1 else len(self.record) + _FEW_ROWS
+        self.stale, self.asked = self.stale + rows * (not (first or (lone and self.asked))), False
+
+    def restart(self, scope: Scope | None, more: Experiments | None = None) -> None:
+        """Go on in another scope, with the shots so far and `more`."""
+        new = Feeder(self.method, self.noise, scope, self.record.trials)
+        self.record.flush()
+        if not self.record.whole:
+            raise ValueError("this needs all the shots so far, which were not kept: start anew")
+        if len(self.record):
+            new.absorb(self._recorded(spelt_out=scope is None))
+        if more is not None:
+            new.absorb(more)
+        vars(self).update(vars(new))
+
+    def current(self) -> Filter:
+        """The state, to be read. If the order of the shots may have misled it, it is rebuilt."""
+        state, stale, unseen = self.state, self.stale, self.stale - self.seen
+        self.seen, broken = stale, state.status[:, BROKEN]
+        alarm = (broken[0, 0] if len(state.series) == 1 else broken.max()) > self.rebuilt
+        if not ((stale or alarm) and self.scope and self.record.whole) or self.noise.diffusion:
+            return state
+        rows, done = len(self.record), int(state.clock[0, DONE])
+        steers = unseen <= 1 and self._alike < _FEW_ROWS
+        due = stale >= (max(rows * _STEERED, _FEW_ROWS) if steers else rows * _UNSTEERED)
+        if not (due or (alarm and done - self.rebuilt >= rows * _UNSTEERED / 8)):
+            return state
+        self.record.flush()
+        if self.record.whole:
+            with self._all_or_nothing():
+                kept = state.status[:, [LAST_K] if stale else [LAST_K, BROKEN]]
+                for name, values in self._prior.items():
+                    getattr(state, name)[:] = values
+                self._at_once(self._recorded())
+                state.status[:, LAST_K] = kept[:, 0]
+                np.maximum(broken, kept[:, -1] * (not stale), out=broken)
+            self.stale, self.seen, self.rebuilt = 0, 0, done
+        return state
+
+    def check_fringe(self) -> None:
+        """Raise the error that the kernels could only note."""
+        if self.noise.fringe:
+            hooks.check_fringe(self.noise, self.linked().run.hook.cells)
+
+    def _recorded(self, spelt_out: bool = False) -> Experiments:
+        k, beta, m, count = self.record.table()
+        if (count != count[:1]).any() and spelt_out:
+            raise ValueError(
+                "this needs the shots so far one by one, which were merged: start anew"
+            )
+        counts = count[0, :, 0].astype(np.int64) if (count == count[:1]).all() else count[..., 0]
+        return Experiments(k, beta, m, counts, of_rounds(1), (k, beta, m))
+
+    def _at_once(self, data: Experiments) -> None:
+        (run, held, _), (trials, rows, _) = self.linked(), data.m.shape
+        self.state.clock[:, DONE] += int(np.atleast_2d(data.counts)[0].sum())
+        self.state.status[:, LAST_K] = posterior.to_lanes(data.k[:, -1])[:, 0]
+        logs, width = np.empty_like(self.state.panels[0]), max(_CHUNK // rows, 1)
+        code = address_of(points_step.absorb_rows, (run, self._shot[0], logs, 0), None)
+        for first in range(0, trials, width):
+            columns = (*(x[..., 0] for x in data[:3]), np.broadcast_to(data.counts, (trials, rows)))
+            table = points_step.table_of(*(each[first : first + width] for each in columns))
+            if (fault := points_step.call_rows(code, held, table, logs, first)) != ACCEPTED:
+                self.check_fringe()
+                raise _impossible(data, *divmod(fault, rows))
+
+    def _in_order(self, data: Experiments) -> None:
+        trials, experiments, rounds = data.m.shape
+        if not self.scope:
+            data.kind.check_for_filter(self.noise, _REMEDY)
         expansion = self._expansion(data)
         self._make_room(experiments)
         run, cells = self.linked(expansion), _CHUNK // max(rounds, expansion.harmonics // LANES)
         length = max(min(experiments, cells // LANES), 1)
         width = padded(max(cells // length, 1))
-        with self._all_or_nothing():
-            for first, start in product(range(0, trials, width), range(0, experiments, length)):
-                chunk = np.s_[first : first + width, start : start + length]
-                shots = np.array([values[chunk] for values in data[:3]], np.float64, order="C")
-                code = run.feed(shots, first // LANES)
-                if code == MALFORMED:
-                    data.check()
-                if code != ACCEPTED:
-                    trial, e = divmod(code, shots.shape[2])
-                    raise _impossible(data, first + trial, start + e)
+        for first, start in product(range(0, trials, width), range(0, experiments, length)):
+            chunk = np.s_[first : first + width, start : start + length]
+            shots = np.array([values[chunk] for values in data[:3]], np.float64, order="C")
+            code = run.feed(shots, first // LANES)
+            if code == MALFORMED:
+                data.check(self.rules.whole)
+            if code != ACCEPTED:
+                self.check_fringe()
+                trial, e = divmod(code, shots.shape[2])
+                raise _impossible(data, first + trial, start + e)
 
     def _expansion(self, data: Experiments) -> workspace.Expansion:
         rounds = data.m.shape[2]
@@ -108,7 +228,7 @@ class Feeder:
         distinct = data.k[tuple(slice(None if step else 1) for step in data.k.strides[:2])]
         depth = np.einsum("ter->te", distinct, dtype=np.float64).max()
         if not (distinct.min() >= 0 and depth <= MAX_K * rounds):
-            data.check()
+            data.check(True)
         return data.kind.expansion(int(depth))
 
     def _make_room(self, more: int) -> None:
@@ -127,17 +247,22 @@ class Feeder:
             length if 0 < length < (self.method.history or math.inf) else np.iinfo(np.int64).max
         )
 
+    def _small_arrays(self) -> dict[str, Array]:
+        return {name: getattr(self.state, name).copy() for name in _SMALL_ARRAYS}
+
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
         """Undo every change if an error, or Ctrl-C, ends the block. The history only grows."""
-        state = self.state
-        saved = {name: getattr(state, name).copy() for name in _SMALL_ARRAYS}
+        state, saved = self.state, self._small_arrays()
+        counts = state.sheet[:, PANELS, None]
+        used = np.nonzero(np.arange(counts.max(initial=0)) < counts)
+        panels = state.panels[used]
         fourier = posterior.from_lanes(np.isinf(state.switched), len(state.series))
         series = state.series[fourier]
         try:
             yield
         except BaseException:
-            state.series[fourier] = series
+            state.series[fourier], state.panels[used] = series, panels
             for name, values in saved.items():
                 getattr(state, name)[:] = values
             raise

@@ -20,16 +20,19 @@ class Experiments(NamedTuple):
     k: Array
     beta: Array
     m: Array
+    counts: Array  # (experiments,)
     kind: Measurement
     given: tuple[Array, Array, Array]  # In the caller's shapes, for error messages.
 
-    def check(self) -> None:
+    def check(self, whole: bool) -> None:
         """Raise the ValueError that names the first bad value, if there is one."""
         k, beta, m = self.given
+        checks.depths("k", k)
         try:
-            checks.integers("k", k, 0, MAX_K)
+            checks.integers("k", k if whole else 0, 0, MAX_K)
         except ValueError as error:
-            raise ValueError(f"{error}: the filter takes no other, but ep.fit takes any") from None
+            remedy = "for real times, use one component and a window, or else ep.fit"
+            raise ValueError(f"{error}: {remedy}") from None
         checks.finite("beta", beta)
         checks.integers("m", m, 0, 1)
 
@@ -39,11 +42,11 @@ def experiments_of(k: Any, beta: Any, m: Any, trials: int | None) -> Experiments
     if isinstance(k, Shots):
         if beta is not None or m is not None:
             raise ValueError("beta and m must be left out when Shots are given")
-        rows = _interleaved(k.count)
+        rows = np.flatnonzero(k.count)
         given = k.k[rows], k.beta[rows], k.m[rows]
         shape = (trials or 1, *given[0].shape)
         depths, shifts, bits = (np.broadcast_to(values, shape) for values in given)
-        return Experiments(depths, shifts, bits, of_shots(k), given)
+        return Experiments(depths, shifts, bits, k.count[rows], of_shots(k), given)
     if beta is None or m is None:
         raise ValueError("beta and m must be given with k, or else pass Shots alone")
     given = checks.numbers("k", k), checks.numbers("beta", beta), checks.numbers("m", m)
@@ -60,16 +63,24 @@ def experiments_of(k: Any, beta: Any, m: Any, trials: int | None) -> Experiments
         spread(name, values, shape).reshape((*full, 1, 1)[:3])
         for name, values in zip(("k", "beta", "m"), given, strict=True)
     )
-    return Experiments(depths, shifts, bits, of_rounds(bits.shape[2]), given)
+    once = np.broadcast_to(1, bits.shape[1])
+    return Experiments(depths, shifts, bits, once, of_rounds(bits.shape[2]), given)
+
+
+def one_by_one(data: Experiments) -> Experiments:
+    """The same experiments, with no count above one."""
+    if data.counts.max() == 1:
+        return data
+    rows = _interleaved(data.counts)
+    k, beta, m = (each[:, rows] for each in data[:3])
+    return Experiments(k, beta, m, np.ones_like(rows), data.kind, data.given)
 
 
 def _interleaved(count: Array) -> Array:
     """Row numbers, each as often as its count. The repeats of a row are evenly spaced."""
-    if count.max() == 1:
-        return np.flatnonzero(count)
     if count.sum() > _MAX_REPEATS:
         raise ValueError(
-            f"count adds up to {count.sum():,} shots, and the filter takes them one by one, up to "
+            f"count adds up to {count.sum():,} shots, and this filter takes them one by one, up to "
             f"{_MAX_REPEATS:,} at a time: ep.fit takes any counts"
         )
     rows = np.repeat(np.arange(count.size), count)

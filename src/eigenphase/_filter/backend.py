@@ -4,10 +4,12 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from eigenphase._filter import posterior, workspace
-from eigenphase._filter.channel import check_noise
+from eigenphase._advice import refused
+from eigenphase._filter import hooks, posterior, workspace
+from eigenphase._filter.channel import check_noise, response
 from eigenphase._filter.feed import well_formed
 from eigenphase._filter.fourier_stage import refresh
+from eigenphase._filter.scope import NEEDS_POINTS, ranges_of, scope_of
 from eigenphase._filter.state import BROKEN, DONE, NEXT_SOLVE, Batch, Run
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_K, MAX_ROUNDS, MAX_TRIALS
@@ -16,7 +18,7 @@ from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
 from eigenphase._simd.compiler import inline, public_routine, routine
 from eigenphase._simd.elementary import TAU
-from eigenphase._simd.function_pointers import address_of, call, function_pointer, pinned
+from eigenphase._simd.function_pointers import address_of, by_value, call, function_pointer, pinned
 from eigenphase._simd.lanes import (
     LANES,
     Array,
@@ -27,13 +29,14 @@ from eigenphase._simd.lanes import (
     lane_numbers,
     load,
     padded,
+    rint,
     seldom,
     store,
     total,
     where,
 )
 
-_MALFORMED, _TOO_DEEP = -1, -2
+_MALFORMED, _TOO_DEEP, _FRINGE = -1, -2, -3
 
 
 class _Work(NamedTuple):
@@ -91,12 +94,21 @@ def new_filters(
     depth = checks.integer("depth", rounds * MAX_K if depth is None else depth, 1, rounds * MAX_K)
     if method.history is None and n > 1:
         raise ValueError("method has history=None, but these filters cannot grow: give it a bound")
-    check_noise(noise, "leave it out here")
+    scope = scope_of(method, noise, ranges_of(method, noise)) if rounds == 1 else None
+    if scope is None:
+        check_noise(noise, "leave it out here")
+        for name in [name for name in ("window", "learn") if getattr(method, name)]:
+            raise refused(name, "is of no use to the paper's filter", NEEDS_POINTS)
     room, working = method.history or 1, posterior.precision_of(method)
-    require_memory(trials * posterior.filter_bytes(method, room), "the filters", "use fewer trials")
-    state = posterior.new_filter(method, trials, room, working)
-    expansion = workspace.expansion_for(rounds, depth)
-    run = workspace.linked(workspace.new_run(state, method, noise, expansion, len(state.mean)))
+    size = trials * posterior.filter_bytes(method, room, scope)
+    require_memory(size, "the filters", "use fewer trials")
+    state = posterior.new_filter(method, trials, room, working, scope=scope)
+    expansion, rules = (
+        workspace.expansion_for(rounds, depth),
+        posterior.rules_of(method, scope=scope),
+    )
+    run = workspace.new_run(state, method, noise, expansion, len(state.mean), rules)
+    run = workspace.linked(run)
     values = aligned(3, n, padded(trials))
     values[:] = np.transpose(
         [TAU * state.mean, state.variance, state.weight], (0, 2, 1, 3)
@@ -121,7 +133,11 @@ def update_filters(filters: Filters, k: Array, beta: Array, m: Array) -> int:
     _stage(m, 1.0, memory.batch.m, trials)
     failures = call(memory.update, memory.work)
     if failures == _MALFORMED:
-        raise ValueError("k must be whole, from 0 to 2^32; beta finite; and m 0 or 1")
+        raise ValueError(
+            "k must be whole, from 0 to 2^32, or real in a window; beta finite; m 0 or 1"
+        )
+    if failures == _FRINGE:
+        raise ValueError("the fringe raised, or left 0 to 1: an Estimator gives the k and value")
     if failures == _TOO_DEEP:
         raise ValueError("k adds up to more than the depth that new_filters was given")
     return failures
@@ -131,12 +147,17 @@ def update_filters(filters: Filters, k: Array, beta: Array, m: Array) -> int:
 def _update(work: _Work) -> int:
     """Absorb the batch. The result is that of `update_filters`, or else a `_fault`."""
     run, values = work.run, work.values
-    fault = _fault(run.batch, work.depth)
+    fault = _fault(run, work.depth)
     if fault:
         return fault
     state, rules, trials = run.state, run.rules, len(run.state.series)
     groups, n, _ = state.mean.shape
     _to_lanes(values[0], 1 / TAU, state.mean)
+    if rules.whole and not rules.circle:  # Under a delay, the phases lie within ±π.
+        for group in range(groups):
+            store(
+                state.mean, group, 0, load(state.mean, group, 0) - rint(load(state.mean, group, 0))
+            )
     _to_lanes(values[1], 1.0, state.variance)
     due = state.clock[0, NEXT_SOLVE]
     call(run.absorb, run, 0, 1, groups)
@@ -145,7 +166,7 @@ def _update(work: _Work) -> int:
         refresh(state, group, rules.holevo)
         for j in range(n):
             mean, t = load(state.mean, group, j), group * LANES
-            store(values, 0, j, t, TAU * (mean - floor(mean)))
+            store(values, 0, j, t, TAU * (mean - floor(mean) if rules.whole else mean))
             store(values, 1, j, t, load(state.variance, group, j))
             if seldom(now == due):
                 store(values, 2, j, t, load(state.weight, group, j))
@@ -177,14 +198,22 @@ def _stage(given: Array, scale: float, lanes: Array, trials: int) -> None:
 
 
 @inline
-def _fault(batch: Batch, depth: int) -> int:
+def _fault(run: Run, depth: int) -> int:
+    batch, cells = run.batch, run.hook.cells
     for group in range(len(batch.k)):
         used = broadcast(0.0)
         for r in range(batch.k.shape[1]):
             k = load(batch.k, group, r)
             used += k
-            if not well_formed(k, load(batch.beta, group, r), load(batch.m, group, r)):
+            if not well_formed(
+                k, load(batch.beta, group, r), load(batch.m, group, r), run.rules.whole
+            ):
                 return _MALFORMED
+            if run.hook.code:
+                cells[hooks.FAULT, 0] = 0.0
+                response(k, by_value(run.channel), run.hook, k)
+                if cells[hooks.FAULT, 0]:
+                    return _FRINGE
         if any_lane(used > depth):
             return _TOO_DEEP
     return 0

@@ -5,11 +5,14 @@ Read-out flips act round by round, so a round that escapes decoherence reads m w
 """
 
 from eigenphase._advice import Phrase, bad_input
-from eigenphase._filter.state import Channel
+from eigenphase._filter import hooks
+from eigenphase._filter.scope import NEEDS_POINTS
+from eigenphase._filter.state import Channel, Hook
 from eigenphase._model.noise import Noise, inner_values, present
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import exp_parts, log, maximum, minimum, sincos, tiny
-from eigenphase._simd.lanes import Lanes, broadcast, cast, seldom
+from eigenphase._simd.function_pointers import call
+from eigenphase._simd.lanes import Lanes, absolute, broadcast, cast, load, seldom, store
 
 
 def channel_of(noise: Noise) -> Channel:
@@ -18,10 +21,11 @@ def channel_of(noise: Noise) -> Channel:
 
 
 def check_noise(noise: Noise, *remedies: Phrase) -> None:
-    """Refuse the noise that the filter's likelihood cannot hold."""
-    for term in present(noise):
-        if not term.filtered:
-            raise bad_input(f"noise has a {term.name}, which the filter cannot use", *remedies)
+    """Refuse the noise that only points can hold."""
+    names = [term.name for term in present(noise) if not term.filtered]
+    for name in names + ["fringe"] * bool(noise.fringe):
+        fault = f"noise has a {name}, which the filter cannot use but for one phase"
+        raise bad_input(fault, NEEDS_POINTS, *remedies)
 
 
 @inline
@@ -60,12 +64,29 @@ def added_shift(k: Lanes, channel: Channel) -> Lanes:
 
 @inline
 def wave(channel: Channel, k: Lanes, phase: Lanes, beta: Lanes) -> Lanes:
-    """The device's fringe, at full contrast. The filter cannot hold its delay."""
+    """The device's fringe, at full contrast."""
     return sincos((k + channel.delay) * phase + (beta + added_shift(k, channel)))[1]
+
+
+@inline
+def response(k: Lanes, channel: Channel, hook: Hook, like: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """a, b and γ of P(0) = a + b·cos((k + delay)·φ + β + γ). `like` sets the precision."""
+    depth = cast(absolute(k), like)
+    middle, size = level(cast(0.0, like), channel), swing(channel) * survival(depth, channel)
+    turn = added_shift(k, channel)
+    if seldom(channel.drift != 0.0):
+        middle += baseline(depth, channel)
+    if hook.code:
+        store(hook.cells, hooks.K, k)
+        call(hook.code, hook.cells)
+        middle += cast(load(hook.cells, hooks.BASELINE), like)
+        size *= cast(load(hook.cells, hooks.CONTRAST), like)
+        turn += load(hook.cells, hooks.SHIFT)
+    return middle, size, turn
 
 
 @routine
 def baseline(k: Lanes, channel: Channel) -> Lanes:
-    """What the device adds to P(0) at a depth k ≥ 0. The filter cannot hold it."""
+    """What the device adds to P(0) at a depth k ≥ 0."""
     rate = channel.relaxation
     return channel.drift * (exp_parts(-rate * k)[1] * (-1.0 / rate) if rate > 0.0 else k)

@@ -34,7 +34,7 @@ def feed(run: Run, shots: Array, first_group: int) -> int:
         group = first_group + first // LANES
         for start in range(0, experiments, batch.k.shape[0]):
             count = min(batch.k.shape[0], experiments - start)
-            if not _fill(batch, shots, first, start, count):
+            if not _fill(batch, shots, first, start, count, run.rules.whole):
                 return MALFORMED
             stop = call(run.absorb, run, group, 0, count)
             if stop >= 0:
@@ -44,7 +44,7 @@ def feed(run: Run, shots: Array, first_group: int) -> int:
 
 
 @inline
-def _fill(batch: Batch, shots: Array, first: int, start: int, count: int) -> bool:
+def _fill(batch: Batch, shots: Array, first: int, start: int, count: int, whole: bool) -> bool:
     """Copy shots into the lanes, with β in turns; say whether all values are in their domains."""
     cells = count * shots.shape[3]
     for i in range(LANES):
@@ -55,16 +55,17 @@ def _fill(batch: Batch, shots: Array, first: int, start: int, count: int) -> boo
     for e in range(count):
         for r in range(shots.shape[3]):
             turns = load(batch.beta, e, r) * (1 / TAU)
-            if not well_formed(load(batch.k, e, r), turns, load(batch.m, e, r)):
+            if not well_formed(load(batch.k, e, r), turns, load(batch.m, e, r), whole):
                 return False
             store(batch.beta, e, r, turns - rint(turns))
     return True
 
 
 @inline
-def well_formed(k: Lanes, beta: Lanes, m: Lanes) -> bool:
+def well_formed(k: Lanes, beta: Lanes, m: Lanes, whole: bool) -> bool:
     """Whether the values of a round are in their domains, in every lane."""
-    good = (k >= 0.0) & (k <= MAX_K) & (k == floor(k)) & ((m == 0.0) | (m == 1.0))
+    good = (absolute(k) <= MAX_K) & ((m == 0.0) | (m == 1.0))
+    good = good & (k >= 0.0) & (k == floor(k)) if whole else good
     return not any_lane(~(good & (absolute(beta) < math.inf)))
 
 

@@ -163,6 +163,6 @@ def _summarise(state: Filter, group: int, j: int, lanes: Lanes, holevo: bool) ->
 @inline
 def refresh(state: Filter, group: int, holevo: bool) -> None:
     """Bring the mean and variance of a group's Fourier components up to date."""
-    for j in range(0 if state.clock[group, SETTLED] else state.mean.shape[1]):
+    for j in range(0 if state.clock[group, SETTLED] or len(state.panels) else state.mean.shape[1]):
         if any_lane(fourier_lanes(state, group, j)):
             _summarise(state, group, j, fourier_lanes(state, group, j), holevo)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from eigenphase._model.limits import MAX_EXPERIMENTS
 from eigenphase._model.terms import RATES, STATED
-from eigenphase._simd.lanes import Array
+from eigenphase._simd.lanes import LANES, Array
 
 # Rows of Filter.status. The evidence is a product, moved into its logarithm before it underflows.
 # BROKEN is the last experiment whose probability or update made no sense, or 0.
@@ -24,6 +24,13 @@ DONE, NEXT_SOLVE, SETTLED, CLOCK_COLUMNS = range(4)
 OVERLAP, SUM_X, SUM_Y, VARIANCE, WEIGHT, SUM_ROWS = range(6)
 # Rows of Filter.lock: the R of `tracking`, and the variance that the last alarm set, or 0.
 SURPRISE, WIDENED, LOCK_ROWS = range(3)
+# Columns of Filter.sheet: the panels in use, 0 at first and −1 once the trial has ended; their half
+# width; the most Fisher information so far, and the deepest k; the mass dropped; the doubt; and the
+# variance of a diffusion. Then, for each term that is learned: its first value and its step, maybe
+# as logarithms; its two places in the flat cells of the hook; and the mass at each value.
+PANELS, HALF, INFORMATION, DEEPEST, DROPPED, DOUBT, WALK, AXES = range(8)
+FIRST, STEP, IN_LOGS, PLACE, TWIN, MASSES = range(6)
+AXIS_COLUMNS = MASSES + LANES
 UNBOUNDED = 2 * MAX_EXPERIMENTS
 # Forms of a likelihood: a list of cosines, every harmonic up to Σk, or the latter for a QFT.
 SPARSE, DENSE, FEED_FORWARD = range(3)
@@ -43,6 +50,8 @@ class Filter(NamedTuple):
     status: Array  # (G, STATUS_ROWS, L)
     clock: Array  # (G, CLOCK_COLUMNS), integers
     lock: Array  # (G, n, LOCK_ROWS, L): whether a moving phase is being lost
+    panels: Array  # (trials, L or none, capacity, rows, L): see `points.py`. They replace a series
+    sheet: Array  # (trials or none, columns)
 
 
 class Rules(NamedTuple):
@@ -58,6 +67,11 @@ class Rules(NamedTuple):
     curvilinear: bool
     last: int  # The experiment that ends a study with one more solve; 0 for none
     strict: bool  # Whether to refuse an impossible outcome, and to keep the evidence
+    circle: bool  # If not, the phase lies from `low` to `high`, where its prior may be `even`
+    low: float
+    high: float
+    even: bool
+    whole: bool  # Whether every k must be whole
 
 
 # A noise model, as the kernels read it: the `inner_values` of a `Noise`.
@@ -66,6 +80,13 @@ if TYPE_CHECKING:
     Channel: TypeAlias = Any
 else:
     Channel = namedtuple("Channel", _TERMS)
+
+
+class Hook(NamedTuple):
+    """A user's function, as `hooks.py` describes it."""
+
+    code: Any  # Its address, or 0
+    cells: Array
 
 
 class Batch(NamedTuple):
@@ -112,6 +133,8 @@ class Scratch(NamedTuple):
     ratios: Array  # (n, any), working: C/⟨C, w⟩ of a stretch of them
     vectors: Array  # (n + 6, n·L): for the weight solvers
     halt: Array  # (1,): another thread sets it to stop a kernel early
+    responses: Array  # (layers, 4): the chance of an outcome in each, for `points_step.py`
+    room: Array  # (any, L): for `learning.py` and the designs
 
 
 class Run(NamedTuple):
@@ -120,9 +143,11 @@ class Run(NamedTuple):
     state: Filter
     rules: Rules
     channel: Channel
+    hook: Hook
     batch: Batch
     likelihood: Likelihood
     scratch: Scratch
     # Function pointers, once `workspace.linked` has given them: into `step`, and into `schedule`.
+    # On points they are `absorb_points` and `multiply`.
     absorb: Any = 0
     solve: Any = 0

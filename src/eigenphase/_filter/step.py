@@ -56,7 +56,7 @@ from eigenphase._simd.lanes import (
 )
 
 # In singles and doubles: against the offset, a probability this small is 0.
-_ROUNDING = 1e-6, 2e-15
+ROUNDING = 1e-6, 2e-15
 _TINY_EVIDENCE = 1e-200
 
 
@@ -99,7 +99,7 @@ def _steps(form: int | None, n: int, run: Run, first: int, stride: int, experime
         elif any_series:
             add_overlaps(state, group, likelihood, count, offset, scratch)
         mixture = _mixture(state.weight, group, n, sums)
-        least = by_precision(sums, _ROUNDING) * offset
+        least = by_precision(sums, ROUNDING) * offset
         usable = absolute(mixture) > least
         if seldom(any_lane(~(mixture > least))):
             impossible = (absolute(mixture) <= least) & (lane_numbers() < live_lanes(state, group))
@@ -108,7 +108,7 @@ def _steps(form: int | None, n: int, run: Run, first: int, stride: int, experime
             mixture, usable = _set_aside(state, group, sums, mixture, usable)
         state.clock[group, DONE] += 1
         if rules.strict:
-            _add_evidence(status, group, double(absolute(mixture)))
+            add_evidence(status, group, double(absolute(mixture)))
         inverse = 1.0 / mixture
         if n > 1 and _learn_weights(run, group, inverse, rules):
             mixture = _mixture(state.weight, group, n, sums)
@@ -208,7 +208,7 @@ def _set_aside(
     In singles, the probability of a rare outcome can be lost in rounding. That is no fault.
     """
     sound, now = usable & (mixture > 0.0), state.clock[group, DONE] + 1
-    lost = ~sound & (absolute(mixture) < by_precision(sums, (_ROUNDING[0], 0.0)))
+    lost = ~sound & (absolute(mixture) < by_precision(sums, (ROUNDING[0], 0.0)))
     broken = where(sound | lost, load(state.status, group, BROKEN), now)
     store(state.status, group, BROKEN, broken)
     usable = usable & ~lost
@@ -218,7 +218,8 @@ def _set_aside(
 
 
 @inline
-def _add_evidence(status: Array, group: int, probability: Lanes) -> None:
+def add_evidence(status: Array, group: int, probability: Lanes) -> None:
+    """Multiply the evidence by the probability of an outcome."""
     evidence = load(status, group, EVIDENCE) * probability
     tiny = evidence < _TINY_EVIDENCE
     if seldom(any_lane(tiny)):

@@ -7,6 +7,8 @@ import numpy as np
 from eigenphase._advice import Name, bad_input
 from eigenphase._filter.channel import channel_of
 from eigenphase._filter.fourier import PADDING
+from eigenphase._filter.hooks import hook_of
+from eigenphase._filter.points_step import absorb_points, multiply
 from eigenphase._filter.posterior import rules_of, series_length
 from eigenphase._filter.qft import expand_qft, qft_fringe
 from eigenphase._filter.quadrature import new_quadrature
@@ -67,10 +69,15 @@ def batch_length(expansion: Expansion) -> int:
 
 def linked(run: Run) -> Run:
     """`run` with the addresses of the code that it needs, which is compiled or loaded now."""
+    precision, several = run.state.series.dtype, len(run.scratch.sums) > 1
+    if len(run.state.panels):
+        return run._replace(
+            absorb=address_of(absorb_points, (run, 0, 0, 0), precision),
+            solve=address_of(multiply, (run, 0, 0, 0, True), precision),
+        )
     single = run.batch.k.shape[1] == 1 and run.likelihood.form == SPARSE
     step = absorb_single if single and not run.channel.diffusion else absorb
     solver = solve_history if run.rules.history >= UNBOUNDED else solve_running
-    precision, several = run.state.series.dtype, len(run.scratch.sums) > 1
     if run.likelihood.form == FEED_FORWARD:
         address = address_of(expand_qft, (run, 0, 0), precision)
         run = run._replace(likelihood=run.likelihood._replace(expand_qft=address))
@@ -108,6 +115,7 @@ def new_run(
         outcome=aligned(LANES),
         expand_qft=0,
     )
+    layers = max(state.panels.shape[2] - 2, 1)
     scratch = Scratch(
         sums=aligned(n, SUM_ROWS, LANES, dtype=working),
         fourier=np.zeros(n, np.int64),
@@ -116,9 +124,11 @@ def new_run(
         ratios=aligned(n, _STRETCH, dtype=working),
         vectors=aligned(n + 6, n * LANES),
         halt=np.zeros(1, np.int64),
+        responses=np.zeros((layers, 4)),
+        room=aligned(3 * LANES + 9 * layers, LANES),
     )
     batch = Batch(*aligned(3, experiments, rounds, LANES))
     rules = rules or rules_of(method)
     if noise.diffusion:  # A damped variance would settle too high, and the error bars with it.
         rules = rules._replace(damping=1.0)
-    return Run(state, rules, channel, batch, likelihood, scratch)
+    return Run(state, rules, channel, hook_of(noise), batch, likelihood, scratch)

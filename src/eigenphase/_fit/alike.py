@@ -39,7 +39,9 @@ def fit_alike(
     known.check(deepest.max() if timed else None)
     domain = domain_of(data, known.window, timed, known.noise.offset if kind.mirrors else None)
     periods = np.where(timed, domain.period[:, 0], np.inf)
-    if known.prior is not None or known.noise.delay:  # They break every symmetry of the settings.
+    if (
+        known.prior is not None or known.noise.delay or known.noise.fringe
+    ):  # They break every symmetry of the settings.
         domain = unfolded(domain, known.known_phases(timed))
     strays = np.zeros(len(data.counts), bool)
     # No model comes near values that are far out of range, so none has rivals worth the search.

@@ -10,7 +10,7 @@ from eigenphase._advice import refused
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_K
 from eigenphase._model.method import Prior
-from eigenphase._model.noise import NOISELESS, Noise, noise_or_fit, terms_named, without
+from eigenphase._model.noise import NOISELESS, Noise, learnable, noise_or_fit, terms_named, without
 from eigenphase._simd.lanes import Array
 
 _SPAN = math.tau + 0.02  # 6.3 is a fair way to write 2π.
@@ -43,7 +43,10 @@ class Knowledge:
         """From the arguments of `fit`."""
         unstated, noise = noise is None and learn is None, NOISELESS if noise is None else noise
         learns_all = isinstance(noise_or_fit("noise", noise), str)
-        terms = (None if learns_all else ()) if learn is None else terms_named("learn", learn)
+        terms: tuple[str, ...] | None = None if learns_all else ()
+        if learn is not None:
+            own = learnable(noise)
+            terms = tuple(own.get(name, name) for name in terms_named("learn", learn, own))
         most = MAX_COMPONENTS
         if components is not None:
             most = checks.integer("components", components, 1, MAX_COMPONENTS)

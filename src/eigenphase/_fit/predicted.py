@@ -19,6 +19,7 @@ from eigenphase._measurement.likelihood.rows import gather
 from eigenphase._measurement.rounds import earlier_rounds
 from eigenphase._model.angles import difference
 from eigenphase._model.estimate import Estimate
+from eigenphase._model.fringe import Fringe
 from eigenphase._model.noise import Noise
 from eigenphase._model.shots import qft_rows
 from eigenphase._simd.compiler import kernel
@@ -48,9 +49,13 @@ def of_rows(estimate: Estimate, kind: Measurement, k: Array, beta: Array, m: Arr
     data = trials_of(k[None], beta[None], m[None], np.ones((1, len(k))))
     count = len(estimate.phases)
     noise, dimmed = estimate.noise or Noise(), "visibility" in estimate.learned
+    learned = dict(estimate.learned)
+    if noise.fringe:
+        values = {name: learned.pop(name, [x])[0] for name, x in noise.fringe.values.items()}
+        noise = replace(noise, fringe=Fringe(noise.fringe.shape, **values))
     fit = prepared(data, kind, Knowledge(noise, ("visibility",) * dimmed, most=count))
     model, joint = fit.models[STATED], np.empty((len(k), k.shape[1] + 1))
-    with_learned(model.theta, estimate.learned, kind.rounds * fit.kind.mixing)
+    with_learned(model.theta, learned, kind.rounds * fit.kind.mixing)
     model.n_phases, model.unresolved = count, estimate.unresolved
     model.phases[:count], model.weights[:count] = _turns(estimate), estimate.weights
     _first_rounds(fit, data, joint)

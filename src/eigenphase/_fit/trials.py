@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eigenphase._filter import hooks
 from eigenphase._fit.kernels.batch import fit_batch
 from eigenphase._fit.kernels.search import QUICK
 from eigenphase._fit.knowledge import Knowledge
@@ -31,6 +32,7 @@ from eigenphase._measurement.likelihood.rows import shared_gather
 from eigenphase._model.angles import wrap
 from eigenphase._model.caveats import DOUBTFUL, HEAVY, Flag
 from eigenphase._model.estimates import NOISE_NAMES, RIVALS, Estimates
+from eigenphase._model.terms import OWN
 from eigenphase._simd.function_pointers import address_of
 from eigenphase._simd.lanes import Array
 
@@ -81,6 +83,10 @@ def fit_trials(
     if halt[0]:
         raise InterruptedError("the fit was cancelled")
     learned = learned_of(answers.noise, kind.rounds * fit.kind.mixing) if learns else None
+    if learned is not None and fit.kind.hook.code:
+        for name, stated, unit in zip(OWN, *fit.kind.fringe, strict=False):
+            learned[:, NOISE_NAMES.index(name)] *= unit
+            learned[:, NOISE_NAMES.index(name), 0] += stated
     return _estimates(answers, learned, known, domain, trimmed=strays is not None)
 
 
@@ -196,6 +202,13 @@ def prepared(
     """The workspace for `data`. It can search only if its scans have some `cells`."""
     traits = kind.traits(None if known.unstated else known.noise, known.learn)
     traits = traits._replace(terms=table_of(traits.normal, known.unstated), unstated=known.unstated)
+    if fringe := known.noise.fringe:
+        if kind.rounds > 1:
+            raise ValueError("noise has a fringe, which is for experiments of a single round")
+        hook = hooks.checked_hook(known.noise, data.k)
+        traits = traits._replace(
+            hook=hook, fringe=np.array([[*fringe.values.values()], fringe._units()])
+        )
     capacity = known.most + model.SPARE_PHASES
     if cells:  # No more phases can pay than there are rows.
         rows = int(data.trials["rows"].max())

@@ -82,7 +82,8 @@ def _check_values(value: Any, key: str, depth: int) -> None:
 
 def _with_functions(value: Any, key: str, folder: Path | None) -> Any:
     """`value` with the functions that it names. Nothing else imports by name, so no store can."""
-    if key.endswith("design.choose") or key.startswith("estimators."):
+    cost = key.endswith("design.cost") and isinstance(value, str)
+    if cost or key.endswith(("design.choose", "fringe.shape")) or key.startswith("estimators."):
         return _function(value, key, folder)
     if isinstance(value, dict):
         return {n: _with_functions(v, f"{key}.{n}".lstrip("."), folder) for n, v in value.items()}

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eigenphase._filter.channel import baseline, channel_of, level, survival, wave
+from eigenphase._filter.channel import baseline, channel_of, level, response, survival, wave
+from eigenphase._filter.hooks import hook_of
 from eigenphase._filter.posterior import to_lanes
-from eigenphase._filter.state import Batch, Channel
+from eigenphase._filter.state import Batch, Channel, Hook
 from eigenphase._measurement.base import Measurement
 from eigenphase._model.angles import difference
 from eigenphase._model.noise import Noise
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._simd.compiler import inline, routine
+from eigenphase._simd.elementary import sincos
 from eigenphase._simd.function_pointers import address_of, by_value
 from eigenphase._simd.lanes import Array, Lanes, absolute, broadcast, load, seldom, store, where
 from eigenphase._simd.random import Stream, close_stream, open_stream, seed_streams, uniform
@@ -30,6 +32,7 @@ class Hardware(NamedTuple):
     phases: Array  # (G, phases, L), in turns within ±½
     below: Array  # (G, phases + 1, L): the total weight of the phases before each
     channel: Channel
+    hook: Hook
     streams: Array  # (G, 4, L)
     walk: Array  # (G or 0, 4, L): those behind a diffusion, whose path is the same under any design
 
@@ -42,6 +45,7 @@ def new_hardware(truth: Spectrum, noise: Noise, seed: int, trials: range) -> Har
         phases=to_lanes(np.broadcast_to(difference(truth.phases, 0) / math.tau, shape)),
         below=to_lanes(np.column_stack([np.zeros(len(trials)), upto / upto[:, -1:]])),
         channel=channel_of(noise),
+        hook=hook_of(noise),
         streams=seed_streams(seed, DEVICE_STREAM, trials.start, len(trials)),
         walk=seed_streams(seed, _WALK_STREAM, trials.start, len(trials) * bool(noise.diffusion)),
     )
@@ -49,6 +53,8 @@ def new_hardware(truth: Spectrum, noise: Noise, seed: int, trials: range) -> Har
 
 def draw_of(kind: Measurement, device: Hardware) -> Any:
     """The function pointer that draws outcomes of this kind."""
+    if device.hook.code and kind.rounds > 1:
+        raise ValueError("noise has a fringe, which is for experiments of a single round")
     example = (device, Batch(*np.empty((3, 1, 1, 1))), 0, 0)
     return address_of(kind.pointers().draw, example, None)
 
@@ -63,10 +69,11 @@ def draw(device: Hardware, batch: Batch, group: int, count: int, rounds: int, fe
         beta = broadcast(0.0)
         for r in range(rounds):
             k, beta = load(batch.k, e, r), beta if fed else load(batch.beta, e, r)
-            fringe = swing * wave(channel, k, phase, beta)
-            if seldom(rounds == 1 and channel.drift != 0.0):
-                fringe = _mean_fringe(device, group, k, beta)
-            true, m, stream = _read(channel, k, fringe, stream)
+            if rounds == 1 and (channel.drift != 0.0 or device.hook.code):
+                lot, stream = uniform(stream)
+                store(batch.m, e, r, where(lot < _mean_chance(device, group, k, beta), 0.0, 1.0))
+                continue
+            true, m, stream = _read(channel, k, swing * wave(channel, k, phase, beta), stream)
             store(batch.m, e, r, m)
             beta = 0.5 * beta - 0.25 * true
     close_stream(device.streams, group, stream)
@@ -97,13 +104,14 @@ def _half_contrast(channel: Channel, batch: Batch, e: int, stream: Stream) -> tu
 
 
 @routine
-def _mean_fringe(device: Hardware, group: int, k: Lanes, beta: Lanes) -> Lanes:
-    """Over all phases, and decayed. It may fit on a baseline where the full fringe would not."""
-    mean, channel = broadcast(0.0), by_value(device.channel)
+def _mean_chance(device: Hardware, group: int, k: Lanes, beta: Lanes) -> Lanes:
+    """P(0) over all phases, and decayed. It may fit on a baseline where a full fringe would not."""
+    chance, size, turn = response(k, by_value(device.channel), device.hook, k)
     for j in range(device.phases.shape[1]):
         weight = load(device.below, group, j + 1) - load(device.below, group, j)
-        mean += weight * wave(channel, k, load(device.phases, group, j), beta)
-    return 0.5 * channel.visibility * survival(absolute(k), channel) * mean
+        angle = (k + device.channel.delay) * load(device.phases, group, j) + (beta + turn)
+        chance += weight * size * sincos(angle)[1]
+    return chance
 
 
 @inline

@@ -28,6 +28,8 @@ from eigenphase._measurement.likelihood.model import (
     CHIRP,
     DECAY,
     DELAY,
+    FRINGE,
+    FRINGES,
     OFFSET,
     PHASES,
     PLACES,
@@ -38,7 +40,7 @@ from eigenphase._measurement.likelihood.model import (
 )
 from eigenphase._measurement.likelihood.noise import TINY, add_slopes, in_range, possible
 from eigenphase._measurement.likelihood.records import CHUNK, IN_NOISE, Fit, Kind
-from eigenphase._model.noise import NOISELESS, Noise, flip_rates
+from eigenphase._model.noise import NOISELESS, Noise, flip_rates, learnable
 from eigenphase._simd.compiler import inline, routine
 from eigenphase._simd.elementary import TAU, log, maximum, minimum, sincos
 from eigenphase._simd.function_pointers import function_pointer
@@ -57,7 +59,8 @@ from eigenphase._simd.lanes import (
 _EXACT_ROWS = 4096  # More rows than this are scored to first order, or sampled.
 _LEAST_RATIO = 1e-3  # Keeps a cell from being condemned by one shot that its centre forbids.
 _RUN = 256  # Rows scored together, so that they stay in the nearest cache.
-_LEARNABLE = {name: 1 << a for name, a in PLACES.items() if a not in (ASYMMETRY, SCATTER, TILT)}
+_OTHERS = ASYMMETRY, SCATTER, TILT, *range(FRINGE, FRINGE + FRINGES)
+_LEARNABLE = {name: 1 << a for name, a in PLACES.items() if a not in _OTHERS}
 _LEARNABLE["readout"] = 1 << BIAS | 1 << VISIBILITY
 FAULTS = 1 << DECAY | 1 << OFFSET | 1 << DELAY | 1 << BIAS
 
@@ -73,7 +76,8 @@ class Rounds(Measurement):
         return Pointers(_draw, _respond, _propose, _residuals, _sensitivity)
 
     def traits(self, noise: Noise | None, learn: Sequence[str] | None) -> Kind:
-        learned = self.places(self.learnable, self.learnable if learn is None else learn)
+        own = {name: 1 << PLACES[name] for name in learnable(noise).values()}
+        learned = self.places(self.learnable | own, self.learnable if learn is None else learn)
         learned = FAULTS | 1 << VISIBILITY if noise is None else learned
         learned &= ~self.impossible if noise is None or learn is None else -1
         suspects = (FAULTS | 1 << CHIRP) & ~self.impossible

@@ -40,6 +40,7 @@ class Flag(IntFlag):
     UNORDERED = 4194304
     BENT = 8388608
     SURPLUS = 16777216
+    OUT_OF_RANGE = 33554432
 
 
 _WINDOW, _COMPONENTS = Name("window"), Name("components")
@@ -107,6 +108,11 @@ _CAVEATS = {
         "filter, which can miss a phase and whose error bars are approximate",
         "for the joint fit, run a shorter study",
         "use a design with fewer rounds or smaller k",
+    ),
+    Flag.OUT_OF_RANGE: _warning(
+        "misfit",
+        "a term of noise was learned at the end of its range, so the error bar may be too small",
+        ("give it a wider range in ", Name("learn")),
     ),
     Flag.DIVERGED: _warning(
         "diverged",

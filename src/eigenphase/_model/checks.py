@@ -154,6 +154,13 @@ def simplex(name: str, values: Any) -> NDArray[np.float64]:
     return array
 
 
+class Table(dict[str, Any]):
+    """Values by name, in their order, as the field of a frozen record."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
 class ArrayRecord:
     """A frozen dataclass of arrays, which equals another if all their elements do."""
 

@@ -13,7 +13,7 @@ from eigenphase._model.estimate import Estimate, Phases
 from eigenphase._model.limits import MAX_NOISY_QFT_BITS
 from eigenphase._model.noise import Noise
 from eigenphase._model.tables import Block, counted, listed, with_error
-from eigenphase._model.terms import SCALARS
+from eigenphase._model.terms import OWN, SCALARS
 
 # The first columns of `Estimates.learned`. A block of format version 2 has these, without names.
 FIRST_NAMES = (
@@ -22,6 +22,12 @@ FIRST_NAMES = (
 )
 NOISE_NAMES = (*FIRST_NAMES, *(term.name for term in SCALARS if term.name not in FIRST_NAMES))
 RIVALS = 8  # The most phases of runners-up that a warning lists.
+
+
+def names_of(noise: Noise | None) -> list[str]:
+    """`NOISE_NAMES`, with the values of a fringe under their own names."""
+    own = dict(zip(OWN, noise.fringe.values if noise and noise.fringe else (), strict=False))
+    return [own.get(name, name) for name in NOISE_NAMES]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +103,7 @@ class Estimates(Phases, Sequence[Estimate]):
             source="filter" if flags & Flag.FILTER else "fit",
             learned={
                 name: (value, error)
-                for name, (value, error) in zip(NOISE_NAMES, pairs, strict=False)
+                for name, (value, error) in zip(names_of(self._noise), pairs, strict=False)
                 if not math.isnan(value)
             },
             periodic=factor > 0,

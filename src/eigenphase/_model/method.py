@@ -1,7 +1,7 @@
 """The choices that define the Bayesian filter."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -13,11 +13,15 @@ from eigenphase._advice import Name, refused
 from eigenphase._model import checks
 from eigenphase._model.angles import wrap
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_EXPERIMENTS, MAX_TERMS
-from eigenphase._model.noise import terms_named
+from eigenphase._model.noise import Noise, terms_named
+from eigenphase._model.terms import BY_NAME
 
 WIDEST = 20.0  # The σ that stands for "nothing is known".
 
+Ranges = dict[str, tuple[float, float]]  # Of terms of noise, by name.
+
 _PUBLISHED: dict[str, Any] = {
+    "representation": "mixed",
     "variance": "holevo",
     "damping": 1.0,
     "history": None,
@@ -63,7 +67,9 @@ class Method:
     Args:
         components: How many phases the filter tracks, and the most that an estimate reports.
         representation: "mixed" starts each component as a Fourier series and turns it into a
-            normal at the critical σ. "fourier" and "normal" keep to one form.
+            normal at the critical σ. "fourier" and "normal" keep to one form. "auto" holds the
+            true posterior of one phase under single rounds, unless one of `terms`, `epsilon`,
+            `variance` and `damping` is changed, and is otherwise "mixed".
         terms: The harmonics in a Fourier series.
         epsilon: The truncation error that sets the critical σ.
         prior: "paper" (means 2πj/(components + 1), σ = 3), "uniform", or a `Prior`.
@@ -81,11 +87,13 @@ class Method:
         filter: False makes a study of a design that does not adapt draw counts and fit them, at a
             cost that hardly grows with the experiments. Its trajectory is then the fit's.
         exactly: Whether a study's fit reports all `components`, even if the data hold fewer.
-        window, learn: For a study's fit, as in `fit`. An explicit `Prior` reaches it too.
+        window: (low, high), a range known to hold every phase. With one phase, k may then be any
+            real time. It reaches the fit, as an explicit `Prior` does.
+        learn: The terms of noise to learn: their names, or a range (low, high) for each.
     """
 
     components: int = 1
-    representation: str = field(default="mixed", kw_only=True)
+    representation: str = field(default="auto", kw_only=True)
     terms: int = field(default=200, kw_only=True)
     epsilon: float = field(default=1e-4, kw_only=True)
     prior: str | Prior = field(default="paper", kw_only=True)
@@ -101,10 +109,12 @@ class Method:
     filter: bool = field(default=True, kw_only=True, metadata=checks.ADDED)
     exactly: bool = field(default=False, kw_only=True, metadata=checks.ADDED)
     window: Sequence[float] | None = field(default=None, kw_only=True, metadata=checks.ADDED)
-    learn: Sequence[str] | None = field(default=None, kw_only=True, metadata=checks.ADDED)
+    learn: Sequence[str] | Mapping[str, Any] | None = field(
+        default=None, kw_only=True, metadata=checks.ADDED
+    )
 
     def __post_init__(self) -> None:
-        checks.choice("representation", self.representation, ("mixed", "normal", "fourier"))
+        checks.choice("representation", self.representation, ("auto", "mixed", "normal", "fourier"))
         checks.choice("variance", self.variance, ("exact", "holevo"))
         checks.choice("line_search", self.line_search, ("curvilinear", "project-once"))
         checks.choice("estimate", self.estimate, ("fit", "filter"))
@@ -127,7 +137,7 @@ class Method:
             filter=checks.switch("filter", self.filter),
             exactly=checks.switch("exactly", self.exactly),
             window=None if self.window is None else checks.window(self.window),
-            learn=None if self.learn is None else terms_named("learn", self.learn),
+            learn=None if self.learn is None else _to_learn(self.learn),
         )
         remedy = "give ", Name("estimate", "fit")
         if not self.filter and self.estimate == "filter":
@@ -158,6 +168,22 @@ class Method:
             why = ", because identical components never part"
             remedy = "prior 'paper' is nearly flat and breaks the symmetry"
             raise refused("prior", ("'uniform' needs ", Name("components", 1), why), remedy)
+
+
+def _to_learn(learn: Any) -> tuple[str, ...] | Ranges:
+    if not isinstance(learn, Mapping):
+        return terms_named("learn", learn, None)
+    ranges = checks.Table()
+    for name in terms_named("learn", list(learn), None):
+        ends = checks.finite(f"learn[{name!r}]", learn[name])
+        if ends.shape != (2,) or not ends[0] < ends[1]:
+            raise refused("learn", f"needs a range with low < high for {name}, not {learn[name]!r}")
+        if name in BY_NAME and not BY_NAME[name].stated:
+            raise refused("learn", f"has a range for {name}, which only the fit learns", "name it")
+        for end in ends.tolist() if name in BY_NAME else ():
+            Noise(**{name: end})
+        ranges[name] = tuple(ends.tolist())
+    return ranges or ()
 
 
 def initial_prior(method: Method) -> Prior:

@@ -9,6 +9,7 @@ import numpy as np
 
 from eigenphase._advice import Name, refused
 from eigenphase._model import checks
+from eigenphase._model.fringe import Fringe
 from eigenphase._model.terms import BY_NAME, LENGTH, RATES, STATED, Term
 
 _TYPES = {LENGTH: float | None, RATES: float | Sequence[float]}
@@ -37,9 +38,14 @@ class Noise(_Terms):
     whose σ is the diffusion.
 
     Args:
+        fringe: a `Fringe`, which multiplies the cosine, shifts it and adds to the baseline.
     """
 
+    fringe: Fringe | None = field(default=None, kw_only=True, metadata=checks.ADDED)
+
     def __post_init__(self) -> None:
+        if self.fringe is not None:
+            checks.instance("fringe", self.fringe, Fringe)
         checks.settle(self, **{t.name: _checked(t, getattr(self, t.name)) for t in STATED})
 
 
@@ -56,9 +62,13 @@ def noise_or_fit(name: str, value: Any) -> Noise | str:
     return value
 
 
-def terms_named(name: str, value: Any) -> tuple[str, ...]:
-    """The terms that `value` names, each once and in the order of the table."""
+def terms_named(name: str, value: Any, own: Collection[str] | None = ()) -> tuple[str, ...]:
+    """The terms that `value` names, each once and in the order of the table.
+
+    A fringe's `own` values follow. None stands for those of a fringe that is not yet known.
+    """
     names = [value] if isinstance(value, str) else value
+    names = list(value) if isinstance(value, checks.Table) else names
     if not isinstance(names, Collection) or isinstance(names, Mapping):
         raise refused(name, f"must list terms of noise, such as offset, not {value!r}")
     for each in names:
@@ -68,9 +78,15 @@ def terms_named(name: str, value: Any) -> tuple[str, ...]:
                 f"names {each}, which the fit cannot learn",
                 "compare the log_evidence of an Estimator for each of several values",
             )
-        if not isinstance(each, str) or each not in BY_NAME:
-            raise refused(name, f"has no term {each!r:.60}", checks.suggestion(str(each), BY_NAME))
-    return tuple(term for term in BY_NAME if term in names)
+        if not isinstance(each, str) or not (each in BY_NAME or own is None or each in own):
+            remedy = checks.suggestion(str(each), [*BY_NAME, *(own or ())])
+            raise refused(name, f"has no term {each!r:.60}", remedy)
+    return tuple(term for term in dict.fromkeys([*BY_NAME, *names]) if term in names)
+
+
+def learnable(noise: Any) -> dict[str, str]:
+    """The values of its fringe that can be learned, each with its term in the fit."""
+    return noise.fringe._places() if getattr(noise, "fringe", None) else {}
 
 
 def without(noise: Noise, names: Collection[str]) -> Noise:

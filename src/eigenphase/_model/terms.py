@@ -16,6 +16,8 @@ NUMBER, LENGTH, ANGLE, RATES = "number", "length", "angle", "rates"
 # in k, or one over the greatest depth.
 STEP, PER_DEPTH = 1, 2
 
+OWN = tuple(f"fringe[{j}]" for j in range(4))  # The values of a fringe that can be learned.
+
 _ANY = (-math.inf, math.inf)
 
 
@@ -77,6 +79,9 @@ TERMS = (
          stated=None, learned=(0.0, 0.06), prior=0.02, version=3),
     Term("quadrature_bias", "tilt", 0.0, "for averages, the baseline of Y less that of X",
          stated=None, prior=1.0, version=3),
+    # How far each of a `Fringe`'s first values is from what it states, in units of that.
+    *(Term(name, f"own{j}", 0.0, "", stated=None, scale=0.25, prior=2.0, version=4)
+      for j, name in enumerate(OWN)),
     # After a longer step nothing is known of a phase.
     Term("diffusion", "diffusion", 0.0, "the size in radians of a phase's step at each experiment",
          stated=(0.0, math.pi), version=3, fitted=False),

@@ -36,18 +36,22 @@ def posterior(
         estimator: The filter, in its present state.
         ax: By default, a new figure.
         trial: Which one, if the estimator has several.
-        window: The (low, high) angles to show, which may straddle 0. By default, the circle.
+        window: The (low, high) angles to show, which may straddle 0. By default, the circle, or
+            the window of real times.
         truth: Phases to mark.
         label: Names the estimator in the legend, and gives all its components one colour.
     """
     checks.instance("estimator", estimator, Estimator)
     means, widths, shares = np.atleast_2d(estimator.mean, estimator.std, estimator.weight)
     trial = checks.integer("trial", trial, 0, len(means) - 1)
-    low, high = (0, math.tau) if window is None else checks.window(window)
-    if high - low > math.tau:
+    own = None if estimator._feeder.rules.whole else estimator.method.window
+    low, high = (own or (0, math.tau)) if window is None else checks.window(window)
+    if high - low > math.tau and not own:
         raise ValueError(f"window must be (low, high), at most 2π apart, not {window!r}")
-    marks = np.empty(0) if truth is None else low + wrap(one_problem(truth).phases - low)
-    peaks = low + wrap(means[trial, :, None] + widths[trial, :, None] * _PEAK - low)
+    marks = np.empty(0) if truth is None else one_problem(truth).phases
+    peaks = means[trial, :, None] + widths[trial, :, None] * _PEAK
+    marks, peaks = (each if own else low + wrap(each - low) for each in (marks, peaks))
+    peaks = peaks[peaks > low]
     angles: NDArray[np.float64] = np.union1d(np.linspace(low, high, _POINTS), peaks[peaks < high])
     densities = estimator.pdf(angles).reshape(*means.shape, -1)[trial]
 
@@ -60,7 +64,7 @@ def posterior(
         ax.fill_between(angles, densities[j], color=line.get_color(), alpha=0.18, linewidth=0)
     for phase in marks:
         ax.axvline(phase, label=canvas.TRUTH_LABEL, zorder=1, **canvas.TRUTH)
-    if window is None:
+    if window is None and not own:
         canvas.whole_circle(ax.xaxis)
     ax.set(xlim=(low, high), xlabel=canvas.PHASE, ylabel="Posterior density (1/rad)")
     canvas.legend(ax)

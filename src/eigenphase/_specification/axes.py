@@ -13,6 +13,7 @@ import numpy as np
 from eigenphase._advice import Name, bad_input
 from eigenphase._design.base import Design
 from eigenphase._model import checks, tables
+from eigenphase._model.fringe import Fringe
 from eigenphase._model.limits import MAX_EXPERIMENTS
 from eigenphase._model.method import Method
 from eigenphase._model.noise import Noise
@@ -33,13 +34,19 @@ _FIELDS = [f"{part}.{key}" for part in _PARTS for key in plain.KEYS[part]]
 _NAMES = [*_PARTS, "experiments", *(name for name in _FIELDS if name not in _SELECTORS)]
 
 
-def axes_of(given: Any, more: Mapping[str, Any]) -> Axes:
+def axes_of(given: Any, more: Mapping[str, Any], study: Specification) -> Axes:
     """Checked names, each with a list of its values."""
     if not isinstance(given, Mapping | None):
         raise ValueError(f"axes must map names such as 'design' to their values, not {given!r}")
     if not (given or more):
         raise ValueError("a sweep needs at least one axis, such as 'design' or 'noise.k_err'")
-    return {name: _values(name, values) for name, values in {**(given or {}), **more}.items()}
+    fringes = [getattr(noise, "fringe", None) for noise in (study.noise, study.assumed)]
+    own = [name for fringe in fringes if fringe for name in fringe.values]
+    homes = ("noise", "assumed", "noise.fringe", "assumed.fringe")
+    names = _NAMES + [f"{home}.{name}" for home in homes for name in own]
+    return {
+        name: _values(name, values, names) for name, values in {**(given or {}), **more}.items()
+    }
 
 
 def axes_from(table: Any, study: Specification) -> Axes:
@@ -52,7 +59,7 @@ def axes_from(table: Any, study: Specification) -> Axes:
         flat.update({f"{name}.{key}".rstrip("."): each for key, each in nested})
     return {
         name: [_value_from(name, value, study) for value in values]
-        for name, values in axes_of(flat, {}).items()
+        for name, values in axes_of(flat, {}, study).items()
     }
 
 
@@ -63,7 +70,7 @@ def changed(study: S, point: Mapping[str, Any]) -> S:
     """
     parts = {name: value for name, value in point.items() if name in _PARTS}
     for part in _PARTS:
-        fields = {n.split(".")[1]: v for n, v in point.items() if n.startswith(f"{part}.")}
+        fields = {n.split(".")[-1]: v for n, v in point.items() if n.startswith(f"{part}.")}
         if fields:
             # What is assumed starts out as the true noise.
             base = parts.get(part, getattr(study, part)) or parts.get("noise", study.noise)
@@ -116,10 +123,10 @@ def _call(name: str, value: Any, default: Any) -> str:
     return f"{name}({', '.join(fields)})"
 
 
-def _values(name: Any, values: Any) -> list[Any]:
-    if name not in _NAMES:
-        ending = [each for each in _NAMES if each.endswith(f".{name}")]
-        advice = checks.suggestion(ending[0] if ending else str(name), _NAMES)
+def _values(name: Any, values: Any, names: list[str]) -> list[Any]:
+    if name not in names:
+        ending = [each for each in names if each.endswith(f".{name}")]
+        advice = checks.suggestion(ending[0] if ending else str(name), names)
         if name in _SELECTORS:
             advice = f"list whole values of {name.split('.')[0]!r}"
         raise ValueError(f"a sweep has no axis {name!r}: {advice}")
@@ -133,7 +140,7 @@ def _values(name: Any, values: Any) -> list[Any]:
         raise ValueError(f"axis {name} must list at least one value")
     if name == "experiments":
         return [checks.integer("axis experiments", n, 1, MAX_EXPERIMENTS) for n in listed]
-    if name.removeprefix("method.") not in plain.SWITCHES and plain.holds_boolean(listed):
+    if name.split(".")[-1] not in plain.SWITCHES and plain.holds_boolean(listed):
         raise ValueError(f"axis {name} takes no true or false, but is {values!r}")
     limitless = name.endswith(_LIMITS)
     return [math.inf if limitless and value is None else value for value in listed]
@@ -142,12 +149,17 @@ def _values(name: Any, values: Any) -> list[Any]:
 def _value_from(name: str, value: Any, study: Specification) -> Any:
     if name in _PARTS and value is not None:
         return plain.part_from(name, value, study.method.components)
+    if name.endswith(".fringe"):
+        return plain.fringe_from(name.split(".")[0], value)
     if name == "design.parameters":
         return plain.parameters_from(value)
     return plain.prior_from(value) if name == "method.prior" else value
 
 
 def _with_fields(part: str, base: Any, fields: dict[str, Any]) -> Any:
+    if isinstance(fringe := fields.get("fringe", getattr(base, "fringe", None)), Fringe):
+        own = {name: fields.pop(name, value) for name, value in fringe.values.items()}
+        fields["fringe"] = plain.fringe_from(f"axis {part}", {"shape": fringe.shape, **own})
     for key in fields:
         if not (dataclasses.is_dataclass(base) and key in plain.fields_of(base)):
             raise ValueError(f"axis {part}.{key} does not apply to {base!r}")

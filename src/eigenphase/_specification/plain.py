@@ -16,6 +16,7 @@ from eigenphase._advice import advice_of, within
 from eigenphase._design import DESIGNS, MAKERS
 from eigenphase._design.base import Design
 from eigenphase._model.checks import ADDED, closest, suggestion
+from eigenphase._model.fringe import Fringe
 from eigenphase._model.method import Method, Prior
 from eigenphase._model.noise import Noise
 from eigenphase._model.spectrum import Spectrum
@@ -23,7 +24,7 @@ from eigenphase._specification.study import S, Specification, default_components
 
 T = TypeVar("T")
 
-SWITCHES = ("filter", "exactly")  # The keys that take true or false.
+SWITCHES = ("filter", "exactly", "whole")  # The keys that take true or false.
 _PRESETS: dict[str, Callable[..., Method]] = {"default": Method, "paper": Method.paper}
 
 
@@ -52,6 +53,8 @@ HOMES = {name: home for home, keys in reversed(KEYS.items()) for name in keys}
 
 def to_plain(value: Any) -> Any:
     """A description, or a field of one, in the types that JSON has."""
+    if isinstance(value, Fringe):
+        return {"shape": to_plain(value.shape), **value.values}
     if dataclasses.is_dataclass(value):
         fields = {
             field.name: to_plain(getattr(value, field.name))
@@ -98,7 +101,17 @@ def part_from(name: str, plain: Any, components: int = 1) -> Any:
         return _method(plain, components)
     if name == "assumed" and plain == "fit":
         return plain
-    return build(name, Noise, table(name, plain))
+    fields = table(name, plain)
+    return build(name, Noise, fields | {"fringe": fringe_from(name, fields.get("fringe"))})
+
+
+def fringe_from(where: str, plain: Any) -> Any:
+    """The fringe of the table `where`, from its shape and its values."""
+    if not isinstance(plain, Mapping):
+        return plain
+    if "shape" not in plain:
+        raise ValueError(f"{where}.fringe.shape is missing")
+    return build(f"{where}.fringe", Fringe, dict(plain))
 
 
 def prior_from(plain: Any) -> Any:

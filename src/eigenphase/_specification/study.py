@@ -96,7 +96,8 @@ class Specification:
             _check_moving(self)
         if self.method.window or self.method.learn:
             known = knowledge_of(self)
-            known.check(float(np.abs(design._settings()[0]).max()) if design._timed() else None)
+            longest = 0.0 if unlimited(design) else float(np.abs(design._settings()[0]).max())
+            known.check(longest if design._timed() else None)
             design._measurement().traits(known.noise, known.learn)
 
     def __eq__(self, other: Any) -> bool:
@@ -116,7 +117,7 @@ def require_truth_in_reach(study: Specification) -> None:
     if study.truth.horizon is not None and not unlimited(design):
         k = design._depths() if design._adapts else design._settings()[0]
         study.truth._require_horizon(np.abs(k).sum(axis=-1, dtype=float).max())
-    if not (study.method.window or design._timed()):
+    if not (study.method.window or design._window or design._timed()):
         return
     low, high = window_of(study)
     offsets = (np.subtract if design._timed() else difference)(phases, (low + high) / 2)
@@ -125,6 +126,8 @@ def require_truth_in_reach(study: Specification) -> None:
         span = f"{phases.min():.6g} to {phases.max():.6g}"
         fault = f"the window from {low:.6g} to {high:.6g} leaves out {outside:.1%} of the weight"
         remedy = "give the method a ", Name("window"), f" that holds the true phases, from {span}"
+        if design._window:
+            raise bad_input(f"truth has phases from {span}, but {design!r} finds one from 0 to π")
         raise bad_input(fault, remedy)
 
 
@@ -158,10 +161,19 @@ def given_means(prior: Prior) -> NDArray[np.float64]:
 def compared(study: S) -> S:
     """The study as stores tell it from others: phases that give the same shots are the same.
 
-    They are wrapped, but for frequencies beyond ±π, which are moved clear of [0, 2π).
+    They are wrapped, but for frequencies beyond ±π, which are moved clear of [0, 2π). The default
+    representation was once written "mixed".
     """
+    study = represented(study, "mixed")
     limit = math.pi if study.design._timed() else math.inf
     return with_phases(study, lambda x: np.where(abs(x) <= limit, wrap(x), x + math.tau * (x > 0)))
+
+
+def represented(study: S, name: str) -> S:
+    """`study`, with this `name` for a representation that is "auto" or "mixed"."""
+    if study.method.representation not in ("auto", "mixed"):
+        return study
+    return checks.changed(study, method=checks.changed(study.method, representation=name))
 
 
 def _check_moving(study: Specification) -> None:
@@ -183,7 +195,7 @@ def _check_moving(study: Specification) -> None:
 
 
 def check_follows(design: Design, assumed: Noise) -> None:
-    """Refuse a diffusion for a design that keeps its own posterior, in place of the filter."""
+    """Refuse a diffusion for a design whose settings are made for a fixed phase."""
     if assumed.diffusion and design._exact_length(assumed):
         raise bad_input(
             f"noise has a diffusion, but {design!r} assumes a fixed phase",
@@ -203,9 +215,9 @@ def own_length(study: Specification) -> int | None:
 
 def filters(study: Specification) -> bool:
     """Whether the shots go through the filter. If not, the trajectory is the fit's."""
-    return (
-        study.method.filter and not study.design._timed() and study.design._measurement().stepwise
-    )
+    design = study.design
+    fixed_times = design._timed() and not design._adapts
+    return study.method.filter and not fixed_times and design._measurement().stepwise
 
 
 def moves(study: Specification) -> bool:
@@ -214,8 +226,14 @@ def moves(study: Specification) -> bool:
 
 
 def follows(study: Specification) -> bool:
-    """Whether the phases walk, or are assumed to. The estimate is then the filter's."""
+    """Whether the phases walk, or are assumed to."""
     return moves(study) or bool(filter_noise(study).diffusion)
+
+
+def outruns_fit(study: Specification) -> bool:
+    """Whether the whole walk, D·√n, may exceed an error bar of 1/(k·√n), so that no fit holds."""
+    step = max(study.noise.diffusion, filter_noise(study).diffusion)
+    return step * study.experiments * sum(study.design._depths()) > 1
 
 
 def knowledge_of(study: Specification) -> Knowledge:
@@ -223,6 +241,7 @@ def knowledge_of(study: Specification) -> Knowledge:
     method = study.method
     prior = method.prior if isinstance(method.prior, Prior) else None
     noise = study.assumed or study.noise
+    noise = noise if isinstance(noise, str) else without(noise, ["diffusion"])
     window = method.window or study.design._window
     return Knowledge.of(noise, method.learn, method.components, method.exactly, window, prior)
 

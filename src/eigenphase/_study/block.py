@@ -29,10 +29,11 @@ from eigenphase._specification.study import (
     knowledge_of,
     learns,
     moves,
+    window_of,
 )
 from eigenphase._study import shots, tallies, unfiltered
 from eigenphase._study.cancel import CancelToken
-from eigenphase._study.simulate import expansion_of, run_trials
+from eigenphase._study.simulate import expansion_of, run_trials, scope_in
 from eigenphase._study.sources import ESTIMATE_FIELDS, unknown
 
 _VAGUE = 0.5  # The mean of a component with a larger σ is no hint for the fit.
@@ -148,32 +149,36 @@ def _with_filter(
     study: Specification, trials: range, token: CancelToken, log_all: bool
 ) -> tuple[dict[str, Array], Estimates, shots.ShotsOf]:
     count, checkpoints = len(trials), checkpoints_of(study)
-    exact = study.experiments <= study.design._exact_length(filter_noise(study))
+    scope, noise = scope_in(study), filter_noise(study)
+    exact = study.experiments <= study.design._exact_length(noise)
     # The paper drops a component that still travels, which one that follows a phase must do.
-    window = (
-        checkpoints[-1:] if exact or follows(study) else postprocess.drift_window(study.experiments)
-    )
+    still = exact or scope or follows(study)
+    window = checkpoints[-1:] if still else postprocess.drift_window(study.experiments)
     stops = np.union1d(checkpoints, window)
     state, records, kept = run_trials(study, trials, stops, token, log_all)
     shown = stops.searchsorted(checkpoints)
     turns, variance, weight = (posterior.from_lanes(x, count) for x in records.values[:, :, shown])
-    mean, std = posterior.radians(turns), np.sqrt(variance)
-    lately = math.tau * records.values[0][:, stops.searchsorted(window)]
+    mean = math.tau * turns if study.design._timed() else posterior.radians(turns)
+    std, lately = np.sqrt(variance), math.tau * records.values[0][:, stops.searchsorted(window)]
     drift = posterior.from_lanes(postprocess.drift(lately), count)
-    fault = Flag.DIVERGED
-    if tallies.layout_of(study) == tallies.NO_TALLY or (exact and not learns(study)):
-        estimates = postprocess.filter_estimates(mean[:, -1], std[:, -1], weight[:, -1], drift)
-        if exact:  # No fit improves on the exact posterior, which only wrong noise can break.
-            fault = Flag.MISFIT
-            estimates.flags[:] |= int(Flag.FAINT) * (std[:, -1, 0] > 2 * _VAGUE)
-        elif study.method.estimate == "fit" and not follows(study):
+    # No fit improves on the true posterior, unless it has more of the noise to learn.
+    true = (exact or scope) and (not learns(study) or bool(scope and scope.ranges))
+    if tallies.layout_of(study) == tallies.NO_TALLY or (exact and true):
+        estimates = postprocess.estimates_of(state, scope, noise, drift)
+        if exact:  # Only wrong noise can break its posterior.
+            diverged = estimates.flags & int(Flag.DIVERGED) != 0
+            estimates.flags[:] ^= int(Flag.DIVERGED | Flag.MISFIT) * diverged
+        elif study.method.estimate == "fit" and not (true or follows(study)):
             estimates.flags[:] |= int(Flag.UNTALLIED)
     else:
-        starts = np.where((weight[:, -1] > 0) & (std[:, -1] < _VAGUE), mean[:, -1], np.nan)
+        low, high = window_of(study) if study.design._timed() else (0.0, math.tau)
+        sharp = std[:, -1] < _VAGUE * (high - low) / math.tau
+        starts = np.where((weight[:, -1] > 0) & sharp, mean[:, -1], np.nan)
         estimates = _fit(
             study, trials_of(*tallies.rows_of(kept, study.design, count)), starts, token
         )
-    estimates.flags[:] |= int(fault) * posterior.broken(state)
+        estimates.flags[:] |= int(Flag.DIVERGED) * posterior.broken(state) * (not scope)
+        postprocess.widen(estimates, state, scope, noise.diffusion**2 * study.experiments)
     depth = posterior.from_lanes(records.depth[:, shown], count)
     arrays = {"mean": mean, "std": std, "weight": weight, "depth": depth, "drift": drift}
     arrays["switched"] = posterior.from_lanes(state.switched, count)

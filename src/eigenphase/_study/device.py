@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from eigenphase._filter.hooks import check_fringe
 from eigenphase._filter.posterior import from_lanes, to_lanes
 from eigenphase._filter.state import Batch
 from eigenphase._measurement import of_rounds
@@ -54,7 +55,7 @@ class Device:
         require_memory(size, "the device", "use fewer trials")
         seed, numbers = checks.seed(seed), range(math.prod(self._trials))
         self._hardware = new_hardware(truth, noise, seed, numbers)
-        self._truth, self._timed = truth, False
+        self._truth, self._noise, self._timed = truth, noise, False
 
     def measure(self, k: ArrayLike, beta: ArrayLike) -> NDArray[np.int64]:
         """The bits m of experiments at these settings, shaped as `Estimator.update` takes them.
@@ -79,6 +80,7 @@ class Device:
         bits = np.empty_like(depths)
         draw = draw_of(of_rounds(full[2]), self._hardware)
         _measure_all(draw, self._hardware, depths, shifts - np.floor(shifts), bits)
+        check_fringe(self._noise, self._hardware.hook.cells)
         return from_lanes(bits, count).reshape(shape).astype(np.int64)
 
     def _shape(self, k: tuple[int, ...], beta: tuple[int, ...]) -> tuple[int, ...]:

@@ -28,6 +28,7 @@ from eigenphase._study import block, tallies
 from eigenphase._study.cluster import Cluster, LostClusterError
 from eigenphase._study.executors import Job, OwnThreads, Pool
 from eigenphase._study.recheck import functions_in, recheck_jobs
+from eigenphase._study.simulate import scope_in
 from eigenphase._study.sources import InMemory, Source
 from eigenphase._study.stopping import BlockSink, Options
 from eigenphase._study.store.blocks import Blocks
@@ -158,7 +159,14 @@ def _load_kernels(study: Specification, workers: int) -> None:
     """Run one experiment of a new kind of study, lest compiling be taken for slow progress."""
     design, method, noise = study.design, study.method, filter_noise(study)
     step = precision_of(method), method.components > 1, method.history is None, noise.diffusion > 0
-    key = type(design), design._measurement().pointers(), step, method.estimate, filters(study)
+    key = (
+        scope_in(study) is None,
+        type(design),
+        design._measurement().pointers(),
+        step,
+        method.estimate,
+        filters(study),
+    )
     if key not in _LOADED:
         short = replace(excerpt(study, range(1)), experiments=1, estimators={})
         fits = tallies.layout_of(study) != tallies.NO_TALLY and not design._exact_length(noise)

@@ -1,16 +1,21 @@
 """Whole trials: design, device, tally and filter in one loop."""
 
+import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from eigenphase._advice import Name
+from eigenphase._design import Amplitude, Heisenberg
 from eigenphase._design.base import SETTINGS_STREAM, Plan, linked_plan
 from eigenphase._filter import grid, posterior, workspace
 from eigenphase._filter.channel import added_shift
 from eigenphase._filter.fourier_stage import refresh
+from eigenphase._filter.hooks import check_fringe
 from eigenphase._filter.schedule import live_lanes
-from eigenphase._filter.state import BROKEN, DONE, SPARSE, Filter, Run
+from eigenphase._filter.scope import Scope, ranges_of, scope_of
+from eigenphase._filter.state import BROKEN, DONE, LAST_K, PANELS, SPARSE, Filter, Run
 from eigenphase._measurement.device import Hardware, draw_of, new_hardware
 from eigenphase._model.method import Method
 from eigenphase._simd.compiler import inline, kernel, routine
@@ -23,6 +28,7 @@ from eigenphase._simd.lanes import (
     aligned,
     any_lane,
     broadcast,
+    lane,
     lane_numbers,
     load,
     seldom,
@@ -31,13 +37,16 @@ from eigenphase._simd.lanes import (
 )
 from eigenphase._simd.random import seed_streams
 from eigenphase._simd.reference import by_reference
-from eigenphase._specification.study import Specification, filter_noise, filters, moves
+from eigenphase._specification.study import Specification, filter_noise, filters, learns, moves
 from eigenphase._study import tallies
 from eigenphase._study.cancel import CancelToken
 from eigenphase._study.counting import TallyBuffer, count_batch
 from eigenphase._study.device import take_step, unwrap
 
 _WITHOUT_IT = ("give ", Name("assumed", "fit")), (Name("an assumed Noise"), " without it")
+# What a design allows for, where all the noise is to be learned. Without a β to vary, a much worse
+# device could not be told from φ = π/2.
+_UNKNOWN, _UNKNOWN_GROVER = ("k_err", "visibility"), {"k_err": (20, 5e3), "visibility": (0.6, 1.0)}
 _IDLE = Method(representation="normal")  # The cheapest filter, for a study that runs none.
 
 
@@ -57,8 +66,27 @@ def expansion_of(study: Specification) -> workspace.Expansion:
     kind.check("noise", study.noise)
     if not filters(study):
         return workspace.Expansion(SPARSE, kind.rounds, 1)
-    kind.check_for_filter(filter_noise(study), *_WITHOUT_IT)
+    if scope_in(study) is None:
+        kind.check_for_filter(filter_noise(study), *_WITHOUT_IT)
     return kind.expansion(sum(study.design._depths()))
+
+
+def scope_in(study: Specification) -> Scope | None:
+    """That of the study's filter, if it is on points. It learns the noise if it must steer."""
+    design, method, noise = study.design, study.method, filter_noise(study)
+    ranges = ranges_of(method, noise, strict=False)
+    if not filters(study) or len(design._depths()) > 1:
+        return scope_of(replace(method, representation="mixed"), noise, ranges)
+    if method.learn is None and learns(study):
+        usual = ranges_of(replace(method, learn=_UNKNOWN), noise)
+        ranges = _UNKNOWN_GROVER if isinstance(design, Amplitude) else usual
+    if isinstance(design, Heisenberg) or not (design._adapts or isinstance(method.learn, dict)):
+        ranges = {}
+    scope = scope_of(method, noise, ranges, design._window)
+    if scope and not design._timed():  # Whole k cannot tell the ends of a whole turn apart.
+        around = method.window and np.ptp(method.window) >= math.tau and not noise.delay
+        scope = scope._replace(real=False, window=None if around else scope.window)
+    return scope
 
 
 def run_trials(
@@ -67,8 +95,9 @@ def run_trials(
     """Simulate an excerpt of a study, whose `trials` have these numbers in the whole."""
     design, expansion, noise = study.design, expansion_of(study), filter_noise(study)
     method = study.method if filters(study) else _IDLE
-    working, rules = posterior.precision_of(method), posterior.rules_of(method, study.experiments)
-    state = posterior.new_filter(method, len(trials), study.experiments, working, in_turn=True)
+    scope, working = scope_in(study), posterior.precision_of(method)
+    rules = posterior.rules_of(method, study.experiments, scope=scope)
+    state = posterior.new_filter(method, len(trials), study.experiments, working, True, scope)
     state = token.adopt(state)
     ahead = 1 if design._adapts or moves(study) else workspace.batch_length(expansion)
     run = workspace.new_run(state, method, noise, expansion, ahead, rules)
@@ -89,6 +118,8 @@ def run_trials(
     kept = tallies.new_buffer(study, len(trials), ahead, log_all)
     simulate(run, plan, draw_of(design._measurement(), device), device, kept, records)
     token.check()
+    check_fringe(study.noise, device.hook.cells)
+    check_fringe(noise, run.hook.cells)
     design._raise_fault(plan, trials.start)
     if design._ends:
         _rewind(state, records, kept.lengths.reshape(-1, LANES))
@@ -196,8 +227,14 @@ def _go_on(
             _record(run, device, records, group, later, depth, ending)
         done, first = float(run.state.clock[group, DONE]), group * LANES
         store(kept.lengths, first, where(ending, done, load(kept.lengths, first)))
+        for i in range(live_lanes(run.state, group) if len(run.state.sheet) else 0):
+            if lane(ending, i):
+                run.state.sheet[first + i, PANELS] = -1
     running = running & ~ending
-    k = where(running, k, 0.0)
+    # A user's fringe need not have a value at zero.
+    k = where(
+        running, k, load(run.state.status, group, LAST_K) if device.hook.code else 0.0 * depth
+    )
     store(run.batch.k, 0, 0, k)
     # Both outcomes are then equally likely, so neither can break the filter.
     store(run.batch.beta, 0, 0, where(running, beta, 0.25 - added_shift(k, run.channel)))

@@ -10,7 +10,7 @@ from eigenphase._extras import require
 from eigenphase._files import PathLike, path_of
 from eigenphase._model import checks
 from eigenphase._specification.axes import MAX_POINTS, axes_of, changed, label_of, require_lengths
-from eigenphase._specification.study import Specification
+from eigenphase._specification.study import Specification, represented
 from eigenphase._study import export
 from eigenphase._study.result import Result
 from eigenphase._study.runner import Run, run_studies
@@ -18,7 +18,7 @@ from eigenphase._study.stopping import Options
 from eigenphase._study.store import sweeps
 from eigenphase._study.store.claim import with_stored_digests
 from eigenphase._study.store.folder import stored_study
-from eigenphase._study.store.manifest import MANIFEST, SWEEP_MANIFEST, outline
+from eigenphase._study.store.manifest import MANIFEST, SWEEP_MANIFEST, FormerDefault, outline
 from eigenphase._study.study import Study, load
 from eigenphase._study.summary import TOLERANCE
 
@@ -46,7 +46,7 @@ class Sweep:
         **more: Iterable[Any],
     ) -> None:
         self.study = checks.instance("study", study, Study)
-        self.axes = axes_of(axes, more)
+        self.axes = axes_of(axes, more, study)
         if (count := math.prod(map(len, self.axes.values()))) > MAX_POINTS:
             raise ValueError(f"axes give {count:,} points, and a sweep has at most {MAX_POINTS:,}")
         combinations = itertools.product(*self.axes.values())
@@ -82,6 +82,8 @@ class Sweep:
         else:
             study = with_stored_digests(self.study, folder := path_of("out", out))
             studies = [checks.changed(each, estimators=study.estimators) for each in self.studies]
+            if isinstance(former := study.method.representation, FormerDefault):
+                studies = [represented(each, former) for each in studies]
             points = sweeps.points_of(studies, self.axes)
             self._require_lengths([each for n, each in points.items() if not (folder / n).exists()])
             claim = sweeps.claimed(folder, study, self.axes, points)

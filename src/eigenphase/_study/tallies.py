@@ -12,7 +12,7 @@ from eigenphase._measurement.base import Outcomes
 from eigenphase._model.limits import MAX_COMPONENTS
 from eigenphase._model.noise import Noise, flip_rates
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
-from eigenphase._specification.study import Specification, filters, follows
+from eigenphase._specification.study import Specification, filters, outruns_fit
 from eigenphase._study import counting
 
 MAX_LOG = 2**16  # Experiments that are kept one by one, where the filter could stand in.
@@ -39,7 +39,7 @@ NO_TALLY = Layout(counting.NOTHING)
 def layout_of(study: Specification) -> Layout:
     """A table where one is possible and shorter than a log; else a log; else NO_TALLY."""
     design, experiments = study.design, study.experiments
-    if study.method.estimate == "filter" or follows(study):
+    if study.method.estimate == "filter" or outruns_fit(study):
         return NO_TALLY
     table = _table(study)
     given = table is not None and not design._random_shifts  # It is as long as the user's input.
@@ -58,7 +58,9 @@ def _table(study: Specification) -> Layout | None:
         return Layout(counting.TABLE, 0, 2, settings * 2**rounds)
     # β + π can stand for the other outcome only if the noise is known to favour neither.
     even = not study.method.learn and all(
-        isinstance(noise, Noise) and np.ptp(flip_rates(noise)) == 0 and not noise.drift
+        isinstance(noise, Noise)
+        and np.ptp(flip_rates(noise)) == 0
+        and not (noise.drift or noise.fringe)
         for noise in (study.noise, study.assumed or study.noise)
     )
     # Without the filter the fit is all the cost, and several phases leave no sharp zeros to blur.

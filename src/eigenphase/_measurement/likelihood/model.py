@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from eigenphase._model.limits import MAX_COMPONENTS, MAX_NOISY_QFT_BITS
-from eigenphase._model.terms import SCALARS
+from eigenphase._model.terms import OWN, SCALARS
 from eigenphase._simd.compiler import inline, routine
 
 Model: TypeAlias = Any  # One record of type MODEL.
@@ -22,6 +22,7 @@ DECAY, POWER, VISIBILITY = PLACES["k_err"], PLACES["decay_power"], PLACES["visib
 OFFSET, DRIFT, RELAXATION = PLACES["offset"], PLACES["drift"], PLACES["k_drift"]
 BIAS, ASYMMETRY = PLACES["readout_bias"], PLACES["readout_asymmetry"]
 DELAY, SCATTER, TILT = PLACES["delay"], PLACES["scatter"], PLACES["quadrature_bias"]
+FRINGE, FRINGES = PLACES[OWN[0]], len(OWN)
 PHASES = FLIPS + MAX_NOISY_QFT_BITS
 WEIGHTS = PHASES + _ROOM
 PARAMETERS = WEIGHTS + _ROOM

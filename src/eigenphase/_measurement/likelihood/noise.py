@@ -2,13 +2,17 @@
 
 import math
 
+from eigenphase._filter import hooks
 from eigenphase._measurement.likelihood.model import (
     BIAS,
     CHIRP,
     DELAY,
     DRIFT,
     FLIPS,
+    FRINGE,
+    FRINGES,
     NOISE,
+    NONE,
     OFFSET,
     PHASES,
     RELAXATION,
@@ -36,6 +40,7 @@ from eigenphase._simd.lanes import (
 )
 
 TINY = 1e-18  # Keeps a factor from zero, so that it can be divided out again.
+_NUDGE = 1e-7  # For the slopes of a user's fringe.
 _SLIGHT = 1e-9  # Stands in for a rate of zero, times the depth, where a formula has 0/0.
 
 
@@ -74,6 +79,21 @@ def _quadrature(shift: Lanes) -> Lanes:
     return 0.5 - 0.5 * sincos(2.0 * shift)[1]
 
 
+@routine
+def _fringe(fit: Fit, model: Model, k: Lanes, nudged: int) -> tuple[Lanes, Lanes, Lanes]:
+    """A user's contrast, shift and baseline, with a value `nudged`; flat where it fails."""
+    cells, (stated, units) = fit.kind.hook.cells, (fit.kind.fringe[0], fit.kind.fringe[1])
+    for j in range(min(len(stated), FRINGES)):
+        departure = model.theta[FRINGE + j] + _NUDGE * (j == nudged)
+        cells[hooks.VALUES, j] = stated[j] + units[j] * departure
+    cells[hooks.FAULT, 0] = 0.0
+    store(cells, hooks.K, k)
+    call(fit.kind.hook.code, cells)
+    contrast = load(cells, hooks.CONTRAST)
+    contrast = where(absolute(contrast) < _NUDGE, _NUDGE, contrast)
+    return contrast, load(cells, hooks.SHIFT), load(cells, hooks.BASELINE)
+
+
 @inline
 def apply_noise(fit: Fit, model: Model) -> None:
     """Bring the rows and the stride up to date with the noise of `model`."""
@@ -109,16 +129,23 @@ def shared_apply_noise(fit: Fit, model: Model) -> None:
             if model.power != 1.0:
                 exponent *= decay_exponent(model, load(rows.depth, i))[0]
             coherence = exp_parts(-exponent)[0]
+        turn = lift = broadcast(0.0)
+        if fit.kind.hook.code:
+            contrast, turn, lift = _fringe(fit, model, load(rows.k, 0, i), NONE)
+            coherence, turn = (
+                coherence * absolute(contrast),
+                where(contrast < 0.0, turn + 0.5, turn),
+            )
         strength = load(rows.counts, i) * coherence * coherence
         for r in range(len(rows.k)):
             k, sign = load(rows.k, r, i), load(rows.sign, r, i)
             lean = model.flips[r] * model.asymmetry if fit.kind.mixing else 0.5 * model.bias
-            level = 0.5 + sign * lean
+            level = 0.5 + sign * (lean + lift)
             if model.drift != 0.0:
                 level = level + sign * model.drift * baseline(fit, model, k)[0]
             if model.tilt != 0.0:
                 level = level + 0.5 * model.tilt * _quadrature(load(rows.shift, r, i))
-            shift = load(rows.shift, r, i) + model.offset + model.chirp * _bow(fit, k)
+            shift = load(rows.shift, r, i) + turn + model.offset + model.chirp * _bow(fit, k)
             if any_lane(~(shift == last)):
                 (sine, cosine), last = sincos(shift), shift
             store(rows.level, r, i, level)
@@ -174,6 +201,12 @@ def add_slopes(fit: Fit, model: Model, start: int, stop: int) -> None:
             _add(scores, DELAY, at, TAU * by_delay)
             _add(scores, CHIRP, at, TAU * by_shift * _bow(fit, k))
             _add(scores, BIAS, at, 0.5 * by_level)
+            for j in range(FRINGES if fit.kind.hook.code else 0):
+                if has(model.terms, FRINGE + j):
+                    here, there = _fringe(fit, model, k, NONE), _fringe(fit, model, k, j)
+                    change = by_swing * (there[0] / here[0] - 1.0) + by_level * (there[2] - here[2])
+                    change += TAU * by_shift * (there[1] - here[1])
+                    _add(scores, FRINGE + j, at, change * (1.0 / _NUDGE))
             if has(model.terms, TILT):
                 _add(scores, TILT, at, 0.5 * by_level * _quadrature(load(rows.shift, r, i)))
             if has(model.terms, DRIFT) or has(model.terms, RELAXATION):

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from eigenphase._filter.state import Hook
 from eigenphase._measurement.likelihood.model import MODEL, PHASES
 from eigenphase._simd.lanes import LANES, Array, aligned, padded
 
@@ -125,6 +126,8 @@ class Kind(NamedTuple):
     terms: Array = np.empty((0, 0))  # The range and prior of each: see `prior.table_of`.
     lagrange: Array = np.empty((0, 0))  # If outcomes mix, the table of `halves.py`.
     taper: Array = np.empty((0, 0))  # The grid of `tapered.py`.
+    hook: Hook = Hook(0, np.empty((0, 0)))  # A user's fringe,
+    fringe: Array = np.empty((0, 0))  # and two rows: its stated values, and their units in θ.
     respond: Any = 0
     propose: Any = 0
     residuals: Any = 0

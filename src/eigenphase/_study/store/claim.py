@@ -9,7 +9,14 @@ from pathlib import Path
 from eigenphase import _files
 from eigenphase._advice import refused
 from eigenphase._model import checks
-from eigenphase._specification.study import SHORT_DIGEST, S, Specification, compared, rows_of
+from eigenphase._specification.study import (
+    SHORT_DIGEST,
+    S,
+    Specification,
+    compared,
+    represented,
+    rows_of,
+)
 from eigenphase._study.store import manifest
 from eigenphase._study.store.blocks import BLOCK, Blocks, ForeignError, block_files
 from eigenphase._study.store.lock import LOCK
@@ -46,10 +53,13 @@ def with_stored_digests(study: S, folder: Path) -> S:
     """`study`, whose estimators take any digests of an earlier kind that the folder has for them.
 
     Those cannot be computed now, so only the trials that are run again vouch for such a store.
+    A store that began when the default filter was the paper's goes on with that.
     """
     estimators = dict(study.estimators)
-    for name, kind in ((MANIFEST, "study"), (SWEEP_MANIFEST, "sweep")) if estimators else ():
+    for name, kind in ((MANIFEST, "study"), (SWEEP_MANIFEST, "sweep")):
         with contextlib.suppress(OSError, ValueError, KeyError):
+            if not manifest.read_header(folder / name, kind).get("auto"):
+                study = represented(study, manifest.FormerDefault("mixed"))
             for key, old in manifest.read_header(folder / name, kind)["study"][
                 "estimators"
             ].items():

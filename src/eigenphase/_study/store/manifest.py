@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from eigenphase import _files
 from eigenphase._design.schedule import Schedule, digest_of
+from eigenphase._filter.scope import allows_points
 from eigenphase._model.angles import difference
 from eigenphase._model.spectrum import Spectrum
 from eigenphase._specification.plain import fields_of, study_from, to_plain
@@ -31,6 +32,10 @@ BY_TRIAL = re.compile(r"(?:truth|schedule-[0-9a-f]{12})-(\d+)\.npz")
 # atomically. A sweep may have several schedules, so theirs begins with a digest.
 _TRUTH_FILE, _SCHEDULE_FILE = "truth-{}.npz", "schedule-{}-{}.npz"
 _SHOWN = 100  # Characters of a value, in a message.
+
+
+class FormerDefault(str):
+    """The representation of a store whose script may have named "mixed", or none."""
 
 
 class Manifest(NamedTuple):
@@ -102,7 +107,8 @@ def write_study(folder: Path, study: Specification) -> dict[str, Any]:
     plain = outline(study) | {"design": write_part(folder, study.design)}
     if plain["truth"] is None:
         _files.write_sealed(folder / _TRUTH_FILE.format(study.trials), vars(study.truth))
-    return {"study": plain, "checkpoints": checkpoints_of(study).tolist(), "wrapped": False}
+    marks = {"wrapped": False, "auto": not isinstance(study.method.representation, FormerDefault)}
+    return {"study": plain, "checkpoints": checkpoints_of(study).tolist()} | marks
 
 
 def read_study(folder: Path, header: dict[str, Any]) -> Specification:
@@ -160,6 +166,8 @@ def differences(stored: Specification, asked: Specification) -> list[str]:
 
     found = unequal(compared(stored), compared(asked))
     found = found and (unequal(stored, asked) or found)  # In the phases as they were given.
+    if allows_points(stored.method) != allows_points(asked.method):
+        found = found or unequal(stored, asked)
     shared = range(min(stored.trials, asked.trials))
     for name, own in (("truth", stored.truth.phases.ndim > 1), ("design", stored.design._trials())):
         if own and not found:

@@ -27,6 +27,8 @@ def points_of(studies: Sequence[Specification], axes: Axes) -> Points:
         plain = manifest.outline(same := compared(study))
         if plain["truth"] is None and _varies_truth(axes):
             plain["truth"] = truth_digest(same.truth)
+        if study.method.representation == "auto" and {"method", "method.representation"} & {*axes}:
+            plain["method"] = manifest.outline(study)["method"]  # Another point may be "mixed".
         points[f"point-{manifest.identity_of(plain)[:12]}"] = study
     if len(points) < len(studies):
         raise ValueError("a stored sweep tells its points apart by their first trials, which agree")

@@ -134,3 +134,11 @@ def test_an_array_needs_neither_package():
 def test_bad_input_is_named(form, make, matrix, state, message):
     with pytest.raises(ValueError, match=message):
         getattr(ep.Spectrum, f"from_{make}")(form(np.array(matrix)), state)
+
+
+def test_a_sparse_matrix_with_unsorted_rows_is_left_as_it_was():
+    matrix = sparse.csr_array(([2.0, 1.0, 3.0, 2.0], [1, 0, 1, 0], [0, 2, 4]))
+    assert ep.Spectrum.from_hamiltonian(matrix, [1, 0]).phases == pytest.approx(
+        [5**0.5 - 2, -(5**0.5) - 2]
+    )
+    assert matrix.toarray().tolist() == [[1, 2], [2, 3]]

@@ -15,6 +15,7 @@ from scipy.interpolate import interp1d
 from study_tools import contents, tiny, use_blocks_of
 
 import eigenphase as ep
+from eigenphase import _files
 
 ONE = ep.Spectrum([2.0])
 
@@ -189,3 +190,15 @@ def test_a_huge_axis_is_refused_unread(values):
         ep.Sweep(tiny(), experiments=values)
     with pytest.raises(ValueError, match="at most 10,000"):
         ep.cheapest(tiny(), map(ep.Cyclic, values))
+
+
+@pytest.mark.parametrize("name", ["depth", "mean"])
+def test_a_store_whose_rule_steered_otherwise_is_refused(name, tmp_path):
+    study = tiny(design=ep.Rule(until, 40))
+    study.run(out=tmp_path, threads=1)
+    (path,) = tmp_path.glob("block-*")
+    arrays = _files.read_sealed(path)
+    arrays[name][5, -1] += 1
+    _files.write_sealed(path, arrays)
+    with pytest.raises(ValueError, match="until now gives trial 5 other shots"):
+        study.run(out=tmp_path)

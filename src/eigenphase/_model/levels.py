@@ -30,7 +30,7 @@ def levels_of(
     A large matrix gets the nodes of Gauss's rule for the state's spectral measure. Steps are added
     until more of them no longer change the signal just before the `horizon`.
     """
-    if sparse.issparse(matrix):  # Symmetries may confine the state to a small block.
+    if not isinstance(matrix, LinearOperator):  # Symmetries may confine the state to a block.
         block = connected_components(abs(matrix) > _TINY * abs(matrix).max(), directed=False)[1]
         if not (kept := np.isin(block, block[state != 0])).all():
             matrix, state = matrix[kept][:, kept], state[kept]

@@ -27,7 +27,7 @@ def converted(name: str, operator: Any, state: Any, unitary: bool) -> tuple[Any,
         raise refused("state", "must be a vector whose norm is finite, and not zero")
     matrix = _matrix(operator, vector.size)
     if sparse.issparse(matrix):
-        matrix = sparse.csr_array(matrix)
+        matrix = sparse.csr_array(matrix, copy=True)  # SciPy sorts its indices in place.
         matrix.data = _numbers(name, matrix.data)
     elif not isinstance(matrix, LinearOperator):
         matrix = _numbers(name, matrix)

@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import version4_study
 from study_tools import output_of
 
 import eigenphase as ep
@@ -283,14 +282,23 @@ def test_a_sweep_of_wrapped_truths_resumes_in_its_own_folders(tmp_path):
     assert len(list(out.glob("point-*"))) == 2 and max(r.errors.max() for r in results) < 0.3
 
 
+def version_4_study(trials):
+    design = ep.Optimal(8.0, cost=4.0, budget=600, whole=False)
+    method, noise = ep.Method(window=(20, 60), learn={"k_err": (1, 100)}), ep.Noise(k_err=12)
+    return ep.Study(
+        ep.Spectrum(47.3), design, method, noise, trials=trials, checkpoints_per_decade=0
+    )
+
+
 def test_version_4_opens_whole_and_goes_on(tmp_path):
+    design = version_4_study(1).design
     out = shutil.copytree(VERSION_4 / "store", tmp_path / "store")
     result = ep.load(out)
-    assert result.study == version4_study.study(1) and "k_err" in result.estimates[0].learned
-    np.testing.assert_array_equal(version4_study.study(2).run(out=out).errors[:1], result.errors)
+    assert result.study == version_4_study(1) and "k_err" in result.estimates[0].learned
+    np.testing.assert_array_equal(version_4_study(2).run(out=out).errors[:1], result.errors)
     estimator, device = ep.Estimator.load(VERSION_4 / "estimator.npz"), ep.Device(ep.Spectrum(47.3))
-    assert estimator.experiments == 30 and estimator.method == version4_study.METHOD
-    while not np.isnan((setting := estimator.next_setting(version4_study.DESIGN))[0]):
+    assert estimator.experiments == 30 and estimator.method == version_4_study(1).method
+    while not np.isnan((setting := estimator.next_setting(design))[0]):
         estimator.update(*setting, device.measure(*setting))
     assert abs(estimator.estimate().phases[0] - 47.3) < 0.2
 

@@ -97,7 +97,6 @@ LONG = np.ones(3000)
         ((1, np.append(LONG, np.nan), np.append(LONG, 1)), r"beta\[3000\]"),
         ((0, 0, 1), "impossible"),
         ((np.append(LONG, 0), 0, np.append(LONG, 1)), "impossible.*experiment 3000"),
-        ((ep.Shots(1, 0, 0, count=10**9),), "count"),
         ((ep.Shots.from_qft_counts({"0" * 21: 1}),), "bits"),
     ],
 )

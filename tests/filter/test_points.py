@@ -269,3 +269,22 @@ def test_an_error_changes_nothing(shots, message):
     with pytest.raises(ValueError, match=message):
         estimator.update(*shots)
     np.testing.assert_equal(estimator.__getstate__(), before)
+
+
+def test_several_phases_take_any_counts():
+    k, beta = np.repeat([1, 2, 3, 5, 8], 2), np.tile([0, 1.5], 5)
+    p = 0.6 * oracle.chance_of_zero(k, beta, 1.0) + 0.4 * oracle.chance_of_zero(k, beta, 4.0)
+    zeros, estimator = np.random.default_rng(12).binomial(10**9, p), ep.Estimator(ep.Method(2))
+    counts = np.append(zeros, 10**9 - zeros)
+    estimator.update(ep.Shots(np.tile(k, 2), np.tile(beta, 2), np.repeat([0, 1], 10), counts))
+    estimator = pickle.loads(pickle.dumps(estimator))
+    assert estimator.experiments == 10**10 and np.isnan(estimator.log_evidence)
+    assert estimator.estimate().phases == pytest.approx([1, 4], abs=5e-5)
+
+
+@pytest.mark.parametrize(("window", "phase"), [(None, 2.0), (None, 4.0), ((3, 5), 4.0)])
+def test_a_delay_at_whole_depths(window, phase):
+    told = ep.Optimal(64), ep.Method(window=window), ep.Noise(delay=0.3)
+    result = ep.Study(ep.Spectrum(phase), *told, trials=50, experiments=200).run(**QUIET)
+    assert np.all(np.abs(result.mean[:, -1] - phase) < 5 * result.std[:, -1])
+    assert result.std[:, -1].max() < 0.005 and result.summary().success == 1

@@ -68,6 +68,7 @@ from eigenphase._simd.lanes import (
 # _SLOPE·k, unless it is the plan's `helper`, whose cells are its table.
 _K_MAX, _SEARCH, _WHOLE, _OVERHEAD, _SLOPE, _BUDGET, VALUES = range(7)
 _REACH = 2.0  # The greatest kσ of a candidate.
+_FEW = 3.0  # So many whole k are always tried, since k = 1 may leave two peaks in a window alike.
 _COARSE = 2 * LANES  # Values of β tried for each k, before the best is refined.
 _TERMS_A_K = 5  # A deeper experiment sharpens the density beyond what the series can hold.
 _WIDENING = 1 / 0.9**2  # Of a normal's variance. It halves the trials that lose the peak.
@@ -227,7 +228,7 @@ def for_points(run: Run, plan: Plan, group: int, i: int, j: int, draw: float) ->
         left -= pay(
             run, plan, group, i, lane(_cost(plan, k), 0) if lane(k, 0) else values[_OVERHEAD]
         )
-    top = min(values[_K_MAX], _REACH / sigma)
+    top = min(values[_K_MAX], max(_REACH / sigma, _FEW * values[_WHOLE]))
     top *= 1.0 - _DITHER * lane(_spare(broadcast(draw)), 0) * ((top * sigma) ** 2 < _SETTLED)
     least = (
         1.0 if values[_WHOLE] else min(0.1 * top, 1.0 / (TAU * (run.rules.high - run.rules.low)))

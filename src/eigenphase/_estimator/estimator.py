@@ -151,7 +151,7 @@ class Estimator:
     @property
     def experiments(self) -> int:
         """How many experiments each trial has absorbed."""
-        return int(self._feeder.state.clock[0, DONE])
+        return int(self._feeder.state.clock[0, DONE]) + self._feeder.skipped
 
     @property
     def mean(self) -> NDArray[np.float64]:

@@ -16,7 +16,7 @@ from eigenphase._filter import hooks, points_step, posterior, workspace
 from eigenphase._filter.channel import check_noise
 from eigenphase._filter.feed import ACCEPTED, MALFORMED, call_feed, feed
 from eigenphase._filter.scope import Scope, scope_of
-from eigenphase._filter.state import BROKEN, DONE, LAST_K, PANELS, Filter, Run
+from eigenphase._filter.state import BROKEN, DONE, LAST_K, LOG_EVIDENCE, PANELS, Filter, Run
 from eigenphase._measurement import of_rounds
 from eigenphase._model.limits import MAX_K
 from eigenphase._model.machine import require_memory
@@ -63,13 +63,14 @@ class Feeder:
     Attributes:
         stale: The rows in such an order. `seen` is their number when the posterior was last read,
             and `rebuilt` the experiments when it was last rebuilt.
+        skipped: The shots that only the record has, since the paper's filter took a sample.
     """
 
     def __init__(
         self, method: Method, noise: Noise, scope: Scope | None, trials: int, room: int = 1
     ) -> None:
         self.method, self.noise, self.record = method, noise, Record(trials)
-        self.asked, self.stale, self.seen, self.rebuilt = False, 0, 0, 0
+        self.asked, self.stale, self.seen, self.rebuilt, self.skipped = False, 0, 0, 0, 0
         self._outcome, self._alike = None, 0  # The last of a lone trial, and how often it repeated.
         self._shot = np.zeros((3, 1, 1, 1))
         self._shot_cells = self._shot.reshape(3).data
@@ -132,7 +133,12 @@ class Feeder:
                 data.check(self.rules.whole)
                 self._at_once(data)
             else:
-                self._in_order(one_by_one(data))
+                self._in_order(taken := one_by_one(data))
+                if skipped := int(data.counts.sum()) - len(taken.counts):
+                    self.state.status[:, LOG_EVIDENCE], self.skipped = (
+                        math.nan,
+                        self.skipped + skipped,
+                    )
         self.record.add(data)
         # A row of counts can outweigh any number of others.
         rows = len(data.counts) if data.counts.max() == 1 else len(self.record) + _FEW_ROWS

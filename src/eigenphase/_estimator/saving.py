@@ -27,7 +27,7 @@ _STATUS = {
     "last_k": layout.LAST_K,
 }
 _CLOCK = {"experiments": layout.DONE, "next_solve": layout.NEXT_SOLVE}
-_ORDER = ("asked", "stale", "seen", "rebuilt")
+_ORDER = ("asked", "stale", "seen", "rebuilt", "skipped")
 _STREAM_WORDS = 4
 _LATEST = 2**62  # A clock that an int64 can still count on from.
 

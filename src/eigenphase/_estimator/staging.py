@@ -11,7 +11,7 @@ from eigenphase._model.rows import spread
 from eigenphase._model.shots import Shots
 from eigenphase._simd.lanes import Array
 
-_MAX_REPEATS = 10**7  # Shots that counts are spelt out into.
+_MAX_REPEATS, _SAMPLE = 10**7, 10**5  # Shots that counts are spelt out into, or else sampled.
 
 
 class Experiments(NamedTuple):
@@ -68,21 +68,18 @@ def experiments_of(k: Any, beta: Any, m: Any, trials: int | None) -> Experiments
 
 
 def one_by_one(data: Experiments) -> Experiments:
-    """The same experiments, with no count above one."""
+    """The same experiments with no count above one; of too many shots, an even sample."""
     if data.counts.max() == 1:
         return data
-    rows = _interleaved(data.counts)
+    total = int(data.counts.sum())
+    sample = np.diff(np.rint(data.counts.cumsum() * (_SAMPLE / total)), prepend=0).astype(np.int64)
+    rows = _interleaved(sample if total > max(_MAX_REPEATS, len(data.counts)) else data.counts)
     k, beta, m = (each[:, rows] for each in data[:3])
     return Experiments(k, beta, m, np.ones_like(rows), data.kind, data.given)
 
 
 def _interleaved(count: Array) -> Array:
     """Row numbers, each as often as its count. The repeats of a row are evenly spaced."""
-    if count.sum() > _MAX_REPEATS:
-        raise ValueError(
-            f"count adds up to {count.sum():,} shots, and this filter takes them one by one, up to "
-            f"{_MAX_REPEATS:,} at a time: ep.fit takes any counts"
-        )
     rows = np.repeat(np.arange(count.size), count)
     repeat = np.arange(rows.size) - (count.cumsum() - count)[rows]
     return rows[np.argsort((repeat + 0.5) / count[rows], kind="stable")]

@@ -94,7 +94,6 @@ def estimates_of(state: Filter, scope: Scope | None, noise: Noise, moved: Any = 
         factors=np.full(trials, int(not scope.real)),
         learned=learned if scope.ranges else None,
         doubt=doubt,
-        missing=doubt[:, 0],
         _noise=noise,
     )
 

@@ -83,9 +83,13 @@ def scope_in(study: Specification) -> Scope | None:
     if isinstance(design, Heisenberg) or not (design._adapts or isinstance(method.learn, dict)):
         ranges = {}
     scope = scope_of(method, noise, ranges, design._window)
-    if scope and not design._timed():  # Whole k cannot tell the ends of a whole turn apart.
-        around = method.window and np.ptp(method.window) >= math.tau and not noise.delay
-        scope = scope._replace(real=False, window=None if around else scope.window)
+    if scope and scope.window and not design._timed():
+        (low, high), delayed = scope.window, noise.delay or "delay" in ranges
+        turns = math.tau * round(
+            (low + high) / (2 * math.tau)
+        )  # The device's phases are within ±π.
+        around = high - low >= math.tau and not delayed  # Whole k cannot tell its ends apart.
+        scope = scope._replace(real=False, window=None if around else (low - turns, high - turns))
     return scope
 
 

@@ -288,3 +288,14 @@ def test_a_delay_at_whole_depths(window, phase):
     result = ep.Study(ep.Spectrum(phase), *told, trials=50, experiments=200).run(**QUIET)
     assert np.all(np.abs(result.mean[:, -1] - phase) < 5 * result.std[:, -1])
     assert result.std[:, -1].max() < 0.005 and result.summary().success == 1
+
+
+def test_an_alarm_rebuilds_its_own_trial_and_no_other():
+    rng, design, estimator = np.random.default_rng(13), ep.Cyclic(9), ep.Estimator(trials=2)
+    alone, shots = ep.Estimator(EVEN), []
+    for phi in [[2.0, 1.0]] * 40 + [[2.0, 4.0]] * 400:  # The second trial's start misleads it.
+        shots.append(oracle.steer(estimator, design, rng, np.array(phi), 1)[:, 0, 0])
+    alone.update(*np.transpose(shots))
+    assert estimator.experiments == 440 and abs(estimator.mean[1, 0] - 4) < 0.05
+    assert estimator.mean[0] == pytest.approx(alone.mean, abs=0.5 * alone.std[0])
+    assert estimator.log_evidence[0] == pytest.approx(alone.log_evidence, abs=0.5)

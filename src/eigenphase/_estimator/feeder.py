@@ -172,9 +172,12 @@ class Feeder:
         if self.record.whole:
             with self._all_or_nothing():
                 kept = state.status[:, [LAST_K] if stale else [LAST_K, BROKEN]]
+                chosen = (broken > self.rebuilt) | bool(stale)  # An alarm concerns one trial.
+                trials = posterior.from_lanes(chosen, len(state.series))
+                masks = {"clock": True, "sheet": trials[:, None], "lock": chosen[:, None, None]}
                 for name, values in self._prior.items():
-                    getattr(state, name)[:] = values
-                self._at_once(self._recorded())
+                    np.copyto(getattr(state, name), values, where=masks.get(name, chosen[:, None]))
+                self._at_once(self._recorded(), None if stale else np.flatnonzero(trials))
                 state.status[:, LAST_K] = kept[:, 0]
                 np.maximum(broken, kept[:, -1] * (not stale), out=broken)
             self.stale, self.seen, self.rebuilt = 0, 0, done
@@ -194,13 +197,13 @@ class Feeder:
         counts = count[0, :, 0].astype(np.int64) if (count == count[:1]).all() else count[..., 0]
         return Experiments(k, beta, m, counts, of_rounds(1), (k, beta, m))
 
-    def _at_once(self, data: Experiments) -> None:
+    def _at_once(self, data: Experiments, only: Array | None = None) -> None:
         (run, held, _), (trials, rows, _) = self.linked(), data.m.shape
         self.state.clock[:, DONE] += int(np.atleast_2d(data.counts)[0].sum())
         self.state.status[:, LAST_K] = posterior.to_lanes(data.k[:, -1])[:, 0]
-        logs, width = np.empty_like(self.state.panels[0]), max(_CHUNK // rows, 1)
+        logs, width = np.empty_like(self.state.panels[0]), max(_CHUNK // rows * (only is None), 1)
         code = address_of(points_step.absorb_rows, (run, self._shot[0], logs, 0), None)
-        for first in range(0, trials, width):
+        for first in range(0, trials, width) if only is None else only.tolist():
             columns = (*(x[..., 0] for x in data[:3]), np.broadcast_to(data.counts, (trials, rows)))
             table = points_step.table_of(*(each[first : first + width] for each in columns))
             if (fault := points_step.call_rows(code, held, table, logs, first)) != ACCEPTED:

@@ -32,8 +32,3 @@ def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a file, without a byte-order mark."""
     text = as_text(io.BytesIO(Path(path).read_bytes())).read()
     return text.lstrip("\ufeff")
-
-
-def printable(text: str) -> str:
-    """`text` with escapes for what is invisible, or would steer a terminal."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)

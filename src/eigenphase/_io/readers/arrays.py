@@ -11,8 +11,8 @@ from eigenphase._io.readers import cells, distinct
 from eigenphase._io.readers.reading import Reading, folded, unpacking
 from eigenphase._io.readers.roles import LAYOUTS, Rank, unit_in
 from eigenphase._io.readers.table import Column, Table
-from eigenphase._io.text import printable
 from eigenphase._model.rows import TIME_UNITS
+from eigenphase._model.tables import printable
 
 _BLOCK = 2**9  # Rows whose cells stay in the processor's cache.
 

@@ -24,10 +24,11 @@ from eigenphase._io.readers.doubts import doubts_between
 from eigenphase._io.readers.interpret import interpret
 from eigenphase._io.readers.reading import Reading, listing, unpacking
 from eigenphase._io.readers.table import Table
-from eigenphase._io.text import as_text, printable
+from eigenphase._io.text import as_text
 from eigenphase._model.averages import Averages
 from eigenphase._model.machine import require_memory
 from eigenphase._model.shots import Shots
+from eigenphase._model.tables import printable
 from eigenphase._progress import progress_bar
 
 # A table may start with a title in square brackets, so a bracket alone does not make JSON.

@@ -9,10 +9,9 @@ from typing import Any
 
 from eigenphase._io.readers.cells import BIT_ORDERS, RADIANS_PER
 from eigenphase._io.readers.roles import ROLES, Meaning, Rank, meaning_of
-from eigenphase._io.text import printable
 from eigenphase._model import checks
 from eigenphase._model.limits import MAX_ROUNDS
-from eigenphase._model.tables import listed
+from eigenphase._model.tables import listed, printable
 
 _TOPICS = "sheet set circuit columns rows values shots k beta bits base"  # Of the report.
 

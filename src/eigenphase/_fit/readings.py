@@ -198,8 +198,9 @@ def _steep(m: Array, counts: Array, owner: Array, flips: Array) -> Array:
     owner = cells // size
     peaks = cells[np.lexsort([counts, owner])][np.bincount(owner).cumsum() - 1]
     away = np.abs((cells - peaks[owner] + size // 2) % size - size // 2)
-    flanks, tails = (np.bincount(owner, counts * np.isin(away, bins)) for bins in ([1], [2, 3]))
-    return np.asarray(tails + 1 - flips * np.bincount(owner, counts) < _STEEP * flanks)
+    peak, flanks, tails = (np.bincount(owner, counts * np.isin(away, x)) for x in (0, 1, [2, 3]))
+    echoes = flips * peak  # One flipped bit puts them among the flanks, and one among the tails.
+    return np.asarray(np.maximum(tails - echoes, 0) + 1 < _STEEP * (flanks - 2 * echoes))
 
 
 def _overlaps(m: Array, counts: Array, owner: Array) -> Array:

@@ -54,7 +54,7 @@ def row(rng, phases, weights, shots, draws):
     chances = np.clip([1 + exact.real, 1 + exact.imag], 0, 2) / 2
     signals = [[1, 1j] @ (2 * rng.binomial(shots, chances) / shots - 1) for _ in range(draws)]
     start = time.process_time()
-    found = [ep.fit(ep.Shots.from_signal(STEPS, signal, shots)) for signal in signals]
+    found = [ep.fit(ep.Shots.from_signal(STEPS, signal, shots), ep.Noise()) for signal in signals]
     seconds = (time.process_time() - start) / draws
     errors = np.array([-each.energies(1).max() for each in found]) - phases[0]
     std = np.array([each.std[each.energies(1).argmax()] for each in found])

@@ -123,6 +123,14 @@ def test_doubts_are_probabilities_whatever_the_data(options):
             assert np.all((chances >= 0) & (chances < 1 + 1e-9))
 
 
+def test_half_a_period_allows_for_any_shape_of_a_decay_that_does_not_show():
+    rng, k = np.random.default_rng(8), np.arange(45)
+    phases = rng.uniform(0.06, 0.1, (150, 1))
+    zeros = rng.binomial(1000, 0.5 + 0.4 * np.exp(-((k / 60) ** 3)) * np.cos(k * phases))
+    found = ep.fit(ep.Shots.batch(k, 0 * k, zeros, 1000 - zeros), "fit", window=(0, math.pi))
+    assert np.mean(np.abs(found.phases[:, :1] - phases) < 1.96 * found.std[:, :1]) > 0.75
+
+
 def test_doubts_come_true_about_as_often_as_they_say():
     rng = np.random.default_rng(1)
     phases = rng.uniform(0, math.tau, (1500, 2))

@@ -54,7 +54,8 @@ def _loss(fit: Fit, model: Model, a: int, place: int, distance: float) -> float:
     _along(fit, model, a, distance, probe)
     if FLIPS <= place < PHASES:  # Or a bit that never showed one value could have any rate.
         probe.asymmetry, probe.terms = model.asymmetry, probe.terms & ~(1 << ASYMMETRY)
-    if model.decay**2 < 2.0 * TWO_SIGMA * model.variance[DECAY]:  # What is absent has no shape.
+    absent = model.decay**2 < 2.0 * TWO_SIGMA * model.variance[DECAY]
+    if absent and place < PHASES:  # It has no shape, but a phase must allow for any.
         probe.power, probe.terms = model.power, probe.terms & ~(1 << POWER)
     n = list_free(fit, probe, place)
     if n and last.n_phases:

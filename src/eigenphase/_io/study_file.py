@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from eigenphase._advice import Advice, advice_of, refused, within
-from eigenphase._io.text import printable, read_text
+from eigenphase._io.text import read_text
+from eigenphase._model.tables import printable
 from eigenphase._specification.axes import axes_from
 from eigenphase._specification.plain import study_from
 from eigenphase._study.study import Study

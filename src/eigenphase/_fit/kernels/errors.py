@@ -54,8 +54,10 @@ def _loss(fit: Fit, model: Model, a: int, place: int, distance: float) -> float:
     _along(fit, model, a, distance, probe)
     if FLIPS <= place < PHASES:  # Or a bit that never showed one value could have any rate.
         probe.asymmetry, probe.terms = model.asymmetry, probe.terms & ~(1 << ASYMMETRY)
+    # A decay that is absent has no shape. A phase allows for any, but for those of averages, whose
+    # unbounded scale could hide a vast decay that is all tail.
     absent = model.decay**2 < 2.0 * TWO_SIGMA * model.variance[DECAY]
-    if absent and place < PHASES:  # It has no shape, but a phase must allow for any.
+    if absent and (place < PHASES or fit.kind.normal):
         probe.power, probe.terms = model.power, probe.terms & ~(1 << POWER)
     n = list_free(fit, probe, place)
     if n and last.n_phases:

@@ -62,7 +62,7 @@ def _exact(matrix: Vector, state: Vector, unitary: bool) -> Levels:
         triangle, vectors = linalg.schur(matrix, "complex")
         values = np.angle(triangle.diagonal() * np.exp(-1j * _TINY)) + _TINY  # −1 is at +π.
     else:
-        values, vectors = linalg.eigh(matrix, driver="evd")
+        values, vectors = np.linalg.eigh(matrix)
     return _distinct(values, np.abs(state.conj() @ vectors) ** 2)
 
 
@@ -91,7 +91,8 @@ def _lanczos(matrix: Any, v: Vector) -> Iterator[tuple[complex, float]]:
 
 
 def _gauss_rule(alpha: Vector, beta: Vector) -> Levels:
-    values, vectors = linalg.eigh_tridiagonal(alpha, beta[:-1])
+    # `eigh_tridiagonal` can fail on the copies of a level that lost orthogonality makes.
+    values, vectors = linalg.eig_banded(np.array([alpha, beta])[: len(alpha)], lower=True)
     return _distinct(values, vectors[0] ** 2)
 
 

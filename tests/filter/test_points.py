@@ -299,3 +299,23 @@ def test_an_alarm_rebuilds_its_own_trial_and_no_other():
     assert estimator.experiments == 440 and abs(estimator.mean[1, 0] - 4) < 0.05
     assert estimator.mean[0] == pytest.approx(alone.mean, abs=0.5 * alone.std[0])
     assert estimator.log_evidence[0] == pytest.approx(alone.log_evidence, abs=0.5)
+
+
+@pytest.mark.parametrize("deepest", [12, 3000])
+def test_thousands_of_sorted_shots_give_the_posterior_of_a_grid(deepest):
+    rng, phase = np.random.default_rng(11), 2.2
+    k = np.where(np.arange(6000) < 5990, rng.integers(1, 13, 6000), deepest)
+    beta = rng.choice([0.0, np.pi / 2], 6000)
+    m = 1 * (rng.random(6000) > (1 + 0.9 * np.cos(k * phase + beta)) / 2)
+    order, estimator = np.lexsort([k, m]), ep.Estimator(noise=ep.Noise(visibility=0.9))
+    estimator.update(k[order], beta[order], m[order])
+    grid = phase + np.linspace(-0.02, 0.02, 801)
+    logs = np.log((1 + 0.9 * np.cos(np.outer(grid, k) + beta - np.pi * m)) / 2).sum(axis=1)
+    mass = np.exp(logs - logs.max())
+    mean = np.average(grid, weights=mass)
+    std = np.sqrt(np.average((grid - mean) ** 2, weights=mass))
+    assert estimator.experiments == 6000
+    assert estimator.mean[0] == pytest.approx(mean, abs=0.1 * std)
+    assert estimator.std[0] == pytest.approx(std, rel=0.05)
+    evidence = logs.max() + np.log(mass.sum() * (grid[1] - grid[0]) / (2 * np.pi))
+    assert estimator.log_evidence == pytest.approx(evidence, abs=0.3)

@@ -28,6 +28,8 @@ from eigenphase._simd.lanes import LANES, Array, aligned, padded
 # Rounds copied for one call of the kernel: few enough to stay in the L2 cache, and to
 # let Ctrl-C through.
 _CHUNK = 2**14
+_HEAD = 2**11  # Of many shuffled shots, those that are absorbed at once.
+_NARROW = 0.01  # A normal whose k²σ² is less cannot be split by a shot.
 _SINGLE = workspace.expansion_for(1, MAX_K)
 _REMEDY = "give the shots to ep.fit"
 _SMALL_ARRAYS = (
@@ -131,7 +133,7 @@ class Feeder:
         with self._all_or_nothing():
             if self.scope and not (lone or self.noise.diffusion):
                 data.check(self.rules.whole)
-                self._at_once(data)
+                self._in_no_order(data)
             else:
                 self._in_order(taken := one_by_one(data))
                 if skipped := int(data.counts.sum()) - len(taken.counts):
@@ -196,6 +198,25 @@ class Feeder:
             )
         counts = count[0, :, 0].astype(np.int64) if (count == count[:1]).all() else count[..., 0]
         return Experiments(k, beta, m, counts, of_rounds(1), (k, beta, m))
+
+    def _in_no_order(self, data: Experiments) -> None:
+        """Many single shots are shuffled. If the first leave a narrow normal, it takes the rest."""
+        rows = len(data.counts)
+        if rows < 2 * _HEAD or (data.counts != 1).any() or not data.k.all():  # k = 0 may fail.
+            return self._at_once(data)
+        head, rest = (
+            Experiments._make([*(x.take(part, 1) for x in data[:3]), data.counts[part], *data[4:]])
+            for part in np.split(np.random.default_rng(0).permutation(rows), [_HEAD])
+        )
+        self._at_once(head)
+        switched, variance = (
+            posterior.from_lanes(x, len(data.m)) for x in (self.state.switched, self.state.variance)
+        )
+        narrow = (
+            np.isfinite(switched).all() and np.abs(data.k).max() ** 2 * variance.max() < _NARROW
+        )
+        (self._in_order if narrow else self._at_once)(rest)
+        self.state.status[:, LAST_K] = posterior.to_lanes(data.k[:, -1])[:, 0]
 
     def _at_once(self, data: Experiments, only: Array | None = None) -> None:
         (run, held, _), (trials, rows, _) = self.linked(), data.m.shape
